@@ -1,0 +1,80 @@
+"""Linear algebra shared by the surrogates: monomials, least squares and repeated rows."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from pysurrogate.models._base import Array
+
+# Above this sum of absolute weights, rounding would part `expression` from `predict`.
+WEIGHT_LIMIT = 4e6
+
+
+def exponents(points: Array, degree: int, reduced: bool = False) -> Array:
+    """Return one row of powers for each monomial of the varying columns, lowest degree first."""
+    varying = np.flatnonzero(np.ptp(points, axis=0))
+    factors = [
+        chosen
+        for order in range(degree + 1)
+        for chosen in (
+            [(column,) * order for column in varying]
+            if reduced and order
+            else itertools.combinations_with_replacement(varying, order)
+        )
+    ]
+    rows = [np.bincount(np.array(f, dtype=int), minlength=points.shape[1]) for f in factors]
+    return np.array(rows, dtype=int).reshape(len(rows), points.shape[1])
+
+
+def monomials(inputs: list[Any], powers: Array) -> list[Any]:
+    """Return the monomials of `inputs`, which are centred on the middle of [0, 1]."""
+    centred = [2 * value - 1 for value in inputs]
+    return [
+        math.prod(centred[i] ** int(row[i]) if row[i] > 1 else centred[i] for i in row.nonzero()[0])
+        for row in powers
+    ]
+
+
+def as_matrix(columns: list[Any], rows: int) -> Array:
+    """Return columns, some of which may be plain numbers, side by side."""
+    matrix = np.empty((rows, len(columns)))
+    for index, column in enumerate(columns):
+        matrix[:, index] = column
+    return matrix
+
+
+def monomial_matrix(points: Array, powers: Array) -> Array:
+    return as_matrix(monomials(list(points.T), powers), len(points))
+
+
+def independent_exponents(points: Array, degree: int) -> Array:
+    """Return the monomials that the points tell apart, so that tied inputs do no harm."""
+    powers = exponents(points, degree)
+    basis, kept = np.empty((len(points), 0)), []
+    for index, column in enumerate(monomial_matrix(points, powers).T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        if (size := np.linalg.norm(rest)) > 1e-5 * np.sqrt(len(points)):
+            basis = np.column_stack([basis, rest / size])
+            kept.append(index)
+    return powers[kept]
+
+
+def least_squares(matrix: Array, targets: Array, cutoff: float = 1e-7) -> tuple[Array, Array]:
+    """Return the least-norm coefficients and the leave-one-out errors (the PRESS residuals)."""
+    left, singular, right = linalg.svd(matrix, full_matrices=False, lapack_driver="gesvd")
+    kept = singular > cutoff * singular[0]
+    left = left[:, kept]
+    coefficients = right[kept].T @ (left.T @ targets / singular[kept])
+    freedom = 1 - np.sum(left**2, axis=1)
+    errors = (targets - matrix @ coefficients) / np.maximum(freedom, 1e-10)
+    return coefficients, np.where(freedom > 1e-10, errors, np.inf)
+
+
+def merge_repeats(points: Array, targets: Array) -> tuple[Array, Array, Array]:
+    """Return the distinct points, their mean targets, and each row's place among them."""
+    distinct, place = np.unique(points, axis=0, return_inverse=True)
+    return distinct, np.bincount(place, targets) / np.bincount(place), place
