@@ -1,0 +1,167 @@
+"""The points that may be simulated: a space, cut down by the constraints known beforehand."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from pysurrogate._analysis.flat import Flat, Rule
+from pysurrogate._analysis.plan import Plan
+from pysurrogate._analysis.space import Array, Space
+from pysurrogate._analysis.tape import Tape, gather
+
+Residuals = Callable[[Array], tuple[Array, Array]]
+
+_DRAWS = 20_000  # random points tried before the region counts as too small to hit
+
+
+class Region:
+    """`residuals` maps rows of values to what must be at most zero and what must be zero."""
+
+    def __init__(
+        self, space: Space, residuals: Residuals | None = None, tolerance: float = 1e-6
+    ) -> None:
+        self.space = space
+        self.residuals = residuals
+        # Far inside the tolerance of results, so that simulators with hard limits are safe.
+        self.tolerance = min(tolerance, 1e-9)
+
+    @classmethod
+    def known(cls, flat: Flat, plan: Plan, space: Space, tolerance: float) -> "Region":
+        """Return the region of the rules that need no simulation."""
+        rules = [
+            rule
+            for rule in (*plan.rules, *bound_rules(flat, plan))
+            if plan.is_known(rule.variables + ([] if rule.guard is None else [rule.guard]))
+        ]
+        if not rules:
+            return cls(space, None, tolerance)
+        tape = Tape(flat, plan)
+        sides = [[place for _, place in named] for named in tape.residuals(rules)]
+
+        def residuals(values: Array) -> tuple[Array, Array]:
+            registers, shape = tape.compute(values), values.shape[:-1]
+            return gather(registers, sides[0], shape), gather(registers, sides[1], shape)
+
+        return cls(space, residuals, tolerance)
+
+    def violation(self, values: Array) -> Array:
+        if self.residuals is None:
+            return np.zeros(values.shape[:-1])
+        return worst(*self.residuals(values))
+
+    def contains(self, points: Array) -> Array:
+        if self.residuals is None:
+            return np.ones(points.shape[:-1], dtype=bool)
+        return self.violation(self.space.to_values(points)) <= self.tolerance
+
+    def repair(self, point: Array, rng: np.random.Generator) -> Array | None:
+        """Return a point of the region near `point`, or `None` if none was found."""
+        space = self.space
+        if self.contains(snapped := space.snap(point)):
+            return snapped
+        if not space.discrete.any():
+            return self._projected(snapped, ~space.discrete)
+        if (
+            not space.discrete.all()
+            and (near := self._projected(snapped, ~space.discrete)) is not None
+        ):
+            return near
+        point = space.snap(self._nearest(snapped, np.ones(space.size, dtype=bool)))
+        for _ in range(20 * space.size):
+            if (found := self._projected(point, ~space.discrete)) is not None:
+                return found
+            moves = np.vstack([point, space.neighbours(point, 200, rng)])
+            best = int(np.argmin(self._excess(moves)))
+            if best == 0:
+                break
+            point = moves[best]
+        return None
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Return up to `count` random points of the region, repeats possible."""
+        draws = count if self.residuals is None else max(_DRAWS, count)
+        points = self.space.spread(rng.random((draws, self.space.size)))
+        inside = points[self.contains(points)][:count]
+        if len(inside) >= min(count, 100):
+            return inside
+        repaired = (self.repair(point, rng) for point in points[: min(count, 40)])
+        edge = np.vstack([inside, *(point for point in repaired if point is not None)])
+        if len(edge) < 2:
+            return edge
+        # Repairs end on the boundary, and mixtures of them fill the inside.
+        mixed = self.space.snap(rng.dirichlet(np.full(len(edge), 3 / len(edge)), count) @ edge)
+        return rng.permutation(np.vstack([edge, mixed[self.contains(mixed)]]))[:count]
+
+    def _excess(self, points: Array) -> Array:
+        assert self.residuals is not None
+        below, zero = self.residuals(self.space.to_values(points))
+        total = np.maximum(below, 0).sum(axis=-1) + np.abs(zero).sum(axis=-1)
+        return np.nan_to_num(total, nan=np.inf)
+
+    def _projected(self, point: Array, free: Array) -> Array | None:
+        for _ in range(3 if free.any() else 0):  # a second pass removes what the first leaves
+            if self.contains(point):
+                break
+            point = self._nearest(point, free)
+        return point if self.contains(point) else None
+
+    def _nearest(self, point: Array, free: Array) -> Array:
+        """Return the result of SLSQP's search for the nearest point, moving `free` coordinates."""
+        space, start = self.space, point[free]
+
+        def residuals(part: Array) -> tuple[Array, Array]:
+            assert self.residuals is not None
+            points = np.tile(point, (*part.shape[:-1], 1))
+            points[..., free] = part
+            return self.residuals(space.relaxed(points))
+
+        def constraint(side: int) -> list[dict[str, object]]:
+            def slopes(part: Array) -> Array:
+                steps = np.diag(np.where(part > space.high[free] - 1e-7, -1e-7, 1e-7))
+                return (
+                    (residuals(part + steps)[side] - residuals(part)[side])
+                    / steps.sum(axis=1)[:, None]
+                ).T
+
+            size = np.nan_to_num(np.linalg.norm(slopes(start), axis=1), nan=1.0)
+            rows = size > 0  # SLSQP cannot take constraints that it has no hold on
+            margin = 0.0 if side else 1e-13
+            form = {
+                "type": "eq" if side else "ineq",
+                "fun": lambda part: -residuals(part)[side][rows] / size[rows] - margin,
+                "jac": lambda part: -slopes(part)[rows] / size[rows, None],
+            }
+            return [form] if rows.any() else []
+
+        with np.errstate(all="ignore"):
+            result = optimize.minimize(
+                lambda part: ((part - start) @ (part - start) / 2, part - start),
+                start,
+                jac=True,
+                method="SLSQP",
+                bounds=optimize.Bounds(space.low[free], space.high[free]),
+                constraints=constraint(0) + constraint(1),
+                options={"ftol": 1e-15, "maxiter": 60},
+            )
+        moved = point.copy()
+        moved[free] = np.clip(
+            np.where(np.isfinite(result.x), result.x, start), space.low[free], space.high[free]
+        )
+        return moved
+
+
+def bound_rules(flat: Flat, plan: Plan) -> list[Rule]:
+    """Return the bounds of the defined variables as rules."""
+    variables = ((number, flat.variables[number]) for number in plan.definitions)
+    return [
+        Rule(f"bounds of {v.name}", flat.handles[number], v.lower, v.upper, None, [number])
+        for number, v in variables
+        if np.isfinite([v.lower, v.upper]).any()
+    ]
+
+
+def worst(inequalities: Array, equalities: Array) -> Array:
+    """Return the largest violation along the last axis, infinite where one is undefined."""
+    both = np.concatenate([inequalities, np.abs(equalities)], axis=-1)
+    return np.nan_to_num(both.max(axis=-1, initial=0.0), nan=np.inf, posinf=np.inf)

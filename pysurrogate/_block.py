@@ -1,0 +1,272 @@
+"""`BlackBox`: the Pyomo block that declares a unit which only a simulator can compute."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData, ScalarBlock
+from pyomo.core.base.component import Component
+from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
+
+from pysurrogate._guard import Guard
+from pysurrogate._simulation.command import ExternalCommand
+from pysurrogate._simulation.simulator import Simulation, Simulator
+from pysurrogate.errors import ModelError, _unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pysurrogate._results.fit import Fit
+
+
+class BlackBoxData(BlockData):
+    """One unit. `inputs` maps names to what was declared, and `outputs` names to variables."""
+
+    _simulator: Simulator
+    _tables: list[Any]
+    _samples: list[Simulation]  # what `fit` and `verify` have simulated
+
+    def fit(
+        self,
+        model: Any = None,
+        samples: int | None = None,
+        sampling: str = "maximin",
+        data: Any = None,
+        seed: int | None = 0,
+        *,
+        transform: str | None = None,
+        mixed_integer: bool = False,
+        journal: Any = None,
+        workers: int | None = None,
+        executor: Executor | None = None,
+    ) -> "Fit":
+        """Sample the unit, fit each output, insert the surrogates and return the fit.
+
+        `model` is a surrogate or a dict of output name to surrogate, and `transform` is "none",
+        "log" or "sqrt"; what is not given is chosen by cross-validation. `samples` is the number
+        of simulations to hold, those of earlier fits included: by default ten for each input, or
+        no new ones if there are data. `sampling` names a design of `pysurrogate.sampling`.
+        `journal`, `workers` and `executor` are as for the solver.
+        """
+        from pysurrogate._fitting import fit_unit
+
+        running = {"journal": journal, "workers": workers, "executor": executor}
+        fit = fit_unit(
+            self, model, transform, samples, sampling, data, seed, linear=mixed_integer, **running
+        )
+        self.insert(fit, mixed_integer=mixed_integer)
+        return fit
+
+    def insert(self, fit: "Fit", *, mixed_integer: bool = False) -> None:
+        """Insert `output == surrogate` constraints as `self.surrogate`, replacing earlier ones.
+
+        With `mixed_integer`, hinges are written exactly with binary variables.
+        """
+        from pysurrogate._embedding import embed
+
+        embed(self, fit, mixed_integer)
+
+    def verify(self, *, journal: Any = None) -> "pd.DataFrame":
+        """Simulate at the variables' values and return each output's gap to the model's value.
+
+        The simulation is kept for the next `fit`.
+        """
+        from pysurrogate._fitting import verify_unit
+
+        return verify_unit(self, journal)
+
+    def _declare(self, function: Any, inputs: Any, outputs: Any, options: dict[str, Any]) -> None:
+        if function is not None and not callable(function):
+            raise ModelError(f"The function of unit '{self.name}' is not callable: {function!r}.")
+        self.inputs = _named_inputs(inputs, self.name)
+        self._declare_outputs(outputs)
+        log_scale, timeout = _as_list(options["log_scale"]), options["timeout"]
+        for name in log_scale:
+            if name not in self.inputs:
+                raise ModelError(
+                    f"log_scale of '{self.name}': {_unknown('input', name, self.inputs)}"
+                )
+        if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
+            raise ModelError(
+                f"The timeout of '{self.name}' must be seconds above 0, not {timeout!r}."
+            )
+        if isinstance(function, ExternalCommand):
+            function = function._for_unit(
+                self.name, list(self.inputs), list(map(str, self.outputs))
+            )
+        self._simulator = Simulator(
+            function,
+            tuple(self.inputs),
+            tuple(map(str, self.outputs)),
+            "keywords" if isinstance(inputs, Mapping) else "array",
+            tuple(log_scale),
+            bool(options["noisy"]),
+            timeout,
+        )
+        self._simulator.check_signature(self.name)
+        self._tables = [] if options["data"] is None else [options["data"]]
+        self._samples = []
+        self.unfitted = Guard()
+
+    def _declare_outputs(self, outputs: Any) -> None:
+        if isinstance(outputs, Component | VarData):
+            outputs = {variable.name: variable for variable in _members(outputs)}
+        names = _as_list(outputs)
+        if (
+            not names
+            or not all(isinstance(n, str | int) for n in names)
+            or len(set(names)) < len(names)
+        ):
+            raise ModelError(
+                f"The outputs of unit '{self.name}' must be a list of distinct names or a dict of "
+                f"name to variable, not {outputs!r}."
+            )
+        if not isinstance(outputs, Mapping):
+            self.outputs = pyo.Var(names)
+            return
+        for name, variable in outputs.items():
+            if not isinstance(variable, VarData):
+                raise ModelError(
+                    f"Output '{name}' of unit '{self.name}' must be one Pyomo variable, not "
+                    f"{variable}. Bind it to a variable and write a constraint on that."
+                )
+        self.outputs = dict(outputs)
+
+
+class BlackBox(pyo.Block):
+    """`BlackBox(function, inputs, outputs)`: a unit whose outputs come from a simulator.
+
+    `inputs` is a dict, which gives the function keyword arguments, or a list or indexed `Var`,
+    which gives it one array. `outputs` is a list of names or a dict of name to variable. The
+    function returns a number, a sequence or a mapping; `None` declares a unit of data alone.
+
+    `log_scale` names the inputs to search by their logarithm. `noisy` says that repeats differ.
+    `data` holds earlier results, as a DataFrame or a file. `timeout` ends a simulation after so
+    many seconds.
+
+    Index sets may come first, as for any Pyomo component. `inputs` and `outputs` may be rules,
+    called with the parent block and the index, and `function` and `data` dicts by index.
+    """
+
+    _ComponentDataClass = BlackBoxData
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
+        if cls is not BlackBox:
+            return super().__new__(cls)
+        indexed = _split(arguments, options)[0]
+        return super().__new__(IndexedBlackBox if indexed else ScalarBlackBox)
+
+    def __init__(
+        self,
+        *arguments: Any,
+        log_scale: Sequence[str] = (),
+        noisy: bool = False,
+        data: Any = None,
+        timeout: float | None = None,
+        doc: str | None = None,
+        **declared: Any,
+    ) -> None:
+        sets, declared = _split(arguments, declared)
+        known = ("function", "inputs", "outputs", "log_scale", "noisy", "data", "timeout", "doc")
+        for name in declared.keys() - set(known):
+            raise ModelError(_unknown("BlackBox argument", name, known))
+        if "inputs" not in declared or "outputs" not in declared:
+            raise ModelError("A unit is declared as BlackBox(function, inputs, outputs).")
+        options = {"log_scale": log_scale, "noisy": noisy, "data": data, "timeout": timeout}
+        self._declared = {**declared, **options, "function": _Shared(declared.get("function"))}
+        pyo.Block.__init__(self, *sets, rule=_build, doc=doc)
+
+
+class ScalarBlackBox(BlackBoxData, BlackBox):
+    """A `BlackBox` without index sets."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        BlackBoxData.__init__(self, component=self)
+        BlackBox.__init__(self, *arguments, **options)
+        self._data[None] = self
+        self._index = None
+
+    display = ScalarBlock.display
+
+
+class IndexedBlackBox(BlackBox):
+    """A `BlackBox` with one unit for each index."""
+
+
+class _Shared:
+    """Holds a function so that cloning a model does not try to copy it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Shared":
+        return self
+
+
+def _split(arguments: Sequence[Any], options: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    """Return the leading index sets, and the other arguments by name."""
+    rest = list(arguments)
+    sets = []
+    while rest and _is_index_set(rest[0]):
+        sets.append(rest.pop(0))
+    return sets, dict(zip(("function", "inputs", "outputs"), rest)) | options
+
+
+def _is_index_set(value: Any) -> bool:
+    if isinstance(value, Component):
+        return value.ctype in (pyo.Set, pyo.RangeSet, pyo.SetOf) or hasattr(value, "dimen")
+    return isinstance(value, list | tuple | set | range) or hasattr(value, "dimen")
+
+
+def _build(unit: BlackBoxData, *index: Any) -> None:
+    component = unit.parent_component()
+    declared = component._declared | {"function": component._declared["function"].value}
+    index = index if component.is_indexed() else ()
+    for name in ("inputs", "outputs"):
+        rule: Callable[..., Any] = declared[name]
+        if callable(rule) and not isinstance(rule, Component | NumericValue):
+            declared[name] = rule(component.parent_block(), *index)
+    for name in ("function", "data") if index else ():
+        if isinstance(declared[name], Mapping):
+            declared[name] = declared[name].get(unit.index())
+    unit._declare(declared.get("function"), declared["inputs"], declared["outputs"], declared)
+
+
+def _named_inputs(inputs: Any, unit: str) -> dict[str, Any]:
+    if isinstance(inputs, Mapping):
+        named = {str(name): component for name, component in inputs.items()}
+    else:
+        named = {}
+        for position, member in enumerate(m for item in _as_list(inputs) for m in _members(item)):
+            is_named = hasattr(member, "parent_component") and member.name not in named
+            named[member.name if is_named else f"input{position}"] = member
+    if not named:
+        raise ModelError(f"Unit '{unit}' has no inputs. Give it a dict or a list of variables.")
+    for name, component in named.items():
+        allowed = (NumericValue, Real, str) if isinstance(inputs, Mapping) else (NumericValue, Real)
+        if not isinstance(component, allowed):
+            raise ModelError(
+                f"Input '{name}' of unit '{unit}' must be one variable, parameter, number or "
+                f"expression, not the {type(component).__name__} {component}. Name each member "
+                "of an indexed component, or give `inputs` as a list to get one array."
+            )
+    return named
+
+
+def _members(item: Any) -> list[Any]:
+    return list(item.values()) if isinstance(item, IndexedComponent) else [item]
+
+
+def _as_list(items: Any) -> list[Any]:
+    if items is None:
+        return []
+    single = isinstance(items, str | NumericValue) or getattr(items, "ctype", None) in (
+        pyo.Var,
+        pyo.Param,
+        pyo.Expression,
+    )
+    return [items] if single or not isinstance(items, Iterable) else list(items)

@@ -1,0 +1,1 @@
+"""What the user gets back: runs, fits, plots and reports."""

@@ -1,0 +1,75 @@
+"""One attempt at a simulation, and the worker process that makes attempts on request.
+
+This file also runs as a script, so it imports nothing of ours and a worker starts quickly.
+"""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+import psutil
+
+Attempt = tuple[Any, str, str, float]  # the value, the error, its traceback, and the seconds
+
+
+def attempt(call: Callable[[], Any]) -> Attempt:
+    began = time.perf_counter()
+    try:
+        return call(), "", "", time.perf_counter() - began
+    except (Exception, SystemExit) as error:
+        frames = error.__traceback__ and error.__traceback__.tb_next
+        trace = "".join(traceback.format_exception(type(error), error, frames))
+        return None, f"{type(error).__name__}: {error}", trace, time.perf_counter() - began
+
+
+def end_tree(pid: int) -> None:
+    """Kill a process that leads its own group, with everything that it has started."""
+    family = []
+    with contextlib.suppress(psutil.Error):
+        family = [*psutil.Process(pid).children(recursive=True), psutil.Process(pid)]
+    for member in [*(process.pid for process in family if process.pid != pid), pid]:
+        with contextlib.suppress(AttributeError, OSError):  # Windows has no groups
+            os.killpg(member, signal.SIGKILL)
+    for process in family:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+
+
+def serve() -> None:
+    """Answer each pickled call on stdin with `None` when it starts and the attempt when it ends."""
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what the simulator prints must not mix with the replies
+    calls: queue.Queue[bytes] = queue.Queue()
+
+    def listen() -> None:
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                calls.put(pickle.load(requests))
+        end_tree(os.getpid())  # the run has gone, perhaps by SIGKILL
+
+    def reply(message: Any) -> None:
+        sys.stdout.flush()
+        replies.write(cloudpickle.dumps(message))
+        replies.flush()
+
+    sys.path[:] = pickle.load(requests)
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        payload = calls.get()
+        loaded = attempt(lambda: pickle.loads(payload))  # noqa: B023 - called at once
+        reply(None)
+        reply(loaded if loaded[1] else attempt(loaded[0]))
+
+
+if __name__ == "__main__":
+    serve()
