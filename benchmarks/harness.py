@@ -1,0 +1,61 @@
+"""What the benchmarks share: a resumable store of runs, and tables written into the manual."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
+RESULTS = ROOT / "benchmarks" / "results"
+
+Key = tuple[Any, ...]
+Row = dict[str, Any]
+
+
+def stored(path: Path) -> dict[Key, Row]:
+    """Return the runs kept in `path`, by their arguments."""
+    if not path.exists():
+        return {}
+    rows = map(json.loads, path.read_text().splitlines())
+    return {tuple(row["key"]): row for row in rows}
+
+
+def run_missing(
+    path: Path, run: Callable[..., Row], keys: Iterable[Key], jobs: int = 1
+) -> dict[Key, Row]:
+    """Call `run(*key)` for each key that `path` lacks, keeping each result as it ends."""
+    done = stored(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ProcessPoolExecutor(jobs) as pool:
+        futures = {pool.submit(run, *key): key for key in keys if key not in done}
+        for count, future in enumerate(as_completed(futures), start=1):
+            key = futures[future]
+            if error := future.exception():
+                print(f"{key} raised {error!r}", file=sys.stderr)
+                continue
+            done[key] = {"key": key, **future.result()}
+            with path.open("a") as file:
+                file.write(json.dumps(done[key], separators=(",", ":")) + "\n")
+            print(f"{count}/{len(futures)}", *key, file=sys.stderr, flush=True)
+    return done
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Return a Markdown table, with floats to three significant digits."""
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([f"{c:.3g}" if isinstance(c, float) else str(c) for c in line] for line in lines)
+    return "\n".join("| " + " | ".join(line) + " |" for line in cells)
+
+
+def publish(page: str, section: str, text: str) -> None:
+    """Print `text` and put it between the page's `<!-- section -->` and `<!-- end -->` marks."""
+    print(text, end="\n\n")
+    path = ROOT / "docs" / page
+    marks = re.compile(rf"(<!-- {section} -->\n).*?(<!-- end -->)", re.DOTALL)
+    updated, found = marks.subn(lambda match: f"{match[1]}\n{text}\n\n{match[2]}", path.read_text())
+    if not found:
+        raise ValueError(f"{path} has no section marked {section!r}")
+    path.write_text(updated)

@@ -1,0 +1,5 @@
+"""The Pyomo plugin, the one loop and the methods. Importing this registers the solver."""
+
+from pysurrogate.solvers._plugin import SurrogateSolver
+
+__all__ = ["SurrogateSolver"]

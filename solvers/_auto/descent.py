@@ -1,0 +1,243 @@
+"""The local phase: a trust region with a funnel (after Eason and Biegler), from values alone."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pysurrogate._analysis.space import Array
+from pysurrogate.sampling._designs import distances
+from pysurrogate.solvers._auto.explore import Explorer
+from pysurrogate.solvers._auto.failures import safe_side
+from pysurrogate.solvers._auto.in_pyomo import InPyomo
+from pysurrogate.solvers._auto.on_arrays import OnArrays
+from pysurrogate.solvers._auto.subproblem import Scales, Step, Subproblem, Trust
+from pysurrogate.solvers._auto.surrogates import Surrogates
+from pysurrogate.solvers._auto.tune import T
+from pysurrogate.solvers._method import Proposal, Steps
+from pysurrogate.solvers._search import Point, Search
+
+_SMALLEST = 1e-9  # radius
+_PRECISION = T(
+    "prec", 1e-8
+)  # gains below this share of the objective's size are not worth a simulation
+
+
+@dataclass(frozen=True)
+class _Trial:
+    point: Point
+    origin: Point  # the centre at the time
+    step: Step
+    probe: bool  # made to learn, not because the surrogates promised a gain
+
+
+class Descent:
+    """One local search from `centre`. The funnel is the infeasibility that a centre may have."""
+
+    def __init__(self, search: Search, explorer: Explorer, scales: Scales, centre: Point) -> None:
+        self.search, self.space, self.explorer, self.scales = search, search.space, explorer, scales
+        self.surrogates = Surrogates(search, local=True)
+        self.subproblem: Subproblem = (OnArrays if search.problem.explicit else InPyomo)(
+            search, self.surrogates, scales
+        )
+        self.centre, self.points = centre, [centre]
+        self.radius = self.reach = T(
+            "radius", 0.2
+        )  # of continuous steps, and of those that change integers
+        self.funnel = max(T("funnel", 0.3), 1.5 * scales.of(centre))
+        self.misses = self.jump_misses = 0
+        self.overshot = False
+        self.trials: list[_Trial] = []
+        # Branches of a disjunction that decide which units run are left to separate descents.
+        self.jumping = self.space.discrete & ~np.isin(
+            search.problem.plan.searched, list(search.problem.plan.guards)
+        )
+
+    def run(self) -> Steps:
+        """Propose points until none promises a gain. Return the best of them."""
+        search = self.search
+        while True:
+            for trial in [trial for trial in self.trials if trial.point.done]:
+                self.trials.remove(trial)
+                self._judge(trial)
+            self.surrogates.update(self.centre)
+            step, probe = self._next() if len(self.trials) <= self.space.size else (None, False)
+            if step is None and not self.trials:
+                return min(self.points, key=self.scales.rank)
+            if step is None:
+                yield self.explorer.propose()
+                continue
+            known = len(search.points)
+            point = yield Proposal(step.z, hint=step.hint)
+            if len(search.points) > known and point is not None:
+                self.trials.append(_Trial(point, self.centre, step, probe))
+            else:
+                self.radius /= 2
+                self.jump_misses += 1
+
+    def _next(self) -> tuple[Step | None, bool]:
+        """Return the surrogates' best step or, if they promise too little, one that tests them."""
+        if self.radius < _SMALLEST and not self._may_jump():
+            return None, False
+        if self.misses >= T("misses", 2) and (step := self._geometry()):
+            self.misses = 0
+            return step, True
+        for strength in (0, *T("shakes", [1, 3, 3])):
+            self.surrogates.shake(strength)
+            step = self._best_step()
+            self.surrogates.shake(0)
+            if step:
+                return step, strength > 0
+        step = self._geometry() if not self.centre.feasible or self._leads() else None
+        return step, True
+
+    def _best_step(self) -> Step | None:
+        steps = []
+        if self.radius >= _SMALLEST and not self.space.discrete.all():
+            steps.append(self.subproblem.solve(self._trust(self.radius, jump=False)))
+        if self._may_jump():
+            jump = self.subproblem.solve(self._trust(self.reach, jump=True))
+            steps.append(jump if jump and self._jumps(jump.z, self.centre) else None)
+        worthy = [step for step in steps if step and self._is_worthwhile(step)]
+        if (
+            len(worthy) == 2
+            and self.jump_misses
+            and (
+                self.misses == 0
+                and self._gain(worthy[0]) * 3**self.jump_misses > self._gain(worthy[1])
+                or not self.centre.feasible
+            )
+        ):
+            return worthy[0]
+        return min(worthy, key=lambda step: (step.infeasibility, step.objective), default=None)
+
+    def _trust(self, radius: float, jump: bool) -> Trust:
+        space, centre = self.space, self.centre
+        ends = []
+        for side in (-1, 1):
+            end = space.snap(centre.z + side * radius)
+            if space.discrete.any():
+                end = side * np.maximum(
+                    side * end, side * space.move(centre.z, np.full(space.size, side))
+                )
+            ends.append(np.where(space.discrete & ~(self.jumping & jump), centre.z, end))
+        last = self.search.remaining <= (6 if self.search.problem.ties else 2)
+        plane = safe_side(self.search, centre.z, radius)
+        cautious = not centre.feasible or self.overshot or last
+        return Trust(centre, ends[0], ends[1], plane, cautious, last and not centre.feasible)
+
+    def _gain(self, step: Step) -> float:
+        return self.centre.objective - step.objective
+
+    def _leads(self) -> bool:
+        best = self.search.best
+        return best is None or best in self.points or not best.feasible
+
+    def _is_worthwhile(self, step: Step) -> bool:
+        search, centre = self.search, self.centre
+        length = float(np.linalg.norm(step.z - centre.z))
+        others = [point.z for point in search.pending]
+        if search.distance(step.z[None])[0] <= max(1e-14, 1e-3 * length) or (
+            others and distances(step.z[None], np.array(others))[0] < 0.3 * length
+        ):
+            return False
+        best = search.best
+        assert best is not None
+        precision = _PRECISION * min(
+            self.scales.objective,
+            max(abs(centre.objective), T("floor", 1e-3) * min(self.scales.objective, 100)),
+        )
+        if not self._leads():  # a second basin is followed only while it might overtake the first
+            precision = max(
+                precision,
+                T("rivalgain", 0.01) * (centre.objective - best.objective),
+                1e3 * precision * (abs(centre.objective - best.objective) < 1e3 * precision),
+            )
+        if not centre.feasible:
+            return step.infeasibility < 0.99 * self.scales.of(centre)
+        return self._gain(step) > precision and step.infeasibility < 1e-4
+
+    def _geometry(self) -> Step | None:
+        """Return a point in the direction that nearby samples say least about, if one is missing."""
+        space, centre = self.space, self.centre
+        free = ~space.discrete & (space.low < space.high)
+        if not free.any() or self.radius < _SMALLEST:
+            return None
+        offsets = self.search.taken - centre.z
+        lengths = np.linalg.norm(offsets, axis=1)
+        scale = self.radius * T("gscale", 0.5)
+        weights = (
+            1
+            / np.maximum(lengths, scale)
+            * np.minimum(1, T("gfar", 4) * scale / np.maximum(lengths, 1e-300)) ** 2
+        )
+        rows = offsets[:, free] * weights[:, None]
+        spread, axes = np.linalg.eigh(rows.T @ rows)
+        for axis in axes.T[spread < T("poised", 0.01)][:3]:
+            points = np.tile(centre.z, (2, 1))
+            points[:, free] += scale * np.array([axis, -axis])
+            plane = safe_side(self.search, centre.z, self.radius)
+            for z in sorted(
+                space.snap(points),
+                key=lambda z: (
+                    -abs((z - centre.z)[free] @ axis) if plane is None else plane[:-1] @ z
+                ),
+            ):
+                allowed = self.search.region.repair(self.search.attainable(z), self.search.rng)
+                if allowed is not None and self.search.distance(allowed[None])[0] > 0.3 * scale:
+                    return Step(allowed, centre.objective, self.scales.of(centre))
+        return None
+
+    def _may_jump(self) -> bool:
+        return (
+            bool(self.jumping.any()) and self.jump_misses < T("jumps", 6) + 2 * self.jumping.sum()
+        )
+
+    def _jumps(self, z: Array, origin: Point) -> bool:
+        return bool(np.any(np.abs(z - origin.z)[self.space.discrete] > 1e-12))
+
+    def _judge(self, trial: _Trial) -> None:
+        """Move the centre if the funnel accepts the point, and resize the region by the ratio."""
+        point, origin, step = trial.point, trial.origin, trial.step
+        self.points.append(point)
+        before, after = self.scales.of(origin), self.scales.of(point)
+        promised = origin.objective - step.objective
+        if promised / self.scales.objective > T("switch", 1.0) * before**2 and not (
+            before and self._trust(self.radius, False).closing
+        ):
+            ratio = (
+                (origin.objective - point.objective) / promised if after <= self.funnel else -1.0
+            )
+            if before and after < before / 2:
+                ratio = max(ratio, 0.2)
+        else:
+            ratio = (before - after) / max(before - step.infeasibility, 1e-300) if before else -1.0
+            if ratio > 0:
+                self.funnel = max(self.funnel / 2, (self.funnel + after) / 2 * 0.9)
+        self.overshot = not point.feasible
+        dominates = after <= self.scales.of(self.centre) and point.objective < self.centre.objective
+        accepted = dominates or (ratio > 0 and origin is self.centre and not trial.probe)
+        if accepted:
+            self.centre = point
+        length = float(np.abs(point.z - origin.z).max())
+        gentle = T("shrink", 0.5) ** min(1, T("gentle", 4) / self.space.size)
+        if self._jumps(point.z, origin):
+            self.jump_misses = (
+                0 if accepted and point.feasible else self.jump_misses + (not accepted)
+            )
+            self.reach = min(1.5 * self.reach, 0.5) if accepted else max(self.reach * gentle, 0.05)
+            self.radius = max(self.radius, self.reach / 2) if accepted else self.radius
+        elif trial.probe:
+            self.radius *= 1 if accepted else T("probeshrink", 0.8)
+        elif ratio > 0.1:
+            self.misses = 0
+            grown = 2 * length if ratio > T("good", 0.6) else length
+            self.radius = min(
+                max(grown, self.radius * T("decay", 0.5)), np.inf if self.space.local.any() else 0.5
+            )
+        else:
+            self.misses += point.usable
+            self.radius = (
+                gentle * min(self.radius, T("cut", 3) * length)
+                if point.usable
+                else 0.9 * self.radius
+            )

@@ -1,0 +1,282 @@
+"""A Gaussian process for the change of outputs from a centre point.
+
+Its kernel is Gaussian plus linear plus quadratic, in a learned metric. Modelling the change from
+the centre, with a nugget relative to each point's own variance, keeps it accurate while samples
+crowd round an optimum at ever smaller scales.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+from scipy.linalg import lapack
+
+from pysurrogate._analysis.space import Array
+from pysurrogate.solvers._auto.tune import T
+
+# Logarithms of: the linear and quadratic parts' weights, the relative nugget, the noise variance.
+_LOWEST = np.array([-8.0, -8.0, T("eps", -30.0), -70.0])
+_HIGHEST = np.array([25.0, 25.0, 0.0, 25.0])
+_BENDS = np.array([0.3, 1, 3, 10, 30, 100, 1e3, 1e4, 1e5, 1e6])  # an output's range over its floor
+_FULL_METRIC = T("full", 12)  # inputs, up to which the metric may also rotate
+
+
+@dataclass
+class _Solution:
+    """The factorised kernel matrix for one choice of parameters, and its cost."""
+
+    cost: float
+    metric: Array
+    logs: Array
+    points: Array
+    gram: Array
+    signal: Array
+    factor: Array
+    white: Array
+    variance: Array
+    bend: Array
+
+
+class Process:
+    """Outputs that share one kernel. Each is fitted as log(1 + bend * change) / bend."""
+
+    def __init__(self, size: int, noisy: bool) -> None:
+        self.size, self.noisy = size, noisy
+        self._usual = np.log(T("usual", 2.0) / np.sqrt(size))  # inverse length scale
+        self.metric, self.logs = self._defaults()
+        self._turn = 0
+
+    def fit(self, offsets: Array, changes: Array, effort: int) -> None:
+        """Take new data, and spend about `effort` evaluations on raising the likelihood."""
+        self._offsets = offsets
+        self._prepare_bends(changes)
+        best = self._solve(self.metric, self.logs)
+        if effort and changes.any():
+            trials = [self._solve(*guess) for guess in self._guesses(best, effort // 2)]
+            best = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
+        self.metric, self.logs, self.bend, self._best = best.metric, best.logs, best.bend, best
+        self._weights = lapack.dtrtrs(best.factor, best.white, lower=True, trans=True)[0]
+        self._halves = np.diag(best.gram) / 2
+        self._linear, self._quadratic, _, noise = np.exp(best.logs)
+        self._shared = noise if self.noisy else 0.0  # the centre's own noise is in every change
+        self.noise = np.sqrt(noise * best.variance)
+
+    def mean(self, offsets: Array) -> Array:
+        return self.unbent(self._cross(offsets @ self.metric) @ self._weights)
+
+    def bent_moments(self, offsets: Array) -> tuple[Array, Array]:
+        """Return the mean and the standard deviation, both before `unbent`."""
+        points = offsets @ self.metric
+        cross, squares = self._cross(points), np.sum(points**2, axis=1)
+        prior = -2 * np.expm1(-squares / 2) + (self._linear + self._quadratic * squares) * squares
+        white = lapack.dtrtrs(self._best.factor, cross.T, lower=True)[0]
+        share = np.maximum(prior + self._shared - np.sum(white**2, axis=0), 1e-15 * prior)
+        return cross @ self._weights, np.sqrt(share[:, None] * self._best.variance)
+
+    def unbent(self, bent: Array) -> Array:
+        if not self.bend.any():
+            return bent
+        curved = np.expm1(np.minimum(self.bend * bent, 50)) / np.where(self.bend, self.bend, 1)
+        return np.where(self.bend, curved, bent)
+
+    def tangent(self, offset: Array) -> tuple[Array, Array]:
+        """Return the mean at one point, and its gradient with a column for each output."""
+        point = offset @ self.metric
+        bent = self._cross(point[None])[0] @ self._weights
+        slopes = self.metric @ (self._cross_slopes(point).T @ self._weights)
+        return self.unbent(bent), slopes * np.exp(np.minimum(self.bend * bent, 50))
+
+    def slope_error(self, rng: np.random.Generator) -> Array:
+        """Return a random draw of the error in the gradient at the centre."""
+        white = lapack.dtrtrs(
+            self._best.factor, self._cross_slopes(np.zeros(self.size)), lower=True
+        )[0]
+        variances, axes = np.linalg.eigh((1 + self._linear) * np.eye(self.size) - white.T @ white)
+        draws = rng.normal(size=(self.size, len(self.bend))) * np.sqrt(self._best.variance)
+        return self.metric @ (axes * np.sqrt(np.maximum(variances, 0))) @ draws
+
+    def _defaults(self) -> tuple[Array, Array]:
+        return np.exp(self._usual) * np.eye(self.size), np.array(
+            [0, 0, _LOWEST[2], -3 if self.noisy else _LOWEST[3]]
+        )
+
+    def _cross(self, points: Array) -> Array:
+        gram = points @ self._best.points.T
+        halves = np.einsum("ij,ij->i", points, points) / 2
+        return (
+            _gaussian(gram, halves, self._halves)
+            + (self._linear + self._quadratic * gram) * gram
+            + self._shared
+        )
+
+    def _cross_slopes(self, point: Array) -> Array:
+        samples, half = self._best.points, point @ point / 2
+        gram = samples @ point
+        bump = np.exp(gram - half - self._halves)
+        along = bump + self._linear + 2 * self._quadratic * gram
+        return along[:, None] * samples + np.outer(np.exp(-half) - bump, point)
+
+    def _prepare_bends(self, changes: Array) -> None:
+        """Tabulate each output under each bend, with the cost of the change of variables."""
+        least, most = changes.min(axis=0, initial=0), changes.max(axis=0, initial=0)
+        span = np.where(most > least, most - least, 1.0)
+        gaps = span / _BENDS[: (4 if self.noisy else None), None]
+        bends = np.vstack(
+            [np.zeros_like(span), 1 / (gaps - least), -1 / (gaps[: T("neg", 6)] + most)]
+        )
+        if T("nobend", 0):
+            bends = bends[:1]
+        logs = np.log1p(bends * changes[:, None])
+        self._bends = bends
+        self._bent = np.where(bends, logs / np.where(bends, bends, 1), changes[:, None])
+        self._stretch = logs.sum(axis=0) + T("bendcost", 1.5) * (bends != 0)
+
+    def _solve(self, metric: Array, logs: Array) -> _Solution:
+        logs = np.clip(logs, _LOWEST, _HIGHEST)
+        linear, quadratic, nugget, noise = np.exp(logs)
+        points = self._offsets @ metric
+        gram, count = points @ points.T, len(points)
+        halves = np.diag(gram) / 2
+        signal = _gaussian(gram, halves, halves) + (linear + quadratic * gram) * gram
+        matrix = signal + noise
+        matrix.flat[:: count + 1] += nugget * np.diag(signal) + noise
+        factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+        if failed:
+            return self._solve(metric, logs + np.array([0, 0, 2, 1 * (nugget > 1e-6)]))
+        white = lapack.dtrtrs(factor, self._bent.reshape(count, -1), lower=True)[0].reshape(
+            self._bent.shape
+        )
+        variances = np.mean(white**2, axis=0) + 1e-300
+        costs = count / 2 * np.log(variances) + self._stretch
+        chosen = costs.argmin(axis=0), np.arange(costs.shape[1])
+        cost = costs[chosen].mean() + np.log(np.diag(factor)).sum() + self._prior(metric, logs)[0]
+        return _Solution(
+            cost,
+            metric,
+            logs,
+            points,
+            gram,
+            signal,
+            factor,
+            white[:, *chosen],
+            variances[chosen],
+            self._bends[chosen],
+        )
+
+    def _prior(self, metric: Array, logs: Array) -> tuple[float, Array, Array]:
+        """Return the cost of unusual parameters and its slopes: we expect like scales, no rotation."""
+        squares = np.sum(metric**2, axis=1)
+        scales = np.log(squares) / 2
+        level = scales.mean()
+        a, b, eta = T("ard", 1.0), T("level", 0.7), T("lkj", 1.0)
+        pull = a * (scales - level) + b * (level - self._usual) / self.size
+        cost = a * np.sum((scales - level) ** 2) / 2 + b * (level - self._usual) ** 2 / 2
+        cost += eta * (scales.sum() - np.linalg.slogdet(metric)[1])
+        by_logs = np.array(
+            [
+                logs[0] * T("pw", 0.04),
+                logs[1] * T("pw", 0.04),
+                T("peps", 0.1),
+                0.0 if self.noisy else T("pnoise", 0.05),
+            ]
+        )
+        cost += by_logs[:2] @ logs[:2] / 2 + by_logs[2:] @ logs[2:]
+        by_step = metric.T @ (((pull + eta) / squares)[:, None] * metric) - eta * np.eye(self.size)
+        return cost, by_step, by_logs
+
+    def _slopes(self, solution: _Solution) -> tuple[Array, Array]:
+        """Return the cost's derivatives by the step D in metric @ (I + D), and by the logarithms."""
+        linear, quadratic, nugget, noise = np.exp(solution.logs)
+        gram, points = solution.gram, solution.points
+        root = lapack.dtrtri(solution.factor, lower=True)[0]
+        weights = root.T @ (solution.white / np.sqrt(solution.variance * len(solution.variance)))
+        pull = (root.T @ root - weights @ weights.T) / 2
+        by_nugget, by_noise = (
+            nugget * np.diag(pull) @ np.diag(solution.signal),
+            noise * (pull.sum() + np.trace(pull)),
+        )
+        halves = np.diag(gram) / 2
+        pull.flat[:: len(pull) + 1] *= 1 + nugget
+        bump, by_gram = pull * np.exp(gram - halves[:, None] - halves), pull * gram
+        rows = np.exp(-halves) * pull.sum(axis=1) - bump.sum(axis=1)
+        by_step = (
+            2
+            * points.T
+            @ ((bump + linear * pull + 2 * quadratic * by_gram) @ points + rows[:, None] * points)
+        )
+        by_logs = [linear * by_gram.sum(), quadratic * np.vdot(by_gram, gram), by_nugget, by_noise]
+        _, prior_step, prior_logs = self._prior(solution.metric, solution.logs)
+        return by_step + prior_step, by_logs + prior_logs
+
+    def _guesses(self, current: _Solution, count: int) -> list[tuple[Array, Array]]:
+        """Return, in turn, jumps to places that the gradient would not lead to."""
+        metric, logs = current.metric, current.logs
+        usual = np.log(np.median(np.diag(current.signal)) + 1e-300)
+
+        def changed(**new: float) -> Array:
+            return np.array(
+                [
+                    new.get(name, old)
+                    for name, old in zip(("linear", "quadratic", "nugget", "noise"), logs)
+                ]
+            )
+
+        guesses = [
+            self._defaults(),
+            (metric * 2.5, logs),
+            (metric, changed(nugget=-6, quadratic=logs[1] + 2)),
+            (metric / 3, logs),
+            (metric, changed(noise=usual - 5)),
+            (metric, changed(nugget=logs[2] - 8, noise=logs[3] - 8)),
+            (metric, changed(linear=logs[0] + 6, quadratic=logs[1] + 6)),
+            (metric, changed(nugget=-15)),
+            (metric, changed(noise=usual - 18)),
+            (metric * 3, self._defaults()[1]),
+        ]
+        self._turn += count
+        return [
+            guesses[turn % len(guesses)]
+            for turn in range(self._turn - min(count, len(guesses)), self._turn)
+        ]
+
+    def _descend(self, start: _Solution, effort: int) -> _Solution:
+        free = (
+            np.ones((self.size, self.size), bool)
+            if self.size <= _FULL_METRIC
+            else np.eye(self.size, dtype=bool)
+        )
+        best, units = start, np.append(np.full(free.sum(), 0.3), [2, 2, 3, 2])
+
+        def cost(vector: Array) -> tuple[float, Array]:
+            nonlocal best, effort
+            if (effort := effort - 1) < 0:
+                raise StopIteration
+            step, vector = np.eye(self.size), vector * units
+            step[free] += vector[:-4]
+            solution = (
+                self._solve(start.metric @ step, start.logs + vector[-4:])
+                if vector.any()
+                else start
+            )
+            best = solution if solution.cost < best.cost else best
+            by_step, by_logs = self._slopes(solution)
+            by_logs[(solution.logs <= _LOWEST) & (by_logs > 0)] = 0
+            return solution.cost, np.append(np.linalg.solve(step.T, by_step)[free], by_logs) * units
+
+        try:
+            optimize.fmin_l_bfgs_b(cost, np.zeros(len(units)), pgtol=0.05, factr=1e11)
+        except (StopIteration, np.linalg.LinAlgError):
+            pass
+        return best
+
+
+def _gaussian(gram: Array, left: Array, right: Array) -> Array:
+    """Return the Gaussian kernel's covariance of changes, without cancellation near the centre."""
+    if gram.max(initial=0) < 300:
+        joint = np.expm1(gram) * np.exp(-left)[:, None] * np.exp(-right)
+    else:
+        total = left[:, None] + right
+        joint = np.where(
+            gram < 30, np.expm1(np.minimum(gram, 30)) * np.exp(-total), np.exp(gram - total)
+        )
+    return joint + np.expm1(-left)[:, None] * np.expm1(-right)

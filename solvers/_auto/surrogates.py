@@ -1,0 +1,197 @@
+"""The surrogates of a unit's outputs, over that unit's own inputs and from its own history."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from pysurrogate._analysis.flat import Unit
+from pysurrogate._analysis.space import Array, Space
+from pysurrogate._simulation.ledger import Account
+from pysurrogate.solvers._auto.process import Process
+from pysurrogate.solvers._auto.tune import T
+from pysurrogate.solvers._search import Point, Search
+
+_OWN_KERNELS = 12  # outputs, above which they share one kernel
+_TUNED = T("tuned", 3)  # kernels whose likelihood is raised in one update, in turn
+
+
+class UnitSurrogate:
+    """Fitted on the `window` simulations nearest a centre. Points are in the unit's own cube."""
+
+    def __init__(self, account: Account, window: int) -> None:
+        self.account, self.window = account, window
+        unit = account.unit
+        self.space = Space(unit.variables)
+        self.outputs = len(unit.outputs)
+        kernels = self.outputs if self.outputs <= _OWN_KERNELS else 1
+        self._columns = np.array_split(np.arange(self.outputs), kernels)
+        self._processes = [
+            Process(max(self.space.size, 1), unit.simulator.noisy) for _ in range(kernels)
+        ]
+        self._fitted: list[tuple[Process, Array]] = []
+        self._rows = np.empty((0, self.space.size + self.outputs))
+        self._state: tuple[int, int] | None = None
+        self._updates = 0
+        self.centre, self.level = np.full(self.space.size, 0.5), np.zeros(self.outputs)
+        self.tilt = np.zeros((self.space.size, self.outputs))  # added to the slopes
+
+    def update(self, centre: Point) -> None:
+        unit, known = self.account.unit, list(self.account.successes)
+        anchor = centre.simulations.get(unit.name) or (known[-1] if known else None)
+        if anchor is None or self._state == (len(known), id(anchor)):
+            return
+        self._state = (len(known), id(anchor))
+        new = [
+            [*(s.inputs[i] for i in unit.varying), *(s.outputs or ())]
+            for s in known[len(self._rows) :]
+        ]
+        self._rows = np.vstack([self._rows, *new])
+        inputs, outputs = np.hsplit(self._rows, [self.space.size])
+        self.centre = self.space.to_unit(
+            np.array([anchor.inputs[i] for i in unit.varying], dtype=float)
+        )
+        self.level = np.array(anchor.outputs)
+        offsets, changes = self.space.to_unit(inputs) - self.centre, outputs - self.level
+        rows = self._chosen(offsets, changes)
+        self._fitted = (
+            list(zip(self._processes, self._columns)) if len(rows) and self.space.size else []
+        )
+        period = 1 + int(
+            (len(rows) / T("period", 90)) ** 2
+        )  # large fits change little from one point to the next
+        for index, (process, columns) in enumerate(self._fitted):
+            turn = (index + _TUNED * (self._updates // period)) % len(self._fitted) < _TUNED
+            effort = (
+                2 * T("effort", 8)
+                if self._updates < 2
+                else T("effort", 8) * (turn and self._updates % period == 0)
+            )
+            process.fit(offsets[rows], _tamed(changes[rows][:, columns]), effort)
+        self._updates += 1
+
+    def mean(self, points: Array) -> Array:
+        offsets = points - self.centre
+        values = self.level + offsets @ self.tilt
+        for process, columns in self._fitted:
+            values[:, columns] += process.mean(offsets)
+        return values
+
+    def tangent(self, point: Array) -> tuple[Array, Array]:
+        offset = point - self.centre
+        value, slopes = self.level + offset @ self.tilt, self.tilt.copy()
+        for process, columns in self._fitted:
+            change, slope = process.tangent(offset)
+            value[columns] += change
+            slopes[:, columns] += slope
+        return value, slopes
+
+    def draw(self, points: Array, normals: Array) -> Array:
+        """Return draws of the outputs. `points` has one row, or one for each draw, of candidates."""
+        values = np.tile(self.level, (len(normals), points.shape[1], 1))
+        for process, columns in self._fitted:
+            moments = process.bent_moments(points.reshape(-1, self.space.size) - self.centre)
+            mean, deviation = (moment.reshape(*points.shape[:2], -1) for moment in moments)
+            values[..., columns] += process.unbent(mean + deviation * normals[:, None, columns])
+        return values
+
+    def shake(self, strength: float, rng: np.random.Generator) -> None:
+        """Tilt each output by a draw of its gradient's error, or level it with a strength of 0."""
+        self.tilt[:] = 0
+        for process, columns in self._fitted if strength else ():
+            self.tilt[:, columns] = strength * process.slope_error(rng)
+
+    def _chosen(self, offsets: Array, changes: Array) -> Array:
+        distance = np.linalg.norm(offsets, axis=1)
+        others = distance > 0
+        if self.account.unit.simulator.noisy:
+            others |= changes.any(axis=1)
+        order = np.flatnonzero(others)[np.argsort(distance[others], kind="stable")]
+        return order[: self.window]
+
+
+class Surrogates:
+    """One surrogate for each unit. `local` ones are fitted near the centre only."""
+
+    def __init__(self, search: Search, local: bool) -> None:
+        self.search = search
+        self.units = {
+            name: UnitSurrogate(account, _window(account.unit, local))
+            for name, account in search.ledger.accounts.items()
+        }
+
+    def update(self, centre: Point) -> None:
+        for surrogate in self.units.values():
+            surrogate.update(centre)
+
+    def shake(self, strength: float) -> None:
+        for surrogate in self.units.values():
+            surrogate.shake(strength, self.search.rng)
+
+    def mean(self, points: Array) -> Array:
+        """Return the objective and constraints of the user's algebra over the surrogates."""
+
+        def respond(unit: Unit, inputs: list[Array]) -> Array:
+            return self.units[unit.name].mean(self._located(unit, inputs, (len(points),))).T
+
+        return self.search.problem.predict(points, respond)
+
+    def tangent(self, point: Array) -> tuple[Array, Array]:
+        """Return `mean` at one point and its Jacobian, by differences through the algebra alone."""
+        step, size = 1e-6, len(point)
+        points = point + step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+        def respond(unit: Unit, inputs: list[Array]) -> Array:
+            located = self._located(unit, inputs, (len(points),))
+            value, slopes = self.units[unit.name].tangent(located[0])
+            return (value + (located - located[0]) @ slopes).T
+
+        results = self.search.problem.predict(points, respond)
+        ahead, behind = results[1 : size + 1] - results[0], results[0] - results[size + 1 :]
+        slopes = (ahead + behind) / 2
+        if not np.isfinite(slopes).all():  # at the edge of a function's domain
+            slopes = np.nan_to_num(np.where(np.isfinite(ahead), ahead, behind), posinf=0, neginf=0)
+        return results[0], slopes.T / step
+
+    def draws(self, points: Array, count: int = 24) -> Array:
+        """Return `count` plausible values of the objective and constraints for each point."""
+        levels = ndtri((np.arange(count) + 0.5) / count)
+
+        def respond(unit: Unit, inputs: list[Array]) -> Array:
+            surrogate = self.units[unit.name]
+            located = self._located(unit, inputs, (count * len(points),)).reshape(
+                count, len(points), -1
+            )
+            normals = self.search.rng.permuted(np.tile(levels[:, None], surrogate.outputs), axis=0)
+            same = np.array_equal(located[0], located[-1])
+            return (
+                surrogate.draw(located[:1] if same else located, normals)
+                .reshape(-1, surrogate.outputs)
+                .T
+            )
+
+        return self.search.problem.predict(np.tile(points, (count, 1)), respond).reshape(
+            count, len(points), -1
+        )
+
+    def _located(self, unit: Unit, inputs: list[Array], shape: tuple[int, ...]) -> Array:
+        table = np.empty((len(inputs), *shape))
+        for row, values in enumerate(inputs):
+            table[row] = values
+        return self.units[unit.name].space.to_unit(table.T)
+
+
+def _window(unit: Unit, local: bool) -> int:
+    size = len(unit.inputs)
+    if not local or unit.simulator.noisy:
+        return max(T("gwin", 200), 4 * size)
+    return min(
+        int(T("win", 1.5) * (size + 1) * (size + 2) / 2) + T("win0", 12),
+        max(T("cap", 200), 4 * size),
+    )
+
+
+def _tamed(changes: Array) -> Array:
+    """Return the changes with huge stand-in values, such as 1e20 for a failure, cut down."""
+    sizes = np.sort(np.abs(changes), axis=0)
+    jumps = (sizes[1:] > 1e5 * sizes[:-1]) & (sizes[:-1] > 0) & (sizes[1:] > 1e8)
+    limit = 2 * np.where(jumps, sizes[:-1], 1e100).min(axis=0, initial=1e100)
+    return np.clip(changes, -limit, limit)

@@ -1,0 +1,44 @@
+"""The seam between the loop and a method, and how options are declared."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pysurrogate._analysis.space import Array
+from pysurrogate._checks import Check
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    default: Any
+    check: Check
+    description: str
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A point to simulate, with what a bare array cannot say."""
+
+    point: Array
+    origin: Literal["start", "design", "search", "replicate"] = "search"
+    hint: Array | None = None  # a guess at every working variable, for the subsolver
+
+
+WAIT = None  # yielded by a method that has nothing to propose until a simulation ends
+
+# A method is a generator. It yields points of the unit cube and is sent, at once, the `Point` that
+# will hold the result, or `None` if no allowed point was near. It returns why it has converged.
+Steps = Generator[Array | Proposal | None, Any, Any]
+
+
+@dataclass(frozen=True)
+class Method:
+    """`steps(search, **options)` starts the method."""
+
+    name: str
+    steps: Callable[..., Steps]
+    summary: str
+    options: tuple[Option, ...] = ()
+    variables: Literal["continuous", "integer", "any"] = "continuous"
+    flowsheets: bool = False  # whether it takes recycles, specifications and unbounded inputs

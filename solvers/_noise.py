@@ -1,0 +1,106 @@
+"""Noisy units: replicating promising points, and choosing the answer by its estimated mean."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pysurrogate._analysis.space import Array
+from pysurrogate._simulation.simulator import Simulation
+from pysurrogate.solvers._auto.process import Process
+from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._search import Point, Search
+
+ENOUGH = 3  # replicates, before a mean is believed
+
+_NEAREST = 250  # points in the regression
+
+
+def reserve(budget: int) -> int:
+    """Return the simulations to keep back for replicates."""
+    return min(max(ENOUGH, budget // 12), budget // 3)
+
+
+def replicate(search: Search) -> Steps:
+    """Simulate again whichever point looks best."""
+    while True:
+        if not search.usable:
+            yield search.fresh() or WAIT
+            continue
+        leader = _ranked(search)[0]
+        for _ in range(2):
+            yield Proposal(leader.z, "replicate")
+
+
+def repeats(search: Search, point: Point) -> list[Point]:
+    return [other for other in search.usable if np.array_equal(other.values, point.values)]
+
+
+def answer(search: Search) -> tuple[Point, float | None, int]:
+    """Return the mean of the best point's replicates, its standard error, and their number."""
+    groups: dict[bytes, list[Point]] = {}
+    for point in _ranked(search):
+        groups.setdefault(point.values.tobytes(), []).append(point)
+    ordered = sorted(groups.values(), key=lambda group: len(group) < 2)
+    means = ((averaged(search, group), group) for group in ordered)
+    first = next(means)
+    mean, group = (
+        first if first[0].feasible else next((pair for pair in means if pair[0].feasible), first)
+    )
+    pool = [group] if len(group) >= ENOUGH else ordered
+    squares = sum(np.var([point.objective for point in members]) * len(members) for members in pool)
+    freedom = sum(len(members) - 1 for members in pool)
+    return mean, float(np.sqrt(squares / freedom / len(group))) if freedom else None, len(group)
+
+
+def averaged(search: Search, group: list[Point]) -> Point:
+    """Return the point with each unit's outputs averaged over the replicates."""
+    if len(group) == 1:
+        return group[0]
+    mean = replace(group[0], simulations={})
+    steps = search.problem.evaluate(mean.values)
+    try:
+        unit, inputs = next(steps)
+        while True:
+            outputs = tuple(
+                np.mean(
+                    [point.simulations[unit.name].outputs or () for point in group], axis=0
+                ).tolist()
+            )
+            mean.simulations[unit.name] = Simulation(inputs, outputs)
+            unit, inputs = steps.send(outputs)
+    except StopIteration as end:
+        mean.assessment, mean.objective, mean.violation = (
+            end.value,
+            end.value.objective,
+            end.value.violation,
+        )
+    mean.feasible = mean.violation <= search.problem.tolerance
+    return mean
+
+
+def _ranked(search: Search) -> list[Point]:
+    """Return the points near the best draw, in the order of a regression through them."""
+    assert search.best is not None
+    centre = search.best
+    points = sorted(search.usable, key=lambda p: (p is not centre, np.linalg.norm(p.z - centre.z)))[
+        :_NEAREST
+    ]
+    if len(points) < 4 or not search.space.size:
+        return points
+    offsets = np.array([point.z - centre.z for point in points])
+
+    def smoothed(values: Array) -> Array:
+        process = Process(search.space.size, noisy=True)
+        for _ in range(3):
+            process.fit(offsets[1:], (values[1:] - values[0])[:, None], effort=15)
+        return values[0] + process.mean(offsets)[:, 0]
+
+    objective = smoothed(np.array([point.objective for point in points]))
+    excess = np.zeros(len(points))
+    if not all(point.feasible for point in points):
+        limits = np.array([p.assessment.inequalities for p in points if p.assessment])
+        for column in limits.T[np.argsort(-limits.max(axis=0))[:10]]:
+            if column.max() > search.problem.tolerance:
+                fitted = smoothed(column)  # with room for the noise in a mean of replicates
+                excess += np.maximum(fitted + np.std(column - fitted) / np.sqrt(ENOUGH), 0)
+    return [points[index] for index in np.lexsort((objective, excess))]

@@ -1,0 +1,126 @@
+"""The solver's options, each declared once, and the choice of a method that fits the model."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+from pysurrogate import _checks as checks
+from pysurrogate._analysis.problem import Problem
+from pysurrogate.errors import ModelError, OptionError, _unknown
+from pysurrogate.solvers._auto import AUTO
+from pysurrogate.solvers._method import Method, Option
+from pysurrogate.solvers._papers import PAPERS
+
+METHODS = {method.name: method for method in (AUTO, *PAPERS)}
+
+OPTIONS = (
+    Option("method", "auto", checks.one_of(*METHODS), "The method that proposes points."),
+    Option(
+        "max_evals",
+        None,
+        checks.whole_number,
+        "The most calls of each unit's function, failures and the journal's included. By default 20 x (inputs + 1) for the largest unit.",
+    ),
+    Option("seed", 0, checks.count, "The same seed gives the same serial run. `None` draws one."),
+    Option("timelimit", None, checks.non_negative, "Seconds after which no new simulation starts."),
+    Option(
+        "target",
+        None,
+        checks.target,
+        'Stop at a feasible objective this good. "estimate" takes it from the space-filling points.',
+    ),
+    Option(
+        "stall",
+        None,
+        checks.whole_number,
+        "Stop after so many points in a row without improvement.",
+    ),
+    Option(
+        "callback",
+        None,
+        checks.having("__call__", "a function"),
+        "Called with the progress after each point. Returning `True` stops the run.",
+    ),
+    Option(
+        "feasibility_tol",
+        1e-6,
+        checks.non_negative,
+        "The largest violation of a feasible point, in each constraint's own units.",
+    ),
+    Option("tee", False, checks.flag, "Print a line for each point, and a summary."),
+    Option("load_solutions", True, checks.flag, "Load the answer into the model's variables."),
+    Option(
+        "subsolver",
+        None,
+        checks.having("solve", "a Pyomo solver or its name", text_too=True),
+        "The Pyomo solver for the algebra. By default SciPy for simple models and `pounce` for the rest.",
+    ),
+    Option(
+        "journal",
+        None,
+        checks.path,
+        "A file that keeps each simulation, and from which the same call resumes.",
+    ),
+    Option(
+        "workers",
+        None,
+        checks.whole_number,
+        "Simulations at a time, in processes or on the executor.",
+    ),
+    Option(
+        "executor",
+        None,
+        checks.executor,
+        "A `concurrent.futures.Executor` that runs the simulations.",
+    ),
+)
+
+
+class Settings(SimpleNamespace):
+    """The checked options as attributes, with the method's own in the dict `own`."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        method = METHODS[OPTIONS[0].check("method", given.get("method") or "auto")]
+        known = [option.name for option in (*OPTIONS, *method.options)]
+        for name, value in given.items():
+            owners = [m.name for m in METHODS.values() if any(o.name == name for o in m.options)]
+            if name in known or (owners and value is None):
+                continue
+            if owners:
+                raise OptionError(
+                    f"The option {name!r} belongs to {', '.join(owners)}, not to method "
+                    f"'{method.name}'. Its options are: {', '.join(known)}."
+                )
+            raise OptionError(_unknown("option", name, known))
+        super().__init__(**_checked(OPTIONS, given), own=_checked(method.options, given))
+        self.method = method
+        self.seed = self.seed if given.get("seed", 0) is not None else None
+
+
+def check_method(method: Method, problem: Problem) -> None:
+    """Raise if the method cannot take the problem, naming those that can."""
+    if obstacle := _obstacle(method, problem):
+        able = [other.name for other in METHODS.values() if not _obstacle(other, problem)]
+        raise ModelError(
+            f"Method '{method.name}' cannot take {obstacle}. These can: {', '.join(able)}."
+        )
+
+
+def _checked(options: tuple[Option, ...], given: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        o.name: o.default if given.get(o.name) is None else o.check(o.name, given[o.name])
+        for o in options
+    }
+
+
+def _obstacle(method: Method, problem: Problem) -> str:
+    if problem.ties and not method.flowsheets:
+        return f"a recycle or an equality on outputs, such as '{problem.ties[0]}'"
+    for variable in problem.space.variables:
+        if not variable.bounded and not method.flowsheets:
+            return f"the input '{variable.name}' without finite bounds"
+        if method.variables == ("continuous" if variable.discrete else "integer"):
+            return (
+                f"the {'integer' if variable.discrete else 'continuous'} variable '{variable.name}'"
+            )
+    return ""

@@ -1,0 +1,161 @@
+"""What a method sees of a run: the points so far, those under way, and the budget."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pysurrogate._analysis.problem import Assessment, Problem
+from pysurrogate._analysis.space import Array
+from pysurrogate._simulation.ledger import Ledger
+from pysurrogate._simulation.simulator import Simulation
+from pysurrogate.sampling._designs import design, distances, farthest
+from pysurrogate.solvers._method import WAIT, Proposal, Steps
+
+_ENUMERABLE = 200_000
+
+
+@dataclass(eq=False)
+class Point:
+    """A proposed point. Once it is `done` it has an assessment, unless a simulation failed."""
+
+    z: Array  # in the unit cube
+    values: Array  # in the user's units
+    origin: str
+    simulations: dict[str, Simulation] = field(default_factory=dict)
+    assessment: Assessment | None = None
+    done: bool = False
+    feasible: bool = False
+    objective: float = np.inf  # to be minimised
+    violation: float = np.inf
+
+    @property
+    def usable(self) -> bool:
+        return self.violation < np.inf
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Orders feasible points by objective, ahead of the others by violation."""
+        return not self.feasible, self.objective if self.feasible else self.violation
+
+
+class Search:
+    def __init__(self, problem: Problem, ledger: Ledger, budget: int, seed: int | None) -> None:
+        self.problem, self.space, self.region = problem, problem.space, problem.region
+        self.ledger, self.budget = ledger, budget
+        self.rng = np.random.default_rng(seed)
+        self.points: list[Point] = []  # all, in the order of proposal
+        self.pending: list[Point] = []
+        self.usable: list[Point] = []  # those with an objective, in the order of their end
+        self.failed: list[Point] = []
+        self.best: Point | None = None
+        self.reserve = 0  # simulations that the loop keeps back from the method
+        self.least_design = 0
+        self.designed = False  # whether the first design has been proposed
+        self._by_values: dict[bytes, Point] = {}
+        self._exact: list[dict[float, float]] = [{} for _ in range(self.space.size)]
+        self._taken = np.empty((64, self.space.size))
+
+    @property
+    def remaining(self) -> int:
+        """The points that can still be proposed before some unit's budget is spent."""
+        return (
+            self.budget
+            - self.reserve
+            - max(
+                account.spent + sum(name not in point.simulations for point in self.pending)
+                for name, account in self.ledger.accounts.items()
+            )
+        )
+
+    @property
+    def taken(self) -> Array:
+        """Every point so far, failed and pending ones included."""
+        return self._taken[: len(self.points)]
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether each allowed point of a finite space has been proposed."""
+        if self.space.count > _ENUMERABLE or self.problem.noisy:
+            return False
+        return len(self._by_values) >= len(self._lattice)
+
+    def distance(self, points: Array) -> Array:
+        """Return each point's distance to the nearest that is taken."""
+        return distances(points, self.taken)
+
+    def design(self, name: str, count: int) -> Steps:
+        """Complete a design of `count` points, and wait until enough of them have worked to fit."""
+        count = min(max(count, self.least_design), len(self.points) + self.remaining)
+        for point in design(self.region, name, count, self.rng, self.taken):
+            yield Proposal(self.attainable(point), "design")
+        enough = min(count, max(len(unit.inputs) for unit in self.problem.units) + 2)
+        while len(self.usable) < max(enough, 2):  # more points keep idle workers busy
+            yield self.fresh()
+        self.designed = True
+
+    def fresh(self) -> Proposal | None:
+        """Return an allowed point far from all others, if there is one."""
+        if self.space.count > _ENUMERABLE:
+            pool = self.region.sample(100, self.rng)
+        else:
+            pool = self._lattice
+            if len(pool) > 4 * len(self.points) + 500:
+                pool = pool[self.rng.choice(len(pool), 500)]
+        # Of few candidates, so that points do not all go to the corners.
+        chosen = [*farthest(pool[:20], self.taken, 1)] or [*farthest(pool, self.taken, 1)]
+        return Proposal(self.attainable(chosen[0]), "design") if chosen else WAIT
+
+    def attainable(self, point: Array) -> Array:
+        """Return the nearest point that the hidden algebra does not rule out."""
+        if self.problem.explicit or len(self.points) > 2 * self.budget:
+            return point
+        values = self.problem.elastic.project(self.space.to_values(point))
+        if values is None:
+            return point
+        moved = self.space.to_unit(values)
+        return np.where(np.abs(moved - point) > 1e-6, moved, point)
+
+    def finish(self) -> Steps:
+        """Wait until nothing is under way."""
+        while self.pending:
+            yield WAIT
+
+    def values_at(self, z: Array) -> Array:
+        """Return the user's values, exactly those of earlier points where `z` has not moved."""
+        values = self.space.to_values(z).tolist()
+        return np.array(
+            [exact.get(at, value) for exact, at, value in zip(self._exact, z.tolist(), values)]
+        )
+
+    def find(self, values: Array) -> Point | None:
+        return self._by_values.get(values.tobytes())
+
+    def add(self, values: Array, origin: str, z: Array | None = None) -> Point:
+        if z is None:
+            z = self.space.to_unit(values)
+            for exact, at, value in zip(self._exact, z.tolist(), values.tolist()):
+                exact[at] = value
+        if len(self.points) == len(self._taken):
+            self._taken = np.vstack([self._taken, self._taken])
+        self._taken[len(self.points)] = z
+        self.points.append(point := Point(z, values, origin))
+        self.pending.append(point)
+        self._by_values.setdefault(values.tobytes(), point)
+        return point
+
+    def complete(self, point: Point, assessment: Assessment | None) -> None:
+        point.assessment, point.done = assessment, True
+        if assessment is not None and assessment.violation < np.inf:
+            point.objective, point.violation = assessment.objective, assessment.violation
+            point.feasible = point.violation <= self.problem.tolerance
+            if self.best is None or point.rank < self.best.rank:
+                self.best = point
+        (self.usable if point.usable else self.failed).append(point)
+        self.pending.remove(point)
+
+    @cached_property
+    def _lattice(self) -> Array:
+        return self.rng.permutation(
+            np.vstack([block[self.region.contains(block)] for block in self.space.lattice()])
+        )

@@ -1,0 +1,120 @@
+"""The rules that end a run before its budget does, and the progress that a callback sees."""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+from pysurrogate._estimate import FEWEST_VALUES, estimate_minimum
+from pysurrogate.solvers import _noise
+from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._search import Point, Search
+
+Stop = tuple[str, str]  # the reason in a word, and in a sentence
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The point just finished, and the best feasible objective so far. Failures have no objective."""
+
+    evaluations: int
+    max_evals: int
+    seconds: float
+    variables: dict[str, float]
+    objective: float | None
+    violation: float | None
+    feasible: bool
+    error: str
+    best_objective: float | None
+
+    def __str__(self) -> str:
+        state = f"failed: {(self.error or 'the algebra is undefined').splitlines()[0][:60]}"
+        if self.objective is not None:
+            state = f"objective {self.objective:<14.8g}" + (
+                " " * 18 if self.feasible else f" violation {self.violation:<7.1e}"
+            )
+        best = "none" if self.best_objective is None else f"{self.best_objective:.8g}"
+        return (
+            f"{self.evaluations:>{len(str(self.max_evals))}}/{self.max_evals}  {state}  best {best}"
+        )
+
+
+class Stopping:
+    def __init__(self, search: Search, settings: Settings) -> None:
+        self.search, self.settings = search, settings
+        self.began = time.monotonic()
+        self.sign = search.problem.flat.sign
+        self.unconfirmed: Point | None = None  # a noisy point whose draw met the target
+        self._leader: Point | None = None
+        self._idle = 0  # points since the last real improvement
+
+    def before_proposing(self) -> Stop | None:
+        search, limit = self.search, self.settings.timelimit
+        if search.ledger.failure:
+            return "error", search.ledger.failure
+        for account in search.ledger.accounts.values():
+            if report := account.broken():
+                return "failures", report
+        if search.best and self._meets_target(search.best) and not search.problem.noisy:
+            return self._target_met()
+        if limit and time.monotonic() - self.began >= limit:
+            return "time", f"The time limit of {limit:g} s has passed."
+        return None
+
+    def after(self, point: Point) -> Stop | None:
+        """Tell the user of a finished point, and return why to stop, if there is a reason."""
+        settings, leader = self.settings, self._leader
+        if settings.tee:
+            print(self._progress(point), flush=True)
+        if settings.callback and settings.callback(self._progress(point)):
+            return "callback", "The callback asked to stop."
+        self._idle += 1
+        if point is self.search.best and (
+            leader is None
+            or point.feasible != leader.feasible
+            or leader.rank[1] - point.rank[1] > 1e-6 * abs(leader.rank[1])
+        ):
+            self._leader, self._idle = point, 0
+        if settings.stall and self._idle >= settings.stall:
+            return "stall", f"The last {self._idle} points brought no improvement."
+        if self.search.problem.noisy and self._meets_target(point):
+            group = _noise.repeats(self.search, point)
+            if self._meets_target(_noise.averaged(self.search, group)):
+                if len(group) >= _noise.ENOUGH:
+                    return self._target_met()
+                self.unconfirmed = point
+        return None
+
+    def _meets_target(self, point: Point) -> bool:
+        if self.settings.target == "estimate" and not self._design_done():
+            return False
+        return point.feasible and self._target is not None and point.objective <= self._target
+
+    def _design_done(self) -> bool:
+        return self.search.designed and not any(p.origin == "design" for p in self.search.pending)
+
+    @cached_property
+    def _target(self) -> float | None:
+        if self.settings.target != "estimate":
+            return None if self.settings.target is None else self.sign * self.settings.target
+        values = [p.objective for p in self.search.usable if p.origin == "design" and p.feasible]
+        return estimate_minimum(values).value if len(set(values)) >= FEWEST_VALUES else None
+
+    def _target_met(self) -> Stop:
+        return (
+            "target",
+            f"The objective has reached the target of {self.sign * (self._target or 0):.8g}.",
+        )
+
+    def _progress(self, point: Point) -> Progress:
+        search, best = self.search, self.search.best
+        return Progress(
+            evaluations=max(account.spent for account in search.ledger.accounts.values()),
+            max_evals=search.budget,
+            seconds=time.monotonic() - self.began,
+            variables={v.name: v.typed(x) for v, x in zip(search.space.variables, point.values)},
+            objective=self.sign * point.objective if point.usable else None,
+            violation=point.violation if point.usable else None,
+            feasible=point.feasible,
+            error="".join(simulation.error for simulation in point.simulations.values()),
+            best_objective=self.sign * best.objective if best and best.feasible else None,
+        )

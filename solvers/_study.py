@@ -1,0 +1,139 @@
+"""`Study`: the loop driven by hand, for experiments and jobs that we cannot start ourselves."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pysurrogate._checks import whole_number
+from pysurrogate._results.run import Run
+from pysurrogate._simulation.worker import Attempt
+from pysurrogate.errors import JournalError, ModelError, OptionError
+from pysurrogate.solvers._driver import analyse
+from pysurrogate.solvers._loop import Loop, Request
+from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._plugin import load
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A simulation or experiment to be made. Its `id` holds in later processes too."""
+
+    id: int
+    unit: str
+    inputs: dict[str, Any]
+
+
+class Study:
+    """Ask and tell on a Pyomo model, with the solver's options. Units need no function.
+
+    With `journal=`, a later `Study` of the same model carries on, open trials included.
+    """
+
+    def __init__(self, model: Any, **options: Any) -> None:
+        settings = Settings(options)
+        if settings.workers or settings.executor:
+            raise OptionError(
+                "A Study runs nothing itself, so it takes no workers or executor. Use ask(n)."
+            )
+        self._loop = Loop(analyse(model, settings), settings, by_hand=True)
+        self._units = {unit.name: unit for unit in self._loop.problem.units}
+        records = self._loop.ledger.records
+        self._told = {record["trial"] for record in records if "trial" in record}
+        trials = [Trial(r["id"], r["unit"], r["inputs"]) for r in records if r["kind"] == "trial"]
+        self._last = max((trial.id for trial in trials), default=0)
+        self._open = {t.id: t for t in trials if t.id not in self._told and t.unit in self._units}
+        self._requests: dict[int, Request] = {}
+        self._closed = False
+        for trial in self._open.values():
+            key = (trial.unit, self._inputs(trial))
+            if request := next(
+                (r for r in self._loop.ready if (r.unit.name, r.inputs) == key), None
+            ):
+                self._loop.ready.remove(request)
+                self._requests[trial.id] = request
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that were asked for and not yet told."""
+        return list(self._open.values())
+
+    @property
+    def run(self) -> Run:
+        """The run so far."""
+        return Run([*self._loop.ledger.records, self._loop.conclusion()[0]])
+
+    def ask(self, count: int = 1) -> list[Trial]:
+        """Return up to `count` new trials: fewer if the run is over or must wait for results."""
+        self._check_open()
+        trials: list[Trial] = []
+        while len(trials) < whole_number("count", count) and (request := self._loop.ask()):
+            self._last += 1
+            trial = Trial(
+                self._last,
+                request.unit.name,
+                dict(zip(request.unit.simulator.inputs, request.inputs)),
+            )
+            self._loop.ledger.log({"kind": "trial", **vars(trial)}, sync=True)
+            self._open[trial.id], self._requests[trial.id] = trial, request
+            trials.append(Trial(trial.id, trial.unit, dict(trial.inputs)))
+        self._check_open()
+        return trials
+
+    def tell(self, trial: Trial | int, outputs: Any) -> None:
+        """Give a trial's outputs, in any form that a unit's function may return."""
+        trial = self._find(trial)
+        self._units[trial.unit].simulator.read(outputs, trial.unit)  # a slip leaves the trial open
+        self._enter(trial, (outputs, "", "", 0.0))
+
+    def fail(self, trial: Trial | int, message: str = "Told as failed") -> None:
+        """Say that a trial gave no result."""
+        self._enter(self._find(trial), (None, message or "Told as failed", "", 0.0))
+
+    def load(self) -> None:
+        """Load the best feasible point so far into the model's variables."""
+        best = self._loop.conclusion()[1]
+        if best is None or not best.feasible:
+            raise ModelError("No feasible point has been told yet, so there is nothing to load.")
+        load(self._loop.problem, best)
+
+    def close(self) -> None:
+        """Release the journal."""
+        if not self._closed:
+            self._closed = True
+            self._loop.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def _inputs(self, trial: Trial) -> tuple[Any, ...]:
+        return tuple(trial.inputs[name] for name in self._units[trial.unit].simulator.inputs)
+
+    def _find(self, trial: Trial | int) -> Trial:
+        self._check_open()
+        number = trial.id if isinstance(trial, Trial) else trial
+        if number in self._told:
+            raise OptionError(f"Trial {number} has already been told.")
+        if number not in self._open or (
+            isinstance(trial, Trial) and trial.inputs != self._open[number].inputs
+        ):
+            raise OptionError(
+                f"Trial {number!r} was never asked for by this study. The open ones are {list(self._open)}."
+            )
+        return self._open[number]
+
+    def _enter(self, trial: Trial, attempt: Attempt) -> None:
+        simulation = self._loop.ledger.record(
+            self._units[trial.unit], self._inputs(trial), attempt, trial=trial.id
+        )
+        self._told.add(self._open.pop(trial.id).id)
+        if request := self._requests.pop(trial.id, None):
+            self._loop.tell(request, simulation)
+        self._check_open()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise OptionError("This study is closed. Open a new one on the same journal.")
+        if self._loop.ledger.failure:
+            raise JournalError(f"{self._loop.ledger.failure} What was told is still in study.run.")
