@@ -1,5 +1,6 @@
 """What the benchmarks share: a resumable store of runs, and tables written into the manual."""
 
+import argparse
 import json
 import re
 import sys
@@ -59,3 +60,32 @@ def publish(page: str, section: str, text: str) -> None:
     if not found:
         raise ValueError(f"{path} has no section marked {section!r}")
     path.write_text(updated)
+
+
+def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
+    parser.add_argument(
+        "--publish-only", action="store_true", help="write the tables from the stored runs"
+    )
+    if names := list(parts):
+        parser.add_argument(
+            "parts",
+            nargs="*",
+            metavar="PART",
+            default=names,
+            help=f"by default all: {', '.join(names)}",
+        )
+    return parser.parse_args()
+
+
+def solve(model: Any, **options: Any) -> Any:
+    """Return the `Run` of the surrogate solver, which must not have ended on an error."""
+    import pyomo.environ as pyo
+
+    import pysurrogate  # noqa: F401 - registers the solver
+
+    run = pyo.SolverFactory("surrogate").solve(model, **options).run
+    if run.stop_reason == "error":
+        raise RuntimeError(run.message)
+    return run

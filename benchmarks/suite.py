@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 from numpy import cos, exp, log, pi, sin, sqrt
 
+from pysurrogate.casestudies.problems._continuous import branin, goldstein_price, hartmann
+from pysurrogate.casestudies.problems._integer import g04, g06, g09
+
 Bounds = Sequence[tuple[float, float]]
 
 
@@ -80,48 +83,6 @@ def rosenbrock(x: Any) -> float:
     return np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2)
 
 
-def branin(x: Any) -> float:
-    return (
-        (x[1] - 5.1 / (4 * pi**2) * x[0] ** 2 + 5 / pi * x[0] - 6) ** 2
-        + 10 * (1 - 1 / (8 * pi)) * cos(x[0])
-        + 10
-    )
-
-
-def goldstein_price(x: Any) -> float:
-    a, b = x
-    first = 1 + (a + b + 1) ** 2 * (19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2)
-    return first * (
-        30 + (2 * a - 3 * b) ** 2 * (18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2)
-    )
-
-
-def hartmann3(x: Any) -> float:
-    a = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
-    p = 1e-4 * np.array(
-        [[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [382, 5743, 8828]]
-    )
-    return -exp(-np.sum(a * (x - p) ** 2, axis=1)) @ [1, 1.2, 3, 3.2]
-
-
-def hartmann6(x: Any) -> float:
-    a = np.array(
-        [
-            [10, 3, 17, 3.5, 1.7, 8],
-            [0.05, 10, 17, 0.1, 8, 14],
-            [3, 3.5, 1.7, 10, 17, 8],
-            [17, 8, 0.05, 10, 0.1, 14],
-        ]
-    )
-    p = [
-        [1312, 1696, 5569, 124, 8283, 5886],
-        [2329, 4135, 8307, 3736, 1004, 9991],
-        [2348, 1451, 3522, 2883, 3047, 6650],
-        [4047, 8828, 8732, 5743, 1091, 381],
-    ]
-    return -exp(-np.sum(a * (x - 1e-4 * np.array(p)) ** 2, axis=1)) @ [1, 1.2, 3, 3.2]
-
-
 def ackley(x: Any) -> float:
     z = x - offset(len(x), 15)
     return 20 + np.e - 20 * exp(-0.2 * sqrt(np.mean(z**2))) - exp(np.mean(cos(2 * pi * z)))
@@ -131,24 +92,6 @@ def levy(x: Any) -> float:
     w = (x - offset(len(x), 10)) / 4
     inner = np.sum(w[:-1] ** 2 * (1 + 10 * sin(pi * w[:-1] + 1) ** 2))
     return sin(pi * w[0]) ** 2 + inner + w[-1] ** 2 * (1 + sin(2 * pi * w[-1]) ** 2)
-
-
-def g04(x: Any) -> list[float]:
-    a, b, c, d, e = x
-    u = 85.334407 + 0.0056858 * b * e + 0.0006262 * a * d - 0.0022053 * c * e
-    v = 80.51249 + 0.0071317 * b * e + 0.0029955 * a * b + 0.0021813 * c**2
-    w = 9.300961 + 0.0047026 * c * e + 0.0012547 * a * c + 0.0019085 * c * d
-    cost = 5.3578547 * c**2 + 0.8356891 * a * e + 37.293239 * a - 40792.141
-    return [cost, u - 92, -u, v - 110, 90 - v, w - 25, 20 - w]
-
-
-def g06(x: Any) -> list[float]:
-    a, b = x
-    return [
-        (a - 10) ** 3 + (b - 20) ** 3,
-        100 - (a - 5) ** 2 - (b - 5) ** 2,
-        (a - 6) ** 2 + (b - 5) ** 2 - 82.81,
-    ]
 
 
 def g07(x: Any) -> list[float]:
@@ -173,18 +116,6 @@ def g08(x: Any) -> list[float]:
         -(sin(2 * pi * a) ** 3) * sin(2 * pi * b) / (a**3 * (a + b)),
         a**2 - b + 1,
         1 - a + (b - 4) ** 2,
-    ]
-
-
-def g09(x: Any) -> list[float]:
-    a, b, c, d, e, f, g = x
-    first = (a - 10) ** 2 + 5 * (b - 12) ** 2 + c**4 + 3 * (d - 11) ** 2 + 10 * e**6
-    return [
-        first + 7 * f**2 + g**4 - 4 * f * g - 10 * f - 8 * g,
-        2 * a**2 + 3 * b**4 + c + 4 * d**2 + 5 * e - 127,
-        7 * a + 3 * b + 10 * c**2 + d - e - 282,
-        23 * a + b**2 + 6 * f**2 - 8 * g - 196,
-        4 * a**2 + b**2 - 3 * a * b + 2 * c**2 + 5 * f - 11 * g,
     ]
 
 
@@ -388,7 +319,7 @@ TUNING = {
         Problem(
             "tilted-branin-2", [(-5, 10), (0, 15)], lambda x: branin(x) + 5 * x[0], -16.64402157
         ),
-        Problem("hartmann-6", [(0, 1)] * 6, hartmann6, -3.32236801),
+        Problem("hartmann-6", [(0, 1)] * 6, hartmann, -3.32236801),
         Problem("ackley-10", cube(10, 15), ackley, 0.0),
         bbob("gallagher-101", 21, 3),
     ],
@@ -453,7 +384,7 @@ REPORTED = {
     ],
     "multimodal": [
         Problem("goldstein-price-2", cube(2, 2), goldstein_price, 3.0),
-        Problem("hartmann-3", [(0, 1)] * 3, hartmann3, -3.86278451),
+        Problem("hartmann-3", [(0, 1)] * 3, hartmann, -3.86278451),
         Problem("levy-8", cube(8, 10), levy, 0.0),
         bbob("gallagher-21", 22, 4),
     ],
@@ -521,7 +452,7 @@ REPORTED = {
             fails=lambda x: x[1] > 0.3 + 0.72 * x[0],
         ),
         Problem("failing-bowl-5", cube(5, 2), lambda x: edge_bowl(x, 30), 0.0, fails=beyond_edge),
-        Problem("noisy-hartmann-3", [(0, 1)] * 3, hartmann3, -3.86278451, noise=0.05),
+        Problem("noisy-hartmann-3", [(0, 1)] * 3, hartmann, -3.86278451, noise=0.05),
         Problem("noisy-bowl-6", cube(6, 2), lambda x: edge_bowl(x, 10), 0.0, noise=0.3),
     ],
 }

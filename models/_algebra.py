@@ -47,12 +47,19 @@ def as_matrix(columns: list[Any], rows: int) -> Array:
 
 
 def monomial_matrix(points: Array, powers: Array) -> Array:
+    if powers.sum(axis=1).max() <= 1:  # the usual tail, in one product
+        return (2 * points - 1) @ powers.T + ~powers.any(axis=1)
     return as_matrix(monomials(list(points.T), powers), len(points))
 
 
 def independent_exponents(points: Array, degree: int) -> Array:
     """Return the monomials that the points tell apart, so that tied inputs do no harm."""
     powers = exponents(points, degree)
+    triangle = np.linalg.qr(monomial_matrix(points, powers), mode="r")
+    if len(triangle) == len(powers) and np.abs(triangle.diagonal()).min() > 1e-5 * np.sqrt(
+        len(points)
+    ):
+        return powers
     basis, kept = np.empty((len(points), 0)), []
     for index, column in enumerate(monomial_matrix(points, powers).T):
         rest = column - basis @ (basis.T @ column)

@@ -41,7 +41,8 @@ class Surrogate(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the prediction for each row of `X`."""
-        return self._level + self._spread * self._predict(self._checked(X))
+        points = self._checked(X)
+        return self._level + self._spread * self._predict(points)
 
     def expression(self, variables: Any, *, block: Any = None) -> Any:
         """Return `predict` as a Pyomo expression of `variables`, in the user's units.
@@ -113,6 +114,17 @@ class Surrogate(RegressorMixin, BaseEstimator):
         return (inputs - self._origin) / self._width
 
     def _checked(self, X: ArrayLike) -> Array:
+        plain = (
+            type(X) is np.ndarray and X.dtype == float and not hasattr(self, "feature_names_in_")
+        )
+        if (
+            plain
+            and np.shape(X)[1:] == (getattr(self, "n_features_in_", None),)
+            and np.isfinite(X).all()
+        ):
+            return self._scaled(
+                np.asarray(X)
+            )  # searches predict too often to afford the full check
         check_is_fitted(self)
         return self._scaled(validate_data(self, X, reset=False, dtype=float))
 

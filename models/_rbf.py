@@ -22,7 +22,7 @@ from pysurrogate.models._operations import ARRAYS, TINY, Operations, weighted_su
 
 # Functions of the squared distance. The signs make each conditionally positive definite.
 _KERNELS: dict[str, Callable[[Any, Operations], Any]] = {
-    "cubic": lambda square, _: (square + TINY) ** 1.5,
+    "cubic": lambda square, do: square * do.sqrt(square + TINY),
     "thin-plate": lambda square, do: square * do.log(square + TINY) / 2,
     "gaussian": lambda square, do: do.exp(-square),
     "multiquadric": lambda square, do: -do.sqrt(1 + square),
@@ -116,6 +116,19 @@ class RBF(Surrogate):
         with np.errstate(all="ignore"):
             errors = np.nan_to_num(self.weights_ / np.diag(inverse)[: len(means)], nan=np.inf)
         return errors[place] + targets - means[place]
+
+    def _looseness(self, points: Array) -> Array:
+        """Return the squared power function at points in the user's units: 1 / mu in Gutmann's terms."""
+        if getattr(self, "_inverse_of", None) is not self.weights_:
+            size = len(self.weights_) + len(self.tail_)
+            self._inverse, self._inverse_of = (
+                linalg.lu_solve(self._factor(), np.eye(size)),
+                self.weights_,
+            )
+        scaled = self._scaled(points)
+        rows = np.hstack([self._kernel(scaled), monomial_matrix(scaled, self.powers_)])
+        own = _KERNELS[self.kernel](0.0, ARRAYS)
+        return np.maximum(own - np.sum(rows @ self._inverse * rows, axis=1), 1e-300)
 
     def _kernel(self, points: Array) -> Array:
         squares = cdist(points, self.centres_, "sqeuclidean") / self.width_**2

@@ -50,7 +50,7 @@ def _check_names(unit: BlackBoxData, fit: Fit, outputs: list[str]) -> None:
         )
     for name in unit.inputs.keys() - set(fit.inputs):
         component = unit.inputs[name]
-        varies = any(identify_variables(component, include_fixed=False))
+        varies = bool(list(identify_variables(component, include_fixed=False)))
         value = component(exception=False) if callable(component) else component
         if varies or value != fit.constants.get(name, value):
             raise ModelError(

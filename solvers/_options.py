@@ -107,10 +107,11 @@ def check_method(method: Method, problem: Problem) -> None:
 
 
 def _checked(options: tuple[Option, ...], given: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        o.name: o.default if given.get(o.name) is None else o.check(o.name, given[o.name])
-        for o in options
-    }
+    checked = {}
+    for option in options:
+        value = option.default if given.get(option.name) is None else given[option.name]
+        checked[option.name] = None if value is None else option.check(option.name, value)
+    return checked
 
 
 def _obstacle(method: Method, problem: Problem) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import (
     ProblemSense,
     Solution,
@@ -82,7 +83,10 @@ class SurrogateSolver:
         settings = Settings({name: value for name, value in given.items() if name not in _IGNORED})
         problem = analyse(model, settings)
         run, best = optimise(problem, settings)
-        results = _results(problem, run, best, settings.load_solutions)
+        results = _results(model, problem, run, best)
+        if settings.load_solutions and best and best.feasible:
+            load(problem, best)
+            _register(model, results)
         results.solver.wallclock_time = time.monotonic() - began
         if settings.tee:
             print(run.summary())
@@ -125,13 +129,12 @@ def load(problem: "Problem", point: "Point") -> None:
     from pysurrogate.solvers._answers import user_values
 
     for number, value in user_values(problem, point).items():
-        source = problem.flat.sources[number]
-        source.set_value(
-            bool(value) if source.ctype is pyo.BooleanVar else value, skip_validation=True
-        )
+        problem.flat.sources[number].set_value(value, skip_validation=True)
 
 
-def _results(problem: "Problem", run: "Run", best: "Point | None", load_solutions: bool) -> Any:
+def _results(model: Any, problem: "Problem", run: "Run", best: "Point | None") -> Any:
+    from pysurrogate.solvers._answers import user_values
+
     results = SolverResults()
     results.__dict__["run"] = run  # as an attribute, which Pyomo does not try to write to a file
     results.solver.name, results.solver.message = "surrogate", run.message
@@ -150,19 +153,26 @@ def _results(problem: "Problem", run: "Run", best: "Point | None", load_solution
         "upper_bound" if problem.flat.sign > 0 else "lower_bound",
         run.best.objective,
     )
-    if load_solutions:
-        load(problem, best)
-        return results
-    solution = Solution()
+    solution, symbols = Solution(), SymbolMap()
     solution._cuid, solution.status = False, SolutionStatus.feasible
-    solution.objective[problem.flat.objective_name] = {"Value": run.best.objective}
-    booleans = {s.name for s in problem.flat.sources if s is not None and s.ctype is pyo.BooleanVar}
-    for name, value in run.best.variables.items():
-        if name not in booleans:  # Pyomo cannot load those from a results object
-            solution.variable[name] = {"Value": value}
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    symbols.addSymbol(objective, objective.name)
+    solution.objective[objective.name] = {"Value": run.best.objective}
+    for number, value in user_values(problem, best).items():
+        symbols.addSymbol(problem.flat.sources[number], name := problem.flat.variables[number].name)
+        solution.variable[name] = {"Value": value}
     results.solution.insert(solution)
-    results.__dict__["_smap_id"] = results.__dict__["_smap"] = None
+    results.__dict__.update(_smap=symbols, _smap_id=None)
     return results
+
+
+def _register(model: Any, results: Any) -> None:
+    """Move the solution to `model.solutions`, as other solvers do and `pyomo solve` expects."""
+    status, results.solver.status = results.solver.status, SolverStatus.ok
+    if hasattr(model, "solutions"):
+        model.solutions.load_from(results)
+    results.solver.status = status
+    results.solution.clear()
 
 
 def _parsed(options: Mapping[str, Any] | str) -> dict[str, Any]:

@@ -59,14 +59,12 @@ class Search:
     @property
     def remaining(self) -> int:
         """The points that can still be proposed before some unit's budget is spent."""
-        return (
-            self.budget
-            - self.reserve
-            - max(
-                account.spent + sum(name not in point.simulations for point in self.pending)
-                for name, account in self.ledger.accounts.items()
-            )
-        )
+        return min(map(self.room, self.ledger.accounts)) - self.reserve
+
+    def room(self, unit: str) -> int:
+        """Return the unit's simulations that are neither spent nor claimed by a pending point."""
+        claimed = sum(unit not in point.simulations for point in self.pending)
+        return self.budget - self.ledger.accounts[unit].spent - claimed
 
     @property
     def taken(self) -> Array:
@@ -84,13 +82,15 @@ class Search:
         """Return each point's distance to the nearest that is taken."""
         return distances(points, self.taken)
 
-    def design(self, name: str, count: int) -> Steps:
+    def design(self, name: str, count: int, enough: int | None = None) -> Steps:
         """Complete a design of `count` points, and wait until enough of them have worked to fit."""
         count = min(max(count, self.least_design), len(self.points) + self.remaining)
         for point in design(self.region, name, count, self.rng, self.taken):
             yield Proposal(self.attainable(point), "design")
-        enough = min(count, max(len(unit.inputs) for unit in self.problem.units) + 2)
-        while len(self.usable) < max(enough, 2):  # more points keep idle workers busy
+        largest = max(len(unit.inputs) for unit in self.problem.units)
+        while len(self.usable) < (
+            enough or max(2, min(count, largest + 2))
+        ):  # more points keep idle workers busy
             yield self.fresh()
         self.designed = True
 

@@ -42,6 +42,8 @@ class Elastic:
         held = {
             n: (v, v) for n, v, whole in zip(self.searched, values, self.space.discrete) if whole
         }
+        if hint is not None and not self.space.discrete.all():
+            held = self.choices(hint) | held  # a step that is a little off must not switch them
         ties = self._ties(values) | dict(outputs)
         start = self._holding(values, hint)
         start[list(outputs)] = list(outputs.values())
@@ -86,6 +88,11 @@ class Elastic:
         objective = self.flat.objective / self._objective_size if objective is None else objective
         model.goal.set_value(objective + _PRICE * cost)
         return self.subsolver.solve(start, ranges)
+
+    def choices(self, values: Array) -> Ranges:
+        """Return the ranges that hold the hidden discrete variables at `values`."""
+        hidden = {*self.subsolver.guards, *self.subsolver.discrete}.difference(self.searched)
+        return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
 
     def objective(self, values: Array) -> float:
         self._load(values)

@@ -25,6 +25,8 @@ class Region:
         self.residuals = residuals
         # Far inside the tolerance of results, so that simulators with hard limits are safe.
         self.tolerance = min(tolerance, 1e-9)
+        self._draws = _DRAWS  # that give some hundred points inside
+        self._edge: Array | None = None
 
     @classmethod
     def known(cls, flat: Flat, plan: Plan, space: Space, tolerance: float) -> "Region":
@@ -80,13 +82,18 @@ class Region:
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to `count` random points of the region, repeats possible."""
-        draws = count if self.residuals is None else max(_DRAWS, count)
-        points = self.space.spread(rng.random((draws, self.space.size)))
-        inside = points[self.contains(points)][:count]
-        if len(inside) >= min(count, 100):
-            return inside
-        repaired = (self.repair(point, rng) for point in points[: min(count, 40)])
-        edge = np.vstack([inside, *(point for point in repaired if point is not None)])
+        if self._edge is None:
+            draws = count if self.residuals is None else self._draws * max(count, 100) // 100
+            points = self.space.spread(rng.random((min(draws, max(_DRAWS, count)), self.space.size)))
+            inside = points[self.contains(points)]
+            self._draws = min(_DRAWS, 300 * len(points) // (len(inside) + 1))
+            if len(inside) >= min(count, 30):
+                return inside[:count]
+            self._edge = inside
+        # The region is too small to hit by chance, so points are pulled into it, and kept.
+        tries = min(max(count, 10), 40) if len(self._edge) < 10 else 3
+        repaired = (self.repair(z, rng) for z in self.space.spread(rng.random((tries, self.space.size))))
+        edge = self._edge = np.vstack([self._edge[-200:], *(z for z in repaired if z is not None)])
         if len(edge) < 2:
             return edge
         # Repairs end on the boundary, and mixtures of them fill the inside.

@@ -91,6 +91,9 @@ def design(
             pool = rng.permutation(pool[region.contains(pool)])
         else:
             pool = region.sample(max(5 * count, 200), rng)
+            for _ in range(count):  # a curved surface yields only a few points at a time
+                if 0 < len(np.unique(pool, axis=0)) < min(2 * count, space.count):
+                    pool = np.vstack([pool, region.sample(5 * count, rng)])
         points = np.vstack(
             [points, farthest(pool, np.vstack([taken, points]), missing - len(points))]
         )

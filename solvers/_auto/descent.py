@@ -45,6 +45,10 @@ class Descent:
         )  # of continuous steps, and of those that change integers
         self.funnel = max(T("funnel", 0.3), 1.5 * scales.of(centre))
         self.misses = self.jump_misses = 0
+        self.hidden = [
+            n for n in search.problem.plan.hidden if search.problem.flat.variables[n].discrete
+        ]
+        self.reach = 0.6 if self.hidden else self.reach
         self.overshot = False
         self.trials: list[_Trial] = []
         # Branches of a disjunction that decide which units run are left to separate descents.
@@ -67,7 +71,9 @@ class Descent:
                 yield self.explorer.propose()
                 continue
             known = len(search.points)
-            point = yield Proposal(step.z, hint=step.hint)
+            point = yield Proposal(
+                step.z, "replicate" if self._only_switches(step) else "search", step.hint
+            )
             if len(search.points) > known and point is not None:
                 self.trials.append(_Trial(point, self.centre, step, probe))
             else:
@@ -94,9 +100,10 @@ class Descent:
         steps = []
         if self.radius >= _SMALLEST and not self.space.discrete.all():
             steps.append(self.subproblem.solve(self._trust(self.radius, jump=False)))
-        if self._may_jump():
+        stuck = not any(step and self._is_worthwhile(step) for step in steps)
+        if self._may_jump() and (stuck or len(self.points) % T("every", 2) == 1):
             jump = self.subproblem.solve(self._trust(self.reach, jump=True))
-            steps.append(jump if jump and self._jumps(jump.z, self.centre) else None)
+            steps.append(jump if jump and self._jumps(jump, self.centre) else None)
         worthy = [step for step in steps if step and self._is_worthwhile(step)]
         if (
             len(worthy) == 2
@@ -123,7 +130,7 @@ class Descent:
         last = self.search.remaining <= (6 if self.search.problem.ties else 2)
         plane = safe_side(self.search, centre.z, radius)
         cautious = not centre.feasible or self.overshot or last
-        return Trust(centre, ends[0], ends[1], plane, cautious, last and not centre.feasible)
+        return Trust(centre, ends[0], ends[1], plane, jump, cautious, last and not centre.feasible)
 
     def _gain(self, step: Step) -> float:
         return self.centre.objective - step.objective
@@ -132,13 +139,18 @@ class Descent:
         best = self.search.best
         return best is None or best in self.points or not best.feasible
 
+    def _only_switches(self, step: Step) -> bool:
+        """Return whether the step changes nothing but choices that no unit sees, at no cost."""
+        return np.array_equal(step.z, self.centre.z) and self._jumps(step, self.centre)
+
     def _is_worthwhile(self, step: Step) -> bool:
         search, centre = self.search, self.centre
         length = float(np.linalg.norm(step.z - centre.z))
         others = [point.z for point in search.pending]
-        if search.distance(step.z[None])[0] <= max(1e-14, 1e-3 * length) or (
-            others and distances(step.z[None], np.array(others))[0] < 0.3 * length
-        ):
+        repeats = search.distance(step.z[None])[0] <= max(
+            1e-14, 1e-3 * length
+        ) and not self._only_switches(step)
+        if repeats or (others and distances(step.z[None], np.array(others))[0] < 0.3 * length):
             return False
         best = search.best
         assert best is not None
@@ -184,16 +196,24 @@ class Descent:
             ):
                 allowed = self.search.region.repair(self.search.attainable(z), self.search.rng)
                 if allowed is not None and self.search.distance(allowed[None])[0] > 0.3 * scale:
-                    return Step(allowed, centre.objective, self.scales.of(centre))
+                    return Step(
+                        allowed,
+                        centre.objective,
+                        self.scales.of(centre),
+                        centre.assessment and centre.assessment.values,
+                    )
         return None
 
     def _may_jump(self) -> bool:
-        return (
-            bool(self.jumping.any()) and self.jump_misses < T("jumps", 6) + 2 * self.jumping.sum()
-        )
+        count = int(self.jumping.sum()) + min(len(self.hidden), 3)
+        return count > 0 and self.jump_misses < T("jumps", 6) + 2 * count
 
-    def _jumps(self, z: Array, origin: Point) -> bool:
-        return bool(np.any(np.abs(z - origin.z)[self.space.discrete] > 1e-12))
+    def _jumps(self, step: Step, origin: Point) -> bool:
+        assert origin.assessment is not None
+        hidden = step.hint is not None and np.any(
+            step.hint[self.hidden] != origin.assessment.values[self.hidden]
+        )
+        return bool(hidden or np.any(np.abs(step.z - origin.z)[self.space.discrete] > 1e-12))
 
     def _judge(self, trial: _Trial) -> None:
         """Move the centre if the funnel accepts the point, and resize the region by the ratio."""
@@ -220,7 +240,7 @@ class Descent:
             self.centre = point
         length = float(np.abs(point.z - origin.z).max())
         gentle = T("shrink", 0.5) ** min(1, T("gentle", 4) / self.space.size)
-        if self._jumps(point.z, origin):
+        if self._jumps(step, origin):
             self.jump_misses = (
                 0 if accepted and point.feasible else self.jump_misses + (not accepted)
             )

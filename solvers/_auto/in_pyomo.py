@@ -37,6 +37,7 @@ class InPyomo:
             centre.values,
         )
         ranges = dict(zip(searched, map(tuple, ends.T.tolist())))
+        ranges |= {} if trust.jump else elastic.choices(centre.assessment.values)
         coordinates = _coordinates(space, [self.handles[number] for number in searched])
         limits = (
             []

@@ -57,7 +57,7 @@ class OnArrays:
         def point(step: Array) -> Array:
             z = start.copy()
             z[free] = origin + width * step
-            return np.clip(z, trust.low, trust.high)
+            return np.minimum(np.maximum(z, trust.low), trust.high)
 
         @lru_cache(maxsize=2)
         def model(key: bytes) -> tuple[Array, Array]:

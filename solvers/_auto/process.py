@@ -5,6 +5,7 @@ the centre, with a nugget relative to each point's own variance, keeps it accura
 crowd round an optimum at ever smaller scales.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,10 @@ from pysurrogate.solvers._auto.tune import T
 # Logarithms of: the linear and quadratic parts' weights, the relative nugget, the noise variance.
 _LOWEST = np.array([-8.0, -8.0, T("eps", -30.0), -70.0])
 _HIGHEST = np.array([25.0, 25.0, 0.0, 25.0])
+# The weights of the priors.
+_ALIKE, _USUAL, _UPRIGHT = T("ard", 1.0), T("level", 0.7), T("lkj", 1.0)
+_PLAIN, _SMOOTH, _QUIET = T("pw", 0.04), T("peps", 0.1), T("pnoise", 0.05)
+_HALVED = np.array([0.5, 0.5, 1, 1])
 _BENDS = np.array([0.3, 1, 3, 10, 30, 100, 1e3, 1e4, 1e5, 1e6])  # an output's range over its floor
 _FULL_METRIC = T("full", 12)  # inputs, up to which the metric may also rotate
 
@@ -35,6 +40,7 @@ class _Solution:
     white: Array
     variance: Array
     bend: Array
+    prior: tuple[float, Array, Array]
 
 
 class Process:
@@ -44,22 +50,34 @@ class Process:
         self.size, self.noisy = size, noisy
         self._usual = np.log(T("usual", 2.0) / np.sqrt(size))  # inverse length scale
         self.metric, self.logs = self._defaults()
-        self._turn = 0
+        self._turn, self._waited, self._pause, self._cost = 0, 0, 1, 0.0
 
     def fit(self, offsets: Array, changes: Array, effort: int) -> None:
-        """Take new data, and spend about `effort` evaluations on raising the likelihood."""
+        """Take new data, and spend about `effort` evaluations on raising the likelihood.
+
+        The pause between such efforts doubles while they gain little, and ends at a surprise.
+        """
         self._offsets = offsets
         self._prepare_bends(changes)
         best = self._solve(self.metric, self.logs)
-        if effort and changes.any():
+        self._waited += 1
+        surprised = abs(best.cost - self._cost) > T("surprise", 25)
+        if effort and changes.any() and (surprised or self._waited >= self._pause):
             trials = [self._solve(*guess) for guess in self._guesses(best, effort // 2)]
-            best = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
+            tuned = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
+            settled = best.cost - tuned.cost < T("settled", 2.0)
+            self._pause, self._waited = min(2 * self._pause, T("pause", 8)) if settled else 1, 0
+            best = tuned
+        self._cost = best.cost
         self.metric, self.logs, self.bend, self._best = best.metric, best.logs, best.bend, best
         self._weights = lapack.dtrtrs(best.factor, best.white, lower=True, trans=True)[0]
-        self._halves = np.diag(best.gram) / 2
+        self._halves = best.gram.diagonal() / 2
         self._linear, self._quadratic, _, noise = np.exp(best.logs)
         self._shared = noise if self.noisy else 0.0  # the centre's own noise is in every change
-        self.noise = np.sqrt(noise * best.variance)
+        self._fades, self._farthest = np.exp(-self._halves), self._halves.max()
+        self._far = np.expm1(-self._halves) @ self._weights
+        self._near = self._shared * self._weights.sum(axis=0)
+        self._is_bent = bool(self.bend.any())
 
     def mean(self, offsets: Array) -> Array:
         return self.unbent(self._cross(offsets @ self.metric) @ self._weights)
@@ -74,23 +92,37 @@ class Process:
         return cross @ self._weights, np.sqrt(share[:, None] * self._best.variance)
 
     def unbent(self, bent: Array) -> Array:
-        if not self.bend.any():
+        if not self._is_bent:
             return bent
         curved = np.expm1(np.minimum(self.bend * bent, 50)) / np.where(self.bend, self.bend, 1)
         return np.where(self.bend, curved, bent)
 
     def tangent(self, offset: Array) -> tuple[Array, Array]:
         """Return the mean at one point, and its gradient with a column for each output."""
-        point = offset @ self.metric
-        bent = self._cross(point[None])[0] @ self._weights
-        slopes = self.metric @ (self._cross_slopes(point).T @ self._weights)
+        point, samples, weights = offset @ self.metric, self._best.points, self._weights
+        gram, half = samples @ point, float(point @ point) / 2
+        bump, fade = np.exp(gram - (half + self._halves)), math.exp(-half)
+        joint = (
+            np.expm1(gram) * (fade * self._fades)
+            if max(half, self._farthest) < 100
+            else bump - fade * self._fades
+        )
+        curve = self._quadratic * gram
+        bent = (
+            (joint + (self._linear + curve) * gram) @ weights
+            + math.expm1(-half) * self._far
+            + self._near
+        )
+        along = (bump + (self._linear + 2 * curve)) * samples.T
+        slopes = self.metric @ (along @ weights + point[:, None] * ((fade - bump) @ weights))
+        if not self._is_bent:
+            return bent, slopes
         return self.unbent(bent), slopes * np.exp(np.minimum(self.bend * bent, 50))
 
     def slope_error(self, rng: np.random.Generator) -> Array:
         """Return a random draw of the error in the gradient at the centre."""
-        white = lapack.dtrtrs(
-            self._best.factor, self._cross_slopes(np.zeros(self.size)), lower=True
-        )[0]
+        cross = (self._fades + self._linear)[:, None] * self._best.points
+        white = lapack.dtrtrs(self._best.factor, cross, lower=True)[0]
         variances, axes = np.linalg.eigh((1 + self._linear) * np.eye(self.size) - white.T @ white)
         draws = rng.normal(size=(self.size, len(self.bend))) * np.sqrt(self._best.variance)
         return self.metric @ (axes * np.sqrt(np.maximum(variances, 0))) @ draws
@@ -109,13 +141,6 @@ class Process:
             + self._shared
         )
 
-    def _cross_slopes(self, point: Array) -> Array:
-        samples, half = self._best.points, point @ point / 2
-        gram = samples @ point
-        bump = np.exp(gram - half - self._halves)
-        along = bump + self._linear + 2 * self._quadratic * gram
-        return along[:, None] * samples + np.outer(np.exp(-half) - bump, point)
-
     def _prepare_bends(self, changes: Array) -> None:
         """Tabulate each output under each bend, with the cost of the change of variables."""
         least, most = changes.min(axis=0, initial=0), changes.max(axis=0, initial=0)
@@ -132,24 +157,25 @@ class Process:
         self._stretch = logs.sum(axis=0) + T("bendcost", 1.5) * (bends != 0)
 
     def _solve(self, metric: Array, logs: Array) -> _Solution:
-        logs = np.clip(logs, _LOWEST, _HIGHEST)
+        logs = np.minimum(np.maximum(logs, _LOWEST), _HIGHEST)
         linear, quadratic, nugget, noise = np.exp(logs)
         points = self._offsets @ metric
         gram, count = points @ points.T, len(points)
-        halves = np.diag(gram) / 2
+        halves = gram.diagonal() / 2
         signal = _gaussian(gram, halves, halves) + (linear + quadratic * gram) * gram
         matrix = signal + noise
-        matrix.flat[:: count + 1] += nugget * np.diag(signal) + noise
+        matrix.flat[:: count + 1] += nugget * signal.diagonal() + noise
         factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
         if failed:
             return self._solve(metric, logs + np.array([0, 0, 2, 1 * (nugget > 1e-6)]))
         white = lapack.dtrtrs(factor, self._bent.reshape(count, -1), lower=True)[0].reshape(
             self._bent.shape
         )
-        variances = np.mean(white**2, axis=0) + 1e-300
+        variances = np.einsum("ijk,ijk->jk", white, white) / count + 1e-300
         costs = count / 2 * np.log(variances) + self._stretch
         chosen = costs.argmin(axis=0), np.arange(costs.shape[1])
-        cost = costs[chosen].mean() + np.log(np.diag(factor)).sum() + self._prior(metric, logs)[0]
+        prior = self._prior(metric, logs)
+        cost = costs[chosen].sum() / costs.shape[1] + np.log(factor.diagonal()).sum() + prior[0]
         return _Solution(
             cost,
             metric,
@@ -161,28 +187,27 @@ class Process:
             white[:, *chosen],
             variances[chosen],
             self._bends[chosen],
+            prior,
         )
 
     def _prior(self, metric: Array, logs: Array) -> tuple[float, Array, Array]:
-        """Return the cost of unusual parameters and its slopes: we expect like scales, no rotation."""
-        squares = np.sum(metric**2, axis=1)
+        """Return the cost of unusual parameters, and its slopes by the metric's rows and the logs.
+
+        We expect like length scales, little rotation (an LKJ prior) and little noise.
+        """
+        squares = np.einsum("ij,ij->i", metric, metric)
         scales = np.log(squares) / 2
-        level = scales.mean()
-        a, b, eta = T("ard", 1.0), T("level", 0.7), T("lkj", 1.0)
-        pull = a * (scales - level) + b * (level - self._usual) / self.size
-        cost = a * np.sum((scales - level) ** 2) / 2 + b * (level - self._usual) ** 2 / 2
-        cost += eta * (scales.sum() - np.linalg.slogdet(metric)[1])
-        by_logs = np.array(
-            [
-                logs[0] * T("pw", 0.04),
-                logs[1] * T("pw", 0.04),
-                T("peps", 0.1),
-                0.0 if self.noisy else T("pnoise", 0.05),
-            ]
+        level = float(scales.sum()) / self.size
+        spread, excess = scales - level, level - self._usual
+        volume = np.log(np.abs(lapack.dgetrf(metric)[0].diagonal())).sum()
+        cost = (_ALIKE * (spread @ spread) + _USUAL * excess**2) / 2 + _UPRIGHT * (
+            level * self.size - volume
         )
-        cost += by_logs[:2] @ logs[:2] / 2 + by_logs[2:] @ logs[2:]
-        by_step = metric.T @ (((pull + eta) / squares)[:, None] * metric) - eta * np.eye(self.size)
-        return cost, by_step, by_logs
+        by_logs = np.array(
+            [_PLAIN * logs[0], _PLAIN * logs[1], _SMOOTH, 0.0 if self.noisy else _QUIET]
+        )
+        by_rows = (_ALIKE * spread + (_USUAL * excess / self.size + _UPRIGHT)) / squares
+        return cost + (by_logs * _HALVED) @ logs, by_rows, by_logs
 
     def _slopes(self, solution: _Solution) -> tuple[Array, Array]:
         """Return the cost's derivatives by the step D in metric @ (I + D), and by the logarithms."""
@@ -192,10 +217,10 @@ class Process:
         weights = root.T @ (solution.white / np.sqrt(solution.variance * len(solution.variance)))
         pull = (root.T @ root - weights @ weights.T) / 2
         by_nugget, by_noise = (
-            nugget * np.diag(pull) @ np.diag(solution.signal),
+            nugget * pull.diagonal() @ solution.signal.diagonal(),
             noise * (pull.sum() + np.trace(pull)),
         )
-        halves = np.diag(gram) / 2
+        halves = gram.diagonal() / 2
         pull.flat[:: len(pull) + 1] *= 1 + nugget
         bump, by_gram = pull * np.exp(gram - halves[:, None] - halves), pull * gram
         rows = np.exp(-halves) * pull.sum(axis=1) - bump.sum(axis=1)
@@ -205,13 +230,15 @@ class Process:
             @ ((bump + linear * pull + 2 * quadratic * by_gram) @ points + rows[:, None] * points)
         )
         by_logs = [linear * by_gram.sum(), quadratic * np.vdot(by_gram, gram), by_nugget, by_noise]
-        _, prior_step, prior_logs = self._prior(solution.metric, solution.logs)
-        return by_step + prior_step, by_logs + prior_logs
+        _, by_rows, prior_logs = solution.prior
+        by_step += (solution.metric.T * by_rows) @ solution.metric
+        by_step.flat[:: self.size + 1] -= _UPRIGHT
+        return by_step, by_logs + prior_logs
 
     def _guesses(self, current: _Solution, count: int) -> list[tuple[Array, Array]]:
         """Return, in turn, jumps to places that the gradient would not lead to."""
         metric, logs = current.metric, current.logs
-        usual = np.log(np.median(np.diag(current.signal)) + 1e-300)
+        usual = np.log(np.median(current.signal.diagonal()) + 1e-300)
 
         def changed(**new: float) -> Array:
             return np.array(

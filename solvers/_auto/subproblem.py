@@ -27,6 +27,7 @@ class Trust:
     low: Array
     high: Array
     plane: Array | None = None
+    jump: bool = False  # whether discrete variables that no unit sees may change
     cautious: bool = False  # keep inside each constraint by its fit's error
     closing: bool = False  # seek the nearest feasible point, whatever its objective
 

@@ -10,6 +10,7 @@ from pysurrogate.solvers._auto.process import Process
 from pysurrogate.solvers._auto.tune import T
 from pysurrogate.solvers._search import Point, Search
 
+_STEP = 1e-6
 _OWN_KERNELS = 12  # outputs, above which they share one kernel
 _TUNED = T("tuned", 3)  # kernels whose likelihood is raised in one update, in turn
 
@@ -23,11 +24,11 @@ class UnitSurrogate:
         self.space = Space(unit.variables)
         self.outputs = len(unit.outputs)
         kernels = self.outputs if self.outputs <= _OWN_KERNELS else 1
-        self._columns = np.array_split(np.arange(self.outputs), kernels)
+        self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
         self._processes = [
             Process(max(self.space.size, 1), unit.simulator.noisy) for _ in range(kernels)
         ]
-        self._fitted: list[tuple[Process, Array]] = []
+        self._fitted: list[tuple[Process, slice]] = []
         self._rows = np.empty((0, self.space.size + self.outputs))
         self._state: tuple[int, int] | None = None
         self._updates = 0
@@ -113,6 +114,8 @@ class Surrogates:
 
     def __init__(self, search: Search, local: bool) -> None:
         self.search = search
+        axes = _STEP * np.eye(search.space.size)
+        self._stencil = np.vstack([np.zeros(search.space.size), axes, -axes])
         self.units = {
             name: UnitSurrogate(account, _window(account.unit, local))
             for name, account in search.ledger.accounts.items()
@@ -136,8 +139,7 @@ class Surrogates:
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
         """Return `mean` at one point and its Jacobian, by differences through the algebra alone."""
-        step, size = 1e-6, len(point)
-        points = point + step * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+        size, points = len(point), point + self._stencil
 
         def respond(unit: Unit, inputs: list[Array]) -> Array:
             located = self._located(unit, inputs, (len(points),))
@@ -149,7 +151,7 @@ class Surrogates:
         slopes = (ahead + behind) / 2
         if not np.isfinite(slopes).all():  # at the edge of a function's domain
             slopes = np.nan_to_num(np.where(np.isfinite(ahead), ahead, behind), posinf=0, neginf=0)
-        return results[0], slopes.T / step
+        return results[0], slopes.T / _STEP
 
     def draws(self, points: Array, count: int = 24) -> Array:
         """Return `count` plausible values of the objective and constraints for each point."""

@@ -1,0 +1,219 @@
+"""The results of the case studies, flowsheets and failing simulators, for docs/measurements.md."""
+
+import resource
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.contrib.trustregion.examples import example1, example2
+
+from benchmarks import ours, pairs, suite
+from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from pysurrogate.casestudies import CASES, problems, throughput, wastewater, watershed
+
+Job = tuple[Callable[[], Any], dict[str, Any], Callable[[], float]]  # model, options and reference
+
+
+def _greedy(limit: int) -> float:
+    return float(watershed.cost(watershed.greedy_plan(limit)))
+
+
+def _egea() -> float:
+    return float(wastewater.objective(wastewater.simulate(582.8, 0.0007613, 17530, 0.0228)))
+
+
+def _edge(size: int) -> suite.Problem:
+    return suite.Problem(
+        "",
+        suite.cube(size, 2),
+        partial(suite.edge_bowl, condition=10),
+        0.0,
+        fails=suite.beyond_edge,
+    )
+
+
+GROUPS: dict[str, tuple[int, dict[str, Job]]] = {
+    "cases": (
+        10,
+        {
+            "styrene (stand-in)": (
+                CASES["styrene"].create_model,
+                {"max_evals": 15},
+                lambda: 40.425,
+            ),
+            "truss": (CASES["truss"].create_model, {"max_evals": 300}, lambda: 88197),
+            "truss-dome": (CASES["truss-dome"].create_model, {"max_evals": 300}, lambda: 63759),
+            **{
+                f"watershed {h} (stand-in)": (
+                    partial(watershed.create_model, h),
+                    {"max_evals": 400},
+                    partial(_greedy, h),
+                )
+                for h in (55000, 41250, 27500)
+            },
+            **{
+                n: (
+                    partial(problems.create_model, n),
+                    {"max_evals": 50},
+                    partial(float, problems.PROBLEMS[n].optimum),
+                )
+                for n in ("branin", "camel", "hartmann-3")
+            },
+        },
+    ),
+    "wastewater": (
+        5,
+        {
+            "auto": (wastewater.create_model, {"max_evals": 100}, _egea),
+            "sskm": (wastewater.create_model, {"max_evals": 400, "method": "sskm"}, _egea),
+        },
+    ),
+    "flowsheets": (
+        5,
+        {
+            **{
+                name: (partial(builder, pairs.black_box), {}, partial(pairs.truth, builder))
+                for name, builder in pairs.PAIRS.items()
+            },
+            "chain as one black box": (
+                partial(pairs.chain, pairs.black_box, True),
+                {},
+                partial(pairs.truth, pairs.chain),
+            ),
+            "trustregion example 1": (example1.create_model, {}, lambda: 0.2770448),
+            "trustregion example 2": (example2.create_model, {}, lambda: 48.383116),
+        },
+    ),
+    "failures": (
+        5,
+        {
+            f"{n} variables": (partial(ours.build, _edge(n), 0, True), {"max_evals": 20 * n}, float)
+            for n in (2, 3, 4, 5)
+        },
+    ),
+}
+
+
+def run_job(group: str, name: str, seed: int) -> Row:
+    create, options, reference = GROUPS[group][1][name]
+    model, goal = create(), reference()
+    sense = next(model.component_data_objects(pyo.Objective)).sense
+    if group == "flowsheets":  # these count the simulations that the accuracy takes
+        options = {"target": goal + sense * (1e-5 if "example" in name else 1e-4 * abs(goal))}
+    began = time.process_time()
+    run = solve(model, seed=seed, **options)
+    calls, failed = max(run.evaluations.values()), run.history["failed"]
+    return {
+        "value": run.best.objective if run.best.feasible else None,
+        "reference": goal,
+        "sense": int(sense),
+        "calls": calls,
+        "budget": run._opening["max_evals"],
+        "seconds": (time.process_time() - began - run.history["seconds"].sum()) / calls,
+        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "residual": pairs.residual(pairs.PAIRS[name], model)
+        if name in pairs.PAIRS and run.best.feasible
+        else None,
+        "late failures": float(failed[len(failed) // 2 :].mean()),
+    }
+
+
+def summary(group: str, runs: dict[Key, Row]) -> str:
+    rows = []
+    for name in GROUPS[group][1]:
+        if not (found := [row for key, row in runs.items() if key[:2] == (group, name)]):
+            continue
+        column = {key: np.array([row[key] for row in found], dtype=float) for key in found[0]}
+        goal, sense, calls = found[0]["reference"], found[0]["sense"], column["calls"]
+        values = sense * np.sort(np.nan_to_num(sense * column["value"], nan=np.inf))
+        middle, worst = float(np.median(values)), values[-1]
+        if group == "flowsheets":
+            residual = f"{np.nan_to_num(column['residual']).max():.0e}" * (name in pairs.PAIRS)
+            cells = [
+                f"{goal:.7g}",
+                f"{abs(worst / goal - 1):.0e}",
+                residual,
+                np.median(calls),
+                calls.max(),
+            ]
+        elif group == "failures":
+            cells = [f"{middle:.0e}", f"{np.median(column['late failures']):.0%}"]
+        else:
+            cells = [f"{number:.7g}" for number in (goal, middle, worst)]
+            cells += [f"{column['seconds'].max():.2f}", f"{column['megabytes'].max():.0f}"]
+        rows.append([name, len(found), found[0]["budget"], *cells])
+    return table(HEADERS.get(group, HEADERS["cases"]), rows)
+
+
+HEADERS = {
+    "cases": [
+        "case",
+        "seeds",
+        "simulations",
+        "reference",
+        "median",
+        "worst",
+        "solver s a simulation",
+        "peak MB",
+    ],
+    "flowsheets": [
+        "model",
+        "seeds",
+        "allowed",
+        "truth",
+        "worst error",
+        "worst residual",
+        "simulations a unit, median",
+        "most",
+    ],
+    "failures": ["problem", "seeds", "simulations", "median error", "failures in the second half"],
+}
+
+
+def noisy_line(seed: int) -> Row:
+    model = throughput.create_model(noisy=True, seed=seed)
+    run = solve(model, max_evals=200, seed=seed)
+    truth = throughput.simulate(
+        *([v.value for v in part.values()] for part in (model.buffer, model.rate)), timed=100_000
+    )
+    return {
+        "reported": run.best.objective,
+        "standard error": run.best.standard_error,
+        "true": truth,
+        "luckiest draw": run.history["throughput"].max(),
+    }
+
+
+def main() -> None:
+    options = arguments(__doc__, [*GROUPS, "noise"])
+    for group in options.parts:
+        if group == "noise":
+            runs = run_missing(
+                RESULTS / "noise.jsonl", noisy_line, [(seed,) for seed in range(5)], options.jobs
+            )
+            header = ["reported", "standard error", "true", "luckiest draw"]
+            text = table(
+                ["seed", *header],
+                ([*key, *(row[name] for name in header)] for key, row in sorted(runs.items())),
+            )
+        else:
+            keys = [
+                (group, name, seed) for seed in range(GROUPS[group][0]) for name in GROUPS[group][1]
+            ]
+            text = summary(
+                group,
+                run_missing(
+                    RESULTS / "cases.jsonl",
+                    run_job,
+                    keys * (not options.publish_only),
+                    options.jobs,
+                ),
+            )
+        publish("measurements.md", group, text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,125 @@
+"""Ready models: the papers' applications, each with `create_model`, and their test `problems`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pysurrogate.casestudies import (
+    hydropower,
+    problems,
+    reliability,
+    styrene,
+    styrene_plant,
+    throughput,
+    truss,
+    wastewater,
+    watershed,
+)
+
+__all__ = [
+    "CASES",
+    "Case",
+    "hydropower",
+    "problems",
+    "reliability",
+    "styrene",
+    "styrene_plant",
+    "throughput",
+    "truss",
+    "wastewater",
+    "watershed",
+]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model under the name that `pysurrogate run` takes, with a budget and the paper's figure."""
+
+    summary: str
+    create_model: Callable[[], Any]
+    max_evals: int | None
+    reference: str
+
+
+def _cases() -> dict[str, Case]:
+    cases = {
+        "styrene": Case(
+            "Feed temperature of a styrene reactor (stand-in)",
+            styrene.create_model,
+            15,
+            "Garud et al.: 41.427 kmol/h at 1042 K, from an Aspen Plus model. This stand-in peaks at 40.425.",
+        ),
+        "styrene-plant": Case(
+            "The reactor stand-in inside a flowsheet with a recycle",
+            styrene_plant.create_model,
+            60,
+            "None: this flowsheet and its prices are our own extension of Garud's case.",
+        ),
+        "truss": Case(
+            "Volume of an eleven-bar plane truss",
+            truss.create_model,
+            300,
+            "Mueller: 88197 cm3 at best, 95903 on average, in 300 simulations.",
+        ),
+        "truss-dome": Case(
+            "Volume of a 24-bar dome",
+            partial(truss.create_model, "dome"),
+            300,
+            "Mueller: 63833 cm3 at best, 73011 on average, in 300 simulations.",
+        ),
+        "wastewater": Case(
+            "Two PI controllers of the BSM1 plant (needs an extra)",
+            wastewater.create_model,
+            100,
+            "Egea et al.: 0.5314 in 400 simulations, under their own noise sequence.",
+        ),
+    }
+    for limit, cost in ((41250, 868013), (55000, 307860), (27500, 3436388)):
+        cases["watershed" + f"-{limit}" * (limit != 41250)] = Case(
+            f"Land retirement for a phosphorus load of {limit} kg (stand-in)",
+            partial(watershed.create_model, limit),
+            400,
+            f"Mueller: {cost} US$ on average in 400 simulations, on the private model that this stands in for.",
+        )
+    for system, best in (
+        ("bridge", 0.999659),
+        ("overspeed", 0.999889),
+        ("series-parallel", 0.999725),
+    ):
+        cases["reliability" + f"-{system}" * (system != "bridge")] = Case(
+            f"Redundancy in the {system} system",
+            partial(reliability.create_model, system),
+            150,
+            f"Mueller: {best} at best, in 300 simulations.",
+        )
+    for stations, best in ((3, 9.8965), (12, 5.1966)):
+        cases["throughput" + f"-{stations}" * (stations != 3)] = Case(
+            f"Buffers and service rates of a line of {stations} stations",
+            partial(throughput.create_model, stations),
+            200,
+            f"Mueller: {best} at best, a lucky draw of another random stream.",
+        )
+    for name, best in {
+        "20a": 758.25,
+        "20b": 2022.5,
+        "20c": 4172.5,
+        "21a": 1681.8,
+        "21b": 4148,
+        "21c": 8325,
+    }.items():
+        cases["hydropower" + f"-{name}" * (name != "20a")] = Case(
+            f"Turbines for hydropower, case {name}",
+            partial(hydropower.create_model, name),
+            100,
+            f"Mueller: {best}, which is the optimum.",
+        )
+    for name, problem in problems.PROBLEMS.items():
+        summary = f"Test problem of {len(problem.bounds)} variables: {problem.source}"
+        cases[name] = Case(
+            summary, problem.create_model, None, f"The best known value is {problem.optimum:.8g}."
+        )
+    return cases
+
+
+CASES = _cases()

@@ -1,0 +1,198 @@
+"""The lightest truss that is stiff enough (Mueller 2012, C.17 and C.18).
+
+The thesis leaves the sections open, so both trusses are reconstructions: linear pin-jointed steel
+bars without self-weight. The plane truss has square bars of side u, and a roller at its right end.
+The dome has tubes of 300 mm diameter and wall u. Lengths are in mm and forces in N.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pysurrogate import BlackBox
+from pysurrogate.casestudies._drawing import axes
+from pysurrogate.errors import OptionError
+
+__all__ = ["create_model", "displacements", "plot"]
+
+_MODULUS = 200_000.0  # N/mm²
+
+
+@dataclass(frozen=True)
+class _Truss:
+    nodes: Callable[[Sequence[Any]], list[tuple[Any, ...]]]  # from the heights; the last axis is up
+    bars: list[tuple[int, int]]  # nodes count from 1
+    area: Callable[[Any], Any]
+    loads: dict[int, float]  # downward
+    held: list[tuple[int, int]]  # node and axis
+    watched: list[tuple[int, int]]
+    limit: float
+    sizes: tuple[int, int, int]  # least, most and start
+    heights: tuple[float, float, list[float]]
+
+
+def _plane_nodes(heights: Sequence[Any]) -> list[tuple[Any, ...]]:
+    return [(1800 * i, heights[i // 2] if i % 2 else 0) for i in range(7)]
+
+
+def _dome_nodes(heights: Sequence[Any]) -> list[tuple[Any, ...]]:
+    ring = [
+        (2500, 0),
+        (1250, 2165.1),
+        (-1250, 2165.1),
+        (-2500, 0),
+        (-1250, -2165.1),
+        (1250, -2165.1),
+    ]
+    feet = [
+        (4330.1, 2500),
+        (0, 5000),
+        (-4330.1, 2500),
+        (-4330.1, -2500),
+        (0, -5000),
+        (4330.1, -2500),
+    ]
+    return [(*place, height) for place, height in zip([(0, 0), *ring, *feet], [*heights, *[0] * 6])]
+
+
+_PLANE_HELD = [(1, 0), (1, 1), (7, 1)]
+_TRUSSES = {
+    "plane": _Truss(
+        nodes=_plane_nodes,
+        bars=[(i, j) for i in range(1, 7) for j in (i + 1, i + 2) if j <= 7],
+        area=lambda side: side**2,
+        loads={1: 280e3, 3: 210e3, 5: 280e3, 7: 310e3},
+        held=_PLANE_HELD,
+        watched=[(n, axis) for n in range(1, 8) for axis in (0, 1) if (n, axis) not in _PLANE_HELD],
+        limit=8,
+        sizes=(10, 60, 60),
+        heights=(2000, 3200, [3000] * 3),
+    ),
+    "dome": _Truss(
+        nodes=_dome_nodes,
+        bars=[
+            *((1, n) for n in range(2, 8)),
+            *((n, 2 + (n - 1) % 6) for n in range(2, 8)),
+            *((n, 8 + (n - 3 + side) % 6) for n in range(2, 8) for side in (0, 1)),
+        ],
+        area=lambda wall: math.pi * wall * (300 - wall),
+        loads={1: 40e3} | dict.fromkeys(range(2, 8), 20e3),
+        held=[(n, axis) for n in range(8, 14) for axis in range(3)],
+        watched=[(1, 2)],
+        limit=10,
+        sizes=(1, 10, 5),
+        heights=(0, 1000, [800] + [500] * 6),
+    ),
+}
+
+
+def create_model(kind: str = "plane") -> pyo.ConcreteModel:
+    """Return the "plane" truss or the "dome", with its volume in cm³ to be minimised."""
+    truss, mm = _truss(kind), pyo.units.mm
+    model = pyo.ConcreteModel(f"{kind} truss")
+    model.section = pyo.Var(
+        range(1, len(truss.bars) + 1),
+        domain=pyo.Integers,
+        bounds=truss.sizes[:2],
+        initialize=truss.sizes[2],
+        units=mm,
+    )
+    starts = dict(enumerate(truss.heights[2], start=1))
+    model.height = pyo.Var(list(starts), bounds=truss.heights[:2], initialize=starts, units=mm)
+    names = [f"{'xyz'[axis]}{node}" for node, axis in truss.watched]
+    model.displacement = pyo.Var(names, bounds=(-truss.limit, truss.limit), units=mm)
+    model.structure = BlackBox(
+        partial(_simulate, kind),
+        inputs=[model.section, model.height],
+        outputs=dict(model.displacement.items()),
+    )
+    nodes = truss.nodes([height / mm for height in model.height.values()])
+    lengths = [
+        pyo.sqrt(sum((a - b) ** 2 for a, b in zip(nodes[i - 1], nodes[j - 1])))
+        for i, j in truss.bars
+    ]
+    volume = sum(
+        truss.area(section / mm) * length
+        for section, length in zip(model.section.values(), lengths)
+    )
+    model.volume = pyo.Objective(expr=volume / 1000 * pyo.units.cm**3)
+    return model
+
+
+def displacements(kind: str, sections: Sequence[float], heights: Sequence[float]) -> Any:
+    """Return each node's displacement in mm, by the finite-element method."""
+    truss = _truss(kind)
+    nodes = np.array(truss.nodes(heights), dtype=float)
+    stiffness, forces, free = (
+        np.zeros((nodes.size,) * 2),
+        np.zeros(nodes.shape),
+        np.ones(nodes.shape, bool),
+    )
+    for (first, second), section in zip(truss.bars, sections, strict=True):
+        span, stretch = nodes[second - 1] - nodes[first - 1], np.zeros(nodes.shape)
+        stretch[[first - 1, second - 1]] = -span, span
+        stiffness += (
+            _MODULUS * truss.area(section) / np.linalg.norm(span) ** 3 * np.outer(stretch, stretch)
+        )
+    for node, load in truss.loads.items():
+        forces[node - 1, -1] = -load
+    for node, axis in truss.held:
+        free[node - 1, axis] = False
+    stiffness = stiffness[np.ix_(free.ravel(), free.ravel())]
+    if np.linalg.cond(stiffness) > 1e12:
+        raise ValueError("the truss is a mechanism: its stiffness is singular")
+    moved = np.zeros(nodes.shape)
+    moved[free] = np.linalg.solve(stiffness, forces[free])
+    return moved
+
+
+def plot(model: Any, ax: Any = None) -> Any:
+    """Draw the truss at the model's values, with its loaded shape exaggerated."""
+    kind = "plane" if len(model.height) == 3 else "dome"
+    truss = _TRUSSES[kind]
+    sections, heights = (
+        [pyo.value(v) for v in part.values()] for part in (model.section, model.height)
+    )
+    nodes = np.array(truss.nodes(heights)) / 1000
+    moved = displacements(kind, sections, heights) / 1000
+    factor = float(f"{0.3 / np.abs(moved).max():.1g}")
+    ax = axes(ax) if kind == "plane" else axes(ax, projection="3d")
+    for bar, section in zip(np.array(truss.bars) - 1, sections):
+        (rest,) = ax.plot(*nodes[bar].T, color="C0", linewidth=0.5 + 5 * section / truss.sizes[1])
+        (loaded,) = ax.plot(
+            *(nodes + factor * moved)[bar].T, color="C3", linewidth=1, linestyle="--"
+        )
+    ax.legend(
+        [rest, loaded],
+        ["unloaded, width by section", f"loaded, displacements x {factor:g}"],
+        loc="upper center",
+        ncols=2,
+    )
+    if kind == "plane":
+        ax.set(
+            xlabel="span [m]",
+            ylabel="height [m]",
+            aspect="equal",
+            ylim=(-0.8, 4.4),
+            title="Plane truss",
+        )
+    else:
+        ax.set(xlabel="x [m]", ylabel="y [m]", zlabel="height [m]", title="Dome")
+    return ax
+
+
+def _simulate(kind: str, design: Any) -> list[float]:
+    truss = _TRUSSES[kind]
+    moved = displacements(kind, design[: len(truss.bars)], design[len(truss.bars) :])
+    return [moved[node - 1, axis] for node, axis in truss.watched]
+
+
+def _truss(kind: str) -> _Truss:
+    if kind not in _TRUSSES:
+        raise OptionError(f"The truss must be 'plane' or 'dome', not {kind!r}.")
+    return _TRUSSES[kind]

@@ -1,0 +1,25 @@
+site_name: pysurrogate
+exclude_docs: "*.py"
+theme:
+  name: readthedocs
+nav:
+  - index.md
+  - flowsheets.md
+  - fitting.md
+  - long-runs.md
+  - results.md
+  - methods.md
+  - case-studies.md
+  - migrating.md
+  - limits.md
+  - Reference:
+      - options.md
+      - api.md
+      - formats.md
+  - Evidence:
+      - benchmarks.md
+      - papers.md
+      - measurements.md
+  - Developing:
+      - architecture.md
+      - extending.md

@@ -1,0 +1,219 @@
+"""The command line: `pysurrogate list`, `run`, `fit` and `report`."""
+
+import argparse
+import contextlib
+import os
+import runpy
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+import pysurrogate
+from pysurrogate.errors import ModelError, OptionError, SurrogateError, SurrogateWarning, _unknown
+
+_SUCCESS, _NO_SOLUTION, _BAD_INPUT = 0, 1, 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    options = _parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", SurrogateWarning)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"warning: {message}", file=sys.stderr
+        )
+        try:
+            return int(options.command(options))
+        except SurrogateError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return _BAD_INPUT
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _SUCCESS
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pysurrogate",
+        description="Optimise Pyomo models that contain slow simulators.",
+        epilog="Exit codes: 0 success, 1 no feasible solution or a run that ended on an error, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=pysurrogate.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, function: Callable[[argparse.Namespace], int]) -> Callable[..., Any]:
+        subparser = commands.add_parser(name, help=function.__doc__, description=function.__doc__)
+        subparser.set_defaults(command=function)
+        return subparser.add_argument
+
+    command("list", _list)
+    add = command("run", _run)
+    add(
+        "model",
+        help="a name from `pysurrogate list`, or a Python file with `model` or `create_model()`",
+    )
+    add("--max-evals", type=int, metavar="N", help="the most simulations of each unit")
+    add("--seed", type=int, default=0, metavar="S")
+    add("--method", metavar="M", help="by default auto")
+    add("--workers", type=int, metavar="N", help="simulations at a time")
+    add("--timelimit", type=float, metavar="SECONDS")
+    add("--journal", metavar="FILE", help="keep every simulation there, and resume from it")
+    add(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any other solver option",
+    )
+    add(
+        "--report",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="write a report, by default beside the journal or as run.html",
+    )
+    add = command("fit", _fit)
+    add("table", help="a CSV, TSV or xlsx file")
+    add("--outputs", nargs="+", required=True, metavar="COLUMN")
+    add("--inputs", nargs="+", metavar="COLUMN", help="by default every other numeric column")
+    add(
+        "--model",
+        help="linear, quadratic, cubic, rbf, kriging, mars or mixture; by default the best by cross-validation",
+    )
+    add("--save", metavar="FILE", help="by default the table's name with .surrogate.json")
+    add = command("report", _report)
+    add("journal")
+    add("--save", metavar="FILE", help="by default the journal's name with .html")
+    return parser
+
+
+def _list(_: argparse.Namespace) -> int:
+    """Show the ready models and the methods."""
+    from pysurrogate.solvers._options import METHODS
+
+    for title, entries in (("Models", pysurrogate.casestudies.CASES), ("Methods", METHODS)):
+        print(
+            f"{title}:",
+            *(f"  {name:<28} {entry.summary}" for name, entry in entries.items()),
+            sep="\n",
+        )
+    return _SUCCESS
+
+
+def _run(options: argparse.Namespace) -> int:
+    """Optimise a ready model or your own."""
+    case = (
+        None if Path(options.model).is_file() else pysurrogate.casestudies.CASES.get(options.model)
+    )
+    model = case.create_model() if case else _load_model(Path(options.model))
+    solver = pyo.SolverFactory("surrogate", max_evals=case and case.max_evals, seed=options.seed)
+    for text in options.option:
+        solver.set_options(text)
+    given = {
+        name: getattr(options, name)
+        for name in ("max_evals", "method", "workers", "timelimit", "journal")
+    }
+    page = None if options.report is None else _page(options.report, options.journal)
+    with _progress() as show:
+        run = solver.solve(model, callback=show, **given).run
+    print(run.summary())
+    if case:
+        print(f"Reference: {case.reference}")
+    if page:
+        run.report(page)
+        print(f"Wrote {page}")
+    return (
+        _SUCCESS if run.best and run.best.feasible and run.stop_reason != "error" else _NO_SOLUTION
+    )
+
+
+def _fit(options: argparse.Namespace) -> int:
+    """Fit surrogates to a table, print their errors and save them."""
+    inputs, outputs = (
+        names and [n for text in names for n in text.split(",") if n]
+        for names in (options.inputs, options.outputs)
+    )
+    path = _apart(
+        Path(options.save or Path(options.table).with_suffix(".surrogate.json")), options.table
+    )
+    fit = pysurrogate.Fit.from_table(options.table, outputs, inputs, model=options.model)
+    print(fit)
+    if poor := fit._poor_outputs():
+        print(f"warning: the fit of {', '.join(poor)} is poor.", file=sys.stderr)
+    fit.save(path)
+    print(f"Wrote {path}")
+    return _SUCCESS
+
+
+def _report(options: argparse.Namespace) -> int:
+    """Write a journal's run as one HTML page."""
+    run = pysurrogate.Run.load(options.journal)
+    run.report(page := _page(options.save, options.journal))
+    print(f"Wrote {page}")
+    return _SUCCESS
+
+
+def _page(named: str | None, journal: str | None) -> Path:
+    return _apart(Path(named or Path(journal or "run").with_suffix(".html")), journal)
+
+
+def _apart(target: Path, source: str | None) -> Path:
+    """Return a path to write to, after checking that it can be and is not the source."""
+    if source and target.resolve() == Path(source).resolve():
+        raise OptionError(
+            f"Writing {target} would overwrite the file that it is made from. Name another."
+        )
+    if not target.parent.is_dir():
+        raise OptionError(f"{target} cannot be written: its folder does not exist.")
+    return target
+
+
+def _load_model(path: Path) -> Any:
+    if not path.is_file():
+        if path.suffix == ".py":
+            raise OptionError(f"There is no file {path}.")
+        hint = _unknown("model", str(path), pysurrogate.casestudies.CASES).partition(" Choose")[0]
+        raise OptionError(f"{hint} See `pysurrogate list`, or name a Python file.")
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        names = runpy.run_path(str(path), run_name="__pysurrogate__")
+        models = [value for value in names.values() if isinstance(value, pyo.Model)]
+        found = (
+            names["create_model"]()
+            if "create_model" in names
+            else names.get("model", models[0] if len(models) == 1 else None)
+        )
+    except SurrogateError:
+        raise
+    except Exception as error:
+        raise ModelError(
+            f"{path} raised an error:\n{''.join(traceback.format_exception(error, limit=-1)).rstrip()}"
+        ) from error
+    if not isinstance(found, pyo.Model):
+        raise ModelError(
+            f"{path} must define a Pyomo model called `model`, or a function `create_model()`."
+        )
+    return found
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Callable[[Any], None]]:
+    """Yield a callback that prints each point, above a live bar if this is a terminal."""
+    if not sys.stdout.isatty():
+        yield lambda progress: print(progress, flush=True)
+        return
+    from rich.progress import Progress
+
+    with Progress(transient=True) as bar:
+        task = bar.add_task("Simulating", total=None)
+
+        def show(progress: Any) -> None:
+            bar.console.print(str(progress), markup=False, highlight=False)
+            bar.update(task, completed=progress.evaluations, total=progress.max_evals)
+
+        yield show

@@ -1,0 +1,188 @@
+"""Plots of runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
+
+from pysurrogate._results.canvas import axes, label, legend
+from pysurrogate._results.records import simulations
+from pysurrogate._simulation.journal import Record
+
+if TYPE_CHECKING:
+    from pysurrogate._results.run import Run
+
+_MOST_LINES = 400
+
+
+def plot_runs(runs: "Mapping[str, Run] | Sequence[Run]", *, ax: Axes | None = None) -> Axes:
+    """Plot the best feasible objective of several runs against their simulations."""
+    named = (
+        runs
+        if isinstance(runs, Mapping)
+        else {f"{i}: {run.method}": run for i, run in enumerate(runs, 1)}
+    )
+    ax, lines = axes(ax), []
+    for name, run in named.items():
+        counts, values, feasible = _trace(run)
+        lines += ax.step(
+            counts, _best_so_far(run, values, feasible), where="post", label=label(name)
+        )
+        _name_axes(ax, run)
+    _fit_scale(ax, np.concatenate([np.asarray(line.get_ydata()) for line in lines] or [[]]))
+    legend(ax, lines)
+    return ax
+
+
+def progress(run: "Run", ax: Axes | None) -> Axes:
+    ax = axes(ax)
+    counts, values, feasible = _trace(run)
+    failed = np.isnan(values)
+    many = len(counts) > 1000
+    for chosen, name, style in (
+        (feasible, "feasible", "C0o"),
+        (~feasible & ~failed, "infeasible", "C1^"),
+    ):
+        if chosen.any():
+            ax.plot(
+                counts[chosen],
+                values[chosen],
+                style,
+                markersize=2 if many else 4,
+                alpha=0.6,
+                label=name,
+                rasterized=many,
+            )
+    if failed.any():
+        ax.plot(
+            counts[failed],
+            np.full(failed.sum(), 0.98),
+            "C3x",
+            transform=ax.get_xaxis_transform(),
+            label="failed",
+        )
+    if feasible.any():
+        ax.step(counts, _best_so_far(run, values, feasible), "k", where="post", label="best so far")
+    _name_axes(ax, run)
+    _fit_scale(ax, values)
+    legend(ax)
+    return ax
+
+
+def parallel(run: "Run", outline: Record, ax: Axes | None) -> Axes:
+    ax = axes(ax)
+    inputs = [item for item in outline["inputs"] if "value" not in item]
+    points = {number: point for point in run._points for number in point["simulations"]}
+    records = simulations(run._records, outline)
+    records = [
+        records[i]
+        for i in np.unique(
+            np.linspace(0, len(records) - 1, min(len(records), _MOST_LINES)).astype(int)
+        )
+    ]
+    rows = [record["inputs"] for record in records] + [
+        row for row in [run._anchor(outline["name"])] if row
+    ]
+    table = np.array([[row[item["name"]] for item in inputs] for row in rows], dtype=float).reshape(
+        len(rows), len(inputs)
+    )
+    heights = np.column_stack(
+        [_share(column, item) for column, item in zip(table.T, inputs)] or [table]
+    )
+    heights = np.repeat(heights, 2, axis=1) if len(inputs) == 1 else heights
+    places = np.array([-0.3, 0.3]) if len(inputs) == 1 else np.arange(len(inputs))
+    segments = np.stack(np.broadcast_arrays(places, heights), axis=-1)
+    values = np.array(
+        [
+            point["objective"] if (point := points.get(r["id"], {})).get("feasible") else np.nan
+            for r in records
+        ]
+    )
+    good = np.flatnonzero(~np.isnan(values))
+    good = good[np.argsort(-run._sign * values[good])]  # the best are drawn last
+    if len(good) < len(values):
+        ax.add_collection(
+            LineCollection(
+                list(segments[: len(values)][np.isnan(values)]),
+                colors="0.8",
+                linewidths=0.7,
+                label="infeasible or failed",
+            )
+        )
+    if len(good):
+        norm = Normalize(*np.quantile(values[good], [0, 0.9] if run._sign > 0 else [0.1, 1]))
+        lines = LineCollection(
+            list(segments[good]),
+            array=values[good],
+            norm=norm,
+            cmap="viridis" if run._sign > 0 else "viridis_r",
+            linewidths=0.9,
+            alpha=0.7,
+        )
+        ax.figure.colorbar(ax.add_collection(lines), ax=ax, label=_objective_label(run))
+    if len(rows) > len(records):
+        ax.plot(places, heights[-1], "C3", linewidth=2.2, label="answer")
+    names = [label(item["name"], item["units"], 24) for item in inputs]
+    ax.set_xticks(
+        range(len(inputs)),
+        names,
+        rotation=90 if len(inputs) > 8 else 20 * (len(inputs) > 3),
+        fontsize="small",
+    )
+    ax.set(
+        ylabel="share of the input's range",
+        ylim=(-0.03, 1.03),
+        xlim=(-0.4, max(len(inputs), 1) - 0.6),
+    )
+    legend(ax)
+    return ax
+
+
+def _share(values: Any, item: Record) -> Any:
+    ends = [item["lower"], item["upper"]]
+    ends = [values.min(initial=np.inf), values.max(initial=-np.inf)] if None in ends else ends
+    values, (lower, upper) = (np.log(values), np.log(ends)) if item["log"] else (values, ends)
+    return (values - lower) / (upper - lower or 1)
+
+
+def _trace(run: "Run") -> tuple[Any, Any, Any]:
+    """Return for each point the simulations spent by then, its objective, and its feasibility."""
+    counts: dict[int, int] = {}
+    for outline in run._units:
+        counts |= {
+            record["id"]: count
+            for count, record in enumerate(simulations(run._records, outline), start=1)
+        }
+    spent = [
+        max((counts.get(number, 0) for number in point["simulations"]), default=0)
+        for point in run._points
+    ]
+    values = np.array([point["objective"] for point in run._points], dtype=float)
+    return (
+        np.maximum.accumulate(np.array(spent, dtype=int)),
+        values,
+        np.array([p["feasible"] for p in run._points], dtype=bool),
+    )
+
+
+def _best_so_far(run: "Run", values: Any, feasible: Any) -> Any:
+    return run._sign * np.fmin.accumulate(np.where(feasible, run._sign * values, np.nan))
+
+
+def _objective_label(run: "Run") -> str:
+    return label(run._objective["name"], run._objective["units"])
+
+
+def _name_axes(ax: Axes, run: "Run") -> None:
+    ax.set(xlabel="simulations", ylabel=_objective_label(run))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _fit_scale(ax: Axes, values: Any) -> None:
+    values = values[np.isfinite(values)]
+    if len(values) and values.min() > 0 and values.max() > 30 * np.median(values):
+        ax.set_yscale("log")

@@ -1,0 +1,64 @@
+"""Random candidate points and their weighted score (Mueller 2012, 3.3)."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pysurrogate._analysis.space import Array
+from pysurrogate.models import Surrogate
+from pysurrogate.solvers._method import Proposal
+from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._search import Search
+
+
+def cycling_weights() -> Iterator[float]:
+    """Return the distance criterion's weights, again and again from global to local."""
+    return itertools.cycle(np.linspace(1, 0, 11).tolist())
+
+
+def uniform(search: Search, count: int) -> Array:
+    return search.space.spread(search.rng.random((count, search.space.size)))
+
+
+def perturbed(search: Search, centre: Array, count: int, which: Array | None = None) -> Array:
+    """Return copies of `centre` with some of the variables `which` moved a little, more or much."""
+    space, rng = search.space, search.rng
+    shape = (count, space.size)
+    chosen = rng.random(shape) < (max(0.1, 5 / space.size) if space.size > 5 else 1)
+    chosen &= True if which is None else which
+    sizes, normals = rng.choice([0.1, 0.01, 0.001], (count, 1)), rng.normal(size=shape) * chosen
+    points = np.clip(centre + sizes * normals * ~space.discrete, space.low, space.high)
+    if not space.discrete.any():
+        return points
+    ranges = np.where(space.integer, space.upper - space.lower, 0)
+    return space.move(points, np.round(np.maximum(1, np.round(sizes * ranges)) * normals))
+
+
+def stepped(search: Search, centre: Array, count: int) -> Array:
+    """Return copies of `centre` with half the integers moved by about 1, 2 or 3 (Mueller 5.3)."""
+    rng, shape = search.rng, (count, search.space.size)
+    steps = np.round(rng.choice([1, 2, 3], (count, 1)) * rng.normal(size=shape))
+    return search.space.move(centre, steps * (rng.random(shape) < 0.5))
+
+
+def choose(
+    landscape: Landscape, surface: Surrogate, candidates: Array, distance_weight: float
+) -> Array | Proposal | None:
+    """Return the candidate of the best score (eq. 3.8) among the new ones predicted feasible."""
+    distance = landscape.search.distance(candidates)
+    violation = np.where(distance > 1e-6, landscape.violation(candidates), np.inf)
+    if violation.min() == np.inf:
+        return landscape.search.fresh()
+    kept = violation == violation.min()
+    by_surface, by_distance = (
+        _unit_scale(surface.predict(candidates[kept])),
+        _unit_scale(-distance[kept]),
+    )
+    return candidates[kept][
+        np.argmin((1 - distance_weight) * by_surface + distance_weight * by_distance)
+    ]
+
+
+def _unit_scale(values: Array) -> Array:  # eqs. 3.6 and 3.7
+    return (values - values.min()) / (np.ptp(values) or 1)

@@ -1,0 +1,70 @@
+"""Efficient global optimisation (Jones, Schonlau and Welch 1998; Mueller 2012, 3.2.1)."""
+
+import numpy as np
+
+from pysurrogate import _checks as checks
+from pysurrogate._analysis.space import Array
+from pysurrogate.models import Kriging
+from pysurrogate.solvers._acquisition import log_expected_improvement
+from pysurrogate.solvers._method import Method, Option, Steps
+from pysurrogate.solvers._papers import options
+from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
+from pysurrogate.solvers._papers.landscape import Landscape, capped, logged
+from pysurrogate.solvers._search import Search
+
+
+def ego(search: Search, initial: int | None, tolerance: float, constraints: str) -> Steps:
+    # 1. A Latin hypercube.
+    yield from search.design(
+        "maximin", initial or min(10 * search.space.size, max(search.budget // 2, 3))
+    )
+    small = 0
+    while True:
+        # 2. Kriging, on logarithms if the values span decades.
+        landscape = Landscape(search, constraints)
+        plain = capped(landscape.values) if landscape.penalised else landscape.values
+        values = logged(plain)
+        least = float(values[landscape.sampled.index(landscape.best)])
+        kriging = Kriging().fit(landscape.points, values)
+        # 3. The point of most expected improvement, away from those under way.
+        point, loss = global_minimum(
+            landscape.admitting(improvement_loss(search, kriging, least)), search, landscape.best.z
+        )
+        # 4. Stop when that is under 1% of the best value, or 0.01 on a log scale.
+        small = (
+            small + 1 if np.exp(-loss) < tolerance * (abs(least) if values is plain else 1) else 0
+        )
+        if small >= 3 and landscape.best.feasible:
+            return f"The expected improvement has fallen below {tolerance:g} of the best value."
+        yield spaced(search, point)
+
+
+def improvement_loss(search: Search, kriging: Kriging, least: float) -> Function:
+    """Return minus the logarithm of the expected improvement on `least`."""
+
+    def loss(points: Array) -> Array:
+        value = -log_expected_improvement(
+            least - kriging.predict(points), kriging.standard_error(points)
+        )
+        for pending in search.pending:
+            value += 5 * np.exp(-np.sum((points - pending.z) ** 2, axis=1) / 0.01)
+        return value
+
+    return loss
+
+
+EGO = Method(
+    "ego",
+    ego,
+    "Kriging and expected improvement.",
+    (
+        options.initial("10k"),
+        Option(
+            "tolerance",
+            0.01,
+            checks.non_negative,
+            "Stop when the expected improvement stays under this share of the best value.",
+        ),
+        options.constraints(),
+    ),
+)

@@ -1,0 +1,58 @@
+"""Gutmann's radial basis function method (Gutmann 2001; Mueller 2012, 3.2.2)."""
+
+import itertools
+
+import numpy as np
+
+from pysurrogate import _checks as checks
+from pysurrogate._analysis.space import Array
+from pysurrogate.models import RBF
+from pysurrogate.solvers._method import Method, Option, Steps
+from pysurrogate.solvers._papers import options
+from pysurrogate.solvers._papers.inner import global_minimum, spaced
+from pysurrogate.solvers._papers.landscape import Landscape, capped
+from pysurrogate.solvers._search import Search
+
+
+def gutmann(search: Search, initial: int | None, cycle: int, constraints: str) -> Steps:
+    # 1. A symmetric Latin hypercube.
+    yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    for place in itertools.cycle(range(cycle + 1)):
+        # 2. A cubic RBF and its minimum.
+        landscape = Landscape(search, constraints)
+        values = capped(landscape.values)
+        surface = landscape.fit(RBF(), values)
+        point, lowest = global_minimum(
+            landscape.admitting(surface.predict), search, landscape.best.z
+        )
+        # 3. A target below that minimum: far below at the cycle's start, just below at its end.
+        highest = np.quantile(values, 1 - place / (cycle + 1), method="lower")
+        depth = (1 - place / cycle) ** 2 * (highest - lowest)
+        if depth <= 0 and landscape.least - lowest < 1e-6 * max(1, abs(landscape.least)):
+            depth = 1e-2 * min(max(1, abs(landscape.least)), np.ptp(values) or 1)
+        # 4. The point at which the target would bend the surface least.
+        if depth > 0 and isinstance(surface, RBF):
+            bumps = landscape.admitting(
+                lambda z, s=surface, t=lowest - depth: bumpiness(s, z, s.predict(z), t)
+            )  # type: ignore[misc]
+            point = global_minimum(bumps, search, point)[0]
+        yield spaced(search, point)
+
+
+def bumpiness(surface: RBF, points: Array, predictions: Array, target: Array | float) -> Array:
+    """Return the logarithm of mu(x) (s(x) - target)²."""
+    return np.log((predictions - target) ** 2 + 1e-300) - np.log(surface._looseness(points))
+
+
+GUTMANN = Method(
+    "gutmann",
+    gutmann,
+    "A cubic RBF, sampled where a target value would make it least bumpy.",
+    (
+        options.initial("2(k + 1)"),
+        Option(
+            "cycle", 5, checks.whole_number, "Steps from the most global target to the most local."
+        ),
+        options.constraints(),
+    ),
+)

@@ -1,0 +1,71 @@
+"""Minimisers for cheap functions of the unit cube. Functions take one row for each point."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pysurrogate._analysis.space import Array
+from pysurrogate.solvers._method import Proposal
+from pysurrogate.solvers._search import Search
+
+Function = Callable[[Array], Array]
+
+SPACING = 1e-4  # the least distance between samples
+
+
+def accelerated_random_search(
+    function: Function, search: Search, starts: Array, rounds: int = 30
+) -> tuple[Array, Array]:
+    """Return the end point and value of a search from each start (Appel, LaBarre and Radulovic).
+
+    A radius shrinks after a failure and opens again once tiny. `function` gets an equal number of
+    rows for each start, in their order.
+    """
+    space, rng, (count, size) = search.space, search.rng, starts.shape
+    points, values, radii = starts.copy(), function(starts), np.full(count, 0.5)
+    tries, rows = max(8, 48 // count), np.arange(count)
+    for _ in range(rounds):
+        steps = rng.uniform(-1, 1, (count, tries, size)) * rng.choice([1, 0.25], (count, tries, 1))
+        steps *= rng.random(steps.shape) < max(0.2, 5 / size)
+        trials = np.clip(points[:, None] + radii[:, None, None] * steps, space.low, space.high)
+        results = function(trials.reshape(-1, size)).reshape(count, tries)
+        best = results.argmin(axis=1)
+        better = results[rows, best] < values
+        points[better], values[better] = trials[rows, best][better], results[rows, best][better]
+        radii = np.where(better, radii, radii / 3)
+        radii[radii < SPACING / 10] = 0.5
+    return points, values
+
+
+def global_minimum(function: Function, search: Search, near: Array) -> tuple[Array, float]:
+    """Return the best end of searches from beside `near` and from the best of some random points."""
+    pool = search.space.spread(search.rng.random((300, search.space.size)))
+    beside = search.space.snap(near + search.rng.normal(0, 1e-3, len(near)))
+    points, values = accelerated_random_search(
+        function, search, np.vstack([beside, pool[np.argsort(function(pool))[:3]]])
+    )
+    return points[values.argmin()], float(values.min())
+
+
+def particle_swarm(
+    function: Function, search: Search, particles: int = 60, rounds: int = 40
+) -> tuple[Array, float]:
+    """Return the best point and value that a swarm with falling inertia finds."""
+    space, rng = search.space, search.rng
+    points = space.spread(rng.random((particles, space.size)))
+    speeds, bests, values = rng.uniform(-0.2, 0.2, points.shape), points.copy(), function(points)
+    for inertia in np.linspace(0.9, 0.3, rounds):
+        own, social = 1.5 * rng.random((2, *points.shape))
+        speeds = (
+            inertia * speeds + own * (bests - points) + social * (bests[values.argmin()] - points)
+        )
+        points = np.clip(points + speeds, space.low, space.high)
+        results = function(points)
+        better = results < values
+        bests[better], values[better] = points[better], results[better]
+    return bests[values.argmin()], float(values.min())
+
+
+def spaced(search: Search, point: Array) -> Array | Proposal | None:
+    """Return `point`, or a space-filling one if it is too near a sample."""
+    return point if search.distance(point[None])[0] > SPACING else search.fresh()

@@ -1,0 +1,125 @@
+"""The black-box view that the papers' methods share: surfaces for the objective and constraints."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from sklearn.base import clone
+
+from pysurrogate._analysis.space import Array
+from pysurrogate.errors import SurrogateWarning
+from pysurrogate.models import RBF, Polynomial, Surrogate
+from pysurrogate.solvers._search import Point, Search
+
+Penalty = Callable[[Array, Array, Array], Array]  # of objectives, violations and feasibility
+
+_MOST_POINTS = 2000  # the best so many are fitted
+
+
+def barrier(objectives: Array, violations: Array, feasible: Array) -> Array:
+    """Put each infeasible point above the worst feasible one (Mueller eqs. 4.3 and 5.3)."""
+    return np.where(feasible, objectives, objectives[feasible].max() + 100 * violations)
+
+
+def scaled_penalty(objectives: Array, violations: Array, feasible: Array) -> Array:
+    """Add a share of the worst feasible value's magnitude (Mueller eqs. 4.4 and 4.5)."""
+    size = max(abs(objectives[feasible].max()), np.ptp(objectives[feasible]), 1e-12)
+    return objectives + size * np.where(feasible, 0, violations / (violations.max() or 1))
+
+
+def capped(values: Array) -> Array:
+    """Replace values above the median by it, which keeps an interpolant from swinging."""
+    median = np.median(values)
+    return np.minimum(values, median) if median > values.min() else values
+
+
+def logged(values: Array) -> Array:
+    """Return the logarithms of positive values that span more than three decades."""
+    return (
+        np.log(values)
+        if values.max() > 1e3 * np.quantile(values, 0.1) and values.min() > 0
+        else values
+    )
+
+
+def fitted(model: Surrogate, points: Array, values: Array) -> Surrogate:
+    """Return a fitted copy of `model`, or a simpler one while the points are too few for it."""
+    varying = int(np.count_nonzero(np.ptp(points, axis=0)))
+    simplest = next(
+        m
+        for m in (model, RBF(), RBF(degree=0), Polynomial(0))
+        if m.points_needed(varying) <= len(points)
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SurrogateWarning)
+        return clone(simplest).fit(points, values)
+
+
+class Landscape:
+    """The `values` to minimise at `points`, under the chosen handling of constraints.
+
+    Until a point is feasible they are the total violation (Mueller eq. 5.2). Failed points take
+    the worst value. `best` is the point to search round.
+    """
+
+    def __init__(self, search: Search, constraints: str, penalty: Penalty = barrier) -> None:
+        self.search = search
+        self.sampled = sampled = sorted(search.usable, key=lambda point: point.rank)[:_MOST_POINTS]
+        self.limits = np.array([_limits(search, point) for point in sampled])
+        objectives = np.array([point.objective for point in sampled])
+        feasible = np.array([point.feasible for point in sampled])
+        excess = np.maximum(self.limits, 0)
+        self.penalised = constraints == "penalty" and not feasible.all()
+        self.surfaces: list[Surrogate] = []
+        self.points = np.array([point.z for point in sampled])
+        if not feasible.any():
+            values = excess.sum(axis=1)
+        elif self.penalised:
+            values = penalty(objectives, np.sum(excess**2, axis=1), feasible)
+        else:
+            values = objectives
+            self._violated = self.limits.T[excess[~feasible].any(axis=0)]
+        self.constrained = bool(feasible.any() and not self.penalised and not feasible.all())
+        self.best = sampled[0 if feasible.any() else int(values.argmin())]
+        self.least = float(values[sampled.index(self.best)])
+        values = np.minimum(
+            values, self.least + 1e12 * (np.median(np.abs(values - self.least)) or 1)
+        )
+        self.values = np.append(values, np.full(len(search.failed), values.max()))
+        self.points = np.vstack([self.points, *(point.z for point in search.failed)])
+
+    def fit(self, model: Surrogate, values: Array | None = None) -> Surrogate:
+        return fitted(model, self.points, self.values if values is None else values)
+
+    def violation(self, points: Array) -> Array:
+        """Return the violation that the known constraints and the constraints' surfaces predict."""
+        if self.constrained and not self.surfaces:
+            self.surfaces = [
+                fitted(RBF(), self.points[: len(column)], column) for column in self._violated
+            ]
+        predicted = sum(np.maximum(surface.predict(points), 0) for surface in self.surfaces)
+        region = self.search.region
+        if region.residuals is None:
+            return np.zeros(len(points)) + predicted
+        below, _ = region.residuals(region.space.to_values(points))  # the loop repairs equalities
+        return (
+            np.maximum(np.nan_to_num(below, nan=1e30) - region.tolerance, 0).sum(axis=1) + predicted
+        )
+
+    def admitting(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        """Return `function`, with points that are predicted infeasible behind all others."""
+
+        def guarded(points: Array) -> Array:
+            violation = self.violation(points)
+            return np.where(violation > 0, 1e100 * (1 + violation), function(points))
+
+        return guarded
+
+
+def _limits(search: Search, point: Point) -> Array:
+    assert point.assessment is not None
+    return (
+        point.assessment.inequalities
+        if search.problem.explicit
+        else np.array([point.violation * (not point.feasible)])
+    )

@@ -1,0 +1,152 @@
+"""SO-M: mixture surrogates chosen by Dempster-Shafer theory (Mueller 2012, 2.2, algorithm 3)."""
+
+import itertools
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from pysurrogate import _checks as checks
+from pysurrogate._analysis.space import Array
+from pysurrogate.models import MARS, RBF, Kriging, Polynomial, combine_evidence
+from pysurrogate.models._evidence import RULES, masses
+from pysurrogate.solvers._method import Method, Option, Steps
+from pysurrogate.solvers._papers import options
+from pysurrogate.solvers._papers.gutmann import bumpiness
+from pysurrogate.solvers._papers.inner import (
+    SPACING,
+    Function,
+    accelerated_random_search,
+    global_minimum,
+)
+from pysurrogate.solvers._papers.landscape import Landscape, capped
+from pysurrogate.solvers._search import Search
+
+_DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 1, 3])  # of targets, in ranges of the values
+_FAILURES = 30  # simulations without improvement, after which version 1 takes single models
+
+
+def so_m(
+    search: Search, initial: int | None, version: int, rule: str, strategy: str, constraints: str
+) -> Steps:
+    # 1. A maximin Latin hypercube.
+    yield from search.design("maximin", initial or search.space.size + 2)
+    mixing, leader, improved_at = version != 3, None, 0
+    while True:
+        landscape = Landscape(search, constraints)
+        improving = landscape.best is not leader
+        leader, improved_at = landscape.best, len(search.points) if improving else improved_at
+        mixing &= version == 2 or len(search.points) - improved_at < _FAILURES
+        # 2-4. Cross-validate the four models, and choose the best mixture or single one.
+        values = capped(landscape.values)
+        surface = _best_surface(landscape, values, rule, mixing)
+        # 5. The surface's minimum if it swings wildly, and else one point for each group of targets.
+        lowest_point, lowest = global_minimum(landscape.admitting(surface), search, leader.z)
+        wild = lowest < landscape.least - 0.1 * abs(landscape.least)
+        points = [lowest_point] if wild or strategy == "B" else []
+        if not wild or search.distance(lowest_point[None])[0] <= SPACING:
+            targets = lowest - _DEPTHS * (np.ptp(values) or 1)
+            points += _target_points(landscape, surface, targets, lowest_point, outside=improving)
+        # 6. Simulate those far enough from all samples, or else fill the largest gap.
+        before = len(search.points)
+        for point in points:
+            if search.distance(point[None])[0] > SPACING:
+                yield point
+        if len(search.points) == before:
+            yield search.fresh()
+
+
+def _best_surface(landscape: Landscape, values: Array, rule: str, mixing: bool) -> Function:
+    models = [landscape.fit(model, values) for model in (Polynomial(2), RBF(), Kriging(), MARS())]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        held_out = np.nan_to_num(
+            [model.cross_validate() for model in models], posinf=1e50, neginf=-1e50
+        )
+    groups = [
+        list(g)
+        for size in ((2, 3, 4) if mixing else (1,))
+        for g in itertools.combinations(range(4), size)
+    ]
+    weights = np.zeros((len(groups), 4))
+    for row, group in zip(weights, groups):
+        row[group] = combine_evidence(masses(values, held_out[group]), rule)
+    best = weights[combine_evidence(masses(values, weights @ held_out), rule).argmax()]
+    return lambda points: sum(
+        w * model.predict(points) for w, model in zip(best, models) if w > 1e-9
+    )
+
+
+def _target_points(
+    landscape: Landscape, surface: Function, targets: Array, near: Array, outside: bool
+) -> list[Array]:
+    """Return distinct minimisers of the bumpiness, outside the dense areas or else inside them."""
+    search = landscape.search
+    reference, areas = (
+        RBF(degree=int(len(landscape.points) > search.space.size)).fit(
+            landscape.points, landscape.values
+        ),
+        _dense_areas(search),
+    )
+
+    def auxiliary(points: Array) -> Array:
+        value = bumpiness(
+            reference, points, surface(points), np.repeat(targets, len(points) // len(targets))
+        )
+        inside = np.any(
+            [np.all((points >= low) & (points <= high), axis=1) for low, high in areas], axis=0
+        )
+        return value + 1e3 * (inside == outside) if areas else value
+
+    starts = search.space.snap(
+        near + search.rng.normal(size=(len(targets), len(near))) * np.sqrt(_DEPTHS[:, None]) / 2
+    )
+    distinct: list[Array] = []
+    for point in accelerated_random_search(landscape.admitting(auxiliary), search, starts)[0]:
+        if all(np.linalg.norm(point - other) > 0.1 * np.sqrt(len(point)) for other in distinct):
+            distinct.append(point)
+    return distinct
+
+
+def _dense_areas(search: Search) -> list[tuple[Array, Array]]:
+    """Return the boxes round clusters of samples that fill far less than their share of space."""
+    points, size = search.taken, search.space.size
+    if (count := len(points) // (2 * size + 2)) < 2:
+        return []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about empty clusters
+        labels = kmeans2(points, count, minit="points", rng=search.rng)[1]
+    clusters = [
+        points[labels == label] for label in range(count) if np.sum(labels == label) > size + 1
+    ]
+    dense = [c for c in clusters if np.prod(np.ptp(c, axis=0)) < 0.05 * len(c) / len(points)]
+    return [(cluster.min(axis=0), cluster.max(axis=0)) for cluster in dense]
+
+
+SO_M = Method(
+    "so-m",
+    so_m,
+    "The best mixture of four models by Dempster-Shafer theory, sampled by target values.",
+    (
+        options.initial("k + 2"),
+        Option(
+            "version",
+            1,
+            checks.one_of(1, 2, 3),
+            "1: mixtures until progress stops, then single models. 2: mixtures. 3: single models.",
+        ),
+        Option(
+            "rule",
+            "inagaki",
+            checks.one_of(*RULES),
+            'The rule for conflict: "dempster", "yager", "inagaki" or "proportional".',
+        ),
+        Option(
+            "strategy",
+            "A",
+            checks.one_of("A", "B"),
+            "The surface's minimum is sampled when it swings wildly (A) or always (B).",
+        ),
+        options.constraints(),
+    ),
+)

@@ -1,0 +1,53 @@
+"""SO-M-c and SO-M-s: one model or mixture under two ways of sampling (Mueller 2012, 3.3)."""
+
+import numpy as np
+
+from pysurrogate.models import Surrogate
+from pysurrogate.solvers._method import Method, Steps
+from pysurrogate.solvers._papers import options
+from pysurrogate.solvers._papers.candidates import choose, cycling_weights, perturbed, uniform
+from pysurrogate.solvers._papers.inner import global_minimum, spaced
+from pysurrogate.solvers._papers.landscape import Landscape, capped
+from pysurrogate.solvers._search import Search
+
+
+def so_m_c(
+    search: Search, initial: int | None, surrogate: Surrogate, candidates: int, constraints: str
+) -> Steps:
+    # 1. A symmetric Latin hypercube.
+    yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    for weight in cycling_weights():
+        # 2. The surface, with a mixture's weights from cross-validation.
+        landscape = Landscape(search, constraints)
+        surface = landscape.fit(surrogate, capped(landscape.values))
+        # 3. The best of random candidates, near the best point and anywhere.
+        pool = np.vstack(
+            [perturbed(search, landscape.best.z, candidates), uniform(search, candidates)]
+        )
+        yield choose(landscape, surface, pool, weight)
+
+
+def so_m_s(search: Search, initial: int | None, surrogate: Surrogate, constraints: str) -> Steps:
+    # 1. A symmetric Latin hypercube.
+    yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    while True:
+        # 2. The surface, with a mixture's weights from cross-validation.
+        landscape = Landscape(search, constraints)
+        surface = landscape.fit(
+            surrogate, capped(landscape.values) if landscape.penalised else None
+        )
+        # 3. Its minimum or, if that has been sampled, the largest gap.
+        yield spaced(
+            search,
+            global_minimum(landscape.admitting(surface.predict), search, landscape.best.z)[0],
+        )
+
+
+_SHARED = (options.initial("2(k + 1)"), options.surrogate("RP"), options.constraints())
+SO_M_C = Method(
+    "so-m-c",
+    so_m_c,
+    "A model or mixture, sampled by scored random candidates.",
+    (*_SHARED, options.CANDIDATES),
+)
+SO_M_S = Method("so-m-s", so_m_s, "A model or mixture, sampled at its minimum.", _SHARED)

@@ -1,0 +1,52 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+
+from pysurrogate import BlackBox
+
+ROOT = Path(__file__).parent.parent
+Ending = pyo.TerminationCondition
+
+
+def bowl(x):
+    return float(np.sum((np.asarray(x) - 0.3) ** 2))
+
+
+class Counted:
+    """A function that keeps its calls."""
+
+    def __init__(self, function=bowl):
+        self.function, self.calls = function, []
+
+    def __call__(self, *arguments, **keywords):
+        self.calls.append(tuple(keywords.values()) or tuple(np.ravel(arguments).tolist()))
+        return self.function(*arguments, **keywords)
+
+
+def box_model(
+    function=bowl, size=2, bounds=(-1, 1), domain=pyo.Reals, sense=pyo.minimize, **options
+):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(size), bounds=bounds, domain=domain)
+    m.unit = BlackBox(function, m.x, ["y"], **options)
+    m.cost = pyo.Objective(expr=m.unit.outputs["y"], sense=sense)
+    return m
+
+
+def solve(model, **options):
+    results = pyo.SolverFactory("surrogate").solve(model, **options)
+    assert "Traceback" not in results.run.message or results.run.best is None, results.run.message
+    return results
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        **options,
+    )

@@ -1,0 +1,56 @@
+"""A guard against worse results, in simulations, on problems of the benchmark's tuning half."""
+
+import numpy as np
+import pytest
+
+from benchmarks import ours
+from benchmarks.suite import PROBLEMS
+from pysurrogate.solvers._auto.process import Process
+from tests.helpers import solve
+
+
+@pytest.mark.parametrize(
+    ("name", "simulations", "error"),
+    [
+        ("ellipsoid-3", 75, 1e-2),
+        ("tilted-branin-2", 40, 1e-6),
+        ("g06-2", 25, 1e-6),
+        ("coil-spring-3", 50, 1e-5),
+        ("pressure-vessel-4", 60, 1e-5),
+        ("oscillator-3", 50, 1e-6),
+        ("reactor-chain-6", 45, 1e-6),
+        ("failing-bowl-3", 60, 1e-5),
+    ],
+)
+def test_auto_keeps_its_pace(name, simulations, error):
+    problem = PROBLEMS[name]
+    target = problem.optimum + error * max(1, abs(problem.optimum))
+    runs = [
+        solve(ours.build(problem, seed, False), max_evals=simulations, seed=seed, target=target).run
+        for seed in range(3)
+    ]
+    assert sum(run.stop_reason == "target" for run in runs) >= 2
+
+
+def test_the_process_reproduces_a_quadratic_across_scales_with_its_gradient():
+    rng = np.random.default_rng(0)
+    offsets = rng.normal(size=(30, 3)) * np.geomspace(0.5, 1e-5, 30)[:, None]
+    slope, curvature, probe = (
+        np.array([1.0, -2, 0.5]),
+        np.array([[3.0, 1, 0], [1, 20, 0], [0, 0, 1]]),
+        np.full(3, 1e-3),
+    )
+    process = Process(3, noisy=False)
+    for _ in range(4):
+        process.fit(
+            offsets,
+            (offsets @ slope + np.sum(offsets @ curvature * offsets, axis=1))[:, None],
+            effort=16,
+        )
+    value, gradient = process.tangent(probe)
+    assert (
+        value[0]
+        == pytest.approx(process.mean(probe[None])[0, 0])
+        == pytest.approx(probe @ slope + probe @ curvature @ probe)
+    )
+    assert gradient[:, 0] == pytest.approx(slope + 2 * curvature @ probe, rel=1e-5)
