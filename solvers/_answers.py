@@ -68,7 +68,9 @@ def user_values(problem: Problem, point: Point) -> dict[int, Any]:
     assert point.assessment is not None
     flat = problem.flat
     return {
-        number: value > 0.5 if flat.sources[number].ctype is BooleanVar else flat.variables[number].typed(value)
+        number: value > 0.5
+        if flat.sources[number].ctype is BooleanVar
+        else flat.variables[number].typed(value)
         for number, value in enumerate(point.assessment.values.tolist())
         if flat.sources[number] is not None and np.isfinite(value)
     }

@@ -164,7 +164,9 @@ class Loop:
                     row.inputs if row and _resume.same_inputs(row, inputs) else inputs
                 )
                 if simulation is None:
-                    affordable = all(self.search.room(name) > 0 for name in self.ledger.accounts.keys() - found)
+                    affordable = all(
+                        self.search.room(name) > 0 for name in self.ledger.accounts.keys() - found
+                    )
                     if row is None and not earlier and (found or self._by_hand) and affordable:
                         point = self.search.add(values, "search")
                         point.simulations = found

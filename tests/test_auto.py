@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks import ours
 from benchmarks.suite import PROBLEMS
-from pysurrogate.solvers._auto.process import Process
+from pysurrogate.solvers._auto.views import STRAIGHT, Tangents, View
 from tests.helpers import solve
 
 
@@ -40,17 +40,14 @@ def test_the_process_reproduces_a_quadratic_across_scales_with_its_gradient():
         np.array([[3.0, 1, 0], [1, 20, 0], [0, 0, 1]]),
         np.full(3, 1e-3),
     )
-    process = Process(3, noisy=False)
+    view = View(np.full(3, STRAIGHT), noisy=False)
+    changes = offsets @ slope + np.sum(offsets @ curvature * offsets, axis=1)
     for _ in range(4):
-        process.fit(
-            offsets,
-            (offsets @ slope + np.sum(offsets @ curvature * offsets, axis=1))[:, None],
-            effort=16,
-        )
-    value, gradient = process.tangent(probe)
+        view.fit(offsets, np.zeros(3), changes[:, None], np.zeros(1), effort=16)
+    value, gradient = Tangents([view]).at(probe)
     assert (
         value[0]
-        == pytest.approx(process.mean(probe[None])[0, 0])
+        == pytest.approx(view.process.mean(probe[None])[0, 0])
         == pytest.approx(probe @ slope + probe @ curvature @ probe)
     )
     assert gradient[:, 0] == pytest.approx(slope + 2 * curvature @ probe, rel=1e-5)

@@ -15,6 +15,7 @@ from pysurrogate._analysis.subsolver import Ranges, Subsolver
 
 BOUNDS = "bounds of the variables"  # the name of one inequality that stands for all
 
+_STIFF = 30  # how much dearer it is to move an input than an output
 _PRICE = 1e4  # of stretching a tie by its scale, in multiples of the objective's size
 
 
@@ -82,7 +83,10 @@ class Elastic:
             scale = float(widths.get(number) or self._sizes.get(number) or 1.0)
             stretch = block.stretch[number, 1] - block.stretch[number, -1]
             block.rules.add((self.flat.handles[number] - target) / scale == stretch)
-        cost = sum(block.stretch.values())
+        cost = sum(
+            (_STIFF if number in widths else 1) * part
+            for (number, _), part in block.stretch.items()
+        )
         for limit in limits:
             block.rules.add(limit)
         objective = self.flat.objective / self._objective_size if objective is None else objective

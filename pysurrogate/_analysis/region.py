@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from pysurrogate._analysis.flat import Flat, Rule
 from pysurrogate._analysis.plan import Plan
+from pysurrogate._analysis.slsqp import slsqp
 from pysurrogate._analysis.space import Array, Space
 from pysurrogate._analysis.tape import Tape, gather
 
@@ -84,7 +84,9 @@ class Region:
         """Return up to `count` random points of the region, repeats possible."""
         if self._edge is None:
             draws = count if self.residuals is None else self._draws * max(count, 100) // 100
-            points = self.space.spread(rng.random((min(draws, max(_DRAWS, count)), self.space.size)))
+            points = self.space.spread(
+                rng.random((min(draws, max(_DRAWS, count)), self.space.size))
+            )
             inside = points[self.contains(points)]
             self._draws = min(_DRAWS, 300 * len(points) // (len(inside) + 1))
             if len(inside) >= min(count, 30):
@@ -92,7 +94,9 @@ class Region:
             self._edge = inside
         # The region is too small to hit by chance, so points are pulled into it, and kept.
         tries = min(max(count, 10), 40) if len(self._edge) < 10 else 3
-        repaired = (self.repair(z, rng) for z in self.space.spread(rng.random((tries, self.space.size))))
+        repaired = (
+            self.repair(z, rng) for z in self.space.spread(rng.random((tries, self.space.size)))
+        )
         edge = self._edge = np.vstack([self._edge[-200:], *(z for z in repaired if z is not None)])
         if len(edge) < 2:
             return edge
@@ -141,20 +145,12 @@ class Region:
             }
             return [form] if rows.any() else []
 
+        def distance(part: Array) -> tuple[float, Array]:
+            return (part - start) @ (part - start) / 2, part - start
+
+        moved, bounds = point.copy(), (space.low[free], space.high[free])
         with np.errstate(all="ignore"):
-            result = optimize.minimize(
-                lambda part: ((part - start) @ (part - start) / 2, part - start),
-                start,
-                jac=True,
-                method="SLSQP",
-                bounds=optimize.Bounds(space.low[free], space.high[free]),
-                constraints=constraint(0) + constraint(1),
-                options={"ftol": 1e-15, "maxiter": 60},
-            )
-        moved = point.copy()
-        moved[free] = np.clip(
-            np.where(np.isfinite(result.x), result.x, start), space.low[free], space.high[free]
-        )
+            moved[free] = slsqp(distance, start, bounds, constraint(0) + constraint(1), 60, 1e-15)
         return moved
 
 

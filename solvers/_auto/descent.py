@@ -84,15 +84,16 @@ class Descent:
         """Return the surrogates' best step or, if they promise too little, one that tests them."""
         if self.radius < _SMALLEST and not self._may_jump():
             return None, False
-        if self.misses >= T("misses", 2) and (step := self._geometry()):
+        if self.misses >= T("misses", 3) and (step := self._geometry()):
             self.misses = 0
             return step, True
-        for strength in (0, *T("shakes", [1, 3, 3])):
+        first = T("missts", 1) if self.misses else T("ts", 0)
+        for strength in (first, *T("shakes", [1, 3, 3])):
             self.surrogates.shake(strength)
             step = self._best_step()
             self.surrogates.shake(0)
             if step:
-                return step, strength > 0
+                return step, strength > first
         step = self._geometry() if not self.centre.feasible or self._leads() else None
         return step, True
 
@@ -232,14 +233,14 @@ class Descent:
         else:
             ratio = (before - after) / max(before - step.infeasibility, 1e-300) if before else -1.0
             if ratio > 0:
-                self.funnel = max(self.funnel / 2, (self.funnel + after) / 2 * 0.9)
+                self.funnel = max(T("fshrink", 0.85) * self.funnel, after)
         self.overshot = not point.feasible
         dominates = after <= self.scales.of(self.centre) and point.objective < self.centre.objective
         accepted = dominates or (ratio > 0 and origin is self.centre and not trial.probe)
         if accepted:
             self.centre = point
         length = float(np.abs(point.z - origin.z).max())
-        gentle = T("shrink", 0.5) ** min(1, T("gentle", 4) / self.space.size)
+        gentle = T("shrink", 0.75) ** min(1, T("gentle", 4) / self.space.size)
         if self._jumps(step, origin):
             self.jump_misses = (
                 0 if accepted and point.feasible else self.jump_misses + (not accepted)
@@ -252,12 +253,12 @@ class Descent:
             self.misses = 0
             grown = 2 * length if ratio > T("good", 0.6) else length
             self.radius = min(
-                max(grown, self.radius * T("decay", 0.5)), np.inf if self.space.local.any() else 0.5
+                max(grown, self.radius * T("decay", 1)), np.inf if self.space.local.any() else 0.5
             )
         else:
             self.misses += point.usable
             self.radius = (
-                gentle * min(self.radius, T("cut", 3) * length)
+                gentle * min(self.radius, T("cut", 100) * length)
                 if point.usable
                 else 0.9 * self.radius
             )

@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize
 
+from pysurrogate._analysis.slsqp import slsqp
 from pysurrogate._analysis.space import Array
 from pysurrogate.solvers._auto.subproblem import Scales, Step, Trust
 from pysurrogate.solvers._auto.surrogates import Surrogates
@@ -85,9 +85,7 @@ class OnArrays:
         )
         size[0] = width**2 if trust.closing else size[0] or 1
         offset = values[0]
-        bounds = optimize.Bounds(
-            (trust.low[free] - origin) / width, (trust.high[free] - origin) / width
-        )
+        bounds = ((trust.low[free] - origin) / width, (trust.high[free] - origin) / width)
 
         def objective(step: Array) -> tuple[float, Array]:
             values, slopes = model(step.tobytes())
@@ -116,26 +114,14 @@ class OnArrays:
         ]
         initial = float(np.linalg.norm(violations(zero)[0]))
 
-        def minimum(function: object, step: Array, constraints: object, iterations: int) -> Array:
-            options = {"ftol": T("ftol", 1e-10), "maxiter": iterations}
-            result = optimize.minimize(
-                function,
-                step,
-                jac=True,
-                method="SLSQP",
-                bounds=bounds,
-                constraints=constraints,
-                options=options,
-            )
-            return result.x if np.isfinite(result.x).all() else step
-
-        step = minimum(objective, zero, constraints, T("iters", 40))
-        if np.linalg.norm(violations(step)[0]) > 1e-6:
+        rough = bool(trust.jump and self.space.discrete.any())  # a later, finer step will polish
+        step = slsqp(objective, zero, bounds, constraints, *((20, 1e-6) if rough else (T("iters", 40), 1e-10)))
+        if np.linalg.norm(violations(step)[0]) > (1e-3 if rough else 1e-6):
             step = min(step, zero, key=lambda s: squares(s)[0])
-            restored = minimum(squares, step, (), 30)
+            restored = slsqp(squares, step, bounds, (), 30)
             step = restored
             if np.linalg.norm(violations(restored)[0]) < 1e-4:
-                again = minimum(objective, restored, constraints, 25)
+                again = slsqp(objective, restored, bounds, constraints, 25)
                 step = again if np.linalg.norm(violations(again)[0]) < 1e-4 else restored
         elif initial == 0 and objective(step)[0] > 0:
             step = zero

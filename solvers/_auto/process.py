@@ -5,8 +5,8 @@ the centre, with a nugget relative to each point's own variance, keeps it accura
 crowd round an optimum at ever smaller scales.
 """
 
-import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -19,10 +19,11 @@ from pysurrogate.solvers._auto.tune import T
 _LOWEST = np.array([-8.0, -8.0, T("eps", -30.0), -70.0])
 _HIGHEST = np.array([25.0, 25.0, 0.0, 25.0])
 # The weights of the priors.
-_ALIKE, _USUAL, _UPRIGHT = T("ard", 1.0), T("level", 0.7), T("lkj", 1.0)
-_PLAIN, _SMOOTH, _QUIET = T("pw", 0.04), T("peps", 0.1), T("pnoise", 0.05)
+_ALIKE, _USUAL, _UPRIGHT = T("ard", 5), T("level", 0.7), T("lkj", 5)
+_PLAIN, _SMOOTH, _QUIET = T("pw", 0.04), T("peps", 0.03), T("pnoise", 0.3)
 _HALVED = np.array([0.5, 0.5, 1, 1])
-_BENDS = np.array([0.3, 1, 3, 10, 30, 100, 1e3, 1e4, 1e5, 1e6])  # an output's range over its floor
+_BENDS = np.array([0.3, 1, 3, 10, 40, 200, 3e3, 1e5])  # an output's range over its floor
+_NUDGES = np.array([[0.7], [0.9], [0.98], [1], [1.02], [1.1], [1.4]])  # of the last floor
 _FULL_METRIC = T("full", 12)  # inputs, up to which the metric may also rotate
 
 
@@ -50,46 +51,51 @@ class Process:
         self.size, self.noisy = size, noisy
         self._usual = np.log(T("usual", 2.0) / np.sqrt(size))  # inverse length scale
         self.metric, self.logs = self._defaults()
-        self._turn, self._waited, self._pause, self._cost = 0, 0, 1, 0.0
+        self.cost = 0.0  # minus the logarithm of the posterior density
+        self._turn, self._waited, self._pause = 0, 0, 1
+        self._floors: Any = np.nan  # the values that the bent outputs cannot pass
 
-    def fit(self, offsets: Array, changes: Array, effort: int) -> None:
+    def fit(self, offsets: Array, changes: Array, effort: int, level: Any = 0.0) -> None:
         """Take new data, and spend about `effort` evaluations on raising the likelihood.
 
         The pause between such efforts doubles while they gain little, and ends at a surprise.
+        `level` holds the outputs at the centre.
         """
         self._offsets = offsets
-        self._prepare_bends(changes)
+        self._prepare_bends(changes, level)
         best = self._solve(self.metric, self.logs)
         self._waited += 1
-        surprised = abs(best.cost - self._cost) > T("surprise", 25)
-        if effort and changes.any() and (surprised or self._waited >= self._pause):
+        surprised = abs(best.cost - self.cost) > T("surprise", 25)
+        if (
+            effort
+            and changes.any()
+            and (surprised or self._waited >= self._pause or effort > T("effort", 8))
+        ):
             trials = [self._solve(*guess) for guess in self._guesses(best, effort // 2)]
             tuned = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
             settled = best.cost - tuned.cost < T("settled", 2.0)
             self._pause, self._waited = min(2 * self._pause, T("pause", 8)) if settled else 1, 0
             best = tuned
-        self._cost = best.cost
-        self.metric, self.logs, self.bend, self._best = best.metric, best.logs, best.bend, best
-        self._weights = lapack.dtrtrs(best.factor, best.white, lower=True, trans=True)[0]
+        self.cost = best.cost
+        self._floors = level - 1 / np.where(best.bend, best.bend, np.nan)
+        self.metric, self.logs, self.bend, self.posterior = best.metric, best.logs, best.bend, best
+        self.weights = lapack.dtrtrs(best.factor, best.white, lower=True, trans=True)[0]
         self._halves = best.gram.diagonal() / 2
         self._linear, self._quadratic, _, noise = np.exp(best.logs)
-        self._shared = noise if self.noisy else 0.0  # the centre's own noise is in every change
-        self._fades, self._farthest = np.exp(-self._halves), self._halves.max()
-        self._far = np.expm1(-self._halves) @ self._weights
-        self._near = self._shared * self._weights.sum(axis=0)
+        self.shared = noise if self.noisy else 0.0  # the centre's own noise is in every change
         self._is_bent = bool(self.bend.any())
 
     def mean(self, offsets: Array) -> Array:
-        return self.unbent(self._cross(offsets @ self.metric) @ self._weights)
+        return self.unbent(self._cross(offsets @ self.metric) @ self.weights)
 
     def bent_moments(self, offsets: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation, both before `unbent`."""
         points = offsets @ self.metric
         cross, squares = self._cross(points), np.sum(points**2, axis=1)
         prior = -2 * np.expm1(-squares / 2) + (self._linear + self._quadratic * squares) * squares
-        white = lapack.dtrtrs(self._best.factor, cross.T, lower=True)[0]
-        share = np.maximum(prior + self._shared - np.sum(white**2, axis=0), 1e-15 * prior)
-        return cross @ self._weights, np.sqrt(share[:, None] * self._best.variance)
+        white = lapack.dtrtrs(self.posterior.factor, cross.T, lower=True)[0]
+        share = np.maximum(prior + self.shared - np.sum(white**2, axis=0), 1e-15 * prior)
+        return cross @ self.weights, np.sqrt(share[:, None] * self.posterior.variance)
 
     def unbent(self, bent: Array) -> Array:
         if not self._is_bent:
@@ -97,34 +103,12 @@ class Process:
         curved = np.expm1(np.minimum(self.bend * bent, 50)) / np.where(self.bend, self.bend, 1)
         return np.where(self.bend, curved, bent)
 
-    def tangent(self, offset: Array) -> tuple[Array, Array]:
-        """Return the mean at one point, and its gradient with a column for each output."""
-        point, samples, weights = offset @ self.metric, self._best.points, self._weights
-        gram, half = samples @ point, float(point @ point) / 2
-        bump, fade = np.exp(gram - (half + self._halves)), math.exp(-half)
-        joint = (
-            np.expm1(gram) * (fade * self._fades)
-            if max(half, self._farthest) < 100
-            else bump - fade * self._fades
-        )
-        curve = self._quadratic * gram
-        bent = (
-            (joint + (self._linear + curve) * gram) @ weights
-            + math.expm1(-half) * self._far
-            + self._near
-        )
-        along = (bump + (self._linear + 2 * curve)) * samples.T
-        slopes = self.metric @ (along @ weights + point[:, None] * ((fade - bump) @ weights))
-        if not self._is_bent:
-            return bent, slopes
-        return self.unbent(bent), slopes * np.exp(np.minimum(self.bend * bent, 50))
-
     def slope_error(self, rng: np.random.Generator) -> Array:
         """Return a random draw of the error in the gradient at the centre."""
-        cross = (self._fades + self._linear)[:, None] * self._best.points
-        white = lapack.dtrtrs(self._best.factor, cross, lower=True)[0]
+        cross = (np.exp(-self._halves) + self._linear)[:, None] * self.posterior.points
+        white = lapack.dtrtrs(self.posterior.factor, cross, lower=True)[0]
         variances, axes = np.linalg.eigh((1 + self._linear) * np.eye(self.size) - white.T @ white)
-        draws = rng.normal(size=(self.size, len(self.bend))) * np.sqrt(self._best.variance)
+        draws = rng.normal(size=(self.size, len(self.bend))) * np.sqrt(self.posterior.variance)
         return self.metric @ (axes * np.sqrt(np.maximum(variances, 0))) @ draws
 
     def _defaults(self) -> tuple[Array, Array]:
@@ -133,24 +117,30 @@ class Process:
         )
 
     def _cross(self, points: Array) -> Array:
-        gram = points @ self._best.points.T
+        gram = points @ self.posterior.points.T
         halves = np.einsum("ij,ij->i", points, points) / 2
         return (
             _gaussian(gram, halves, self._halves)
             + (self._linear + self._quadratic * gram) * gram
-            + self._shared
+            + self.shared
         )
 
-    def _prepare_bends(self, changes: Array) -> None:
-        """Tabulate each output under each bend, with the cost of the change of variables."""
+    def _prepare_bends(self, changes: Array, level: Any) -> None:
+        """Tabulate each output under each bend, with the cost of the change of variables.
+
+        The floors tried are a coarse range on either side, some near the last, and zero.
+        """
         least, most = changes.min(axis=0, initial=0), changes.max(axis=0, initial=0)
         span = np.where(most > least, most - least, 1.0)
         gaps = span / _BENDS[: (4 if self.noisy else None), None]
-        bends = np.vstack(
-            [np.zeros_like(span), 1 / (gaps - least), -1 / (gaps[: T("neg", 6)] + most)]
+        last = self._floors - level
+        edge = np.where(last < least, least, most)
+        floors = np.vstack(
+            [least - gaps, most + gaps[:5], edge + (last - edge) * _NUDGES, 0 * span - level]
         )
-        if T("nobend", 0):
-            bends = bends[:1]
+        room = np.maximum(least - floors, floors - most) / span
+        usable = (room > (0.09 if self.noisy else 1e-9 if T("deep", 1) else 9e-6)) & (room < 100)
+        bends = np.vstack([0 * span, -1 / np.where(usable, floors, np.inf)])
         logs = np.log1p(bends * changes[:, None])
         self._bends = bends
         self._bent = np.where(bends, logs / np.where(bends, bends, 1), changes[:, None])

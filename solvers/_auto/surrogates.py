@@ -6,11 +6,14 @@ from scipy.special import ndtri
 from pysurrogate._analysis.flat import Unit
 from pysurrogate._analysis.space import Array, Space
 from pysurrogate._simulation.ledger import Account
-from pysurrogate.solvers._auto.process import Process
+from pysurrogate.solvers._auto.views import STRAIGHT, Tangents, View
 from pysurrogate.solvers._auto.tune import T
 from pysurrogate.solvers._search import Point, Search
 
 _STEP = 1e-6
+_LOG_COST = T(
+    "logcost", 3.0
+)  # the evidence, in nats, that logarithms of the inputs must have for them
 _OWN_KERNELS = 12  # outputs, above which they share one kernel
 _TUNED = T("tuned", 3)  # kernels whose likelihood is raised in one update, in turn
 
@@ -21,19 +24,22 @@ class UnitSurrogate:
     def __init__(self, account: Account, window: int) -> None:
         self.account, self.window = account, window
         unit = account.unit
-        self.space = Space(unit.variables)
+        self.space = space = Space(unit.variables)
         self.outputs = len(unit.outputs)
         kernels = self.outputs if self.outputs <= _OWN_KERNELS else 1
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
-        self._processes = [
-            Process(max(self.space.size, 1), unit.simulator.noisy) for _ in range(kernels)
-        ]
-        self._fitted: list[tuple[Process, slice]] = []
-        self._rows = np.empty((0, self.space.size + self.outputs))
+        positive = (space.lower >= 0) & ~space.log & ~space.local & (space.width > space.integer)
+        curves = np.where(
+            positive, space.width / np.maximum(space.lower, T("zero", 1e-3) * space.width), STRAIGHT)
+        forms = [np.full(space.size, STRAIGHT), curves][: 1 + bool(positive.any() and T("logs", 1))]
+        self._views = [
+            [View(form, unit.simulator.noisy) for form in forms] for _ in range(kernels * bool(space.size))]
+        self._fitted: list[tuple[View, slice]] = []
+        self._rows = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
-        self._updates = 0
-        self.centre, self.level = np.full(self.space.size, 0.5), np.zeros(self.outputs)
-        self.tilt = np.zeros((self.space.size, self.outputs))  # added to the slopes
+        self._updates = self._contest = 0
+        self.centre, self.level = np.full(space.size, 0.5), np.zeros(self.outputs)
+        self.tilt = np.zeros((space.size, self.outputs))  # added to the slopes
 
     def update(self, centre: Point) -> None:
         unit, known = self.account.unit, list(self.account.successes)
@@ -51,54 +57,58 @@ class UnitSurrogate:
             np.array([anchor.inputs[i] for i in unit.varying], dtype=float)
         )
         self.level = np.array(anchor.outputs)
-        offsets, changes = self.space.to_unit(inputs) - self.centre, outputs - self.level
-        rows = self._chosen(offsets, changes)
-        self._fitted = (
-            list(zip(self._processes, self._columns)) if len(rows) and self.space.size else []
-        )
+        points, changes = self.space.to_unit(inputs), outputs - self.level
+        rows = self._chosen(points - self.centre, changes)
+        self._fitted = []
+        if len(rows) and self.space.size:
+            self._fit(points[rows], _tamed(changes[rows]))
+
+    def _fit(self, points: Array, changes: Array) -> None:
+        """Refit each output. The views compete again whenever the history has grown by a third."""
+        contest = len(self._rows) >= self._contest
+        if contest:
+            self._contest = max(len(self._rows) + 3, len(self._rows) * 4 // 3)
         period = 1 + int(
-            (len(rows) / T("period", 90)) ** 2
-        )  # large fits change little from one point to the next
-        for index, (process, columns) in enumerate(self._fitted):
-            turn = (index + _TUNED * (self._updates // period)) % len(self._fitted) < _TUNED
-            effort = (
-                2 * T("effort", 8)
-                if self._updates < 2
-                else T("effort", 8) * (turn and self._updates % period == 0)
-            )
-            process.fit(offsets[rows], _tamed(changes[rows][:, columns]), effort)
+            (len(points) / T("period", 90)) ** 2
+        )  # large fits change little with a point
+        for index, (views, columns) in enumerate(zip(self._views, self._columns)):
+            turn = (index + _TUNED * (self._updates // period)) % len(self._views) < _TUNED
+            effort = T("effort", 8) * (2 if contest else turn and self._updates % period == 0)
+            for view in views if contest else views[:1]:
+                view.fit(points, self.centre, changes[:, columns], self.level[columns], effort)
+            if contest:
+                views.sort(key=lambda view: view.process.cost + _LOG_COST * (view.curves.max() > STRAIGHT))
+            self._fitted.append((views[0], columns))
+        self._tangents = Tangents([view for view, _ in self._fitted])
         self._updates += 1
 
     def mean(self, points: Array) -> Array:
-        offsets = points - self.centre
-        values = self.level + offsets @ self.tilt
-        for process, columns in self._fitted:
-            values[:, columns] += process.mean(offsets)
+        values = self.level + (points - self.centre) @ self.tilt
+        for view, columns in self._fitted:
+            values[:, columns] += view.process.mean(view.offsets(points))
         return values
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
-        offset = point - self.centre
-        value, slopes = self.level + offset @ self.tilt, self.tilt.copy()
-        for process, columns in self._fitted:
-            change, slope = process.tangent(offset)
-            value[columns] += change
-            slopes[:, columns] += slope
-        return value, slopes
+        """Return the outputs at one point, and their gradients as columns."""
+        change, slopes = self._tangents.at(point) if self._fitted else (0.0, 0.0)
+        return self.level + (point - self.centre) @ self.tilt + change, self.tilt + slopes
 
     def draw(self, points: Array, normals: Array) -> Array:
         """Return draws of the outputs. `points` has one row, or one for each draw, of candidates."""
         values = np.tile(self.level, (len(normals), points.shape[1], 1))
-        for process, columns in self._fitted:
-            moments = process.bent_moments(points.reshape(-1, self.space.size) - self.centre)
+        for view, columns in self._fitted:
+            moments = view.process.bent_moments(view.offsets(points.reshape(-1, self.space.size)))
             mean, deviation = (moment.reshape(*points.shape[:2], -1) for moment in moments)
-            values[..., columns] += process.unbent(mean + deviation * normals[:, None, columns])
+            values[..., columns] += view.process.unbent(
+                mean + deviation * normals[:, None, columns]
+            )
         return values
 
     def shake(self, strength: float, rng: np.random.Generator) -> None:
         """Tilt each output by a draw of its gradient's error, or level it with a strength of 0."""
         self.tilt[:] = 0
-        for process, columns in self._fitted if strength else ():
-            self.tilt[:, columns] = strength * process.slope_error(rng)
+        for view, columns in self._fitted if strength else ():
+            self.tilt[:, columns] = strength * view.slope_error(rng)
 
     def _chosen(self, offsets: Array, changes: Array) -> Array:
         distance = np.linalg.norm(offsets, axis=1)
@@ -186,7 +196,7 @@ def _window(unit: Unit, local: bool) -> int:
     if not local or unit.simulator.noisy:
         return max(T("gwin", 200), 4 * size)
     return min(
-        int(T("win", 1.5) * (size + 1) * (size + 2) / 2) + T("win0", 12),
+        int(T("win", 4) * (size + 1) * (size + 2) / 2) + T("win0", 12),
         max(T("cap", 200), 4 * size),
     )
 

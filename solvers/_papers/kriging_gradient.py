@@ -1,10 +1,10 @@
 """Combined kriging and gradient-based optimisation (Sekishiro, Venter and Balabanov 2006, III)."""
 
 import numpy as np
-from scipy import optimize
 from scipy.special import log_ndtr
 
 from pysurrogate import _checks as checks
+from pysurrogate._analysis.slsqp import slsqp
 from pysurrogate._analysis.space import Array
 from pysurrogate.models import Kriging
 from pysurrogate.solvers._method import Method, Option, Steps
@@ -86,16 +86,11 @@ def _descend(search: Search, kriging: Kriging, worst: Kriging | None, start: Arr
         "fun": lambda z: -worst.predict(z[None]) - worst.standard_error(z[None]) / 2 - 1e-6,
         "jac": lambda z: -slope(worst, z),
     }
-    result = optimize.minimize(
-        lambda z: kriging.predict(z[None])[0] / scale,
-        start,
-        jac=lambda z: slope(kriging, z) / scale,
-        method="SLSQP",
-        bounds=optimize.Bounds(search.space.low, search.space.high),
-        constraints=limit or (),
-        options={"ftol": 1e-10, "maxiter": 40},
-    )
-    return result.x if np.isfinite(result.x).all() else start
+
+    def objective(z: Array) -> tuple[float, Array]:
+        return kriging.predict(z[None])[0] / scale, slope(kriging, z) / scale
+
+    return slsqp(objective, start, (search.space.low, search.space.high), [limit] if limit else [])
 
 
 KRIGING_GRADIENT = Method(
