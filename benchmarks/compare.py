@@ -85,7 +85,10 @@ def by_peer(results: Results) -> str:
         "where no run was cut (problems)",
         "our time / theirs",
     ]
-    return f"{table(header, rows)}\n\n`auto` matches or beats the best peer on {wins} of {len(NAMES)} problems."
+    return (
+        f"{table(header, rows)}\n\n`auto` matches or beats the best peer on {wins} of {len(NAMES)}"
+        " problems."
+    )
 
 
 def by_group(results: Results) -> str:
@@ -131,7 +134,10 @@ def by_problem(results: Results) -> str:
         for peer in PEERS
     ]
     header = ["problem", "budget", "auto", "algebra hidden", *PEERS, "auto, ms a simulation"]
-    return f"{table(header, rows)}\n\n† Some of these runs were cut short. In all: {', '.join(cuts)}.\n\nWe lose on {', '.join(lost) or 'none'}."
+    return (
+        f"{table(header, rows)}\n\n† Some of these runs were cut short. In all:"
+        f" {', '.join(cuts)}.\n\nWe lose on {', '.join(lost) or 'none'}."
+    )
 
 
 def draw_profiles(results: Results) -> None:

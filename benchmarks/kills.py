@@ -29,7 +29,8 @@ m = pyo.ConcreteModel()
 m.a, m.b = pyo.Var(bounds=(-1, 1)), pyo.Var(bounds=(-1, 1))
 m.unit = BlackBox(simulate, {"a": m.a, "b": m.b}, ["y"])
 m.cost = pyo.Objective(expr=m.unit.outputs["y"])
-pyo.SolverFactory("surrogate").solve(m, method="dds", max_evals=10**5, journal="run.jsonl", workers=int(sys.argv[1]))
+solver = pyo.SolverFactory("surrogate")
+solver.solve(m, method="dds", max_evals=10**5, journal="run.jsonl", workers=int(sys.argv[1]))
 """
 
 

@@ -67,7 +67,13 @@ def loop_of_two(unit: Declare) -> Any:
 def specification(unit: Declare) -> Any:
     """An equality on an output, and mole fractions that sum to one."""
     m = _model(a=(0, 1), b=(0, 1), c=(0, 1), heat=(1, 3))
-    blend = lambda a, b, c, t: [exp(a - c) * sqrt(t) + b * c, t * (a**2 + 2 * b**2 + c**2)]  # noqa: E731
+
+    def blend(a: Any, b: Any, c: Any, t: Any) -> list[Any]:
+        return [
+        exp(a - c) * sqrt(t) + b * c,
+        t * (a**2 + 2 * b**2 + c**2),
+    ]
+
     quality, loss = unit(m, blend, [m.a, m.b, m.c, m.heat], 2)
     m.rules.add(m.a + m.b + m.c == 1)
     m.rules.add(quality == 1.8)
@@ -276,9 +282,11 @@ def truth(builder: Callable[[Declare], Any]) -> float:
             catalogue.fix(size)
         for variable in variables if not discrete else ():
             variable.set_value(
-                rng.uniform(*variable.bounds)
-                if None not in variable.bounds
-                else 10 * rng.random() + 1,
+                (
+                    rng.uniform(*variable.bounds)
+                    if None not in variable.bounds
+                    else 10 * rng.random() + 1
+                ),
                 True,
             )
         with LoggingIntercept():

@@ -140,8 +140,9 @@ def figures(runs: dict[Key, Row]) -> str:
         "thesis's best",
     ]
     return (
-        f"The method matches or beats the paper on {sum(matched)} of {len(matched)} rows. `auto` after {AUTO_BUDGET} simulations is "
-        f"as good as the thesis's best method after 300 or 400 on {sum(by_auto)} of {len(by_auto)} problems (✓).\n\n{table(header, rows)}"
+        f"The method matches or beats the paper on {sum(matched)} of {len(matched)} rows. `auto`"
+        f" after {AUTO_BUDGET} simulations is as good as the thesis's best method after 300 or 400"
+        f" on {sum(by_auto)} of {len(by_auto)} problems (✓).\n\n{table(header, rows)}"
     )
 
 

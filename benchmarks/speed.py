@@ -18,9 +18,9 @@ from pysurrogate.casestudies import problems
 from pysurrogate.models import MARS, RBF, Kriging
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+def _timed(work: Callable[..., Any], *inputs: Any, **options: Any) -> tuple[Any, float]:
     began = time.perf_counter()
-    return work(), time.perf_counter() - began
+    return work(*inputs, **options), time.perf_counter() - began
 
 
 def _measured(work: Callable[..., float], *inputs: Any) -> list[Any]:
@@ -179,9 +179,7 @@ def workers() -> str:
         model.del_component("unit")
         model.unit = BlackBox(_sleeper, model.x, ["y0"])
         model.objective.set_value(model.unit.outputs["y0"])
-        run, seconds = _timed(
-            lambda: solve(model, max_evals=budget, workers=count, callback=seen.append)
-        )  # noqa: B023
+        run, seconds = _timed(solve, model, max_evals=budget, workers=count, callback=seen.append)
         goal = goal or run.best.objective
         reached = next((p.seconds for p in seen if p.best_objective <= goal), np.nan)
         rows.append(
@@ -208,7 +206,7 @@ def files() -> str:
             options = {"method": "dds", "max_evals": count, "journal": journal}
             solve(_bowl(size), **options)
             if count == 5000:
-                seconds = _timed(lambda: Run.load(journal).report(page))[1]  # noqa: B023
+                seconds = _timed(lambda j, p: Run.load(j).report(p), journal, page)[1]
                 rows.append(
                     [
                         f"report of {count} simulations of {size} inputs",
@@ -220,17 +218,17 @@ def files() -> str:
                 rows.append(
                     [
                         f"`Run.load`, {count} simulations",
-                        _timed(lambda: Run.load(journal))[1],
+                        _timed(Run.load, journal)[1],
                         journal.stat().st_size / 1e6,
                     ]
-                )  # noqa: B023
+                )
                 rows.append(
                     [
                         f"resuming, {count} simulations",
-                        _timed(lambda: solve(_bowl(size), **options))[1],
+                        _timed(solve, _bowl(size), **options)[1],
                         "",
                     ]
-                )  # noqa: B023
+                )
     return table(["task", "seconds", "file MB"], rows)
 
 

@@ -48,7 +48,8 @@ def _cases() -> dict[str, Case]:
             "Feed temperature of a styrene reactor (stand-in)",
             styrene.create_model,
             15,
-            "Garud et al.: 41.427 kmol/h at 1042 K, from an Aspen Plus model. This stand-in peaks at 40.425.",
+            "Garud et al.: 41.427 kmol/h at 1042 K, from an Aspen Plus model. This stand-in peaks"
+            " at 40.425.",
         ),
         "styrene-plant": Case(
             "The reactor stand-in inside a flowsheet with a recycle",
@@ -80,7 +81,8 @@ def _cases() -> dict[str, Case]:
             f"Land retirement for a phosphorus load of {limit} kg (stand-in)",
             partial(watershed.create_model, limit),
             400,
-            f"Mueller: {cost} US$ on average in 400 simulations, on the private model that this stands in for.",
+            f"Mueller: {cost} US$ on average in 400 simulations, on the private model that this"
+            " stands in for.",
         )
     for system, best in (
         ("bridge", 0.999659),

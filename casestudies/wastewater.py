@@ -75,7 +75,7 @@ def simulate(
 
 def objective(errors: Any, noise: float = 0.1, seed: int = 0) -> Any:
     """Return the paper's objective for the two errors, which may be numbers or variables."""
-    nominal = simulate(*NOMINAL.values(), noise=noise, seed=seed)  # type: ignore[misc]
+    nominal = simulate(**NOMINAL, noise=noise, seed=seed)
     weighted = [1000 * each["oxygen_error"] + each["nitrate_error"] for each in (errors, nominal)]
     return weighted[0] / weighted[1]
 

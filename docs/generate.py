@@ -1,4 +1,4 @@
-"""Write the reference pages from their declarations, and with `pictures` the pictures and notebook."""
+"""Write the reference pages, and with `pictures` the pictures and the notebook."""
 
 import importlib
 import inspect

@@ -55,7 +55,7 @@ def monomial_matrix(points: Array, powers: Array) -> Array:
 def independent_exponents(points: Array, degree: int) -> Array:
     """Return the monomials that the points tell apart, so that tied inputs do no harm."""
     powers = exponents(points, degree)
-    triangle = np.linalg.qr(monomial_matrix(points, powers), mode="r")
+    triangle: Any = np.linalg.qr(monomial_matrix(points, powers), mode="r")
     if len(triangle) == len(powers) and np.abs(triangle.diagonal()).min() > 1e-5 * np.sqrt(
         len(points)
     ):

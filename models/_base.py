@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
-
 from numpy.typing import ArrayLike, NDArray
 from pyomo.core.expr.numvalue import NumericValue
 from sklearn.base import BaseEstimator, RegressorMixin, clone

@@ -118,7 +118,7 @@ class RBF(Surrogate):
         return errors[place] + targets - means[place]
 
     def _looseness(self, points: Array) -> Array:
-        """Return the squared power function at points in the user's units: 1 / mu in Gutmann's terms."""
+        """Return the squared power function, Gutmann's 1 / mu, at points in the user's units."""
         if getattr(self, "_inverse_of", None) is not self.weights_:
             size = len(self.weights_) + len(self.tail_)
             self._inverse, self._inverse_of = (

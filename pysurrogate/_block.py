@@ -105,7 +105,7 @@ class BlackBoxData(BlockData):
             "keywords" if isinstance(inputs, Mapping) else "array",
             tuple(log_scale),
             bool(options["noisy"]),
-            timeout,
+            None if timeout is None else float(timeout),
         )
         self._simulator.check_signature(self.name)
         self._tables = [] if options["data"] is None else [options["data"]]
@@ -185,7 +185,7 @@ class ScalarBlackBox(BlackBoxData, BlackBox):
     """A `BlackBox` without index sets."""
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        BlackBoxData.__init__(self, component=self)
+        BlockData.__init__(self, component=self)
         BlackBox.__init__(self, *arguments, **options)
         self._data[None] = self
         self._index = None

@@ -41,7 +41,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pysurrogate",
         description="Optimise Pyomo models that contain slow simulators.",
-        epilog="Exit codes: 0 success, 1 no feasible solution or a run that ended on an error, 2 bad input.",
+        epilog=(
+            "Exit codes: 0 success, 1 no feasible solution or a run that ended on an error, 2 bad"
+            " input."
+        ),
     )
     parser.add_argument("--version", action="version", version=pysurrogate.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -83,7 +86,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--inputs", nargs="+", metavar="COLUMN", help="by default every other numeric column")
     add(
         "--model",
-        help="linear, quadratic, cubic, rbf, kriging, mars or mixture; by default the best by cross-validation",
+        help=(
+            "linear, quadratic, cubic, rbf, kriging, mars or mixture; by default the best by"
+            " cross-validation"
+        ),
     )
     add("--save", metavar="FILE", help="by default the table's name with .surrogate.json")
     add = command("report", _report)
@@ -192,7 +198,8 @@ def _load_model(path: Path) -> Any:
         raise
     except Exception as error:
         raise ModelError(
-            f"{path} raised an error:\n{''.join(traceback.format_exception(error, limit=-1)).rstrip()}"
+            f"{path} raised an"
+            f" error:\n{''.join(traceback.format_exception(error, limit=-1)).rstrip()}"
         ) from error
     if not isinstance(found, pyo.Model):
         raise ModelError(

@@ -36,7 +36,8 @@ def embed(unit: BlackBoxData, fit: Fit, mixed_integer: bool) -> None:
         _warn_of_reach(unit, name, column, fit._notes.get(name, {}))
     if poor := fit._poor_outputs():
         _warn(
-            f"The fit of {poor} in unit '{unit.name}' is poor. Add samples, narrow the bounds or try another model.\n{fit}"
+            f"The fit of {poor} in unit '{unit.name}' is poor. Add samples, narrow the bounds or"
+            f" try another model.\n{fit}"
         )
 
 

@@ -53,12 +53,10 @@ def fit_unit(
     flat, unit, region = unit_region(block)
     models = [m for m in choices(model, unit.simulator.outputs).values() if m] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
-    optional = [
+    optional: list[tuple[str, Any, _checks.Check]] = [
         ("samples", samples, _checks.count),
         ("seed", seed, _checks.count),
         ("workers", workers, _checks.whole_number),
-    ]
-    optional += [
         ("transform", transform, _checks.one_of(*TRANSFORMS)),
         ("executor", executor, _checks.executor),
         ("journal", journal, _checks.path),
@@ -84,7 +82,10 @@ def fit_unit(
     if account.simulations and not account.successes:
         raise SimulationError(account.first_failure())
     if account.failures:
-        message = f"{len(account.failures)} simulations of unit '{unit.name}' failed and are left out. The first: {account.failures[0].error}"
+        message = (
+            f"{len(account.failures)} simulations of unit '{unit.name}' failed and are left out."
+            f" The first: {account.failures[0].error}"
+        )
         warnings.warn(message, SurrogateWarning, stacklevel=3)
     outline = (ledger.last("units") or {})["units"][0]
     return fit_records(
@@ -98,7 +99,8 @@ def verify_unit(block: BlackBoxData, journal: Any) -> pd.DataFrame:
     for variable, value in zip(unit.variables, values):
         if value is None:
             raise ModelError(
-                f"Input '{variable.name}' of unit '{unit.name}' has no value. Solve the model first."
+                f"Input '{variable.name}' of unit '{unit.name}' has no value. Solve the model"
+                " first."
             )
     # A solver may leave a value a hair outside its bounds.
     inputs = unit.arguments(
@@ -111,7 +113,8 @@ def verify_unit(block: BlackBoxData, journal: Any) -> pd.DataFrame:
                 simulation = ledger.start(runner, unit, inputs).result()
     if simulation.outputs is None:
         raise SimulationError(
-            f"Unit '{unit.name}' failed at this solution: {simulation.traceback or simulation.error}"
+            f"Unit '{unit.name}' failed at this solution:"
+            f" {simulation.traceback or simulation.error}"
         )
     claimed = np.array([variable.value for variable in block.outputs.values()], dtype=float)
     table = pd.DataFrame(
@@ -152,7 +155,8 @@ def _check_plan(unit: Unit, region: Region, models: list[Any], total: int) -> No
         model._check_options()
         if total < (needed := max(2, model.points_needed(region.space.size))):
             raise OptionError(
-                f"{model} needs {needed} samples of unit '{unit.name}', but would get {total}. Raise `samples`."
+                f"{model} needs {needed} samples of unit '{unit.name}', but would get {total}."
+                " Raise `samples`."
             )
 
 
@@ -195,7 +199,8 @@ class _Sampler:
             self._wait(0)
         if not self.ledger[self.unit].simulations:
             raise ModelError(
-                f"No point was found that meets the constraints on the inputs of unit '{self.unit.name}'."
+                "No point was found that meets the constraints on the inputs of unit"
+                f" '{self.unit.name}'."
             )
 
     def _smart_points(self, count: int, model: Any, capacity: int) -> Iterator[Array]:

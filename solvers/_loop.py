@@ -86,13 +86,16 @@ class Loop:
 
     def conclusion(self) -> tuple[Record, Point | None]:
         """Return the record of the run's end, and the point that is its answer."""
-        search, best, extra = self.search, self.search.best, {}
+        search, best = self.search, self.search.best
+        extra: Record = {}
         reason, message = self.stop or ("running", "The run is still going.")
         if best and self.problem.noisy:
             with _one_thread():
                 best, error, count = _noise.answer(search)
             extra = {"standard_error": error, "replicates": count}
-        answer = best and answer_record(self.problem, best, search.usable, whole=True) | extra
+        answer = (
+            answer_record(self.problem, best, search.usable, whole=True) | extra if best else None
+        )
         if answer and not answer["feasible"]:
             worst = ", ".join(
                 f"'{name}' by {amount:.3g}" for name, amount in list(answer["violated"].items())[:3]
@@ -156,7 +159,8 @@ class Loop:
         earlier = self.search.find(values)
         if earlier and earlier.usable and not self.problem.noisy:
             return
-        evaluation, found, assessment = self.problem.evaluate(values), {}, None
+        evaluation, assessment = self.problem.evaluate(values), None
+        found: dict[str, Simulation] = {}
         try:
             unit, inputs = next(evaluation)
             while True:

@@ -19,7 +19,8 @@ OPTIONS = (
         "max_evals",
         None,
         checks.whole_number,
-        "The most calls of each unit's function, failures and the journal's included. By default 20 x (inputs + 1) for the largest unit.",
+        "The most calls of each unit's function, failures and the journal's included. By default 20"
+        " x (inputs + 1) for the largest unit.",
     ),
     Option("seed", 0, checks.count, "The same seed gives the same serial run. `None` draws one."),
     Option("timelimit", None, checks.non_negative, "Seconds after which no new simulation starts."),
@@ -27,7 +28,8 @@ OPTIONS = (
         "target",
         None,
         checks.target,
-        'Stop at a feasible objective this good. "estimate" takes it from the space-filling points.',
+        'Stop at a feasible objective this good. "estimate" takes it from the space-filling'
+        " points.",
     ),
     Option(
         "stall",
@@ -53,7 +55,8 @@ OPTIONS = (
         "subsolver",
         None,
         checks.having("solve", "a Pyomo solver or its name", text_too=True),
-        "The Pyomo solver for the algebra. By default SciPy for simple models and `pounce` for the rest.",
+        "The Pyomo solver for the algebra. By default SciPy for simple models and `pounce` for the"
+        " rest.",
     ),
     Option(
         "journal",
@@ -94,7 +97,8 @@ class Settings(SimpleNamespace):
             raise OptionError(_unknown("option", name, known))
         super().__init__(**_checked(OPTIONS, given), own=_checked(method.options, given))
         self.method = method
-        self.seed = self.seed if given.get("seed", 0) is not None else None
+        if "seed" in given and given["seed"] is None:
+            self.seed = None
 
 
 def check_method(method: Method, problem: Problem) -> None:

@@ -109,7 +109,7 @@ class SurrogateSolver:
     def version(self) -> tuple[int, ...]:
         from pysurrogate import __version__
 
-        return tuple(map(int, __version__.split(".")))
+        return tuple(int(part) for part in __version__.split(".") if part.isdigit())
 
     def config_block(self, init: bool = False) -> Any:
         """Return the settings of the `pyomo solve` command."""

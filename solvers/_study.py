@@ -119,7 +119,8 @@ class Study:
             isinstance(trial, Trial) and trial.inputs != self._open[number].inputs
         ):
             raise OptionError(
-                f"Trial {number!r} was never asked for by this study. The open ones are {list(self._open)}."
+                f"Trial {number!r} was never asked for by this study. The open ones are"
+                f" {list(self._open)}."
             )
         return self._open[number]
 

@@ -151,7 +151,7 @@ def test_each_problem_at_its_optimizer(name):
     assert max(limits, default=0) < 1e-4
 
 
-# Worked out by hand from the printed formulas, at the point whose coordinates all equal the first number.
+# From the printed formulas, at the point whose coordinates all equal the first number.
 ELSEWHERE = {
     "branin": (0, 56 - 10 / (8 * pi)),
     "camel": (1, 4 - 2.1 + 1 / 3 + 1),

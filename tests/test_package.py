@@ -72,7 +72,8 @@ def test_importing_the_package_is_light():
     assert (
         python(
             "-c",
-            "import sys, pysurrogate; print({'sklearn', 'pandas', 'matplotlib'} & set(sys.modules))",
+            "import sys, pysurrogate; print({'sklearn', 'pandas', 'matplotlib'} &"
+            " set(sys.modules))",
         ).stdout
         == "set()\n"
     )
@@ -100,7 +101,10 @@ def test_the_wheel_holds_every_source_file_and_runs_without_the_links(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if "dist-info" not in name} == expected
         wheel.extractall(tmp_path / "site")
-    code = "import pysurrogate._cli as c; print(c.__file__, [c.main(['run', n, '--max-evals', '2']) for n in ('styrene', 'truss')])"
+    code = (
+        "import pysurrogate._cli as c; print(c.__file__, [c.main(['run', n, '--max-evals', '2'])"
+        " for n in ('styrene', 'truss')])"
+    )
     assert python("-c", code, cwd=tmp_path / "site").stdout.endswith(
         "site/pysurrogate/_cli.py [0, 0]\n"
     )

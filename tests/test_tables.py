@@ -22,7 +22,10 @@ def read(tmp_path, content, name="table.csv"):
         "T,Größe\n1.5,1200.25\n2,5.5\n3.25,-7\n",
         "T;Größe\r\n1,5;1.200,25\r\n2;5,5\r\n3,25;-7".encode("cp1252"),
         "T\tGröße\n1.5\t1.20025D+03\n2\t5.5\n3.25\t\u22127\n".encode("utf-16"),
-        '\ufeffTrials of May, line 2\n\nnote, t , GRÖSSE \n"a, b", 1.5 ,"1,200.25"\n,,\n,2,5.5\nc,3.25,-7\n',
+        (
+            '\ufeffTrials of May, line 2\n\nnote, t , GRÖSSE \n"a, b", 1.5'
+            ' ,"1,200.25"\n,,\n,2,5.5\nc,3.25,-7\n'
+        ),
         "# T  Größe\n1.5  1200.25\n2 5.5\n  3.25 -7\n",
     ],
 )

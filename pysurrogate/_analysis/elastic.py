@@ -99,7 +99,7 @@ class Elastic:
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
 
     def objective(self, values: Array) -> float:
-        self._load(values)
+        self.load(values)
         return _value(self.flat.objective)
 
     def assess(self, values: Array) -> tuple[float, Array, Array]:
@@ -139,7 +139,7 @@ class Elastic:
         start[self.searched] = values
         return start
 
-    def _load(self, values: Array) -> None:
+    def load(self, values: Array) -> None:
         for handle, value in zip(self.flat.handles, values.tolist()):
             handle.set_value(value, skip_validation=True)
 

@@ -165,7 +165,8 @@ class _Flattener(StreamBasedExpressionVisitor):
         external = node._fcn
         if not isinstance(external, PythonCallbackFunction):
             raise ModelError(
-                f"ExternalFunction '{external.name}' is compiled; only Python callbacks are supported"
+                f"ExternalFunction '{external.name}' is compiled; only Python callbacks are"
+                " supported"
             )
         arguments = arguments[:-1]  # Pyomo appends the callback's number
         key = (id(external), self.guard, *map(str, arguments))
@@ -228,7 +229,8 @@ class _Flattener(StreamBasedExpressionVisitor):
             return False, child()
         if child.parent_block() is not None and child.model() not in self.roots:
             raise ModelError(
-                f"'{child.name}' in {self.place} belongs to another model. Use this model's own components."
+                f"'{child.name}' in {self.place} belongs to another model. Use this model's own"
+                " components."
             )
         if child.is_variable_type() and not child.fixed:
             source = self.originals.get(id(child), None if self.originals else child)

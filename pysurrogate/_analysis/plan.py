@@ -47,9 +47,10 @@ class Plan:
         self._lines = {id(rule): _linear_part(rule, flat) for rule in self._equalities}
         self.guards = self._unit_guards()
         self._torn = set(searched or self.guards)
+        self.order: list[Unit] = []
         self._eliminate()
         if searched is not None:
-            self.searched, self.explicit, self.order = searched, False, []
+            self.searched, self.explicit = searched, False
         else:
             self._tear()
             self.explicit = not subsolver and self._is_explicit()
@@ -176,7 +177,7 @@ class Plan:
 
     def _cyclic(self) -> set[int]:
         """Order the units. If some wait for each other, return the fewest inputs that free one."""
-        self.order: list[Unit] = []
+        self.order = []
         rest = list(self._flat.units)
         while rest:
             missing = _mask(output for unit in rest for output in unit.outputs)

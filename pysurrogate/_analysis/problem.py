@@ -117,7 +117,8 @@ class Problem:
 
     def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
         """Yield each unit with its inputs, take its outputs, and return the assessment."""
-        steps, outputs, sent = self._tape.run(values), {}, None
+        steps, sent = self._tape.run(values), None
+        outputs: dict[int, float] = {}
         while True:
             try:
                 with np.errstate(all="ignore"):
@@ -136,7 +137,7 @@ class Problem:
             objective, below, zero = self.split(gather(registers, self._results, ()))
             return Assessment(float(objective), below, zero, gather(registers, self._values, ()))
         everything = self.elastic.settle(values, outputs, hint)
-        self._copy_outputs(everything, outputs)
+        self.copy_outputs(everything, outputs)
         return Assessment(*self.elastic.assess(everything), everything)
 
     def predict(self, points: Array, respond: Any) -> Array:
@@ -149,8 +150,9 @@ class Problem:
         end = 1 + len(self.names[0])
         return results[..., 0], results[..., 1:end], results[..., end:]
 
-    def _copy_outputs(self, everything: Array, outputs: dict[int, float]) -> None:
-        """Give the user's output variables exactly what was simulated."""
+    def copy_outputs(self, everything: Array, outputs: dict[int, float]) -> None:
+        """Give the user's output variables exactly these outputs."""
+        everything[list(outputs)] = list(outputs.values())
         for unit in self.units:
             for output, target in zip(unit.outputs, unit.targets):
                 searched = target in self.plan.searched or self.flat.variables[target].discrete

@@ -138,7 +138,7 @@ class Region:
             size = np.nan_to_num(np.linalg.norm(slopes(start), axis=1), nan=1.0)
             rows = size > 0  # SLSQP cannot take constraints that it has no hold on
             margin = 0.0 if side else 1e-13
-            form = {
+            form: dict[str, object] = {
                 "type": "eq" if side else "ineq",
                 "fun": lambda part: -residuals(part)[side][rows] / size[rows] - margin,
                 "jac": lambda part: -slopes(part)[rows] / size[rows, None],

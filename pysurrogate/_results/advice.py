@@ -24,10 +24,16 @@ def advise(points: Sequence[Record], sign: float, reason: str) -> str:
     if not points:
         return "No point has been completed yet."
     if all(point["objective"] is None for point in points):
-        return "Every simulation failed. Repair the simulator or narrow the bounds before spending more."
+        return (
+            "Every simulation failed. Repair the simulator or narrow the bounds before spending"
+            " more."
+        )
     values = np.array([sign * p["objective"] if p["feasible"] else np.inf for p in points])
     if not np.isfinite(values).any():
-        return "Nothing is feasible yet. Check the violated constraints, then give a feasible start or more simulations."
+        return (
+            "Nothing is feasible yet. Check the violated constraints, then give a feasible start or"
+            " more simulations."
+        )
     best, recent = float(values.min()), max(1, len(values) // 4)
     gain = values[:-recent].min(initial=np.inf) - best
     if gain > 1e-4 * max(abs(best), 1e-3 * np.ptp(values[np.isfinite(values)])):
@@ -41,8 +47,9 @@ def advise(points: Sequence[Record], sign: float, reason: str) -> str:
         )
     else:
         text = (
-            f"More simulations are unlikely to refine this answer: the last {recent} of {len(values)} "
-            f"points improved the objective by {gain:.2g}. They could still find another optimum."
+            f"More simulations are unlikely to refine this answer: the last {recent} of"
+            f" {len(values)} points improved the objective by {gain:.2g}. They could still find"
+            " another optimum."
         )
     if (estimate := estimate_from(points, sign)) is None:
         return text
@@ -52,6 +59,7 @@ def advise(points: Sequence[Record], sign: float, reason: str) -> str:
         else "which the answer has reached"
     )
     return (
-        f"{text} The space-filling points suggest a best possible value near {sign * estimate.value:.4g}, "
-        f"{left}. Take that as a rough guide: such estimates are often off by 5 to 25% of the objective's range."
+        f"{text} The space-filling points suggest a best possible value near"
+        f" {sign * estimate.value:.4g}, {left}. Take that as a rough guide: such estimates are"
+        " often off by 5 to 25% of the objective's range."
     )

@@ -27,7 +27,7 @@ def legend(ax: Axes, handles: list[Any] | None = None) -> None:
     """Put the legend above the axes, where it covers no data."""
     handles = handles or ax.get_legend_handles_labels()[0]
     if handles:
-        labels = [handle.get_label() for handle in handles]
+        labels = [str(handle.get_label()) for handle in handles]
         ax.legend(
             handles,
             labels,

@@ -157,7 +157,10 @@ class Fit:
         return _plots().importance(self, self._output(output), ax)
 
     def __repr__(self) -> str:
-        title = f"Cross-validated errors on {len(self._first.values_)} samples of {', '.join(self.inputs)}"
+        title = (
+            f"Cross-validated errors on {len(self._first.values_)} samples of"
+            f" {', '.join(self.inputs)}"
+        )
         return f"{title}\n{self.errors.to_string(float_format='{:.4g}'.format)}"
 
     def _repr_html_(self) -> str:

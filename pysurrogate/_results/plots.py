@@ -33,7 +33,9 @@ def plot_runs(runs: "Mapping[str, Run] | Sequence[Run]", *, ax: Axes | None = No
             counts, _best_so_far(run, values, feasible), where="post", label=label(name)
         )
         _name_axes(ax, run)
-    _fit_scale(ax, np.concatenate([np.asarray(line.get_ydata()) for line in lines] or [[]]))
+    _fit_scale(
+        ax, np.concatenate([np.asarray(line.get_ydata()) for line in lines] or [np.empty(0)])
+    )
     legend(ax, lines)
     return ax
 

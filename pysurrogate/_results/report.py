@@ -60,7 +60,10 @@ def write_report(run: "Run", path: Path) -> None:
 
 def notebook_view(run: "Run") -> str:
     picture = f'<img alt="Progress" width="560" src="{_picture("", run.plot_progress)["source"]}">'
-    return f"<pre style='white-space: pre-wrap'>{html.escape(run.summary())}</pre>{picture if run._points else ''}"
+    return (
+        "<pre style='white-space:"
+        f" pre-wrap'>{html.escape(run.summary())}</pre>{picture if run._points else ''}"
+    )
 
 
 def _surrogates(run: "Run") -> Iterator[dict[str, Any]]:

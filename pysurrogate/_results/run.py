@@ -144,14 +144,18 @@ class Run:
             error = (
                 ""
                 if best.standard_error is None
-                else f" +/- {best.standard_error:.2g} (standard error of {best.replicates} replicates)"
+                else (
+                    f" +/- {best.standard_error:.2g} (standard error of {best.replicates}"
+                    " replicates)"
+                )
             )
             value = "undefined" if best.objective is None else f"{best.objective:.8g}"
             lines.append(
                 "Best design" if best.feasible else "No feasible design. The least violated one"
             )
             lines.append(
-                f"  {self._objective['name']} ({self._objective['sense']}) = {value} {self._objective['units']}".rstrip()
+                f"  {self._objective['name']} ({self._objective['sense']}) = {value}"
+                f" {self._objective['units']}".rstrip()
                 + error
             )
             lines += [
@@ -256,8 +260,8 @@ class Run:
 
     def _rank(self, point: Record) -> tuple[bool, float]:
         value = point["objective"] if point["feasible"] else point["violation"]
-        return not point["feasible"], np.inf if value is None else value * (
-            self._sign if point["feasible"] else 1
+        return not point["feasible"], (
+            np.inf if value is None else value * (self._sign if point["feasible"] else 1)
         )
 
     def _fit(self, outline: Record, most: int, **options: Any) -> Fit:

@@ -170,7 +170,8 @@ class ExternalCommand:
                 saver.join(5)
         if flooded.is_set():
             raise SimulationError(
-                f"The program was ended for printing more than {self._output_limit} bytes (output_limit)."
+                f"The program was ended for printing more than {self._output_limit} bytes"
+                " (output_limit)."
             )
         if code:
             raise SimulationError(f"The program ended with exit code {code}.")
@@ -201,6 +202,10 @@ def _text(path: Path) -> str:
     )
 
 
+def _is_file(word: str) -> bool:
+    return os.path.isfile(word)  # noqa: PTH113 - Path.is_file raises on a word that is too long
+
+
 def _existing(path: FilePath) -> Path:
     if not Path(path).exists():
         raise OptionError(f"The file {path} for the external command does not exist.")
@@ -225,13 +230,11 @@ def _resolved(command: Sequence[FilePath] | FilePath, local: set[str | None]) ->
     """Return the command's words, with paths that still hold in the simulation's own folder."""
     if isinstance(command, str | os.PathLike):
         text = os.fspath(command)
-        command = [text] if os.path.isfile(text) else shlex.split(text, posix=os.name != "nt")  # noqa: PTH113
+        command = [text] if _is_file(text) else shlex.split(text, posix=os.name != "nt")
     program, *arguments = [str(word) for word in command] or [""]
     if not (found := shutil.which(program) or shutil.which(program, path=".")):
         raise OptionError(
             f"The program {program!r} was not found or is not executable. Give its full path."
         )
-    paths = [
-        str(Path(w).absolute()) if w not in local and os.path.isfile(w) else w for w in arguments
-    ]  # noqa: PTH113
+    paths = [str(Path(w).absolute()) if w not in local and _is_file(w) else w for w in arguments]
     return [str(Path(found).absolute()), *paths]

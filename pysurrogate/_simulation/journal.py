@@ -176,6 +176,7 @@ def _check_units(path: Path, records: list[Record], units: list[Record]) -> None
         for side, before, now in zip(("inputs", "outputs"), _names(old), _names(unit)):
             if before != now:
                 raise JournalError(
-                    f"Line {line} of the journal {path} gives unit '{unit['name']}' the {side} "
-                    f"{sorted(before)}, but in the model it has {sorted(now)}. Name another journal."
+                    f"Line {line} of the journal {path} gives unit '{unit['name']}' the {side}"
+                    f" {sorted(before)}, but in the model it has {sorted(now)}. Name another"
+                    " journal."
                 )

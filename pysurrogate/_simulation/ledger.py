@@ -58,7 +58,8 @@ class Account:
     def first_failure(self) -> str:
         first = (self.failures or self.simulations)[0]
         return (
-            f"All {len(self.simulations)} simulations of unit '{self.unit.name}' failed. The first, "
+            f"All {len(self.simulations)} simulations of unit '{self.unit.name}' failed. The"
+            " first, "
             f"at {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
             f"{(first.traceback or first.error).rstrip()}"
         )

@@ -75,7 +75,10 @@ class Simulator:
 
     def read(self, value: Any, unit: str) -> tuple[float, ...]:
         """Return what the function returned as one number for each output, NaN for a missing one."""
-        expected = f"{len(self.outputs)} number{'s' * (len(self.outputs) != 1)} ({', '.join(self.outputs)})"
+        expected = (
+            f"{len(self.outputs)} number{'s' * (len(self.outputs) != 1)}"
+            f" ({', '.join(self.outputs)})"
+        )
         if value is None or (isinstance(value, float | np.floating) and not math.isfinite(value)):
             return (math.nan if value is None else float(value),) * len(self.outputs)
         numbers = value

@@ -30,7 +30,8 @@ def read_results(source: Any, unit: Unit) -> list[Simulation]:
     names, outputs = unit.simulator.inputs, unit.simulator.outputs
     if shared := set(names) & set(outputs):
         raise DataError(
-            f"Unit '{unit.name}' has {sorted(shared)} as input and output, which a table cannot tell apart. Rename one."
+            f"Unit '{unit.name}' has {sorted(shared)} as input and output, which a table cannot"
+            " tell apart. Rename one."
         )
     words = [
         names[position] for position, value in unit.constants.items() if isinstance(value, str)
@@ -39,16 +40,19 @@ def read_results(source: Any, unit: Unit) -> list[Simulation]:
     for name in unit.simulator.log_scale:
         if (table[name] <= 0).any():
             raise DataError(
-                f"The data for unit '{unit.name}' have a value of '{name}' that is not positive, but it is on a log scale."
+                f"The data for unit '{unit.name}' have a value of '{name}' that is not positive,"
+                " but it is on a log scale."
             )
     rows = zip(
         table[list(names)].itertuples(index=False, name=None),
         table[list(outputs)].to_numpy().tolist(),
     )
     return [
-        Simulation(inputs, tuple(results))
-        if np.isfinite(results).all()
-        else Simulation(inputs, None, "Empty in the table")
+        (
+            Simulation(inputs, tuple(results))
+            if np.isfinite(results).all()
+            else Simulation(inputs, None, "Empty in the table")
+        )
         for inputs, results in rows
     ]
 
@@ -103,10 +107,12 @@ def read_table(
     table = pd.DataFrame(
         {
             name: [
-                _text(cell)
-                if name in words
-                else _number(
-                    cell, mark, name in outputs, f"Row {label}, column '{name}' of {title}"
+                (
+                    _text(cell)
+                    if name in words
+                    else _number(
+                        cell, mark, name in outputs, f"Row {label}, column '{name}' of {title}"
+                    )
                 )
                 for label, cell in cells
             ]
@@ -149,7 +155,8 @@ def _find_table(
                 closest = max(closest, (score, names), key=lambda pair: pair[0])
         if len(found) > 1:
             raise DataError(
-                f"The sheets {list(found)} of {title} all have the wanted columns. Keep one, or pass it as a DataFrame."
+                f"The sheets {list(found)} of {title} all have the wanted columns. Keep one, or"
+                " pass it as a DataFrame."
             )
         if found:
             return next(iter(found.values()))
@@ -171,7 +178,8 @@ def _column(header: list[Any], name: str, title: str) -> int:
     places = exact or [place for place, cell in enumerate(header) if _key(cell) == _key(name)]
     if len(places) > 1:
         raise DataError(
-            f"Columns {[place + 1 for place in places]} of {title} are all called '{name}'. Rename or delete all but one."
+            f"Columns {[place + 1 for place in places]} of {title} are all called '{name}'. Rename"
+            " or delete all but one."
         )
     return places[0]
 
@@ -206,7 +214,8 @@ def _decimal_mark(cells: Iterable[Any], title: str) -> str:
             doubtful = text
     if len(proofs) > 1:
         raise DataError(
-            f"There are decimal points ({proofs['.']}) and decimal commas ({proofs[',']}) in {title}. Use one kind."
+            f"There are decimal points ({proofs['.']}) and decimal commas ({proofs[',']}) in"
+            f" {title}. Use one kind."
         )
     if doubtful and not proofs:
         raise DataError(

@@ -13,9 +13,11 @@ def auto(search: Search) -> Steps:
     local = bool(search.space.local.all())
     yield from search.design(
         "maximin",
-        size + 1
-        if local
-        else min(int(T("design", 1.5) * size) + 2, max(size + 1, search.budget // 4)),
+        (
+            size + 1
+            if local
+            else min(int(T("design", 1.5) * size) + 2, max(size + 1, search.budget // 4))
+        ),
     )
     explorer = Explorer(search)
     if explorer.guided and not local:
@@ -32,7 +34,10 @@ def auto(search: Search) -> Steps:
             explorer.optima.append(optimum)
             explorer.visited.update(descent.points)
             if local and optimum.feasible:
-                return "No step near the start values promises a gain. Inputs without bounds are only searched locally."
+                return (
+                    "No step near the start values promises a gain. Inputs without bounds are only"
+                    " searched locally."
+                )
         for _ in range(T("between", 3)):
             yield explorer.propose()
 
@@ -40,7 +45,8 @@ def auto(search: Search) -> Steps:
 AUTO = Method(
     "auto",
     auto,
-    "A Gaussian process for each output, with the algebra kept exact: global search, then trust regions.",
+    "A Gaussian process for each output, with the algebra kept exact: global search, then trust"
+    " regions.",
     variables="any",
     flowsheets=True,
 )

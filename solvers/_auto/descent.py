@@ -1,10 +1,9 @@
 """The local phase: a trust region with a funnel (after Eason and Biegler), from values alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pysurrogate._analysis.space import Array
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._auto.explore import Explorer
 from pysurrogate.solvers._auto.failures import safe_side
@@ -45,10 +44,11 @@ class Descent:
         )  # of continuous steps, and of those that change integers
         self.funnel = max(T("funnel", 0.3), 1.5 * scales.of(centre))
         self.misses = self.jump_misses = 0
+        self.rest = 0  # steps before the next search for a jump, which takes long
         self.hidden = [
             n for n in search.problem.plan.hidden if search.problem.flat.variables[n].discrete
         ]
-        self.reach = 0.6 if self.hidden else self.reach
+        self.reach = 1.0 if self.hidden else self.reach
         self.overshot = False
         self.trials: list[_Trial] = []
         # Branches of a disjunction that decide which units run are left to separate descents.
@@ -98,25 +98,27 @@ class Descent:
         return step, True
 
     def _best_step(self) -> Step | None:
-        steps = []
+        """Return a step of the continuous variables or a jump, by promise and recent success."""
+        step = jump = None
         if self.radius >= _SMALLEST and not self.space.discrete.all():
-            steps.append(self.subproblem.solve(self._trust(self.radius, jump=False)))
-        stuck = not any(step and self._is_worthwhile(step) for step in steps)
-        if self._may_jump() and (stuck or len(self.points) % T("every", 2) == 1):
+            step = self.subproblem.solve(self._trust(self.radius, jump=False))
+            step = step if step and self._is_worthwhile(step) else None
+        self.rest -= 1
+        if self._may_jump() and (step is None or self.rest < 0):
             jump = self.subproblem.solve(self._trust(self.reach, jump=True))
-            steps.append(jump if jump and self._jumps(jump, self.centre) else None)
-        worthy = [step for step in steps if step and self._is_worthwhile(step)]
-        if (
-            len(worthy) == 2
-            and self.jump_misses
-            and (
-                self.misses == 0
-                and self._gain(worthy[0]) * 3**self.jump_misses > self._gain(worthy[1])
-                or not self.centre.feasible
+            jump = (
+                jump
+                if jump and self._jumps(jump, self.centre) and self._is_worthwhile(jump)
+                else None
             )
-        ):
-            return worthy[0]
-        return min(worthy, key=lambda step: (step.infeasibility, step.objective), default=None)
+            self.rest = 0 if jump else 2
+        if step is None or jump is None:
+            return step or jump
+        if not self.centre.feasible:
+            return step if self.jump_misses or jump.objective > step.objective else jump
+        promise = self._gain(jump) * T("discount", 0.5) ** self.jump_misses
+        self.rest = 0 if promise > self._gain(step) else 1
+        return step if self.rest else jump
 
     def _trust(self, radius: float, jump: bool) -> Trust:
         space, centre = self.space, self.centre
@@ -201,7 +203,7 @@ class Descent:
                         allowed,
                         centre.objective,
                         self.scales.of(centre),
-                        centre.assessment and centre.assessment.values,
+                        centre.assessment.values if centre.assessment else None,
                     )
         return None
 
@@ -240,12 +242,18 @@ class Descent:
         if accepted:
             self.centre = point
         length = float(np.abs(point.z - origin.z).max())
-        gentle = T("shrink", 0.75) ** min(1, T("gentle", 4) / self.space.size)
+        # With many inputs a miss is more often ignorance than a region too large, unless it is gross.
+        gross = after > T("gross", 2) * self.funnel or ratio < -T("grossratio", 10)
+        gentle = 0.5 if gross else T("shrink", 0.75) ** min(1, T("gentle", 4) / self.space.size)
         if self._jumps(step, origin):
             self.jump_misses = (
                 0 if accepted and point.feasible else self.jump_misses + (not accepted)
             )
-            self.reach = min(1.5 * self.reach, 0.5) if accepted else max(self.reach * gentle, 0.05)
+            self.reach = (
+                min(1.5 * self.reach, 1.0)
+                if accepted
+                else max(self.reach * gentle, T("minreach", 0.02))
+            )
             self.radius = max(self.radius, self.reach / 2) if accepted else self.radius
         elif trial.probe:
             self.radius *= 1 if accepted else T("probeshrink", 0.8)
@@ -258,7 +266,7 @@ class Descent:
         else:
             self.misses += point.usable
             self.radius = (
-                gentle * min(self.radius, T("cut", 100) * length)
+                gentle * min(self.radius, (2 if gross else 100) * length)
                 if point.usable
                 else 0.9 * self.radius
             )

@@ -23,16 +23,17 @@ class Explorer:
         self.visited: set[Point] = set()  # their points
 
     def propose(self) -> Array | Proposal | None:
-        """Return the candidate of most expected improvement, outside the basins already spent."""
+        """Return the candidate of most expected improvement, on the best point or on a rival of it.
+
+        A rival is the best point that no descent has visited.
+        """
         search = self.search
         if not self.guided or search.best is None:
             return search.fresh()
         self.surrogates.update(search.best)
         rivals = sorted((p for p in search.usable if p not in self.visited), key=lambda p: p.rank)
         leader = (
-            rivals[0]
-            if rivals and T("rival", 1) and search.rng.random() < T("rival", 0.5)
-            else search.best
+            rivals[0] if rivals and search.rng.random() < T("rival", 0.5) else search.best
         )
         uniform = search.space.spread(search.rng.random((T("cands", 200), search.space.size)))
         points = np.vstack(
@@ -120,7 +121,8 @@ class Explorer:
                 scores += log_expected_improvement(leader.objective - objective, spread)
             scores += np.log(success_chance(search, points) + 1e-300) * T("failw", 3)
             crowded = search.distance(points) < 1e-3
-            busy = [point.z for point in (*search.pending, *self.optima)]
+            spent = self.optima if leader is not search.best else []
+            busy = [point.z for point in (*search.pending, *spent)]
             if busy:
                 reach = T("away", 0.15) * np.sqrt(search.space.size)
                 scores += T("awayw", 10) * np.log(

@@ -115,7 +115,13 @@ class OnArrays:
         initial = float(np.linalg.norm(violations(zero)[0]))
 
         rough = bool(trust.jump and self.space.discrete.any())  # a later, finer step will polish
-        step = slsqp(objective, zero, bounds, constraints, *((20, 1e-6) if rough else (T("iters", 40), 1e-10)))
+        step = slsqp(
+            objective,
+            zero,
+            bounds,
+            constraints,
+            *((20, 1e-6) if rough else (T("iters", 40), 1e-10)),
+        )
         if np.linalg.norm(violations(step)[0]) > (1e-3 if rough else 1e-6):
             step = min(step, zero, key=lambda s: squares(s)[0])
             restored = slsqp(squares, step, bounds, (), 30)

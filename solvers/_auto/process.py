@@ -5,6 +5,7 @@ the centre, with a nugget relative to each point's own variance, keeps it accura
 crowd round an optimum at ever smaller scales.
 """
 
+import contextlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -280,10 +281,8 @@ class Process:
             by_logs[(solution.logs <= _LOWEST) & (by_logs > 0)] = 0
             return solution.cost, np.append(np.linalg.solve(step.T, by_step)[free], by_logs) * units
 
-        try:
+        with contextlib.suppress(StopIteration, np.linalg.LinAlgError):
             optimize.fmin_l_bfgs_b(cost, np.zeros(len(units)), pgtol=0.05, factr=1e11)
-        except (StopIteration, np.linalg.LinAlgError):
-            pass
         return best
 
 

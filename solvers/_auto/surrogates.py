@@ -1,13 +1,16 @@
 """The surrogates of a unit's outputs, over that unit's own inputs and from its own history."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 
 from pysurrogate._analysis.flat import Unit
 from pysurrogate._analysis.space import Array, Space
 from pysurrogate._simulation.ledger import Account
-from pysurrogate.solvers._auto.views import STRAIGHT, Tangents, View
+from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.tune import T
+from pysurrogate.solvers._auto.views import STRAIGHT, Tangents, View
 from pysurrogate.solvers._search import Point, Search
 
 _STEP = 1e-6
@@ -30,10 +33,13 @@ class UnitSurrogate:
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
         positive = (space.lower >= 0) & ~space.log & ~space.local & (space.width > space.integer)
         curves = np.where(
-            positive, space.width / np.maximum(space.lower, T("zero", 1e-3) * space.width), STRAIGHT)
+            positive, space.width / np.maximum(space.lower, T("zero", 1e-3) * space.width), STRAIGHT
+        )
         forms = [np.full(space.size, STRAIGHT), curves][: 1 + bool(positive.any() and T("logs", 1))]
         self._views = [
-            [View(form, unit.simulator.noisy) for form in forms] for _ in range(kernels * bool(space.size))]
+            [View(form, unit.simulator.noisy) for form in forms]
+            for _ in range(kernels * bool(space.size))
+        ]
         self._fitted: list[tuple[View, slice]] = []
         self._rows = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
@@ -77,7 +83,9 @@ class UnitSurrogate:
             for view in views if contest else views[:1]:
                 view.fit(points, self.centre, changes[:, columns], self.level[columns], effort)
             if contest:
-                views.sort(key=lambda view: view.process.cost + _LOG_COST * (view.curves.max() > STRAIGHT))
+                views.sort(
+                    key=lambda view: view.process.cost + _LOG_COST * (view.curves.max() > STRAIGHT)
+                )
             self._fitted.append((views[0], columns))
         self._tangents = Tangents([view for view, _ in self._fitted])
         self._updates += 1
@@ -92,6 +100,17 @@ class UnitSurrogate:
         """Return the outputs at one point, and their gradients as columns."""
         change, slopes = self._tangents.at(point) if self._fitted else (0.0, 0.0)
         return self.level + (point - self.centre) @ self.tilt + change, self.tilt + slopes
+
+    def expansions(self, z: list[Any], about: Array, width: float) -> list[Any]:
+        """Return the outputs near the point `about` as Pyomo algebra in the coordinates `z`."""
+        changes = (
+            self._tangents.expansions(z, about, width) if self._fitted else [0.0] * self.outputs
+        )
+        offsets = [own - at for own, at in zip(z, self.centre.tolist())]
+        return [
+            level + weighted_sum(tilt, offsets) + change
+            for level, tilt, change in zip(self.level.tolist(), self.tilt.T, changes)
+        ]
 
     def draw(self, points: Array, normals: Array) -> Array:
         """Return draws of the outputs. `points` has one row, or one for each draw, of candidates."""
@@ -123,7 +142,7 @@ class Surrogates:
     """One surrogate for each unit. `local` ones are fitted near the centre only."""
 
     def __init__(self, search: Search, local: bool) -> None:
-        self.search = search
+        self.search, self.shaken = search, False
         axes = _STEP * np.eye(search.space.size)
         self._stencil = np.vstack([np.zeros(search.space.size), axes, -axes])
         self.units = {
@@ -136,6 +155,7 @@ class Surrogates:
             surrogate.update(centre)
 
     def shake(self, strength: float) -> None:
+        self.shaken = strength > 0
         for surrogate in self.units.values():
             surrogate.shake(strength, self.search.rng)
 

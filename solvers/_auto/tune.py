@@ -1,4 +1,5 @@
-import os, json
+import json
+import os
 
 _T = json.loads(os.environ.get("TUNE", "{}"))
 

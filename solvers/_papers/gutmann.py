@@ -1,6 +1,7 @@
 """Gutmann's radial basis function method (Gutmann 2001; Mueller 2012, 3.2.2)."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from pysurrogate._analysis.space import Array
 from pysurrogate.models import RBF
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.inner import global_minimum, spaced
+from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
 from pysurrogate.solvers._papers.landscape import Landscape, capped
 from pysurrogate.solvers._search import Search
 
@@ -33,15 +34,15 @@ def gutmann(search: Search, initial: int | None, cycle: int, constraints: str) -
         # 4. The point at which the target would bend the surface least.
         if depth > 0 and isinstance(surface, RBF):
             bumps = landscape.admitting(
-                lambda z, s=surface, t=lowest - depth: bumpiness(s, z, s.predict(z), t)
-            )  # type: ignore[misc]
+                partial(bumpiness, surface, surface.predict, lowest - depth)
+            )
             point = global_minimum(bumps, search, point)[0]
         yield spaced(search, point)
 
 
-def bumpiness(surface: RBF, points: Array, predictions: Array, target: Array | float) -> Array:
+def bumpiness(rbf: RBF, surface: Function, target: Array | float, points: Array) -> Array:
     """Return the logarithm of mu(x) (s(x) - target)²."""
-    return np.log((predictions - target) ** 2 + 1e-300) - np.log(surface._looseness(points))
+    return np.log((surface(points) - target) ** 2 + 1e-300) - np.log(rbf._looseness(points))
 
 
 GUTMANN = Method(

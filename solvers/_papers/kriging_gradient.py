@@ -50,9 +50,10 @@ def kriging_gradient(
         no_move = no_move + 1 if np.linalg.norm(descender - previous) < 1e-5 else 0
         previous = descender
         rules = {
-            "the expected improvement is small": np.exp(-loss)
-            < tolerance * (abs(least) if values is plain else 1)
-            and gain < tolerance * abs(least),
+            "the expected improvement is small": (
+                np.exp(-loss) < tolerance * (abs(least) if values is plain else 1)
+                and gain < tolerance * abs(least)
+            ),
             "the actual improvement is small": 0 < gain < tolerance / 100 * abs(best.objective),
             f"the best value has stood for {patience} iterations": no_update >= patience,
             f"the kriging minimum has not moved for {patience} iterations": no_move >= patience,
@@ -103,7 +104,8 @@ KRIGING_GRADIENT = Method(
             "tolerance",
             1e-4,
             checks.non_negative,
-            "The relative expected improvement that counts as small. A hundredth of it is a small actual one.",
+            "The relative expected improvement that counts as small. A hundredth of it is a small"
+            " actual one.",
         ),
         Option(
             "patience",

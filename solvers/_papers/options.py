@@ -28,7 +28,10 @@ def surrogate_named(name: str, value: Any) -> Surrogate:
 
 
 def surrogate(default: str) -> Option:
-    text = 'A model, its name, or letters for a mixture: R (cubic RBF), K (kriging), M (MARS), P (cubic polynomial), as in "RK".'
+    text = (
+        "A model, its name, or letters for a mixture: R (cubic RBF), K (kriging), M (MARS), P"
+        ' (cubic polynomial), as in "RK".'
+    )
     return Option("surrogate", default, surrogate_named, text)
 
 

@@ -1,8 +1,7 @@
 """Smart sampling, then the surrogate's optimum (Garud, Karimi and Kraft 2017, sections 6 and 9)."""
 
-import numpy as np
-
 from pysurrogate import _checks as checks
+from pysurrogate._analysis.space import Array
 from pysurrogate.models import Surrogate
 from pysurrogate.sampling import _smart
 from pysurrogate.solvers._method import Method, Option, Steps
@@ -34,11 +33,14 @@ def smart_sampling(
     yield from search.finish()
     while True:
         landscape = Landscape(search, constraints)
-        surface = fitted(surrogate, space.to_values(landscape.points), landscape.values)
-        predicted = landscape.admitting(
-            lambda z, surface=surface: surface.predict(np.asarray(space.to_values(z)))
-        )  # type: ignore[misc]
-        yield spaced(search, global_minimum(predicted, search, landscape.best.z)[0])
+        yield spaced(search, _predicted_optimum(landscape, surrogate))
+
+
+def _predicted_optimum(landscape: Landscape, surrogate: Surrogate) -> Array:
+    space = landscape.search.space
+    surface = fitted(surrogate, space.to_values(landscape.points), landscape.values)
+    predicted = landscape.admitting(lambda z: surface.predict(space.to_values(z)))
+    return global_minimum(predicted, landscape.search, landscape.best.z)[0]
 
 
 SMART_SAMPLING = Method(

@@ -72,8 +72,8 @@ def _best_surface(landscape: Landscape, values: Array, rule: str, mixing: bool) 
     for row, group in zip(weights, groups):
         row[group] = combine_evidence(masses(values, held_out[group]), rule)
     best = weights[combine_evidence(masses(values, weights @ held_out), rule).argmax()]
-    return lambda points: sum(
-        w * model.predict(points) for w, model in zip(best, models) if w > 1e-9
+    return lambda points: np.sum(
+        [w * model.predict(points) for w, model in zip(best, models) if w > 1e-9], axis=0
     )
 
 
@@ -91,7 +91,7 @@ def _target_points(
 
     def auxiliary(points: Array) -> Array:
         value = bumpiness(
-            reference, points, surface(points), np.repeat(targets, len(points) // len(targets))
+            reference, surface, np.repeat(targets, len(points) // len(targets)), points
         )
         inside = np.any(
             [np.all((points >= low) & (points <= high), axis=1) for low, high in areas], axis=0

@@ -125,7 +125,7 @@ def _admit(members: list[Point], point: Point) -> None:
 
 
 def _new_directions(search: Search, kept: Array, count: int) -> Array:
-    """Return points whose directions from the best are the most orthogonal to the set's (eqs. 7, 8)."""
+    """Return points in the directions most orthogonal to the set's own (eqs. 7 and 8)."""
     pool = search.space.spread(
         qmc.LatinHypercube(search.space.size, rng=search.rng).random(
             max(10 * search.space.size, count)
