@@ -70,9 +70,9 @@ def specification(unit: Declare) -> Any:
 
     def blend(a: Any, b: Any, c: Any, t: Any) -> list[Any]:
         return [
-        exp(a - c) * sqrt(t) + b * c,
-        t * (a**2 + 2 * b**2 + c**2),
-    ]
+            exp(a - c) * sqrt(t) + b * c,
+            t * (a**2 + 2 * b**2 + c**2),
+        ]
 
     quality, loss = unit(m, blend, [m.a, m.b, m.c, m.heat], 2)
     m.rules.add(m.a + m.b + m.c == 1)

@@ -1,9 +1,8 @@
-"""`auto`: a small design, a global phase, and local descents from each promising basin."""
+"""`auto`: a small design, a global phase, and a local descent in each promising basin."""
 
 from pysurrogate.solvers._auto.descent import Descent
 from pysurrogate.solvers._auto.explore import Explorer
 from pysurrogate.solvers._auto.subproblem import Scales
-from pysurrogate.solvers._auto.tune import T
 from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._search import Search
 
@@ -11,21 +10,15 @@ from pysurrogate.solvers._search import Search
 def auto(search: Search) -> Steps:
     size = max(len(unit.inputs) for unit in search.problem.units)
     local = bool(search.space.local.all())
-    yield from search.design(
-        "maximin",
-        (
-            size + 1
-            if local
-            else min(int(T("design", 1.5) * size) + 2, max(size + 1, search.budget // 4))
-        ),
-    )
+    # 1. Little more than a linear model needs.
+    ample = min(3 * size // 2 + 2, search.budget // 4)
+    yield from search.design("maximin", size + 1 if local else max(size + 1, ample))
+    # 2. The global phase. Under noise it is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not local:
-        share = T("noisyshare", 1.0) if search.problem.noisy else T("share", 0.25)
-        while len(search.points) < share * min(
-            search.budget, T("explorecap", 30) * size if not search.problem.noisy else 1e9
-        ):
+        while search.problem.noisy or len(search.points) < min(search.budget, 30 * size) / 4:
             yield explorer.propose()
+    # 3. Descents, with a look round after each.
     while True:
         scales = Scales(search)
         if centre := explorer.start(scales):
@@ -34,19 +27,15 @@ def auto(search: Search) -> Steps:
             explorer.optima.append(optimum)
             explorer.visited.update(descent.points)
             if local and optimum.feasible:
-                return (
-                    "No step near the start values promises a gain. Inputs without bounds are only"
-                    " searched locally."
-                )
-        for _ in range(T("between", 3)):
+                return "No step promises a gain. Inputs without bounds are only searched locally."
+        for _ in range(3):
             yield explorer.propose()
 
 
 AUTO = Method(
     "auto",
     auto,
-    "A Gaussian process for each output, with the algebra kept exact: global search, then trust"
-    " regions.",
+    "A Gaussian process for each output under the exact algebra: global search, then trust regions.",
     variables="any",
     flowsheets=True,
 )

@@ -9,9 +9,11 @@ from pysurrogate.solvers._acquisition import log_expected_improvement
 from pysurrogate.solvers._auto.failures import success_chance
 from pysurrogate.solvers._auto.subproblem import Scales
 from pysurrogate.solvers._auto.surrogates import Surrogates
-from pysurrogate.solvers._auto.tune import T
 from pysurrogate.solvers._method import Proposal
 from pysurrogate.solvers._search import Point, Search
+
+_RIDGE = 0.02  # of the difference between two points, that a path between them must climb
+_REACH = 0.15  # in each coordinate, of the penalty round pending points and spent optima
 
 
 class Explorer:
@@ -32,10 +34,8 @@ class Explorer:
             return search.fresh()
         self.surrogates.update(search.best)
         rivals = sorted((p for p in search.usable if p not in self.visited), key=lambda p: p.rank)
-        leader = (
-            rivals[0] if rivals and search.rng.random() < T("rival", 0.5) else search.best
-        )
-        uniform = search.space.spread(search.rng.random((T("cands", 200), search.space.size)))
+        leader = rivals[0] if rivals and search.rng.random() < 0.5 else search.best
+        uniform = search.space.spread(search.rng.random((200, search.space.size)))
         points = np.vstack(
             [uniform, self._near(np.array([p.z for p in (leader, *rivals[:3])]), 200, 0.2)]
         )
@@ -64,9 +64,7 @@ class Explorer:
             )
         assert self.search.best is not None
         self.surrogates.update(self.search.best)
-        return next(
-            (point for point in fresh[: T("tries", 15)] if self._is_apart(point, scales)), None
-        )
+        return next((point for point in fresh[:15] if self._is_apart(point, scales)), None)
 
     def _other_branches(self, points: list[Point]) -> list[Point]:
         tried = {frozenset(optimum.simulations) for optimum in self.optima}
@@ -92,7 +90,7 @@ class Explorer:
                 if point.objective > optimum.objective
                 else np.inf
             )
-            if not barrier and climb <= T("ridge", 0.02) * abs(point.objective - optimum.objective):
+            if not barrier and climb <= _RIDGE * abs(point.objective - optimum.objective):
                 return False
         return True
 
@@ -119,13 +117,11 @@ class Explorer:
             scores = log_ndtr((search.problem.tolerance - below) / spreads).sum(axis=1)
             if leader.feasible:
                 scores += log_expected_improvement(leader.objective - objective, spread)
-            scores += np.log(success_chance(search, points) + 1e-300) * T("failw", 3)
+            scores += np.log(success_chance(search, points) + 1e-300) * 3
             crowded = search.distance(points) < 1e-3
             spent = self.optima if leader is not search.best else []
             busy = [point.z for point in (*search.pending, *spent)]
             if busy:
-                reach = T("away", 0.15) * np.sqrt(search.space.size)
-                scores += T("awayw", 10) * np.log(
-                    np.minimum(distances(points, np.array(busy)) / reach, 1)
-                )
+                reach = _REACH * np.sqrt(search.space.size)
+                scores += 10 * np.log(np.minimum(distances(points, np.array(busy)) / reach, 1))
         return np.where(crowded | np.isnan(scores), -np.inf, scores)

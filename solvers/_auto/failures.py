@@ -5,7 +5,6 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 from pysurrogate._analysis.space import Array
-from pysurrogate.solvers._auto.tune import T
 from pysurrogate.solvers._search import Search
 
 
@@ -17,7 +16,7 @@ def success_chance(search: Search, points: Array) -> Array:
         cdist(points, [point.z for point in group]).min(axis=1)
         for group in (search.usable, search.failed)
     )
-    return 1 / (1 + (good / (bad + 1e-300)).clip(max=1e10) ** T("sharp", 8)) * (bad > 0)
+    return 1 / (1 + (good / (bad + 1e-300)).clip(max=1e10) ** 8) * (bad > 0)
 
 
 def safe_side(search: Search, centre: Array, radius: float) -> Array | None:
@@ -39,7 +38,7 @@ def safe_side(search: Search, centre: Array, radius: float) -> Array | None:
         )
         if (normal := _shortest(rows)) is not None:
             slope = normal[:-1] / nearest
-            plane = np.append(slope, 10 * normal[-1] - slope @ centre + T("gap", 0.4))
+            plane = np.append(slope, 10 * normal[-1] - slope @ centre + 0.4)
             return plane / (np.linalg.norm(slope) or 1)
         order = order[: len(order) * 2 // 3]
     return None

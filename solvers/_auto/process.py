@@ -14,18 +14,19 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from pysurrogate._analysis.space import Array
-from pysurrogate.solvers._auto.tune import T
 
 # Logarithms of: the linear and quadratic parts' weights, the relative nugget, the noise variance.
-_LOWEST = np.array([-8.0, -8.0, T("eps", -30.0), -70.0])
+_LOWEST = np.array([-8.0, -8.0, -30.0, -70.0])
 _HIGHEST = np.array([25.0, 25.0, 0.0, 25.0])
 # The weights of the priors.
-_ALIKE, _USUAL, _UPRIGHT = T("ard", 5), T("level", 0.7), T("lkj", 5)
-_PLAIN, _SMOOTH, _QUIET = T("pw", 0.04), T("peps", 0.03), T("pnoise", 0.3)
+_ALIKE, _USUAL, _UPRIGHT = 5, 0.7, 5
+_PLAIN, _SMOOTH, _QUIET = 0.04, 0.03, 0.3
+_BEND_COST = 1.5
 _HALVED = np.array([0.5, 0.5, 1, 1])
 _BENDS = np.array([0.3, 1, 3, 10, 40, 200, 3e3, 1e5])  # an output's range over its floor
 _NUDGES = np.array([[0.7], [0.9], [0.98], [1], [1.02], [1.1], [1.4]])  # of the last floor
-_FULL_METRIC = T("full", 12)  # inputs, up to which the metric may also rotate
+EFFORT = 8  # evaluations of the likelihood in a usual refit; more forces one
+_FULL_METRIC = 12  # inputs, up to which the metric may also rotate
 
 
 @dataclass
@@ -50,7 +51,7 @@ class Process:
 
     def __init__(self, size: int, noisy: bool) -> None:
         self.size, self.noisy = size, noisy
-        self._usual = np.log(T("usual", 2.0) / np.sqrt(size))  # inverse length scale
+        self._usual = np.log(2.0 / np.sqrt(size))  # inverse length scale
         self.metric, self.logs = self._defaults()
         self.cost = 0.0  # minus the logarithm of the posterior density
         self._turn, self._waited, self._pause = 0, 0, 1
@@ -66,16 +67,16 @@ class Process:
         self._prepare_bends(changes, level)
         best = self._solve(self.metric, self.logs)
         self._waited += 1
-        surprised = abs(best.cost - self.cost) > T("surprise", 25)
+        surprised = abs(best.cost - self.cost) > 25
         if (
             effort
             and changes.any()
-            and (surprised or self._waited >= self._pause or effort > T("effort", 8))
+            and (surprised or self._waited >= self._pause or effort > EFFORT)
         ):
             trials = [self._solve(*guess) for guess in self._guesses(best, effort // 2)]
             tuned = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
-            settled = best.cost - tuned.cost < T("settled", 2.0)
-            self._pause, self._waited = min(2 * self._pause, T("pause", 8)) if settled else 1, 0
+            settled = best.cost - tuned.cost < 2.0
+            self._pause, self._waited = min(2 * self._pause, 8) if settled else 1, 0
             best = tuned
         self.cost = best.cost
         self._floors = level - 1 / np.where(best.bend, best.bend, np.nan)
@@ -140,12 +141,12 @@ class Process:
             [least - gaps, most + gaps[:5], edge + (last - edge) * _NUDGES, 0 * span - level]
         )
         room = np.maximum(least - floors, floors - most) / span
-        usable = (room > (0.09 if self.noisy else 1e-9 if T("deep", 1) else 9e-6)) & (room < 100)
+        usable = (room > (0.09 if self.noisy else 1e-9)) & (room < 100)
         bends = np.vstack([0 * span, -1 / np.where(usable, floors, np.inf)])
         logs = np.log1p(bends * changes[:, None])
         self._bends = bends
         self._bent = np.where(bends, logs / np.where(bends, bends, 1), changes[:, None])
-        self._stretch = logs.sum(axis=0) + T("bendcost", 1.5) * (bends != 0)
+        self._stretch = logs.sum(axis=0) + _BEND_COST * (bends != 0)
 
     def _solve(self, metric: Array, logs: Array) -> _Solution:
         logs = np.minimum(np.maximum(logs, _LOWEST), _HIGHEST)

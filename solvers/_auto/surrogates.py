@@ -9,16 +9,14 @@ from pysurrogate._analysis.flat import Unit
 from pysurrogate._analysis.space import Array, Space
 from pysurrogate._simulation.ledger import Account
 from pysurrogate.models._operations import weighted_sum
-from pysurrogate.solvers._auto.tune import T
+from pysurrogate.solvers._auto.process import EFFORT
 from pysurrogate.solvers._auto.views import STRAIGHT, Tangents, View
 from pysurrogate.solvers._search import Point, Search
 
 _STEP = 1e-6
-_LOG_COST = T(
-    "logcost", 3.0
-)  # the evidence, in nats, that logarithms of the inputs must have for them
+_LOG_COST = 3.0  # the evidence, in nats, that logarithms of the inputs must have for them
 _OWN_KERNELS = 12  # outputs, above which they share one kernel
-_TUNED = T("tuned", 3)  # kernels whose likelihood is raised in one update, in turn
+_TUNED = 3  # kernels whose likelihood is raised in one update, in turn
 
 
 class UnitSurrogate:
@@ -33,9 +31,9 @@ class UnitSurrogate:
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
         positive = (space.lower >= 0) & ~space.log & ~space.local & (space.width > space.integer)
         curves = np.where(
-            positive, space.width / np.maximum(space.lower, T("zero", 1e-3) * space.width), STRAIGHT
+            positive, space.width / np.maximum(space.lower, 1e-3 * space.width), STRAIGHT
         )
-        forms = [np.full(space.size, STRAIGHT), curves][: 1 + bool(positive.any() and T("logs", 1))]
+        forms = [np.full(space.size, STRAIGHT), curves][: 1 + bool(positive.any())]
         self._views = [
             [View(form, unit.simulator.noisy) for form in forms]
             for _ in range(kernels * bool(space.size))
@@ -74,12 +72,10 @@ class UnitSurrogate:
         contest = len(self._rows) >= self._contest
         if contest:
             self._contest = max(len(self._rows) + 3, len(self._rows) * 4 // 3)
-        period = 1 + int(
-            (len(points) / T("period", 90)) ** 2
-        )  # large fits change little with a point
+        period = 1 + int((len(points) / 90) ** 2)  # large fits change little with a point
         for index, (views, columns) in enumerate(zip(self._views, self._columns)):
             turn = (index + _TUNED * (self._updates // period)) % len(self._views) < _TUNED
-            effort = T("effort", 8) * (2 if contest else turn and self._updates % period == 0)
+            effort = EFFORT * (2 if contest else turn and self._updates % period == 0)
             for view in views if contest else views[:1]:
                 view.fit(points, self.centre, changes[:, columns], self.level[columns], effort)
             if contest:
@@ -212,12 +208,11 @@ class Surrogates:
 
 
 def _window(unit: Unit, local: bool) -> int:
+    """Return how many simulations to fit: locally, some four times what a quadratic needs."""
     size = len(unit.inputs)
-    if not local or unit.simulator.noisy:
-        return max(T("gwin", 200), 4 * size)
-    return min(
-        int(T("win", 4) * (size + 1) * (size + 2) / 2) + T("win0", 12),
-        max(T("cap", 200), 4 * size),
+    most = max(200, 4 * size)
+    return (
+        min(2 * (size + 1) * (size + 2) + 12, most) if local and not unit.simulator.noisy else most
     )
 
 
