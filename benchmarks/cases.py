@@ -26,12 +26,14 @@ def _egea() -> float:
 
 
 def _edge(size: int) -> suite.Problem:
+    """Return a bowl with a plane 0.02 from its optimum, beyond which some 40% of the box fails."""
+    optimum = suite.offset(size, 2)
+    across = np.roll(optimum, 1) * np.where(np.arange(size) % 2, -1, 1)
+    across -= across @ optimum / (optimum @ optimum) * optimum
+    normal = across / np.linalg.norm(across) + 0.3 * optimum / (optimum @ optimum)
+    bowl = partial(suite.edge_bowl, condition=10)
     return suite.Problem(
-        "",
-        suite.cube(size, 2),
-        partial(suite.edge_bowl, condition=10),
-        0.0,
-        fails=suite.beyond_edge,
+        "", suite.cube(size, 2), bowl, 0.0, fails=lambda x: (x - optimum) @ normal > 0.02
     )
 
 

@@ -6,7 +6,7 @@ from scipy.special import log_ndtr
 from pysurrogate._analysis.space import Array
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._acquisition import log_expected_improvement
-from pysurrogate.solvers._auto.failures import success_chance
+from pysurrogate.solvers._auto.failures import looks_safe
 from pysurrogate.solvers._auto.subproblem import Scales
 from pysurrogate.solvers._auto.surrogates import Surrogates
 from pysurrogate.solvers._method import Proposal
@@ -117,11 +117,10 @@ class Explorer:
             scores = log_ndtr((search.problem.tolerance - below) / spreads).sum(axis=1)
             if leader.feasible:
                 scores += log_expected_improvement(leader.objective - objective, spread)
-            scores += np.log(success_chance(search, points) + 1e-300) * 3
             crowded = search.distance(points) < 1e-3
             spent = self.optima if leader is not search.best else []
             busy = [point.z for point in (*search.pending, *spent)]
             if busy:
                 reach = _REACH * np.sqrt(search.space.size)
                 scores += 10 * np.log(np.minimum(distances(points, np.array(busy)) / reach, 1))
-        return np.where(crowded | np.isnan(scores), -np.inf, scores)
+        return np.where(crowded | ~looks_safe(search, points) | np.isnan(scores), -np.inf, scores)

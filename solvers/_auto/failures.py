@@ -2,27 +2,35 @@
 
 import numpy as np
 from scipy import optimize
-from scipy.spatial.distance import cdist
 
 from pysurrogate._analysis.space import Array
+from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._search import Search
 
 
-def success_chance(search: Search, points: Array) -> Array:
-    """Return a chance of success that falls as a failure becomes the nearer neighbour."""
-    if not search.failed:
-        return np.ones(len(points))
+def looks_safe(search: Search, points: Array) -> Array:
+    """Return whether each point is clearly nearer to a success than to a failure.
+
+    While few simulations fail, being just nearer will do, so that the edge gets explored.
+    """
+    if not search.failed or search.best is None:
+        return np.ones(len(points), dtype=bool)
     good, bad = (
-        cdist(points, [point.z for point in group]).min(axis=1)
+        distances(points, np.array([p.z for p in group]))
         for group in (search.usable, search.failed)
     )
-    return 1 / (1 + (good / (bad + 1e-300)).clip(max=1e10) ** 8) * (bad > 0)
+    safe = good < (1.0 if len(search.failed) < 0.2 * len(search.points) else 0.5) * bad
+    plane = safe_side(search, search.best.z, np.inf, everywhere=True)
+    return safe if plane is None else safe & (points @ plane[:-1] + plane[-1] <= 0)
 
 
-def safe_side(search: Search, centre: Array, radius: float) -> Array | None:
+def safe_side(
+    search: Search, centre: Array, radius: float, everywhere: bool = False
+) -> Array | None:
     """Return the widest plane that parts failures from successes, among as many as one can part.
 
     Steps may go part of the way into the gap, so that they close in on an optimum at the edge.
+    With `everywhere`, the plane must part them all.
     """
     if not search.failed:
         return None
@@ -40,7 +48,7 @@ def safe_side(search: Search, centre: Array, radius: float) -> Array | None:
             slope = normal[:-1] / nearest
             plane = np.append(slope, 10 * normal[-1] - slope @ centre + 0.4)
             return plane / (np.linalg.norm(slope) or 1)
-        order = order[: len(order) * 2 // 3]
+        order = order[: 0 if everywhere else len(order) * 2 // 3]
     return None
 
 

@@ -6,6 +6,7 @@ crowd round an optimum at ever smaller scales.
 """
 
 import contextlib
+import operator
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,7 @@ _HALVED = np.array([0.5, 0.5, 1, 1])
 _BENDS = np.array([0.3, 1, 3, 10, 40, 200, 3e3, 1e5])  # an output's range over its floor
 _NUDGES = np.array([[0.7], [0.9], [0.98], [1], [1.02], [1.1], [1.4]])  # of the last floor
 EFFORT = 8  # evaluations of the likelihood in a usual refit; more forces one
+_cost = operator.attrgetter("cost")
 _FULL_METRIC = 12  # inputs, up to which the metric may also rotate
 
 
@@ -73,8 +75,7 @@ class Process:
             and changes.any()
             and (surprised or self._waited >= self._pause or effort > EFFORT)
         ):
-            trials = [self._solve(*guess) for guess in self._guesses(best, effort // 2)]
-            tuned = self._descend(min([best, *trials], key=lambda s: s.cost), effort)
+            tuned = self._tuned(best, changes, effort)
             settled = best.cost - tuned.cost < 2.0
             self._pause, self._waited = min(2 * self._pause, 8) if settled else 1, 0
             best = tuned
@@ -227,6 +228,16 @@ class Process:
         by_step.flat[:: self.size + 1] -= _UPRIGHT
         return by_step, by_logs + prior_logs
 
+    def _tuned(self, current: _Solution, changes: Array, effort: int) -> _Solution:
+        """Descend from the best guess. With extra effort, also from a rival explanation."""
+        guesses = [self._solve(*guess) for guess in self._guesses(current, effort // 2)]
+        valleys = [self._solve(*guess) for guess in self._valleys(changes[:, 0])]
+        starts = [min([current, *guesses, *valleys], key=_cost)]
+        if effort > EFFORT and valleys:
+            is_valley = starts[0].logs[2] > -12
+            starts.append(self._solve(*self._defaults()) if is_valley else min(valleys, key=_cost))
+        return min((self._descend(start, effort) for start in starts), key=_cost)
+
     def _guesses(self, current: _Solution, count: int) -> list[tuple[Array, Array]]:
         """Return, in turn, jumps to places that the gradient would not lead to."""
         metric, logs = current.metric, current.logs
@@ -257,6 +268,24 @@ class Process:
             guesses[turn % len(guesses)]
             for turn in range(self._turn - min(count, len(guesses)), self._turn)
         ]
+
+    def _valleys(self, changes: Array) -> list[tuple[Array, Array]]:
+        """Return metrics from a quadratic fit. The gradient rarely finds a narrow valley by itself."""
+        first, second = np.triu_indices(self.size)
+        if not 1 < self.size <= _FULL_METRIC or len(changes) <= len(first) + self.size:
+            return []
+        weights = 1 / np.maximum(np.sum(self._offsets**2, axis=1), 1e-4)
+        terms = np.hstack([self._offsets[:, first] * self._offsets[:, second], self._offsets])
+        half = np.zeros((self.size, self.size))
+        half[first, second] = np.linalg.lstsq(terms * weights[:, None], changes * weights)[0][
+            : len(first)
+        ]
+        curvatures, axes = np.linalg.eigh(half + half.T)
+        roots = np.sqrt(np.abs(curvatures) / (np.abs(curvatures).max() or 1))
+        steepest = max(10.0, float(np.linalg.norm(self.metric, 2)))
+        logs = np.array([-1, 10, -5, _LOWEST[3] if not self.noisy else self.logs[3]])
+        shapes = [np.where(roots == roots.max(), 1, 0.01), roots + 0.003]
+        return [(steepest * axes * shape, logs) for shape in shapes]
 
     def _descend(self, start: _Solution, effort: int) -> _Solution:
         free = (
