@@ -3,7 +3,7 @@
 import resource
 import time
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from pysurrogate.casestudies import CASES, problems, throughput, wastewater, wat
 Job = tuple[Callable[[], Any], dict[str, Any], Callable[[], float]]  # model, options and reference
 
 
+@cache
 def _greedy(limit: int) -> float:
     return float(watershed.cost(watershed.greedy_plan(limit)))
 
@@ -37,40 +38,35 @@ def _edge(size: int) -> suite.Problem:
     )
 
 
+def _problem(name: str) -> Job:
+    optimum = problems.PROBLEMS[name].optimum
+    return partial(problems.create_model, name), {"max_evals": 50}, lambda: optimum
+
+
+def _case(name: str, reference: Callable[[], float], **options: Any) -> Job:
+    return CASES[name].create_model, {"max_evals": CASES[name].max_evals} | options, reference
+
+
+# Long runs stop once they are this share above the reference. That changes no point before it.
+ENOUGH = {"truss": -0.03, "truss-dome": 0.005, "watershed": 0.0, "auto": 0.0, "sskm": 0.0}
 GROUPS: dict[str, tuple[int, dict[str, Job]]] = {
     "cases": (
         10,
         {
-            "styrene (stand-in)": (
-                CASES["styrene"].create_model,
-                {"max_evals": 15},
-                lambda: 40.425,
-            ),
-            "truss": (CASES["truss"].create_model, {"max_evals": 300}, lambda: 88197),
-            "truss-dome": (CASES["truss-dome"].create_model, {"max_evals": 300}, lambda: 63759),
-            **{
-                f"watershed {h} (stand-in)": (
-                    partial(watershed.create_model, h),
-                    {"max_evals": 400},
-                    partial(_greedy, h),
-                )
-                for h in (55000, 41250, 27500)
-            },
-            **{
-                n: (
-                    partial(problems.create_model, n),
-                    {"max_evals": 50},
-                    partial(float, problems.PROBLEMS[n].optimum),
-                )
-                for n in ("branin", "camel", "hartmann-3")
-            },
+            "styrene (stand-in)": _case("styrene", lambda: 40.425),
+            "truss": _case("truss", lambda: 88197),
+            "truss-dome": _case("truss-dome", lambda: 63759),
+            "watershed 55000 (stand-in)": _case("watershed-55000", partial(_greedy, 55000)),
+            "watershed 41250 (stand-in)": _case("watershed", partial(_greedy, 41250)),
+            "watershed 27500 (stand-in)": _case("watershed-27500", partial(_greedy, 27500)),
+            **{name: _problem(name) for name in ("branin", "camel", "hartmann-3")},
         },
     ),
     "wastewater": (
         5,
         {
-            "auto": (wastewater.create_model, {"max_evals": 100}, _egea),
-            "sskm": (wastewater.create_model, {"max_evals": 400, "method": "sskm"}, _egea),
+            "auto": _case("wastewater", _egea),
+            "sskm": _case("wastewater", _egea, max_evals=400, method="sskm"),
         },
     ),
     "flowsheets": (
@@ -105,6 +101,8 @@ def run_job(group: str, name: str, seed: int) -> Row:
     sense = next(model.component_data_objects(pyo.Objective)).sense
     if group == "flowsheets":  # these count the simulations that the accuracy takes
         options = {"target": goal + sense * (1e-5 if "example" in name else 1e-4 * abs(goal))}
+    elif (share := ENOUGH.get(name.split()[0])) is not None:
+        options = options | {"target": goal * (1 + share + 1e-12)}
     began = time.process_time()
     run = solve(model, seed=seed, **options)
     calls, failed = max(run.evaluations.values()), run.history["failed"]
@@ -145,7 +143,11 @@ def summary(group: str, runs: dict[Key, Row]) -> str:
             cells = [f"{middle:.0e}", f"{np.median(column['late failures']):.0%}"]
         else:
             cells = [f"{number:.7g}" for number in (goal, middle, worst)]
-            cells += [f"{column['seconds'].max():.2f}", f"{column['megabytes'].max():.0f}"]
+            cells += [
+                np.median(calls),
+                f"{np.average(column['seconds'], weights=calls):.2f}",
+                f"{column['megabytes'].max():.0f}",
+            ]
         rows.append([name, len(found), found[0]["budget"], *cells])
     return table(HEADERS.get(group, HEADERS["cases"]), rows)
 
@@ -154,10 +156,11 @@ HEADERS = {
     "cases": [
         "case",
         "seeds",
-        "simulations",
+        "budget",
         "reference",
         "median",
         "worst",
+        "simulations used, median",
         "solver s a simulation",
         "peak MB",
     ],

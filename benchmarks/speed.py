@@ -1,4 +1,4 @@
-"""Time and memory, for docs/measurements.md. Run it on an idle machine."""
+"""Time and memory, for docs/measurements.md."""
 
 import heapq
 import resource
@@ -19,8 +19,13 @@ from pysurrogate.models import MARS, RBF, Kriging
 
 
 def _timed(work: Callable[..., Any], *inputs: Any, **options: Any) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return work(*inputs, **options), time.perf_counter() - began
+    """Return what `work` returns, and the processor seconds of this process and its subsolvers."""
+
+    def clock() -> float:
+        return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+    began = clock()
+    return work(*inputs, **options), clock() - began
 
 
 def _measured(work: Callable[..., float], *inputs: Any) -> list[Any]:
@@ -91,7 +96,7 @@ def _method_step(name: str, method: str, options: dict[str, Any]) -> float:
         method=method,
         max_evals=400,
         initial=392,
-        callback=lambda p: marks.append(p.seconds),
+        callback=lambda p: marks.append(time.process_time()),
         **options,
     )
     return (marks[-1] - marks[391]) / (len(marks) - 392)
@@ -179,7 +184,8 @@ def workers() -> str:
         model.del_component("unit")
         model.unit = BlackBox(_sleeper, model.x, ["y0"])
         model.objective.set_value(model.unit.outputs["y0"])
-        run, seconds = _timed(solve, model, max_evals=budget, workers=count, callback=seen.append)
+        run = solve(model, max_evals=budget, workers=count, callback=seen.append)
+        seconds = seen[-1].seconds
         goal = goal or run.best.objective
         reached = next((p.seconds for p in seen if p.best_objective <= goal), np.nan)
         rows.append(

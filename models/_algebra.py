@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from pysurrogate.models._base import Array
 
@@ -79,6 +80,18 @@ def least_squares(matrix: Array, targets: Array, cutoff: float = 1e-7) -> tuple[
     freedom = 1 - np.sum(left**2, axis=1)
     errors = (targets - matrix @ coefficients) / np.maximum(freedom, 1e-10)
     return coefficients, np.where(freedom > 1e-10, errors, np.inf)
+
+
+def squared_distances(points: Array, others: Array) -> Array:
+    """Return all squared distances: for many points by one product, which is good to 1e-14."""
+    if len(points) < 500:
+        return cdist(points, others, "sqeuclidean")
+    left, right = (
+        np.column_stack([p, np.sum(p**2, axis=1), np.ones(len(p))]) for p in (points, others)
+    )
+    right = np.column_stack([-2 * right[:, :-2], right[:, :-3:-1]])
+    squares = left @ right.T
+    return np.maximum(squares, 0, out=squares)
 
 
 def merge_repeats(points: Array, targets: Array) -> tuple[Array, Array, Array]:

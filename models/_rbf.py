@@ -16,6 +16,7 @@ from pysurrogate.models._algebra import (
     merge_repeats,
     monomial_matrix,
     monomials,
+    squared_distances,
 )
 from pysurrogate.models._base import Array, Surrogate
 from pysurrogate.models._operations import ARRAYS, TINY, Operations, weighted_sum
@@ -95,7 +96,13 @@ class RBF(Surrogate):
 
     def _predict(self, points: Array) -> Array:
         tail = monomial_matrix(points, self.powers_) @ self.tail_
-        return self._kernel(points) @ self.weights_ + tail
+        if self.kernel != "cubic":
+            return self._kernel(points) @ self.weights_ + tail
+        cubes = squared_distances(
+            points, self.centres_
+        )  # the papers' methods spend their time here
+        cubes *= np.sqrt(cubes)
+        return cubes @ self.weights_ + tail
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
         squares = (

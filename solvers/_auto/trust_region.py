@@ -33,6 +33,7 @@ class TrustRegion:
         self.funnel = max(0.3, 1.5 * scales.of(centre))
         self.misses = self.jump_misses = 0
         self._overshot = False
+        self._price = 0.0  # what it last cost in objective to remove a unit of infeasibility
 
     @property
     def may_step(self) -> bool:
@@ -89,11 +90,14 @@ class TrustRegion:
         promised = trial.origin.objective - trial.step.objective
         if promised / self.scales.objective > before**2 and not (before and self._ending):
             gained = trial.origin.objective - trial.point.objective
+            gained -= self._price * max(after - before, 0) if trial.point.usable else 0
             ratio = gained / promised if after <= self.funnel else -1.0
             return max(ratio, 0.2) if after < before / 2 else ratio
         if after >= before:
             return -1.0
         self.funnel = max(0.85 * self.funnel, after)
+        if before - after > 0.01:
+            self._price = max(trial.point.objective - trial.origin.objective, 0) / (before - after)
         return (before - after) / max(before - trial.step.infeasibility, 1e-300)
 
     def _resize(self, trial: Trial, ratio: float, accepted: bool) -> None:
@@ -121,4 +125,6 @@ class TrustRegion:
             self.radius *= 0.9
         else:
             self.misses += 1
-            self.radius = shrink * min(self.radius, (2 if gross else 100) * length)
+            self.radius = shrink * np.clip(
+                (2 if gross else 100) * length, self.radius / 2, self.radius
+            )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pysurrogate._analysis.space import Array
 from pysurrogate.models import Surrogate
+from pysurrogate.models._algebra import squared_distances
 from pysurrogate.solvers._method import Proposal
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Search
@@ -46,15 +47,13 @@ def choose(
     landscape: Landscape, surface: Surrogate, candidates: Array, distance_weight: float
 ) -> Array | Proposal | None:
     """Return the candidate of the best score (eq. 3.8) among the new ones predicted feasible."""
-    distance = landscape.search.distance(candidates)
+    distance = np.sqrt(squared_distances(candidates, landscape.search.taken).min(axis=1))
     violation = np.where(distance > 1e-6, landscape.violation(candidates), np.inf)
     if violation.min() == np.inf:
         return landscape.search.fresh()
     kept = violation == violation.min()
-    by_surface, by_distance = (
-        _unit_scale(surface.predict(candidates[kept])),
-        _unit_scale(-distance[kept]),
-    )
+    by_surface = _unit_scale(surface.predict(candidates[kept]))
+    by_distance = _unit_scale(-distance[kept])
     return candidates[kept][
         np.argmin((1 - distance_weight) * by_surface + distance_weight * by_distance)
     ]

@@ -14,7 +14,7 @@ SPACING = 1e-4  # the least distance between samples
 
 
 def accelerated_random_search(
-    function: Function, search: Search, starts: Array, rounds: int = 30
+    function: Function, search: Search, starts: Array, rounds: int = 20
 ) -> tuple[Array, Array]:
     """Return the end point and value of a search from each start (Appel, LaBarre and Radulovic).
 
@@ -66,6 +66,6 @@ def particle_swarm(
     return bests[values.argmin()], float(values.min())
 
 
-def spaced(search: Search, point: Array) -> Array | Proposal | None:
+def spaced(search: Search, point: Array, spacing: float = SPACING) -> Array | Proposal | None:
     """Return `point`, or a space-filling one if it is too near a sample."""
-    return point if search.distance(point[None])[0] > SPACING else search.fresh()
+    return point if search.distance(point[None])[0] > spacing else search.fresh()

@@ -6,7 +6,7 @@ from pysurrogate.models import Surrogate
 from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.candidates import choose, cycling_weights, perturbed, uniform
-from pysurrogate.solvers._papers.inner import global_minimum, spaced
+from pysurrogate.solvers._papers.inner import accelerated_random_search, spaced
 from pysurrogate.solvers._papers.landscape import Landscape, capped
 from pysurrogate.solvers._search import Search
 
@@ -36,11 +36,11 @@ def so_m_s(search: Search, initial: int | None, surrogate: Surrogate, constraint
         surface = landscape.fit(
             surrogate, capped(landscape.values) if landscape.penalised else None
         )
-        # 3. Its minimum or, if that has been sampled, the largest gap.
-        yield spaced(
-            search,
-            global_minimum(landscape.admitting(surface.predict), search, landscape.best.z)[0],
-        )
+        # 3. A local minimum of it from a random start or, if that has been sampled, a large gap.
+        minima = accelerated_random_search(
+            landscape.admitting(surface.predict), search, uniform(search, 1), rounds=15
+        )[0]
+        yield spaced(search, minima[0], 1e-3)
 
 
 _SHARED = (options.initial("2(k + 1)"), options.surrogate("RP"), options.constraints())
@@ -50,4 +50,4 @@ SO_M_C = Method(
     "A model or mixture, sampled by scored random candidates.",
     (*_SHARED, options.CANDIDATES),
 )
-SO_M_S = Method("so-m-s", so_m_s, "A model or mixture, sampled at its minimum.", _SHARED)
+SO_M_S = Method("so-m-s", so_m_s, "A model or mixture, sampled at its minima.", _SHARED)

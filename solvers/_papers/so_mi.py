@@ -1,12 +1,15 @@
 """SO-MI, for mixed-integer problems (Mueller 2012, 4.3, algorithm 5)."""
 
+import itertools
+
 from pysurrogate.models import Surrogate
 from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.candidates import choose, cycling_weights, perturbed, uniform
+from pysurrogate.solvers._papers.candidates import choose, perturbed, uniform
 from pysurrogate.solvers._papers.landscape import Landscape, barrier, capped, scaled_penalty
 from pysurrogate.solvers._search import Search
 
+_WEIGHTS = (0.7, 0.5, 0.2, 0.05)  # of the distance criterion, which the chapter leaves open
 _FIRST_STAGE = 100  # simulations under the barrier, before the gentler penalty
 
 
@@ -16,7 +19,7 @@ def so_mi(
     discrete = search.space.discrete
     # 1-2. A symmetric Latin hypercube, beside the user's start.
     yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
-    for weight in cycling_weights():
+    for weight in itertools.cycle(_WEIGHTS):
         # 3-5. The surface of the penalised values.
         landscape = Landscape(
             search, constraints, barrier if len(search.points) < _FIRST_STAGE else scaled_penalty
