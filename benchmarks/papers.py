@@ -93,7 +93,9 @@ def summarised(runs: dict[Key, Row], figure: Figure, method: str) -> tuple[float
         float(np.std(values, ddof=len(values) > 1) / np.sqrt(len(values))),
     )
     missing = f", {len(rows) - len(values)} of {len(rows)} infeasible" * (len(values) < len(rows))
-    missing += f" ({len(rows)} seeds)" * (len(rows) < len(AUTO_SEEDS if method == "auto" else SEEDS))
+    missing += f" ({len(rows)} seeds)" * (
+        len(rows) < len(AUTO_SEEDS if method == "auto" else SEEDS)
+    )
     return mean, error, f"{mean:.{7 if abs(mean) > 1000 else 5}g} ± {error:.2g}{missing}"
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -210,7 +211,8 @@ def files() -> str:
         for count, size in ((5000, 30), (10_000, 5), (100_000, 5)):
             journal, page = Path(folder, f"{count}.jsonl"), Path(folder, "run.html")
             options = {"method": "dds", "max_evals": count, "journal": journal}
-            solve(_bowl(size), **options)
+            with mock.patch("os.fsync"):  # only to make the file sooner
+                solve(_bowl(size), **options)
             if count == 5000:
                 seconds = _timed(lambda j, p: Run.load(j).report(p), journal, page)[1]
                 rows.append(

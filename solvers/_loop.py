@@ -101,6 +101,8 @@ class Loop:
                 f"'{name}' by {amount:.3g}" for name, amount in list(answer["violated"].items())[:3]
             )
             message += f" No point is feasible; the best one violates {worst}."
+        if best and (local := [v.name for v in search.space.variables if not v.bounded]):
+            message += f" Lacking bounds, {', '.join(local)} could only be searched locally."
         for account in self.ledger.accounts.values():
             if account.simulations and not account.successes and not best and reason != "failures":
                 message += f" {account.first_failure()}"
@@ -146,7 +148,7 @@ class Loop:
         if end.get("reason") in _FINAL and all(
             before.get(key) == value for key, value in opening.items()
         ):
-            self.stop = end["reason"], end["message"]
+            self.stop = end["reason"], "The journal's run had already ended for this reason."
 
     def _recall(
         self,

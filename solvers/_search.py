@@ -104,7 +104,9 @@ class Search:
                 pool = pool[self.rng.choice(len(pool), 500)]
         # Of few candidates, so that points do not all go to the corners.
         chosen = [*farthest(pool[:20], self.taken, 1)] or [*farthest(pool, self.taken, 1)]
-        return Proposal(self.attainable(chosen[0]), "design") if chosen else WAIT
+        if not chosen:
+            return WAIT
+        return Proposal(self.attainable(chosen[0]), "search" if self.designed else "design")
 
     def attainable(self, point: Array) -> Array:
         """Return the nearest point that the hidden algebra does not rule out."""

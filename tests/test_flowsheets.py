@@ -26,6 +26,7 @@ def test_trustregion_models_run_unchanged(example, optimum):
     model = example.create_model()
     results = solve(model, max_evals=25)
     assert pyo.value(model.obj) == pytest.approx(optimum, abs=1e-5)
+    assert "searched locally" in results.solver.message
     assert results.solver.termination_condition in (Ending.locallyOptimal, Ending.maxEvaluations)
 
 

@@ -17,7 +17,7 @@ def sources(folder):
         ROOT / path / name
         for path, _, names in os.walk(ROOT / folder)
         for name in names
-        if not name.endswith(".pyc")
+        if "__pycache__" not in path
     ]
 
 

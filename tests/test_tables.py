@@ -50,6 +50,7 @@ def test_a_workbook_with_a_title_and_another_sheet(tmp_path):
         ("T;Größe\n1,5;2.5\n", "decimal points.*decimal commas"),
         ("T,Größe\n1,5,2,5\n", "4 cells under 2"),
         ("T,T,Größe\n1,2,3\n", "all called 'T'"),
+        ("n,T,Größe\na,1,2\nb,2,3\nTotal,3,5\n", "Row 4.*sum up"),
         ("T,Größe\n", "no rows"),
         ("", "no header"),
         (b"PK\x03\x04 cut", "no readable xlsx"),

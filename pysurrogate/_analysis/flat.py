@@ -48,8 +48,9 @@ class Unit:
 
     def arguments(self, values: Any) -> tuple[Any, ...]:
         """Return all the inputs, given the values of those that vary."""
-        given = dict(zip(self.varying, map(Variable.typed, self.variables, values)))
-        return tuple((given | self.constants)[i] for i in range(len(self.simulator.inputs)))
+        given = map(Variable.typed, self.variables, values)
+        places = range(len(self.simulator.inputs))
+        return tuple(self.constants[i] if i in self.constants else next(given) for i in places)
 
     def matches(self, simulation: Simulation) -> bool:
         """Return whether the simulation was made with today's constant inputs."""

@@ -1,6 +1,7 @@
 """A Pyomo model, analysed once: what to search, and how a point is evaluated."""
 
 import hashlib
+import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -31,7 +32,7 @@ class Assessment:
 
     @cached_property
     def violation(self) -> float:
-        finite = np.isfinite(self.objective)
+        finite = math.isfinite(self.objective)
         return float(worst(self.inequalities, self.equalities)) if finite else np.inf
 
 
@@ -127,11 +128,12 @@ class Problem:
                 registers = end.value
                 break
             # A computed input outside its bounds makes the point infeasible, not the call unsafe.
-            inputs = np.clip(np.array(inputs, dtype=float), *self._limits[unit.name])
+            lower, upper = self._limits[unit.name]
+            inputs = np.minimum(np.maximum(inputs, lower), upper)
             if not np.isfinite(inputs).all():
                 below, zero = (np.full(len(names), np.nan) for names in self.names)
                 return Assessment(np.nan, below, zero, np.full(len(self.flat.variables), np.nan))
-            sent = np.array((yield unit, unit.arguments(inputs)))
+            sent = np.array((yield unit, unit.arguments(inputs.tolist())))
             outputs.update(zip(unit.outputs, sent.tolist()))
         if self.explicit:
             objective, below, zero = self.split(gather(registers, self._results, ()))

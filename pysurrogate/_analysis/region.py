@@ -167,4 +167,4 @@ def bound_rules(flat: Flat, plan: Plan) -> list[Rule]:
 def worst(inequalities: Array, equalities: Array) -> Array:
     """Return the largest violation along the last axis, infinite where one is undefined."""
     both = np.concatenate([inequalities, np.abs(equalities)], axis=-1)
-    return np.nan_to_num(both.max(axis=-1, initial=0.0), nan=np.inf, posinf=np.inf)
+    return np.fmin(both.max(axis=-1, initial=0.0), np.inf)

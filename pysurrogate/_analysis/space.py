@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class Space:
         self.width[self.width == 0] = 1.0
         self.low, self.high = self.to_unit(self.lower), self.to_unit(self.upper)
 
-    @property
+    @cached_property
     def count(self) -> float:
         """The number of distinct points."""
         return math.prod(_count(variable) for variable in self.variables)

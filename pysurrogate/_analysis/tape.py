@@ -123,6 +123,8 @@ class Tape(StreamBasedExpressionVisitor):
 
 def gather(registers: Registers, places: list[int], shape: tuple[int, ...]) -> Array:
     """Return the chosen registers along the last axis, for a batch of the given shape."""
+    if not shape:
+        return np.array([registers[place] for place in places], dtype=float)
     table = np.empty((len(places), *shape))
     for row, place in enumerate(places):
         table[row] = registers[place]

@@ -48,8 +48,7 @@ def advise(points: Sequence[Record], sign: float, reason: str) -> str:
     else:
         text = (
             f"More simulations are unlikely to refine this answer: the last {recent} of"
-            f" {len(values)} points improved the objective by {gain:.2g}. They could still find"
-            " another optimum."
+            f" {len(values)} points gained next to nothing. They could still find another optimum."
         )
     if (estimate := estimate_from(points, sign)) is None:
         return text

@@ -48,7 +48,7 @@ def from_json(text: str, names: Sequence[str]) -> Any:
 
 def from_csv(text: str, names: Sequence[str]) -> dict[str, float]:
     """Return the last row, under the names of the header."""
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
     wanted = {name.casefold() for name in names}
     for separator in ",;\t":
         rows = [

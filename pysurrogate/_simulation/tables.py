@@ -22,6 +22,7 @@ from pysurrogate.errors import DataError, SurrogateWarning
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
 
 _EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "#num!", "#div/0!"}
+_SUMMARIES = {"total", "totals", "total:", "grand total", "sum", "summe", "average", "mean"}
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 
@@ -93,6 +94,11 @@ def read_table(
             raise DataError(
                 f"Row {label} of {title} has {len(row)} cells under {len(header)} column names. If "
                 "commas are both separators and decimal marks, save the file with semicolons."
+            )
+        if label == body[-1][0] and (words_found := _SUMMARIES & set(map(_key, row))):
+            raise DataError(
+                f"Row {label} of {title} is marked {min(words_found)!r}, so it seems to sum up the "
+                "others and to be no run. Delete it."
             )
         row += [None] * (len(header) - len(row))
     if inputs is None:

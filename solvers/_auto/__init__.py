@@ -27,7 +27,7 @@ def auto(search: Search) -> Steps:
             explorer.optima.append(optimum)
             explorer.visited.update(descent.points)
             if local and optimum.feasible:
-                return "No step promises a gain. Inputs without bounds are only searched locally."
+                return "No step promises a gain."
         for _ in range(3):
             yield explorer.propose()
 
