@@ -140,6 +140,23 @@ def by_problem(results: Results) -> str:
     )
 
 
+def by_algebra(results: Results) -> str:
+    def needed(solver: str, name: str) -> float:
+        traces = (run["trace"] for run in results.of(solver, name))
+        return float(
+            np.median(
+                [
+                    next((calls for calls, error in trace if error <= FLOOR), np.inf)
+                    for trace in traces
+                ]
+            )
+        )
+
+    names = [name for name in NAMES if PROBLEMS[name].algebra]
+    rows = [[name, needed("auto", name), needed("auto-hidden", name)] for name in names]
+    return table(["simulations to an error of 1e-6", "algebra kept", "algebra hidden"], rows)
+
+
 def draw_profiles(results: Results) -> None:
     """Draw the share of runs that have reached an error, against the share of the budget."""
     from matplotlib.figure import Figure
@@ -189,7 +206,8 @@ def main() -> None:
         runs
         | run_missing(RESULTS / "auto.jsonl", run_auto, ours * ("auto" in wanted), options.jobs)
     )
-    for section, text in (("peers", by_peer), ("groups", by_group), ("problems", by_problem)):
+    sections = {"peers": by_peer, "groups": by_group, "problems": by_problem, "algebra": by_algebra}
+    for section, text in sections.items():
         publish("benchmarks.md", section, text(results))
     draw_profiles(results)
 

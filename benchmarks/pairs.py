@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.common.modeling import unique_component_name
 from pyomo.environ import exp, log, sin, sqrt
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Arc, Port
@@ -22,13 +21,13 @@ Declare = Callable[[Any, Callable[..., Any], list[Any], int], list[Any]]
 
 def black_box(block: Any, function: Any, inputs: list[Any], outputs: int) -> list[Any]:
     unit = BlackBox(lambda x: function(*x), inputs, [f"y{i}" for i in range(outputs)])
-    block.add_component(unique_component_name(block, f"unit{len(block.component_map())}"), unit)
+    block.add_component(f"unit{len(block.component_map())}", unit)
     return list(unit.outputs.values())
 
 
 def algebra(block: Any, function: Any, inputs: list[Any], outputs: int) -> list[Any]:
     unit = pyo.Block(concrete=True)
-    block.add_component(unique_component_name(block, f"unit{len(block.component_map())}"), unit)
+    block.add_component(f"unit{len(block.component_map())}", unit)
     unit.outputs = pyo.Var([f"y{i}" for i in range(outputs)], initialize=1)
     unit.equations = pyo.ConstraintList()
     for variable, formula in zip(unit.outputs.values(), function(*inputs)):

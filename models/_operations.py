@@ -3,12 +3,12 @@
 A formula is written once over one of these, which keeps `predict` and `expression` equal.
 """
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.modeling import unique_component_name
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
 from pysurrogate.errors import ModelError
@@ -36,7 +36,8 @@ class MixedInteger(Operations):
     def __init__(self, block: Any) -> None:
         super().__init__(pyo)
         self.kinks = pyo.Block()
-        block.add_component(unique_component_name(block, "kinks"), self.kinks)
+        names = (f"kinks_{number}" for number in itertools.count(1))
+        block.add_component(next(name for name in names if not hasattr(block, name)), self.kinks)
         self.kinks.part = pyo.VarList(domain=pyo.NonNegativeReals)
         self.kinks.positive = pyo.VarList(domain=pyo.Binary)
         self.kinks.rules = pyo.ConstraintList()

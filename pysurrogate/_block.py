@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, ScalarBlock
 from pyomo.core.base.component import Component
 from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.set import SetData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
 
@@ -217,9 +218,7 @@ def _split(arguments: Sequence[Any], options: dict[str, Any]) -> tuple[list[Any]
 
 
 def _is_index_set(value: Any) -> bool:
-    if isinstance(value, Component):
-        return value.ctype in (pyo.Set, pyo.RangeSet, pyo.SetOf) or hasattr(value, "dimen")
-    return isinstance(value, list | tuple | set | range) or hasattr(value, "dimen")
+    return isinstance(value, SetData | list | tuple | set | range)
 
 
 def _build(unit: BlackBoxData, *index: Any) -> None:
