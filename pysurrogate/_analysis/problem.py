@@ -118,18 +118,19 @@ class Problem:
 
     def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
         """Yield each unit with its inputs, take its outputs, and return the assessment."""
-        steps, sent = self._tape.run(values), None
+        steps = self._tape.run(values)
+        sent: Any = None
         outputs: dict[int, float] = {}
         while True:
             try:
                 with np.errstate(all="ignore"):
-                    unit, inputs = steps.send(sent)
+                    unit, computed = steps.send(sent)
             except StopIteration as end:
                 registers = end.value
                 break
             # A computed input outside its bounds makes the point infeasible, not the call unsafe.
             lower, upper = self._limits[unit.name]
-            inputs = np.minimum(np.maximum(inputs, lower), upper)
+            inputs = np.minimum(np.maximum(computed, lower), upper)
             if not np.isfinite(inputs).all():
                 below, zero = (np.full(len(names), np.nan) for names in self.names)
                 return Assessment(np.nan, below, zero, np.full(len(self.flat.variables), np.nan))
