@@ -126,7 +126,10 @@ def summary(group: str, runs: dict[Key, Row]) -> str:
     for name in GROUPS[group][1]:
         if not (found := [row for key, row in runs.items() if key[:2] == (group, name)]):
             continue
-        column = {key: np.array([row[key] for row in found], dtype=float) for key in found[0]}
+        column = {
+            key: np.array([row[key] for row in found], dtype=float)
+            for key in found[0].keys() - {"key"}
+        }
         goal, sense, calls = found[0]["reference"], found[0]["sense"], column["calls"]
         values = sense * np.sort(np.nan_to_num(sense * column["value"], nan=np.inf))
         middle, worst = float(np.median(values)), values[-1]

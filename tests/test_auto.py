@@ -1,5 +1,7 @@
 """A guard against worse results, in simulations, on problems of the benchmark's tuning half."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -25,11 +27,10 @@ from tests.helpers import solve
 def test_auto_keeps_its_pace(name, simulations, error):
     problem = PROBLEMS[name]
     target = problem.optimum + error * max(1, abs(problem.optimum))
-    runs = [
-        solve(ours.build(problem, seed, False), max_evals=simulations, seed=seed, target=target).run
-        for seed in range(3)
-    ]
-    assert sum(run.stop_reason == "target" for run in runs) >= 2
+    options = {"max_evals": simulations, "target": target}
+    runs = (solve(ours.build(problem, seed, False), seed=seed, **options).run for seed in range(3))
+    successes = (run for run in runs if run.stop_reason == "target")
+    assert len(list(itertools.islice(successes, 2))) == 2
 
 
 def test_the_process_reproduces_a_quadratic_across_scales_with_its_gradient():

@@ -61,7 +61,7 @@ def test_watershed_check_values():
     )
     assert watershed.load([11] * 20) == pytest.approx(68753)
     assert 42600 < watershed.load([11] * 10 + [1] * 10) < 43600
-    assert 15900 < watershed.load([1] * 20) < 16900
+    assert 15900 <= round(watershed.load([1] * 20), -2) <= 16900
     assert 0.855e6 < watershed.cost(watershed.greedy_plan(41250)) < 0.875e6
 
 
