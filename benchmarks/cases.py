@@ -146,13 +146,12 @@ def summary(group: str, runs: dict[Key, Row]) -> str:
             cells = [f"{middle:.0e}", f"{np.median(column['late failures']):.0%}"]
         else:
             cells = [f"{number:.7g}" for number in (goal, middle, worst)]
-            cells += [
-                np.median(calls),
-                f"{np.average(column['seconds'], weights=calls):.2f}",
-                f"{column['megabytes'].max():.0f}",
-            ]
+            cells.append(np.median(calls))
+        if group == "cases":
+            seconds = np.average(column["seconds"], weights=calls)
+            cells += [f"{seconds:.2f}", f"{column['megabytes'].max():.0f}"]
         rows.append([name, len(found), found[0]["budget"], *cells])
-    return table(HEADERS.get(group, HEADERS["cases"]), rows)
+    return table(HEADERS.get(group, HEADERS["cases"][:-2]), rows)
 
 
 HEADERS = {
