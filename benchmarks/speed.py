@@ -75,7 +75,7 @@ def fits() -> str:
         [model, 2000, *_apart(_fit_seconds, model, 2000), ""]
         for model in (Kriging(), RBF(), MARS())
     ]
-    return table(["model, on 10 inputs", "points", "seconds", "peak MB", "test RMSE"], rows)
+    return table(["model, on 10 inputs", "points", "seconds", "MB, at most", "test RMSE"], rows)
 
 
 def _large_step(states: int) -> float:
@@ -134,7 +134,7 @@ def steps() -> str:
                 "",
             ]
         )
-    return table(["run", "seconds a step", "peak MB"], rows)
+    return table(["run", "seconds a step", "MB, at most"], rows)
 
 
 def _sleeper(x: Any) -> float:

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from pysurrogate.models._base import Array
 
-# Above this sum of absolute weights, rounding would part `expression` from `predict`.
+# Above this norm of the weights, rounding would part `expression` from `predict`.
 WEIGHT_LIMIT = 4e6
 
 

@@ -113,7 +113,7 @@ class Kriging(Surrogate):
         while True:
             self._solved: _System | None = None
             system = self._system()
-            if np.abs(system.weights).sum() < WEIGHT_LIMIT:
+            if np.linalg.norm(system.weights) < WEIGHT_LIMIT:
                 break
             self.nugget_ = 3 * system.nugget
         self.nugget_ = system.nugget
