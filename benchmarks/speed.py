@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+import cloudpickle
 import numpy as np
 
 from benchmarks import ours, pairs, suite
@@ -129,7 +130,7 @@ def steps() -> str:
         )
         rows.append(
             [
-                f"`{method}` {options.get('surrogate', '')}, 30 variables, at simulation 400",
+                f"`{method}`{' RKM' * bool(options)}, 30 variables, at simulation 400",
                 _method_step(name, method, options),
                 "",
             ]
@@ -179,6 +180,7 @@ def _by_simulated_time(count: int, budget: int, goal: float) -> list[Any]:
 
 
 def workers() -> str:
+    cloudpickle.register_pickle_by_value(suite)  # or each worker would first import all of Pyomo
     rows, goal = [], 0.0
     for count, budget in ((1, 60), (8, 240)):
         model, seen = _bowl(6), []

@@ -59,8 +59,11 @@ def serve() -> None:
 
     def reply(message: Any) -> None:
         sys.stdout.flush()
-        replies.write(cloudpickle.dumps(message))
-        replies.flush()
+        try:
+            replies.write(cloudpickle.dumps(message))
+            replies.flush()
+        except BrokenPipeError:
+            end_tree(os.getpid())
 
     sys.path[:] = pickle.load(requests)
     threading.Thread(target=listen, daemon=True).start()
