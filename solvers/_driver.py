@@ -63,4 +63,6 @@ def _optimise(algebra: Algebra, settings: Settings) -> tuple[Run, Values | None]
                 loop.stop = "error", f"The run ended on an error. {detail}"
     if loop.ledger.failure:
         loop.stop = "error", loop.ledger.failure
-    return loop.close()
+    ending = loop.close()
+    loop.warn_of_tolerance()
+    return ending

@@ -1,5 +1,6 @@
 """The one loop: it turns a method's proposals into requests for simulations."""
 
+import warnings
 from functools import cache, partial
 from typing import Any
 
@@ -14,10 +15,11 @@ from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._simulation.runners import ByHand, Runner
 from pysurrogate._types import Array, Record
-from pysurrogate.solvers import _noise, _resume
+from pysurrogate.errors import SurrogateWarning
+from pysurrogate.solvers import _answer, _noise, _resume
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
 from pysurrogate.solvers._options import Settings
-from pysurrogate.solvers._records import Values, end_record, opening_record, point_record
+from pysurrogate.solvers._records import Reports, Values, end_record, opening_record
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._stopping import Stop, Stopping
 
@@ -43,7 +45,10 @@ class Loop:
         search.least_design = (
             min(10 * largest, search.budget // 2) if settings.target == "estimate" else 0
         )
+        if problem.noisy or not settings.method.flowsheets:  # nothing would close an equality
+            search.concede(1.0)
         self.stop: Stop | None = None
+        self._warned: set[str] = set()
         self._stopping = Stopping(search, settings)
         self._by_hand = isinstance(runner, ByHand)
         self._steps = self._proposals()
@@ -60,6 +65,7 @@ class Loop:
         """Return the next simulation to make, or `None` if there is none until one has ended."""
         with _one_thread():
             while True:
+                self._reports.revise()
                 self.stop = self.stop or self._stopping.before_proposing()
                 if self.stop:
                     return None
@@ -68,28 +74,45 @@ class Loop:
                 if not self._propose():
                     return None
 
-    def conclusion(self) -> tuple[Record, Values | None]:
-        """Return the record of the run's end and, if its answer is feasible, the values to load."""
+    def conclusion(self) -> tuple[list[Record], Values | None]:
+        """Return the records that end the run and, if its answer is feasible, the values to load."""
         with _one_thread():
-            return end_record(self.search, self.stop)
+            self._reports.revise()
+            point, feasible = _answer.final_point(self.search)
+            end, values = end_record(self.search, self.stop, point, feasible)
+            return [*self._reports.correction(point, feasible), end], values
 
     def close(self) -> tuple[Run, Values | None]:
         try:
-            end, values = self.conclusion()
-            if self.stop:
-                self.ledger.log(end, sync=True)
+            records, values = self.conclusion()
+            for record in records if self.stop else ():
+                self.ledger.log(record, sync=True)
         finally:
             self.ledger.close()
         return Run(self.ledger.records), values
+
+    def warn_of_tolerance(self) -> None:
+        """Name the constraints that the user's tolerance leaves free, once their size is known."""
+        small = _answer.too_small(self.search, only_known=not self.search.usable)
+        if names := [name for name in dict.fromkeys(small) if name not in self._warned]:
+            self._warned.update(names)
+            message = (
+                f"feasibility_tol={self.problem.tolerance:g} is absolute, and so large beside"
+                f" {', '.join(map(repr, names))} that it hardly lets them bind. Leave it out, and"
+                " each constraint gets a tolerance of its own size."
+            )
+            warnings.warn(message, SurrogateWarning, stacklevel=2)
 
     def _open(self) -> None:
         """Record the start of the run, and take in what is already known."""
         before, points, end = latest_run(self.ledger.records)
         self.ledger.log(opening := opening_record(self.search, self.settings))
+        self._reports = Reports(self.search)
         if reason := self.algebra.proven_infeasible():
             self.stop = "infeasible", f"The algebra alone is infeasible: {reason}."
             return
-        origins = {tuple(p["simulations"]): p.get("origin", "search") for p in points}
+        self.warn_of_tolerance()
+        places = {tuple(record["simulations"]): place for place, record in enumerate(points)}
         same_model = before.get("signature") == opening["signature"]
         for values, row in list(_resume.earlier_points(self.search)):
             if (evaluation := _resume.recall(self.search, values, row, self._by_hand)) is None:
@@ -98,11 +121,14 @@ class Loop:
                 self._advance(self.search.add(values, "search"), evaluation)
                 continue
             key = tuple(s.id for s in evaluation.simulations.values() if s.id is not None)
-            point = self.search.add(values, origins.get(key, "search") if key else "data")
+            earlier = points[places[key]] if key in places else {}
+            point = self.search.add(values, earlier.get("origin", "search") if key else "data")
             point.simulations = evaluation.simulations
             self.search.complete(point, evaluation.assessment)
-            if not (same_model and key in origins):
-                self.ledger.log(point_record(self.search, point))
+            if not (same_model and earlier):
+                self._reports.log(point)
+            elif key:
+                self._reports.recall(point, places[key], earlier)
         if end.get("reason") in _FINAL and all(
             before.get(key) == value for key, value in opening.items()
         ):
@@ -189,7 +215,8 @@ class Loop:
                 self._free = 0
             return
         self.search.complete(point, evaluation.assessment)
-        self.ledger.log(point_record(self.search, point))
+        self._reports.revise()
+        self._reports.log(point)
         stop = self._stopping.after(point)
         self.stop = self.stop or stop
 

@@ -69,16 +69,8 @@ def averaged(search: Search, group: list[Point]) -> Point:
 
     evaluation = search.algebra.evaluate(group[0].values)
     evaluation.advance(mean)
-    assessment = evaluation.assessment
-    assert assessment is not None
-    return replace(
-        group[0],
-        simulations=evaluation.simulations,
-        assessment=assessment,
-        objective=assessment.objective,
-        violation=assessment.violation,
-        feasible=assessment.violation <= search.problem.tolerance,
-    )
+    mean_point = replace(group[0], simulations=evaluation.simulations, assessment=evaluation.assessment)
+    return search.judged(mean_point)
 
 
 def _ranked(search: Search) -> list[Point]:
@@ -102,8 +94,10 @@ def _ranked(search: Search) -> list[Point]:
     excess = np.zeros(len(points))
     if not all(point.feasible for point in points):
         limits = np.array([p.assessment.inequalities for p in points if p.assessment])
-        for column in limits.T[np.argsort(-limits.max(axis=0))[:_CONSTRAINTS]]:
-            if column.max() > search.problem.tolerance:
+        limits = limits / search.feasibility.variations[: limits.shape[1]]
+        allowed = search.feasibility.usual_tolerances / search.feasibility.variations
+        for index in np.argsort(-limits.max(axis=0))[:_CONSTRAINTS]:
+            if (column := limits[:, index]).max() > allowed[index]:
                 fitted = smoothed(column)  # with room for the noise in a mean of replicates
                 excess += np.maximum(fitted + np.std(column - fitted) / np.sqrt(ENOUGH), 0)
     return [points[index] for index in np.lexsort((objective, excess))]

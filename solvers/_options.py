@@ -5,7 +5,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from pysurrogate import _checks as checks
-from pysurrogate._problem.problem import TOLERANCE, Problem
+from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate.errors import ModelError, OptionError, _unknown
 from pysurrogate.solvers._auto import AUTO
 from pysurrogate.solvers._method import Method, Option
@@ -47,7 +48,8 @@ OPTIONS = (
         "feasibility_tol",
         TOLERANCE,
         checks.non_negative,
-        "The largest violation of a feasible point, in each constraint's own units.",
+        "The largest violation of a feasible point, in each constraint's own units. Unless it is"
+        " given, it also [follows each constraint's size](scaling.md#feasibility).",
     ),
     Option("tee", False, checks.flag, "Print a line for each point, and a summary."),
     Option("load_solutions", True, checks.flag, "Load the answer into the model's variables."),
@@ -99,6 +101,8 @@ class Settings(SimpleNamespace):
         self.method = method
         if "seed" in given and given["seed"] is None:
             self.seed = None
+        if given.get("feasibility_tol") is None:
+            self.feasibility_tol = None
 
 
 def check_method(method: Method, problem: Problem) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import BooleanVar
 
-from pysurrogate._algebra.penalty import BOUNDS
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.problem import Problem
+from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
-from pysurrogate.solvers import _noise
+from pysurrogate.solvers import _answer, _noise
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._stopping import Stop
@@ -17,7 +17,7 @@ from pysurrogate.solvers._stopping import Stop
 Values = dict[int, Any]  # of the working variables that stand for the user's
 
 _LISTED = 50  # variables and constraints in a summary
-_ACTIVE = 1e-4  # a slack below this share of a constraint's usual size counts as none
+_WORST = 10  # violated constraints in an answer
 
 
 def opening_record(search: Search, settings: Settings) -> Record:
@@ -38,7 +38,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
     }
 
 
-def point_record(search: Search, point: Point) -> Record:
+def point_record(search: Search, point: Point, feasible: bool) -> Record:
     """Return the point's record. In a journal, a new best carries its answer, in case of a crash."""
     problem = search.problem
     record: Record = {
@@ -46,18 +46,20 @@ def point_record(search: Search, point: Point) -> Record:
         "simulations": [s.id for s in point.simulations.values() if s.id is not None],
         "origin": point.origin,
         "objective": finite(problem.working.sign * point.objective),
-        "violation": finite(point.violation),
-        "feasible": point.feasible,
+        "violation": finite(point.assessment.violation) if point.assessment else None,
+        "feasible": feasible,
     }
-    if point is search.best and search.ledger.journal:
-        record["answer"] = _answer(search, point, _user_values(problem, point), whole=False)
+    if point is (search.answer or search.best) and search.ledger.journal:
+        record["answer"] = _fields(search, point, feasible, _user_values(problem, point), whole=False)
     return record
 
 
-def end_record(search: Search, stop: Stop | None) -> tuple[Record, Values | None]:
+def end_record(
+    search: Search, stop: Stop | None, best: Point | None, feasible: bool
+) -> tuple[Record, Values | None]:
     """Return the record of the run's end and, if its answer is feasible, the values to load."""
     reason, message = stop or ("running", "The run is still going.")
-    if (best := search.best) is None:
+    if best is None:
         for account in search.ledger.accounts.values():
             if account.simulations and not account.successes and reason != "failures":
                 message += f" {account.first_failure()}"
@@ -65,39 +67,31 @@ def end_record(search: Search, stop: Stop | None) -> tuple[Record, Values | None
     precision: Record = {}
     if search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = _noise.answer(search)
+        feasible = best.feasible
     values = _user_values(search.problem, best)
-    answer = _answer(search, best, values, whole=True) | precision
-    if not best.feasible:
-        worst = ", ".join(
-            f"'{name}' by {amount:.3g}" for name, amount in list(answer["violated"].items())[:3]
-        )
-        message += f" No point is feasible; the best one violates {worst}."
+    answer = _fields(search, best, feasible, values, whole=True) | precision
+    message += _answer.remark(search, best, feasible)
     if local := [v.name for v in search.space.variables if not v.bounded]:
         message += f" Lacking bounds, {', '.join(local)} could only be searched locally."
     record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
-    return record, values if best.feasible else None
+    return record, values if feasible else None
 
 
-def _answer(search: Search, point: Point, values: Values, whole: bool) -> Record:
+def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
     """Return the fields of an `Answer`. Unless `whole`, hidden variables are cut to a few."""
     assert point.assessment is not None
-    problem, algebra = search.problem, search.algebra
-    working, assessment = problem.working, point.assessment
+    problem, working = search.problem, search.problem.working
     hidden = sorted(problem.plan.hidden, key=lambda number: not working.variables[number].discrete)
     shown = dict.fromkeys(
         [*problem.plan.searched, *hidden[:_LISTED], *list(problem.plan.definitions)[:_LISTED]]
     )
     values = {number: value for number, value in values.items() if whole or number in shown}
-    names = [*algebra.names[0], *algebra.names[1]]
-    excess = np.nan_to_num(
-        np.append(assessment.inequalities, np.abs(assessment.equalities)), nan=np.inf, posinf=np.inf
-    )
-    worst = [i for i in np.argsort(-excess)[:10] if excess[i] > problem.tolerance]
+    worst = [] if feasible else _answer.violated(search, point)[:_WORST]
     units = {unit.name: unit.simulator for unit in problem.units}
     return {
         "objective": finite(working.sign * point.objective),
-        "feasible": point.feasible,
-        "violation": finite(point.violation),
+        "feasible": feasible,
+        "violation": finite(point.assessment.violation),
         "variables": {working.variables[number].name: value for number, value in values.items()},
         "units": {
             working.variables[n].name: working.variables[n].units for n in shown if n in values
@@ -109,8 +103,8 @@ def _answer(search: Search, point: Point, values: Values, whole: bool) -> Record
             name: dict(zip(units[name].outputs, s.outputs or ()))
             for name, s in point.simulations.items()
         },
-        "active": _active(search, point)[:_LISTED],
-        "violated": {names[i]: finite(float(excess[i])) for i in worst},
+        "active": _answer.active(search, point)[:_LISTED],
+        "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
     }
 
 
@@ -126,18 +120,37 @@ def _user_values(problem: Problem, point: Point) -> Values:
     }
 
 
-def _active(search: Search, point: Point) -> list[str]:
-    assert point.assessment is not None
-    problem, algebra, others = search.problem, search.algebra, search.usable
-    usual = np.abs(
-        [other.assessment.inequalities for other in (point, *others[:20]) if other.assessment]
-    ).mean(axis=0)
-    tight = np.abs(point.assessment.inequalities) <= np.maximum(
-        _ACTIVE * usual, 10 * problem.tolerance
-    )
-    names = [name for name, is_tight in zip(algebra.names[0], tight) if is_tight and name != BOUNDS]
-    space = problem.space
-    for side, bounds in (("lower", space.low), ("upper", space.high)):
-        at_bound = (np.abs(point.z - bounds) < 1e-7) & (space.upper - space.lower != space.integer)
-        names += [f"{side} bound of {space.names[column]}" for column in np.flatnonzero(at_bound)]
-    return list(dict.fromkeys(names))
+class Reports:
+    """Logs each point, and logs it again if it comes to be judged otherwise."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self._count = len(latest_run(search.ledger.records)[1])  # of the run's point records
+        self._told: dict[Point, tuple[int, bool]] = {}  # a point's place among them, and its verdict
+        self._revisions = 0
+
+    def log(self, point: Point) -> None:
+        self._told[point] = self._count, self.search.accepts(point)
+        self.search.ledger.log(point_record(self.search, point, self.search.accepts(point)))
+        self._count += 1
+
+    def recall(self, point: Point, place: int, record: Record) -> None:
+        """Take note that the journal has the point's record, and of what was conceded for it."""
+        self._told[point] = place, record["feasible"]
+        if record["feasible"] and point.feasible:
+            self.search.concede(point.shortfall)
+        self._revisions = -1
+
+    def revise(self) -> None:
+        if self._revisions != self.search.revisions:
+            self._revisions = self.search.revisions
+            for point, (place, _) in self._told.items():
+                for record in self.correction(point, feasible := self.search.accepts(point)):
+                    self._told[point] = place, feasible
+                    self.search.ledger.log(record)
+
+    def correction(self, point: Point | None, feasible: bool) -> list[Record]:
+        """Return the record that replaces the point's, if that has another verdict."""
+        if point is None or self._told.get(point, (0, feasible))[1] == feasible:
+            return []
+        return [point_record(self.search, point, feasible) | {"replaces": self._told[point][0]}]

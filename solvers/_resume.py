@@ -9,8 +9,13 @@ from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
+from pysurrogate._problem.space import reach
 from pysurrogate._types import Array
 from pysurrogate.solvers._search import Search
+
+_SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
+_TYPED = 1e-9  # in the unit cube: a start this near the known constraints was meant to be inside
 
 
 def is_direct(problem: Problem) -> bool:
@@ -37,7 +42,8 @@ def earlier_points(search: Search) -> Iterator[tuple[Array, Simulation | None]]:
             rows.append(None)
             table.append([record["values"][name] for name in space.names])
     values = np.array(table, dtype=float).reshape(len(table), space.size)
-    allowed = space.allows(values) & (search.region.violation(values) <= problem.tolerance)
+    # A row that is a little off is judged like any point, by the tolerance of the day.
+    allowed = space.allows(values) & (problem.tolerance is not None or search.region.allows(values, TOLERANCE))
     for index in np.flatnonzero(allowed):
         yield values[index], rows[index]
 
@@ -55,7 +61,7 @@ def recall(
         return None
 
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
-        return ledger[unit].take(row.inputs if row and _same_inputs(row, inputs) else inputs)
+        return ledger[unit].take(row.inputs if row and _same_inputs(unit, row, inputs) else inputs)
 
     evaluation = search.algebra.evaluate(values)
     evaluation.advance(known)
@@ -66,12 +72,11 @@ def recall(
     return evaluation if row is None and not earlier and begun and affordable else None
 
 
-def _same_inputs(row: Simulation, inputs: Inputs) -> bool:
+def _same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
     """Return whether inputs that the algebra has computed are the row's, but for rounding."""
     return row.inputs == inputs or all(
-        ours == theirs
-        or (isinstance(ours, float) and math.isclose(ours, theirs, rel_tol=1e-12, abs_tol=1e-14))
-        for ours, theirs in zip(inputs, row.inputs)
+        math.isclose(inputs[i], row.inputs[i], rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
+        for i, variable in zip(unit.varying, unit.input_variables)
     )
 
 
@@ -82,8 +87,9 @@ def start_values(search: Search) -> Array | None:
     if space.size and np.isnan(starts).all():
         return None
     values = np.where(np.isnan(starts), space.to_values(np.full(space.size, 0.5)), starts) + 0.0
-    return (
-        values
-        if space.allows(values) and search.region.violation(values) <= search.region.tolerance
-        else None
-    )
+    if not (space.allows(values) and search.region.allows(values, _TYPED)):
+        return None
+    if search.region.allows(values):
+        return values
+    repaired = search.region.repair(space.to_unit(values), search.rng)
+    return None if repaired is None else space.to_values(repaired)

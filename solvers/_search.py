@@ -1,5 +1,6 @@
 """What a method sees of a run: the points so far, those under way, and the budget."""
 
+import operator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
+from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._problem.sizes import objective_size
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import design, distances, farthest
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
 
 _ENUMERABLE = 200_000
+_SUBSOLVER_SHORTFALL = 1e-3  # of a millionth of a constraint's size
 
 
 @dataclass(eq=False)
@@ -26,9 +30,10 @@ class Point:
     simulations: dict[str, Simulation] = field(default_factory=dict)
     assessment: Assessment | None = None
     done: bool = False
-    feasible: bool = False
+    feasible: bool = False  # to a method; the user is told so only if `Search.accepts` it too
     objective: float = np.inf  # to be minimised
-    violation: float = np.inf
+    violation: float = np.inf  # the largest, as a share of its constraint's usual variation
+    shortfall: float = np.inf  # as in `Verdict`
 
     @property
     def usable(self) -> bool:
@@ -41,7 +46,7 @@ class Point:
 
 
 class Search:
-    """Holds the points of a run. Methods read it, and only the loop adds to it."""
+    """Holds the points of a run. Methods read it and may `concede`; only the loop adds to it."""
 
     def __init__(self, algebra: Algebra, ledger: Ledger, budget: int, seed: int | None) -> None:
         self.algebra, self.problem = algebra, algebra.problem
@@ -53,6 +58,13 @@ class Search:
         self.usable: list[Point] = []  # those with an objective, in the order of their end
         self.failed: list[Point] = []
         self.best: Point | None = None
+        self.feasibility = Feasibility(algebra)
+        self.answer: Point | None = None  # the best point that is accepted
+        # The shortfall that is accepted. Without recycles or specifications it is the subsolver's.
+        self.conceded = 0.0 if self.problem.coupling_equalities else _SUBSOLVER_SHORTFALL
+        self.revisions = 0  # counts the times that earlier points were judged again
+        self.target_met = False  # by the best point, which would end the run if it were accepted
+        self._judged_by = 0  # the version of the sizes
         self.reserve = 0  # simulations that the loop keeps back from the method
         self.least_design = 0
         self.designed = False  # whether the first design has been proposed
@@ -81,6 +93,12 @@ class Search:
         if self.space.count > _ENUMERABLE or self.problem.noisy:
             return False
         return len(self._by_values) >= len(self._lattice)
+
+    @property
+    def objective_size(self) -> float:
+        """What counts as a large gain. No constant in the objective changes it."""
+        given = self.problem.working.objective_size
+        return given or objective_size([point.objective for point in self.usable]) or 1.0
 
     def distance(self, points: Array) -> Array:
         """Return each point's distance to the nearest that is taken."""
@@ -156,13 +174,43 @@ class Search:
 
     def complete(self, point: Point, assessment: Assessment | None) -> None:
         point.assessment, point.done = assessment, True
-        if assessment is not None and assessment.violation < np.inf:
-            point.objective, point.violation = assessment.objective, assessment.violation
-            point.feasible = point.violation <= self.problem.tolerance
-            if self.best is None or point.rank < self.best.rank:
-                self.best = point
-        (self.usable if point.usable else self.failed).append(point)
         self.pending.remove(point)
+        if assessment is None or assessment.violation == np.inf:
+            self.failed.append(point)
+            return
+        self.usable.append(point)
+        if self._judged_by == self.problem.sizes.version:
+            self._rank([self.judged(point)], self.best, self.answer)
+        else:
+            self._judged_by = self.problem.sizes.version
+            self._rank([self.judged(other) for other in self.usable])
+            self.revisions += 1
+
+    def judged(self, point: Point) -> Point:
+        """Fill in what follows from the point's assessment."""
+        assert point.assessment is not None
+        verdict = self.feasibility.judge(point.assessment)
+        point.objective, point.violation = point.assessment.objective, verdict.distance
+        point.feasible, point.shortfall = verdict.feasible, verdict.shortfall
+        return point
+
+    def accepts(self, point: Point) -> bool:
+        """Return whether the point may be called feasible to the user."""
+        return point.feasible and point.shortfall <= self.conceded
+
+    def concede(self, shortfall: float) -> None:
+        """Accept this shortfall from now on, as the equalities cannot be met more closely."""
+        if shortfall > self.conceded:
+            self.conceded = shortfall
+            self._rank(self.usable)
+            self.revisions += 1
+
+    def _rank(self, points: list[Point], best: Point | None = None, answer: Point | None = None) -> None:
+        """Find the best point and the answer among `points` and those that lead so far."""
+        by_rank = operator.attrgetter("rank")
+        self.best = min(filter(None, [best, *points]), key=by_rank, default=None)
+        accepted = filter(None, [answer, *filter(self.accepts, points)])
+        self.answer = min(accepted, key=by_rank, default=None)
 
     @cached_property
     def _lattice(self) -> Array:

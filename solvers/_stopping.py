@@ -11,6 +11,8 @@ from pysurrogate.solvers._search import Point, Search
 
 Stop = tuple[str, str]  # the reason in a word, and in a sentence
 
+_IMPROVEMENT = 1e-6  # of the objective's size, or of the violation; less does not end a stall
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -55,7 +57,9 @@ class Stopping:
             if report := account.broken():
                 return "failures", report
         if search.best and self._meets_target(search.best) and not search.problem.noisy:
-            return self._target_met()
+            search.target_met = True
+            if search.answer and self._meets_target(search.answer):
+                return self._target_met()
         if limit and time.monotonic() - self.began >= limit:
             return "time", f"The time limit of {limit:g} s has passed."
         return None
@@ -68,11 +72,7 @@ class Stopping:
         if settings.callback and settings.callback(self._progress(point)):
             return "callback", "The callback asked to stop."
         self._idle += 1
-        if point is self.search.best and (
-            leader is None
-            or point.feasible != leader.feasible
-            or leader.rank[1] - point.rank[1] > 1e-6 * abs(leader.rank[1])
-        ):
+        if settings.stall and point is self.search.best and self._improves(point, leader):
             self._leader, self._idle = point, 0
         if settings.stall and self._idle >= settings.stall:
             return "stall", f"The last {self._idle} points brought no improvement."
@@ -83,6 +83,12 @@ class Stopping:
                     return self._target_met()
                 self.unconfirmed = point
         return None
+
+    def _improves(self, point: Point, leader: Point | None) -> bool:
+        if leader is None or point.feasible != leader.feasible:
+            return True
+        size = self.search.objective_size if point.feasible else leader.violation
+        return leader.rank[1] - point.rank[1] > _IMPROVEMENT * size
 
     def _meets_target(self, point: Point) -> bool:
         if self.settings.target == "estimate" and not self._design_done():
@@ -106,15 +112,15 @@ class Stopping:
         )
 
     def _progress(self, point: Point) -> Progress:
-        search, best = self.search, self.search.best
+        search, best = self.search, self.search.answer
         return Progress(
             evaluations=max(account.spent for account in search.ledger.accounts.values()),
             max_evals=search.budget,
             seconds=time.monotonic() - self.began,
             variables={v.name: v.typed(x) for v, x in zip(search.space.variables, point.values)},
             objective=self.sign * point.objective if point.usable else None,
-            violation=point.violation if point.usable else None,
-            feasible=point.feasible,
+            violation=point.assessment.violation if point.assessment and point.usable else None,
+            feasible=search.accepts(point),
             error="".join(simulation.error for simulation in point.simulations.values()),
-            best_objective=self.sign * best.objective if best and best.feasible else None,
+            best_objective=self.sign * best.objective if best else None,
         )

@@ -61,7 +61,9 @@ class Study:
     @property
     def run(self) -> Run:
         """The run so far."""
-        return Run([*self._loop.ledger.records, self._loop.conclusion()[0]])
+        self._loop.warn_of_tolerance()
+        ending = self._loop.conclusion()[0]
+        return Run([*self._loop.ledger.records, *ending])
 
     def ask(self, count: int = 1) -> list[Trial]:
         """Return up to `count` new trials: fewer if the run is over or must wait for results."""
@@ -96,6 +98,7 @@ class Study:
         if (values := self._loop.conclusion()[1]) is None:
             raise ModelError("No feasible point has been told yet, so there is nothing to load.")
         set_values(self._loop.problem, values)
+        self._loop.warn_of_tolerance()
 
     def close(self) -> None:
         """Release the journal."""

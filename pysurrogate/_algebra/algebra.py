@@ -1,12 +1,12 @@
 """A problem's algebra, evaluated over simulations or predicted over surrogates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pysurrogate._algebra.compiled import CompiledAlgebra, gather
+from pysurrogate._algebra.compiled import CompiledAlgebra, Registers, gather
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
@@ -16,9 +16,11 @@ from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 
+_SURPRISE = np.log(100)  # a size that was off by more than this factor may have spoilt a solve
+
 
 class Algebra:
-    """`region` holds the known constraints, and `names` those of the inequalities and equalities.
+    """`region` holds the known constraints, and `rules` the inequalities and the equalities.
 
     If the problem is explicit, compiled operations compute the whole model on arrays. If not, they
     only lead from unit to unit, and the `penalty` problem finds the rest with `solver`.
@@ -27,7 +29,7 @@ class Algebra:
     def __init__(self, problem: Problem, solver: Any = None) -> None:
         self.problem, self._solver = problem, solver
         working, plan = problem.working, problem.plan
-        self.region = known_region(working, plan, problem.space, problem.tolerance)
+        self.region = known_region(working, plan, problem.space)
         self._compiled = compiled = CompiledAlgebra(working, plan)
         self._limits = {}
         for unit in problem.units:
@@ -35,17 +37,18 @@ class Algebra:
             self._limits[unit.name] = np.array(limits).reshape(-1, 2).T
             compiled.call(unit)
         if problem.explicit:
-            below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan)])
-            self.names = [name for name, _ in below], [name for name, _ in zero]
+            below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan.definitions)])
+            self.rules = [rule for rule, _ in below], [rule for rule, _ in zero]
             self._results = [compiled.expression(working.objective), *(p for _, p in below + zero)]
             self._values = [compiled.variable(number) for number in range(len(working.variables))]
-        else:
-            self.names = self.penalty.names()
+        else:  # the subsolver keeps all bounds but those of the variables that outputs then set
+            targets = dict.fromkeys(number for unit in problem.units for number in unit.targets)
+            rules = [*working.rules, *bound_rules(working, targets)]
+            self.rules = [r for r in rules if not r.equality], [r for r in rules if r.equality]
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
-        problem, solver = self.problem, self._solver or find_solver(None)
-        return PenaltyProblem(problem.working, problem.plan.searched, problem.space, solver)
+        return PenaltyProblem(self.problem, self._solver or find_solver(None))
 
     def proven_infeasible(self) -> str:
         """Return why the algebra alone has no solution, if tightening or SCIP proves that."""
@@ -68,18 +71,44 @@ class Algebra:
 
     def split(self, results: Array) -> tuple[Array, Array, Array]:
         """Return the objective, the inequalities and the equalities."""
-        end = 1 + len(self.names[0])
+        end = 1 + len(self.rules[0])
         return results[..., 0], results[..., 1:end], results[..., end:]
 
-    def copy_outputs(self, everything: Array, outputs: dict[int, float]) -> None:
-        """Give the user's output variables exactly these outputs."""
+    def assess(self, everything: Array, outputs: Mapping[int, float]) -> Assessment:
+        """Return the algebra at values of all working variables, but with exactly these outputs."""
         plan, variables = self.problem.plan, self.problem.working.variables
+        everything = everything.copy()
         everything[list(outputs)] = list(outputs.values())
+        if self.problem.explicit:
+            registers = self._compiled.compute(
+                everything[plan.searched], lambda unit, _: everything[unit.outputs]
+            )
+            return self._assessment(registers)
         for unit in self.problem.units:
             for output, target in zip(unit.outputs, unit.targets):
                 searched = target in plan.searched or variables[target].discrete
                 if output in outputs and not searched:
                     everything[target] = outputs[output]
+        rules = [*self.rules[0], *self.rules[1]]
+        return Assessment(*self.penalty.assess(everything, rules), everything)
+
+    def _assessment(self, registers: Registers) -> Assessment:
+        objective, below, zero = self.split(gather(registers, self._results, ()))
+        return Assessment(float(objective), below, zero, gather(registers, self._values, ()))
+
+    def _settled(self, values: Array, outputs: dict[int, float], hint: Array | None) -> Assessment:
+        """Find the hidden variables. Sizes are learnt from what goes in, and from what comes out."""
+        problem, sizes = self.problem, self.problem.sizes
+        known = np.full(len(problem.working.variables), np.nan)
+        known[problem.plan.searched], known[list(outputs)] = values, list(outputs.values())
+        sizes.learn(known)
+        everything, before = self.penalty.settle(values, outputs, hint), sizes.variables
+        idle = [n for unit in problem.units for n in unit.outputs if n not in outputs]
+        known = everything.copy()
+        known[idle] = np.nan
+        if sizes.learn(known) and np.abs(np.log(sizes.variables / before)).max() > _SURPRISE:
+            everything = self.penalty.settle(values, outputs, hint)
+        return self.assess(everything, outputs)
 
     def _calls(self, values: Array, hint: Array | None) -> Calls:
         steps = self._compiled.run(values)
@@ -96,14 +125,13 @@ class Algebra:
             lower, upper = self._limits[unit.name]
             inputs = np.minimum(np.maximum(computed, lower), upper)
             if not np.isfinite(inputs).all():
-                below, zero = (np.full(len(names), np.nan) for names in self.names)
+                below, zero = (np.full(len(rules), np.nan) for rules in self.rules)
                 undefined = np.full(len(self.problem.working.variables), np.nan)
                 return Assessment(np.nan, below, zero, undefined)
             sent = np.array((yield unit, unit.arguments(inputs.tolist())))
             outputs.update(zip(unit.outputs, sent.tolist()))
-        if self.problem.explicit:
-            objective, below, zero = self.split(gather(registers, self._results, ()))
-            return Assessment(float(objective), below, zero, gather(registers, self._values, ()))
-        everything = self.penalty.settle(values, outputs, hint)
-        self.copy_outputs(everything, outputs)
-        return Assessment(*self.penalty.assess(everything), everything)
+        if not self.problem.explicit:
+            return self._settled(values, outputs, hint)
+        assessment = self._assessment(registers)
+        self.problem.sizes.learn(assessment.values)
+        return assessment

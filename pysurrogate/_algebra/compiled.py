@@ -49,10 +49,10 @@ class CompiledAlgebra(StreamBasedExpressionVisitor):
 
     def residuals(
         self, rules: Iterable[Rule]
-    ) -> tuple[list[tuple[str, int]], list[tuple[str, int]]]:
-        """Return the names and registers of what must be at most zero, and of what must be zero."""
-        inequalities: list[tuple[str, int]] = []
-        equalities: list[tuple[str, int]] = []
+    ) -> tuple[list[tuple[Rule, int]], list[tuple[Rule, int]]]:
+        """Return the rules and registers of what must be at most zero, and of what must be zero."""
+        inequalities: list[tuple[Rule, int]] = []
+        equalities: list[tuple[Rule, int]] = []
         for rule in rules:
             body = self.expression(rule.body)
             sides = [(body, self._constant(rule.upper))] if rule.upper < np.inf else []
@@ -62,7 +62,7 @@ class CompiledAlgebra(StreamBasedExpressionVisitor):
                 place = self._step(operator.sub, list(side))
                 if rule.guard is not None:
                     place = self._step(_guarded, [self.variable(rule.guard), place])
-                (equalities if rule.equality else inequalities).append((rule.name, place))
+                (equalities if rule.equality else inequalities).append((rule, place))
         return inequalities, equalities
 
     def call(self, unit: PlacedUnit) -> None:

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from pysurrogate._algebra.region import worst
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._types import Array
@@ -24,8 +23,14 @@ class Assessment:
 
     @cached_property
     def violation(self) -> float:
-        finite = math.isfinite(self.objective)
-        return float(worst(self.inequalities, self.equalities)) if finite else np.inf
+        """The largest in the user's units, which is infinite if anything is undefined."""
+        worst = float(self.excess.max(initial=0.0))
+        return worst if math.isfinite(self.objective) and not math.isnan(worst) else np.inf
+
+    @property
+    def excess(self) -> Array:
+        """The inequalities, and then the magnitudes of the equalities."""
+        return np.append(self.inequalities, np.abs(self.equalities))
 
 
 # Yields each unit with its inputs, is sent its outputs, and returns the assessment.

@@ -1,26 +1,28 @@
 """The constraints that need no simulation, as the region in which simulations may be made."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pysurrogate._algebra.compiled import CompiledAlgebra, gather
 from pysurrogate._algebra.region import Region
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._problem.plan import Plan
-from pysurrogate._problem.problem import TOLERANCE, read_unit
+from pysurrogate._problem.problem import read_unit
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate._types import Array
 
 
-def known_region(working: WorkingModel, plan: Plan, space: Space, tolerance: float) -> Region:
+def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
     """Return the region of the rules that follow from the searched variables alone."""
     rules = [
         rule
-        for rule in (*plan.rules, *bound_rules(working, plan))
-        if plan.is_known(rule.variables + ([] if rule.guard is None else [rule.guard]))
+        for rule in (*plan.rules, *bound_rules(working, plan.definitions))
+        if is_known(plan, rule)
     ]
     if not rules:
-        return Region(space, None, tolerance)
+        return Region(space)
     compiled = CompiledAlgebra(working, plan)
     sides = [[place for _, place in named] for named in compiled.residuals(rules)]
 
@@ -28,20 +30,24 @@ def known_region(working: WorkingModel, plan: Plan, space: Space, tolerance: flo
         registers, shape = compiled.compute(values), values.shape[:-1]
         return gather(registers, sides[0], shape), gather(registers, sides[1], shape)
 
-    return Region(space, residuals, tolerance)
+    return Region(space, residuals)
 
 
 def unit_region(block: UnitBlock) -> tuple[PlacedUnit, Region]:
     """Return a unit of the user's model, and the region of its distinct input variables."""
     working, unit, plan, space = read_unit(block)
-    return unit, known_region(working, plan, space, TOLERANCE)
+    return unit, known_region(working, plan, space)
 
 
-def bound_rules(working: WorkingModel, plan: Plan) -> list[Rule]:
-    """Return the bounds of the defined variables as rules."""
-    variables = ((number, working.variables[number]) for number in plan.definitions)
+def is_known(plan: Plan, rule: Rule) -> bool:
+    return plan.is_known(rule.variables + ([] if rule.guard is None else [rule.guard]))
+
+
+def bound_rules(working: WorkingModel, numbers: Iterable[int]) -> list[Rule]:
+    """Return the bounds of these variables as rules."""
+    variables = ((number, working.variables[number]) for number in numbers)
     return [
-        Rule(f"bounds of {v.name}", working.handles[number], v.lower, v.upper, None, [number])
+        Rule(f"bounds of {v.name}", working.handles[number], v.lower, v.upper, None, [number], v.size)
         for number, v in variables
         if np.isfinite([v.lower, v.upper]).any()
     ]

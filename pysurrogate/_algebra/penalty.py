@@ -10,30 +10,34 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from pysurrogate._algebra.scaled import ScaledModel
 from pysurrogate._algebra.subsolver import Ranges, Subsolver
-from pysurrogate._problem.space import Space
-from pysurrogate._problem.working_model import WorkingModel
+from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
-BOUNDS = "bounds of the variables"  # the name of one inequality that stands for all
-
-_PENALTY = 1e4  # on a slack as large as its link's scale, in multiples of the objective's size
+_PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
 _INPUT_WEIGHT = 30  # an input's slack costs more than an output's, so that outputs give way first
 
 
 class PenaltyProblem:
     """Finds the variables that no unit sees. All values are arrays over the working variables."""
 
-    def __init__(
-        self, working: WorkingModel, searched: list[int], space: Space, solver: Any
-    ) -> None:
-        self.working, self.searched, self.space = working, searched, space
-        self.subsolver = Subsolver(working, solver)
-        working.model.goal = pyo.Objective(expr=0.0)
-        self.start = np.array([_first_guess(v.start, v.lower, v.upper) for v in working.variables])
-        self._lower, self._upper = np.array([(v.lower, v.upper) for v in working.variables]).T
-        self._sizes: dict[int, float] = {}  # the largest magnitude seen of each output
-        self._objective_size = 1.0
+    def __init__(self, problem: Problem, solver: Any) -> None:
+        self.working, self.searched = problem.working, problem.plan.searched
+        self.space, self.sizes, self._solver = problem.space, problem.sizes, solver
+        self._subsolver: Subsolver | None = None
+        self._last: Array | None = None  # solution, from which the next solve starts
+
+    @property
+    def subsolver(self) -> Subsolver:
+        if self._subsolver is None or self._subsolver.scaled.version != self.sizes.version:
+            self._subsolver = Subsolver(self.working, ScaledModel(self.sizes), self._solver)
+        return self._subsolver
+
+    @property
+    def start(self) -> Array:
+        return self.sizes.typical if self._last is None else self._last
 
     def project(self, values: Array) -> Array | None:
         """Return the searched values nearest to `values` that some outputs would make feasible."""
@@ -42,8 +46,6 @@ class PenaltyProblem:
 
     def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:
         """Return the best values of the hidden variables for given searched ones and outputs."""
-        for number, output in outputs.items():
-            self._sizes[number] = max(self._sizes.get(number, 0.0), abs(output))
         held = {
             n: (v, v) for n, v, whole in zip(self.searched, values, self.space.discrete) if whole
         }
@@ -58,8 +60,7 @@ class PenaltyProblem:
         if found is None:
             found = start
         else:
-            self.start = found.copy()
-            self._objective_size = max(1.0, abs(self.objective(found)))
+            self._last = found.copy()
         found[self.searched], found[list(outputs)] = values, list(outputs.values())
         return found
 
@@ -73,30 +74,29 @@ class PenaltyProblem:
     ) -> Array | None:
         """Return a solution with each variable in `links` as near as may be to its target.
 
-        `objective` replaces the user's, and `limits` are further constraints.
+        `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
         """
-        model = self.working.model
-        model.del_component("links")
-        model.links = block = pyo.Block()
+        scaled = self.subsolver.scaled
+        scaled.model.del_component("links")
+        scaled.model.links = block = pyo.Block()
         block.slack = pyo.Var(list(links), [1, -1], domain=pyo.NonNegativeReals, initialize=0)
         block.rules = pyo.ConstraintList()
-        widths = dict(
-            zip(self.searched, np.where(self.space.log, start[self.searched], self.space.width))
-        )
+        sizes = self.sizes.variables.copy()
+        sizes[self.searched] = np.where(self.space.log, start[self.searched], sizes[self.searched])
         for number, target in links.items():
-            scale = float(widths.get(number) or self._sizes.get(number) or 1.0)
-            slack = block.slack[number, 1] - block.slack[number, -1]
-            block.rules.add((self.working.handles[number] - target) / scale == slack)
+            gap = scaled.translate(self.working.handles[number] - target) / float(sizes[number])
+            block.rules.add(gap == block.slack[number, 1] - block.slack[number, -1])
         cost = sum(
-            (_INPUT_WEIGHT if number in widths else 1) * part
+            (_INPUT_WEIGHT if number in self.searched else 1) * part
             for (number, _), part in block.slack.items()
         )
         for limit in limits:
-            block.rules.add(limit)
-        objective = (
-            self.working.objective / self._objective_size if objective is None else objective
-        )
-        model.goal.set_value(objective + _PENALTY * cost)
+            block.rules.add(scaled.translate(limit) <= 0)
+        if objective is None:
+            size = self.working.objective_size or self.sizes.at(start).variation(self.working.objective)
+            level = float(np.nan_to_num(self.objective(start), posinf=0, neginf=0))
+            objective = (self.working.objective - level) / (size or 1)
+        scaled.model.goal.set_value(scaled.translate(objective) + _PENALTY * cost)
         return self.subsolver.solve(start, ranges)
 
     def choices(self, values: Array) -> Ranges:
@@ -108,33 +108,26 @@ class PenaltyProblem:
         self.load(values)
         return _value(self.working.objective)
 
-    def assess(self, values: Array) -> tuple[float, Array, Array]:
-        """Return the objective, the inequalities and the equalities, in the order of `names`."""
+    def assess(self, values: Array, rules: Sequence[Rule]) -> tuple[float, Array, Array]:
+        """Return the objective, and the residuals of the inequalities and equalities in `rules`."""
         objective = self.objective(values)
         inequalities, equalities = [], []
-        for rule in self.working.rules:
+        for rule in rules:
             chosen = rule.guard is None or values[rule.guard] > 0.5
             body = _value(rule.body)
             if rule.equality:
                 equalities.append(body - rule.lower if chosen else 0.0)
             else:
                 excess = np.maximum(body - rule.upper, rule.lower - body)
-                inequalities.append(excess if chosen else -1.0)
-        inequalities.append(np.maximum(values - self._upper, self._lower - values).max())
+                inequalities.append(excess if chosen else 0.0)
         return objective, np.array(inequalities), np.array(equalities)
-
-    def names(self) -> tuple[list[str], list[str]]:
-        rules = self.working.rules
-        return [r.name for r in rules if not r.equality] + [BOUNDS], [
-            r.name for r in rules if r.equality
-        ]
 
     def proves_infeasible(self) -> bool:
         """Return whether the algebra provably has no solution, even with all outputs free."""
         if self.project(self.start[self.searched]) is not None:
             return False
-        self.working.model.del_component("links")
-        self.working.model.goal.set_value(0.0)
+        self.subsolver.scaled.model.del_component("links")
+        self.subsolver.scaled.model.goal.set_value(0.0)
         return self.subsolver.proves_infeasible(self.start)
 
     def _input_links(self, values: Array) -> dict[int, float]:
@@ -148,12 +141,6 @@ class PenaltyProblem:
     def load(self, values: Array) -> None:
         for handle, value in zip(self.working.handles, values.tolist()):
             handle.set_value(value, skip_validation=True)
-
-
-def _first_guess(start: float | None, lower: float, upper: float) -> float:
-    if start is None:
-        start = (lower + upper) / 2 if np.isfinite(upper - lower) else 1.0
-    return min(max(start, lower), upper)
 
 
 def _value(expression: Any) -> float:

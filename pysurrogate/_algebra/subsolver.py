@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 
-from pysurrogate._declaration.variable import finite
+from pysurrogate._algebra.scaled import ScaledModel
 from pysurrogate._problem.working_model import WorkingModel
 from pysurrogate._types import Array
 from pysurrogate.errors import OptionError
@@ -23,6 +23,7 @@ _SELECTIONS = 32  # choices of disjuncts tried in one solve, those nearest the s
 _NODES = 60  # of our own branch and bound
 _MANY_INTEGERS = 8  # from here on SCIP chooses them
 _SCIP_SECONDS = 10
+_RESOLUTION = 1e-9  # of a size: what a solver can tell apart
 _INTERIOR_POINT = {"tol": 1e-9, "constr_viol_tol": 1e-9, "bound_relax_factor": 0, "max_iter": 300}
 
 
@@ -45,33 +46,23 @@ def find_solver(choice: Any) -> Any:
 
 
 class Subsolver:
-    """Holds the rules as constraints of the working model, and minimises its active objective."""
+    """Minimises the goal of a scaled model. Values and ranges are in the user's units."""
 
-    def __init__(self, working: WorkingModel, solver: Any) -> None:
-        self.working, self.solver = working, solver
-        working.model.rules = pyo.ConstraintList()
+    def __init__(self, working: WorkingModel, scaled: ScaledModel, solver: Any) -> None:
+        self.working, self.scaled, self.solver = working, scaled, solver
         self.guards = sorted(
             {r.guard for r in working.rules if r.guard is not None}.union(*working.choices)
         )
-        self.discrete = [
-            n for n, v in enumerate(working.variables) if v.discrete and n not in self.guards
-        ]
-        self.rules = [
-            (
-                rule,
-                working.model.rules.add((finite(rule.lower), rule.body, finite(rule.upper)))
-                if rule.variables
-                else None,
-            )
-            for rule in working.rules
-        ]
         guards = set(self.guards)
-        self.logic = [r for r in working.rules if guards.issuperset(r.variables)]
+        self.discrete = [n for n, v in enumerate(working.variables) if v.discrete and n not in guards]
         discrete = guards.union(self.discrete)
+        rules = list(enumerate(working.rules))
+        # The places of the rules on guards alone, and of those that choices can switch off.
+        self.logic = [place for place, rule in rules if guards.issuperset(rule.variables)]
         self.switched = [
-            (r, c)
-            for r, c in self.rules
-            if c is not None and (r.guard is not None or discrete.issuperset(r.variables))
+            place
+            for place, rule in rules
+            if rule.variables and (rule.guard is not None or discrete.issuperset(rule.variables))
         ]
 
     def solve(self, start: Array, ranges: Ranges) -> Array | None:
@@ -115,7 +106,7 @@ class Subsolver:
             changes, _, values = heapq.heappop(queue)
             selection: Ranges = {guard: (value, value) for guard, value in zip(self.guards, values)}
             self._restrict({guard: ranges[guard] for guard in self.guards} | selection, fix=False)
-            if not all(self._may_hold(rule, selection) for rule in self.logic):
+            if not all(self._may_hold(place, selection) for place in self.logic):
                 continue
             if len(values) == len(self.guards):
                 yield selection
@@ -125,14 +116,15 @@ class Subsolver:
                 changed = int(value != (start[guard] > 0.5))
                 heapq.heappush(queue, (changes + changed, -len(values), (*values, value)))
 
-    @staticmethod
-    def _may_hold(rule: Any, ranges: Ranges) -> bool:
+    def _may_hold(self, place: int, ranges: Ranges) -> bool:
+        rule, body = self.working.rules[place], self.scaled.bodies[place]
         if rule.guard is not None and ranges.get(rule.guard) != (1, 1):
             return True
-        lower, upper = compute_bounds_on_expr(rule.body) if rule.variables else (rule.body,) * 2
+        lower, upper = compute_bounds_on_expr(body) if rule.variables else (body, body)
+        size = self.scaled.rule_sizes[place]
         return not (
-            (lower is not None and lower > rule.upper + 1e-9)
-            or (upper is not None and upper < rule.lower - 1e-9)
+            (lower is not None and lower > rule.upper / size + _RESOLUTION)
+            or (upper is not None and upper < rule.lower / size - _RESOLUTION)
         )
 
     def _branch(self, start: Array, ranges: Ranges, ceiling: float) -> Solution | None:
@@ -154,7 +146,7 @@ class Subsolver:
                 n: self._bracket(n, values[n]) for n in self.discrete if ranges[n][0] < ranges[n][1]
             }
             if not brackets:
-                best, ceiling = found, value - 1e-9 * abs(value)
+                best, ceiling = found, value - _RESOLUTION
                 continue
             gaps = {
                 n: min(values[n] - low, high - values[n]) / (high - low or 1)
@@ -193,11 +185,11 @@ class Subsolver:
             or self._scip(integers, _SCIP_SECONDS, load=True) is None
         ):
             return {}
-        values = {number: round(self.working.handles[number].value) for number in integers}
+        values = {number: round(self.scaled.handles[number].value) for number in integers}
         return {number: (value, value) for number, value in values.items()}
 
     def _scip(self, integers: list[int], seconds: float, load: bool = False) -> Any:
-        handles = [self.working.handles[n] for n in integers if self.working.variables[n].integer]
+        handles = [self.scaled.handles[n] for n in integers if self.working.variables[n].integer]
         try:
             for handle in handles:
                 handle.domain = pyo.Integers
@@ -205,13 +197,13 @@ class Subsolver:
                 options = {"limits/nodes": 2000, "limits/gap": 1e-6}
                 solver = pyo.SolverFactory("scip_direct")
                 results = solver.solve(
-                    self.working.model, load_solutions=False, timelimit=seconds, options=options
+                    self.scaled.model, load_solutions=False, timelimit=seconds, options=options
                 )
                 if load:
                     if not len(results.solution):
                         return None
                     results.solver.status = pyo.SolverStatus.ok
-                    self.working.model.solutions.load_from(results)
+                    self.scaled.model.solutions.load_from(results)
             return results.solver.termination_condition
         except Exception:  # SCIP lacks some functions; the caller has a fallback
             return None
@@ -222,7 +214,7 @@ class Subsolver:
     def _relaxed(self, start: Array, ranges: Ranges) -> Solution | None:
         if not self._prepare(start, ranges):
             return None
-        model = self.working.model
+        model = self.scaled.model
         try:
             with LoggingIntercept(module="pyomo"):
                 results = self.solver.solve(model, load_solutions=False)
@@ -231,20 +223,18 @@ class Subsolver:
                 results.solver.status = pyo.SolverStatus.ok
                 model.solutions.load_from(results)
                 model.solutions.clear()
-                return float(pyo.value(model.goal)), np.array(
-                    [h.value for h in self.working.handles], dtype=float
-                )
+                return float(pyo.value(model.goal)), self._values(ranges)
         except Exception:  # a failed subproblem is a normal event, and the caller has a fallback
             return None
 
     def _prepare(self, start: Array, ranges: Ranges) -> bool:
         """Set values, bounds and the rules in force. Return whether those left constant hold."""
-        for handle, value in zip(self.working.handles, start.tolist()):
-            handle.set_value(value, skip_validation=True)
+        self.scaled.load(start)
         self._restrict(ranges, fix=True)
-        for rule, constraint in self.switched:
-            constant = all(self.working.handles[number].fixed for number in rule.variables)
-            if constant and not self._may_hold(rule, ranges):
+        for place in self.switched:
+            rule, constraint = self.working.rules[place], self.scaled.constraints[place]
+            constant = all(self.scaled.handles[number].fixed for number in rule.variables)
+            if constant and not self._may_hold(place, ranges):
                 return False
             chosen = rule.guard is None or ranges[rule.guard] == (1, 1)
             constraint.activate() if chosen and not constant else constraint.deactivate()
@@ -252,11 +242,12 @@ class Subsolver:
 
     def _restrict(self, ranges: Ranges, fix: bool) -> None:
         for number, (lower, upper) in ranges.items():
-            handle = self.working.handles[number]
-            handle.bounds = (finite(lower), finite(upper))
-            handle.fixed = bool(fix and lower == upper)
-            if handle.fixed:
-                handle.set_value(float(lower), skip_validation=True)
+            self.scaled.restrict(number, lower, upper, fix)
+
+    def _values(self, ranges: Ranges) -> Array:
+        """Return the solution, with no value outside its range by rounding or a solver's leeway."""
+        limits = self._own(range(len(self.working.variables))) | ranges
+        return np.clip(self.scaled.values(), *np.array(list(limits.values())).T)
 
 
 def _nearly_solved(results: Any) -> bool:

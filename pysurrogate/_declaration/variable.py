@@ -1,4 +1,4 @@
-"""A variable as plain data: its bounds, domain, start value and units of measure."""
+"""A variable as plain data: its bounds, domain, start value, units of measure and size."""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ class Variable:
     catalogue: tuple[float, ...] = ()
     log: bool = False
     units: str = ""
+    size: float | None = None  # by how much it usually varies, if that is known
 
     @property
     def bounded(self) -> bool:

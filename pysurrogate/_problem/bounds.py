@@ -10,32 +10,42 @@ from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._problem.sizes import TOLERANCE, Sizes
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
 _SWEEPS = 6
-_TOO_WIDE = 1e4  # times the start value: such derived bounds say less than the start does
+_TOO_WIDE = 1e4  # start values away: such derived bounds say less than the start does
+_EXACT = 1e-300  # for Pyomo's absolute tolerance, which must be positive, and below any divisor
 
 
 class Infeasible(Exception):
     """The algebra has no solution, whatever the units return."""
 
 
-def tightened(working: WorkingModel, tolerance: float) -> list[Variable]:
+def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
     """Return the variables with the bounds that they lack derived from the rules, where possible."""
     rules = [rule for rule in working.rules if rule.guard is None]
-    for rule in rules:
-        if not rule.variables and not rule.lower - tolerance <= rule.body <= rule.upper + tolerance:
-            raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters")
-    block = pyo.ConcreteModel()
-    block.rules = pyo.ConstraintList()
-    pairs = [
-        (r, block.rules.add((finite(r.lower), r.body, finite(r.upper))))
-        for r in rules
-        if r.variables
-    ]
     try:
-        _propagate(working, pairs, tolerance)
+        return _tightened(working, [(rule, 0.0) for rule in rules])
+    except Infeasible:  # perhaps only by rounding, or by less than an answer may be
+        gauge = Sizes(working, working.variables).at()
+        margins = [TOLERANCE * gauge.size(r) if tolerance is None else tolerance for r in rules]
+        return _tightened(working, list(zip(rules, margins)))
+
+
+def _tightened(working: WorkingModel, rules: list[tuple[Rule, float]]) -> list[Variable]:
+    """Each rule comes with a margin, by which it is relaxed."""
+    block, pairs = pyo.ConcreteModel(), []
+    block.rules = pyo.ConstraintList()
+    for rule, margin in rules:
+        lower, upper = rule.lower - margin, rule.upper + margin
+        if rule.variables:
+            pairs.append((rule, block.rules.add((finite(lower), rule.body, finite(upper)))))
+        elif not lower <= rule.body <= upper:
+            raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters")
+    try:
+        _propagate(working, pairs)
         return [
             _filled(variable, *handle.bounds)
             for variable, handle in zip(working.variables, working.handles)
@@ -45,7 +55,7 @@ def tightened(working: WorkingModel, tolerance: float) -> list[Variable]:
             handle.bounds = (finite(variable.lower), finite(variable.upper))
 
 
-def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]], tolerance: float) -> None:
+def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
     moved = set(range(len(working.handles)))
     for sweep in range(_SWEEPS):
         before = [handle.bounds for handle in working.handles]
@@ -54,7 +64,7 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]], toleranc
                 continue
             try:
                 with LoggingIntercept(module="pyomo"):
-                    fbbt(constraint, feasibility_tol=tolerance)
+                    fbbt(constraint, feasibility_tol=_EXACT)
             except InfeasibleConstraintException:
                 raise Infeasible(
                     f"constraint '{rule.name}' contradicts the bounds and the other constraints"
@@ -66,12 +76,13 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]], toleranc
 
 
 def _filled(variable: Variable, lower: float | None, upper: float | None) -> Variable:
-    limit = math.inf if variable.start is None else _TOO_WIDE * max(1.0, abs(variable.start))
+    start = variable.start or 0.0
+    limit = _TOO_WIDE * (variable.size or abs(start)) if start else math.inf
     if variable.log and variable.lower < 0 and lower is not None:
         variable = replace(variable, lower=lower)
-    if variable.lower == -math.inf and lower is not None and -lower < limit:
+    if variable.lower == -math.inf and lower is not None and start - lower < limit:
         variable = replace(variable, lower=math.ceil(lower - 1e-9) if variable.integer else lower)
-    if variable.upper == math.inf and upper is not None and upper < limit:
+    if variable.upper == math.inf and upper is not None and upper - start < limit:
         variable = replace(variable, upper=math.floor(upper + 1e-9) if variable.integer else upper)
     return replace(variable, upper=max(variable.lower, variable.upper))
 

@@ -10,20 +10,20 @@ from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
+from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
-
-TOLERANCE = 1e-6  # the largest violation of a feasible point, unless the user gives another
 
 
 class Problem:
     """The working model, the plan of its evaluation, the search space, and the units in order.
 
-    With `subsolver`, the plan leaves all that no unit sees to a Pyomo solver.
+    With `subsolver`, the plan leaves all that no unit sees to a Pyomo solver. `tolerance` is the
+    user's absolute one, if there is one.
     """
 
-    def __init__(self, model: Any, tolerance: float = TOLERANCE, subsolver: bool = False) -> None:
+    def __init__(self, model: Any, tolerance: float | None = None, subsolver: bool = False) -> None:
         self.working = working = read_model(model)
         self.tolerance = tolerance
         if not working.units:
@@ -40,6 +40,10 @@ class Problem:
         self.explicit, self.units = plan.explicit, plan.order
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
+        self.sizes = sizes = Sizes(working, variables, plan.searched)
+        for number in plan.searched:
+            if not variables[number].bounded:
+                variables[number] = replace(variables[number], size=float(sizes.variables[number]))
         self.space = Space([variables[number] for number in plan.searched])
         for unit in self.units:
             _describe(unit, working, variables)
@@ -61,9 +65,9 @@ class Problem:
         working = self.working
         parts = [
             [replace(variable, start=None) for variable in working.variables],
-            [(str(rule.body), rule.lower, rule.upper, rule.guard) for rule in working.rules],
+            [(str(r.body), r.lower, r.upper, r.guard, r.size) for r in working.rules],
             [(unit.name, unit.constants, unit.simulator.noisy) for unit in self.units],
-            (str(working.objective), self.tolerance),
+            (str(working.objective), working.objective_size, self.tolerance),
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
@@ -88,7 +92,7 @@ class Problem:
         try:
             return float(definition.expression() if definition.needs else definition.expression)
         except (ArithmeticError, TypeError, ValueError):
-            return 1.0
+            return 0.0
 
 
 def read_unit(block: UnitBlock) -> tuple[WorkingModel, PlacedUnit, Plan, Space]:
@@ -98,7 +102,7 @@ def read_unit(block: UnitBlock) -> tuple[WorkingModel, PlacedUnit, Plan, Space]:
     if unit is None:
         raise ModelError(f"Unit '{block.name}' is deactivated. Activate it first.")
     try:
-        variables = bounds.tightened(working, TOLERANCE)
+        variables = bounds.tightened(working, None)
     except bounds.Infeasible as reason:
         raise ModelError(f"The model of unit '{unit.name}' is infeasible: {reason}.") from None
     for rule in working.rules:  # the unit runs only where its own disjunct holds

@@ -16,6 +16,9 @@ from pysurrogate._declaration.simulator import Simulator
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.components import NESTED, described, prepared, units_of
 from pysurrogate._problem.nodes import rebuilt
+from pysurrogate._problem.scaling import GivenSizes, check_unscaled
+from pysurrogate._problem.sizes import ROUNDING
+from pysurrogate._problem.walks import terms
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
 
@@ -29,6 +32,7 @@ class _Reader(StreamBasedExpressionVisitor):
     def __init__(self, model: Any) -> None:
         super().__init__()
         self.model, self.originals = prepared(model)
+        self.sizes = GivenSizes(self.model)
         self.roots = (self.model.model(), model.model())
         self.working = WorkingModel("" if model.name == "unknown" else model.name.strip("'"))
         self.copies: dict[int, Any] = {}  # of variables and named expressions
@@ -75,7 +79,13 @@ class _Reader(StreamBasedExpressionVisitor):
         lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
         if math.isnan(lower) or math.isnan(upper):
             raise ModelError(f"A bound of {self.place} is NaN.")
-        self.working.add_rule(constraint.name, body, lower, upper, self.guard)
+        rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
+        rule.size = self.sizes.of(constraint)
+        if not rule.variables:  # its terms have become one number, in which they may have cancelled
+            parts = [abs(factor * self.copy(part)) for factor, part in terms(constraint.body)]
+            nearest = min(max(body, lower), upper)
+            rule.size = rule.size or max(*parts, abs(nearest))
+            rule.body = nearest if abs(body - nearest) <= ROUNDING * max(parts) else body
 
     def read_disjunction(self, disjunction: Any) -> None:
         self.place = f"disjunction '{disjunction.name}'"
@@ -122,9 +132,11 @@ class _Reader(StreamBasedExpressionVisitor):
         self.working.sign = 1.0 if found[0].is_minimizing() else -1.0
         self.working.objective = self.working.sign * self.copy(found[0].expr)
         self.working.objective_name = found[0].name
+        self.working.objective_size = self.sizes.of(found[0])
         self.working.objective_units = units_of(found[0].expr) if self.has_units else ""
 
     def read_unit(self, block: UnitBlock) -> None:
+        check_unscaled(block)
         self.place = f"unit '{block.name}'"
         inputs = [self.copy_input(component) for component in block.inputs.values()]
         unit = self.add_unit(block.name, block._simulator, inputs)
@@ -132,7 +144,7 @@ class _Reader(StreamBasedExpressionVisitor):
         for output, variable in zip(unit.outputs, block.outputs.values()):
             target = self.copy(variable)
             self.working.variables[output] = replace(
-                self.working.variables[output], units=units_of(variable)
+                self.working.variables[output], units=units_of(variable), size=self.sizes.of(variable)
             )
             self.working.add_rule(
                 self.working.variables[output].name,
@@ -240,6 +252,7 @@ class _Reader(StreamBasedExpressionVisitor):
         if child.is_variable_type() and not child.fixed:
             source = self.originals.get(id(child), None if self.originals else child)
             variable = described(child, child.name if source is None else source.name)
+            variable = replace(variable, size=self.sizes.of(child))
             self.has_units |= bool(variable.units)
             self.copies[id(child)] = self.working.handles[
                 self.working.add_variable(variable, source)

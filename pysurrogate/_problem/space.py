@@ -36,11 +36,15 @@ class Space:
         self._logs = np.flatnonzero(self.log)
         start = np.clip([v.start or 0.0 for v in variables], self.lower, self.upper)
         start, lower, upper = (self._warped(x) for x in (start, self.lower, self.upper))
-        reach = np.where(self.log, 1.0, np.maximum(1.0, np.abs(start)))
-        self.origin = np.where(self.local, start - reach, lower)
-        self.width = np.where(self.local, 2 * reach, upper - lower)
-        self.width[self.width == 0] = 1.0
+        reaches = np.where(self.log, 1.0, [reach(variable) for variable in variables])
+        self.origin = np.where(self.local, start - reaches, lower)
+        self.width = np.where(self.local, 2 * reaches, np.where(upper > lower, upper - lower, reaches))
         self.low, self.high = self.to_unit(self.lower), self.to_unit(self.upper)
+
+    @cached_property
+    def coarseness(self) -> Array:
+        """Each variable's magnitude over its width: an offset leaves the cube so much fewer digits."""
+        return np.maximum(np.abs(self.origin) / self.width, 1)
 
     @cached_property
     def count(self) -> float:
@@ -130,6 +134,16 @@ class Space:
         warped = np.array(values, dtype=float)
         warped[..., self._logs] = np.log(np.maximum(warped[..., self._logs], 1e-300))
         return warped
+
+
+def reach(variable: Variable) -> float:
+    """Return a searched variable's size: its range, or how far from its start to look."""
+    if variable.bounded:
+        return variable.upper - variable.lower or abs(variable.upper) or 1.0
+    start = min(max(variable.start or 0.0, variable.lower), variable.upper)
+    gaps = (abs(start), start - variable.lower, variable.upper - start)
+    size = variable.size or min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
+    return max(size, 1.0) if variable.integer else size
 
 
 def _count(variable: Variable) -> float:

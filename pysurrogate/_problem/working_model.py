@@ -20,6 +20,7 @@ class Rule:
     upper: float
     guard: int | None = None
     variables: list[int] = field(default_factory=list)
+    size: float | None = None  # if the user has given one, or the terms are all constant
 
     @property
     def equality(self) -> bool:
@@ -57,6 +58,7 @@ class WorkingModel:
         self.objective: Any = 0.0
         self.objective_name = ""
         self.objective_units = ""
+        self.objective_size: float | None = None  # if the user has given one
         self.sign = 1.0
         self._numbers: dict[int, int] = {}
 
@@ -72,8 +74,9 @@ class WorkingModel:
 
     def add_rule(
         self, name: str, body: Any, lower: float, upper: float, guard: int | None = None
-    ) -> None:
-        self.rules.append(Rule(name, body, lower, upper, guard, self.variables_in(body)))
+    ) -> Rule:
+        self.rules.append(rule := Rule(name, body, lower, upper, guard, self.variables_in(body)))
+        return rule
 
     def number(self, handle: Any) -> int | None:
         return self._numbers.get(id(handle))

@@ -4,9 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pysurrogate._problem.sizes import objective_size
 from pysurrogate._runs.estimate import FEWEST_VALUES, Estimate, estimate_minimum
 from pysurrogate._runs.record import RunRecord
 from pysurrogate._types import Record
+
+_WORTHWHILE = 1e-4  # of the objective's size
 
 
 def estimate_from(points: Sequence[Record], sign: float) -> Estimate | None:
@@ -38,7 +41,7 @@ def advise(run: RunRecord) -> str:
         )
     best, recent = float(values.min()), max(1, len(values) // 4)
     gain = values[:-recent].min(initial=np.inf) - best
-    if gain > 1e-4 * max(abs(best), 1e-3 * np.ptp(values[np.isfinite(values)])):
+    if gain > _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist()):
         change = (
             f"improved the objective by {gain:.3g}"
             if gain < np.inf

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
 from pysurrogate.solvers._search import Point, Search
 
@@ -10,18 +11,16 @@ _INSIDE = 10  # steps aim so many times inside the tolerance, to end feasible de
 
 
 class Scales:
-    """Usual sizes of the objective and of each constraint, from the points so far."""
+    """How far the objective usually is from its best, and each constraint from its limit."""
 
     def __init__(self, search: Search) -> None:
-        self.tolerance = search.problem.tolerance
+        self.tolerance = search.feasibility.usual_tolerances
         assessed = [point.assessment for point in search.usable[:_POINTS] if point.assessment]
         objectives = np.array([assessment.objective for assessment in assessed])
-        self.objective = float(
-            np.median(np.abs(objectives - objectives.min())) or np.ptp(objectives) or 1
-        )
-        sizes = np.abs([np.append(a.inequalities, a.equalities) for a in assessed])
-        usual = np.median(sizes, axis=0)
-        self.constraints = np.where(usual > self.tolerance, usual, np.maximum(sizes.max(axis=0), 1))
+        self.objective = float(np.median(objectives - objectives.min())) or search.objective_size
+        usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
+        variations = search.feasibility.variations
+        self.constraints = np.where(usual > TOLERANCE * variations, usual, variations)
 
     def infeasibility(self, inequalities: Array, equalities: Array) -> Array:
         """Return the sum of the scaled violations."""
@@ -33,7 +32,8 @@ class Scales:
         """Return a simulated point's infeasibility."""
         if point.feasible or point.assessment is None:
             return 0.0 if point.feasible else np.inf
-        return float(self.infeasibility(point.assessment.inequalities, point.assessment.equalities))
+        total = self.infeasibility(point.assessment.inequalities, point.assessment.equalities)
+        return float(total) or point.violation  # its own tolerance may be below the usual one
 
     def rank(self, point: Point) -> tuple[float, float]:
         return self.of(point), point.objective

@@ -103,7 +103,7 @@ class Landscape:
             return np.zeros(len(points)) + predicted
         below, _ = region.residuals(region.space.to_values(points))  # the loop repairs equalities
         return (
-            np.maximum(np.nan_to_num(below, nan=1e30) - region.tolerance, 0).sum(axis=1) + predicted
+            np.maximum(np.nan_to_num(below, nan=1e30) - 0, 0).sum(axis=1) + predicted
         )
 
     def admitting(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:

@@ -42,9 +42,9 @@ JUMP_DISCOUNT = 0.5  # of a jump's predicted gain, for each recent miss
 JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 
 # Which steps are worth a simulation
-PRECISION = 1e-8  # the least gain, as a share of the objective; about what a fit resolves
-NEAR_ZERO = 1e-3  # of its scale: a smaller objective counts as this, or its digits would never end
-NEAR_ZERO_SCALE = 100  # caps that scale, which a steep function's design would inflate
+PRECISION = 1e-8  # the least gain, as a share of the objective's local scale; a fit resolves no more
+AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
+LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
 TIE = 1e3  # least gains within which a second basin counts as the same optimum
 CATCH_UP_STEPS = 100  # a second basin is left if it needs more such steps to overtake the first
 RESTORING_SHARE = 0.99  # from an infeasible centre, a step must promise less than this share of it
@@ -80,8 +80,16 @@ FEASIBLE_PREDICTION = 1e-7  # less predicted infeasibility is SLSQP's tolerance,
 # The subproblem in Pyomo
 CURVATURE_WIDTH = 0.25  # in radii: an expansion should hold over a step, not at one point,
 CURVATURE_WIDTHS = (1e-4, 0.02)  # but wider than rounding, and narrower than a length scale
-SOLVER_GAP = 1e-8  # in the user's units, by which an interior-point solver stops short of a bound
-LEAST_RANGE = 10  # narrower variables count as this wide, so that the gap is no large share of them
+SOLVER_GAP = 1e-8  # by which an interior-point solver stops short of a bound, or of the centre
+
+# Closing. Violations are shares of each constraint's usual variation.
+SETTLED = 1e-5  # of the objective's scale: once steps promise less, the centre is worth closing
+CLOSING_STEPS = 3  # Newton steps from a millionth to rounding, kept back at the budget's end
+CLOSING_MISSES = 2  # in a row, after which the simulator is taken to allow no more
+CLOSING_FALL = 0.5  # a step that leaves more of the shortfall is a miss
+CLOSING_REACH = 1e3  # the region's radius, in violations,
+LEAST_CLOSING_RADIUS = 1e-5  # but at least this, which a solver can tell from a point
+CLOSABLE = 1e-3  # a larger violation is none that a simulator's rounding would leave
 
 # Guards against rounding
 SAME_VALUE = 1e-12  # coordinates that differ by less are equal

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.descent.closing import close
 from pysurrogate.solvers._auto.descent.geometry import missing_direction
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
@@ -26,6 +28,7 @@ class Descent:
         kind = OnArrays if search.problem.explicit else InPyomo
         self.subproblem: Subproblem = kind(search, self.surrogate, scales)
         self.points = [centre]
+        self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
 
     def run(self) -> Steps:
@@ -42,6 +45,11 @@ class Descent:
             step, model_improving = (
                 self._next() if len(trials) <= search.space.size else (None, False)
             )
+            if not trials and self._needs_closing(step):
+                self._closed += yield from close(search, self.surrogate, self.subproblem, region.centre)
+                self.points += self._closed
+                region.centre = self._closed[-1]
+                continue
             if step is None and not trials:
                 return min(self.points, key=self.scales.rank)
             if step is None:  # a worker is idle while our steps are under way
@@ -75,6 +83,20 @@ class Descent:
                 return step, spread > usual
         return self._geometry_step() if self._leads() or not region.centre.feasible else None, True
 
+    def _needs_closing(self, step: Step | None) -> bool:
+        """Return whether the centre is all but an answer, and is now worth making one."""
+        search, centre = self.search, self.region.centre
+        if search.accepts(centre) or centre in self._closed:
+            return False
+        behind = search.answer.objective - centre.objective if search.answer else np.inf
+        if not centre.feasible:  # what ordinary steps cannot remove may be a simulator's rounding
+            stuck = step is None or self.region.misses > 0
+            small = centre.violation < constants.CLOSABLE
+            return stuck and small and behind > 0 and not self._closed and bool(search.problem.coupling_equalities)
+        if step is None or search.target_met or search.remaining <= constants.CLOSING_STEPS:
+            return behind > self._least_gain() or search.target_met
+        return self._gain(step) < constants.SETTLED * self.scales.objective < behind
+
     def _step_or_jump(self) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
         region, step, jump = self.region, None, None
@@ -105,14 +127,21 @@ class Descent:
         return step if stays_feasible and self._gain(step) > self._least_gain() else None
 
     def _least_gain(self) -> float:
-        value, scale = self.region.centre.objective, self.scales.objective
-        near_zero = constants.NEAR_ZERO * min(scale, constants.NEAR_ZERO_SCALE)
-        least = constants.PRECISION * min(scale, max(abs(value), near_zero))
+        value = self.region.centre.objective
+        least = max(constants.PRECISION * self._local_scale(), ROUNDING * abs(value))
         if self.search.best is None or self._leads():
             return least
         # A second basin is followed only while it might overtake the first.
         behind, tie = value - self.search.best.objective, constants.TIE * least
         return max(tie if abs(behind) < tie else least, behind / constants.CATCH_UP_STEPS)
+
+    def _local_scale(self) -> float:
+        """Return the objective's scale or, if less, its least rise to a point well away."""
+        centre, points = self.region.centre, self.search.usable
+        rises = np.array([abs(point.objective - centre.objective) for point in points])
+        away = distances(np.array([point.z for point in points]), centre.z[None]) > constants.AWAY
+        least = constants.LEAST_SCALE * self.scales.objective
+        return float(rises[away & (rises > least)].min(initial=self.scales.objective))
 
     def _is_new(self, step: Step) -> bool:
         length = float(np.linalg.norm(step.z - self.region.centre.z))

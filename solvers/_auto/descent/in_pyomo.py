@@ -59,21 +59,19 @@ class InPyomo:
         ranges = dict(zip(searched, map(tuple, ends.T.tolist()))) | held
         own = _coordinates(space, [self.handles[number] for number in searched])
         side = limits.safe_side
-        safe = [] if side is None else [weighted_sum([*side.normal, side.offset], [*own, 1]) <= 0]
+        safe = [] if side is None else [weighted_sum([*side.normal, side.offset], [*own, 1])]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
         values = penalty.solve(about, links, ranges, nearness if limits.restoration else None, safe)
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))
-        widths = np.maximum(space.width, constants.LEAST_RANGE)
-        for mark in (centre.z, space.low, space.high):  # an interior-point solver stops just short
-            z = np.where(np.abs(z - mark) * widths < constants.SOLVER_GAP, mark, z)
+        for mark in () if limits.closing else (centre.z, space.low, space.high):
+            z = np.where(np.abs(z - mark) < constants.SOLVER_GAP, mark, z)
         penalty.load(values)
-        predicted = values.copy()
         outputs = {number: float(pyo.value(link)) for number, link in links.items()}
-        self.algebra.copy_outputs(predicted, outputs)
-        objective, *residuals = penalty.assess(predicted)
-        return Step(z, objective, float(self.scales.infeasibility(*residuals)), values)
+        predicted = self.algebra.assess(values, outputs)
+        infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
+        return Step(z, predicted.objective, float(infeasibility), values)
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
         surrogate = self.surrogate.units[unit.name]

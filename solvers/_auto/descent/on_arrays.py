@@ -18,7 +18,7 @@ class OnArrays:
         self.search, self.space = search, search.space
         self.surrogate, self.scales = surrogate, scales
         self.split = search.algebra.split
-        self.back_offs = np.zeros(len(search.algebra.names[0]))
+        self.back_offs = np.zeros(len(search.algebra.rules[0]))
 
     def solve(self, limits: StepLimits) -> Step | None:
         self.back_offs[:] = 0

@@ -29,6 +29,7 @@ class StepLimits:
     jump: bool = False  # whether discrete variables may change, hidden ones too
     back_off: bool = False  # keep inside each inequality by its standard error
     restoration: bool = False  # seek the nearest feasible point, whatever its objective
+    closing: bool = False  # a restoration so short that every digit of it counts
 
 
 class Subproblem(Protocol):

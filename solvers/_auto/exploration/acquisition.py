@@ -19,7 +19,8 @@ def log_score(surrogate: Composite, points: Array, incumbent: Point) -> Array:
     mean, deviation = normal_fit(surrogate.sample(points))
     objective, inequalities, _ = search.algebra.split(mean)
     of_objective, of_inequalities, _ = search.algebra.split(deviation)
-    scores = log_ndtr((search.problem.tolerance - inequalities) / of_inequalities).sum(axis=1)
+    tolerances = search.feasibility.usual_tolerances[: inequalities.shape[1]]
+    scores = log_ndtr((tolerances - inequalities) / of_inequalities).sum(axis=1)
     if incumbent.feasible:
         scores += log_expected_improvement(incumbent.objective - objective, of_objective)
     return scores

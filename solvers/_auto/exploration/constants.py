@@ -19,7 +19,7 @@ REFINING_WIDTHS = (0.1, 0.03)  # at each of these distances; a descent does the 
 
 # Scores
 LOW_SAMPLE = 1  # the sorted sample that gives the spread; the very lowest is too unsteady
-LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-12, 1e-300  # so that exact algebra divides by no zero
+LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra divides by no zero
 LEAST_DISTANCE = 1e-3  # from earlier points; nearer ones teach a global surrogate nothing
 PENALTY_RADIUS = 0.15  # in each coordinate, round points under way, to send workers apart
 PENALTY_POWER = 10  # of the distance; expected improvement spans many decades

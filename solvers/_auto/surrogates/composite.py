@@ -2,11 +2,14 @@
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._problem.space import Space
+from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates import constants
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
@@ -22,10 +25,12 @@ class Composite:
     def __init__(self, search: Search, local: bool) -> None:
         self.search = search
         self.is_sampled = False  # whether the gradients are posterior samples
-        axes = constants.DIFFERENCE_STEP * np.eye(search.space.size)
+        self._step = constants.DIFFERENCE_STEP * np.cbrt(_coarseness(search))
+        axes = self._step * np.eye(search.space.size)
         self._stencil = np.vstack([np.zeros(search.space.size), axes, -axes])
         self.units = {
-            name: UnitSurrogate(account, local) for name, account in search.ledger.accounts.items()
+            unit.name: UnitSurrogate(search.ledger[unit], *_sized(unit, search), local)
+            for unit in search.problem.units
         }
 
     def update(self, centre: Point) -> None:
@@ -40,6 +45,18 @@ class Composite:
             yield
         finally:
             self._sample_gradients(0)
+
+    @contextlib.contextmanager
+    def held(self, holding: bool) -> Iterator[None]:
+        """If `holding`, predict that each output keeps its value at the centre."""
+        fitted = [surrogate.fitted for surrogate in self.units.values()]
+        for surrogate in self.units.values() if holding else ():
+            surrogate.fitted = []
+        try:
+            yield
+        finally:
+            for surrogate, processes in zip(self.units.values(), fitted):
+                surrogate.fitted = processes
 
     def mean(self, points: Array) -> Array:
         def respond(unit: Unit, inputs: list[Array]) -> Array:
@@ -61,7 +78,7 @@ class Composite:
         rises = (ahead + behind) / 2
         if not np.isfinite(rises).all():  # at the edge of a function's domain
             rises = np.nan_to_num(np.where(np.isfinite(ahead), ahead, behind), posinf=0, neginf=0)
-        return results[0], rises.T / constants.DIFFERENCE_STEP
+        return results[0], rises.T / self._step
 
     def sample(self, points: Array) -> Array:
         """Return posterior samples along a first axis, from a Latin hypercube over the outputs."""
@@ -90,3 +107,20 @@ class Composite:
         for row, values in enumerate(inputs):
             table[row] = values
         return self.units[unit.name].space.to_unit(table.T)
+
+
+def _sized(unit: PlacedUnit, search: Search) -> tuple[Space, Array]:
+    """Return the unit's own cube, with computed inputs at their sizes, and its outputs' sizes."""
+    sizes, variables = search.problem.sizes, []
+    for number, variable in zip(unit.inputs, unit.input_variables):
+        if number not in search.problem.plan.searched:
+            variable = replace(variable, start=sizes.typical[number], size=sizes.variables[number])
+        variables.append(variable)
+    return Space(variables), sizes.variables[unit.outputs]
+
+
+def _coarseness(search: Search) -> float:
+    """Return the largest offset in the model, in sizes, by which its differences lose digits."""
+    sizes = search.problem.sizes
+    level = abs(search.best.objective) / search.objective_size if search.best else 0.0
+    return max(1.0, level, *(np.abs(sizes.typical) / sizes.variables))

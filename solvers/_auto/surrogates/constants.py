@@ -8,7 +8,7 @@ WINDOW_PER_INPUT = 4  # widens it where there are so many inputs that slopes wou
 LOCAL_QUADRATICS = 4  # a descent fits so many times the samples that a quadratic needs
 LOCAL_EXTRA = 12  # and these, without which one or two inputs would have too few
 OUTLIER_GAP = 1e5  # a change so many times the next smaller one is a marker, such as 1e20,
-OUTLIER_SIZE = 1e8  # if it is also above this; near an optimum, honest changes have such gaps
+OUTLIER_SIZE = 1e5  # if also so many times the output's size; near an optimum, honest ones have gaps
 OUTLIER_CLIP = 2  # a marker becomes so many times the largest honest change: still the worst
 LARGEST_CHANGE = 1e100  # its square must not overflow
 

@@ -25,11 +25,14 @@ def nearest(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return np.flatnonzero(others)[np.argsort(distance[others], kind="stable")][:count]
 
 
-def clip_outliers(changes: Array) -> Array:
-    """Return the changes with markers, such as 1e20 for a failure, cut down."""
+def clip_outliers(changes: Array, usual: Array) -> Array:
+    """Return the changes with markers, such as 1e20 for a failure, cut down.
+
+    `usual` holds the outputs' sizes.
+    """
     sizes, largest = np.sort(np.abs(changes), axis=0), constants.LARGEST_CHANGE
     smaller, larger = sizes[:-1], sizes[1:]
     gaps = (larger > constants.OUTLIER_GAP * smaller) & (smaller > 0)
-    gaps &= larger > constants.OUTLIER_SIZE
+    gaps &= larger > constants.OUTLIER_SIZE * usual
     limit = constants.OUTLIER_CLIP * np.where(gaps, smaller, largest).min(axis=0, initial=largest)
     return np.clip(changes, -limit, limit)

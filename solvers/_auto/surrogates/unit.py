@@ -20,9 +20,9 @@ class UnitSurrogate:
     `gradient_error` is added to the posterior mean's gradients. It is zero unless sampled.
     """
 
-    def __init__(self, account: Account, local: bool) -> None:
+    def __init__(self, account: Account, space: Space, sizes: Array, local: bool) -> None:
         self.account, unit = account, account.unit
-        self.space = space = Space(unit.input_variables)
+        self.space, self._sizes = space, sizes  # the latter are the outputs'
         self.outputs, self.noisy = len(unit.output_variables), unit.simulator.noisy
         self._window = samples.window(space.size, local and not self.noisy)
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
@@ -32,7 +32,7 @@ class UnitSurrogate:
             [TransformedProcess(warps, self.noisy) for warps in input_transform.candidates(space)]
             for _ in range(kernels * bool(space.size))
         ]
-        self._fitted: list[tuple[TransformedProcess, slice]] = []
+        self.fitted: list[tuple[TransformedProcess, slice]] = []
         self._history = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
         self._refits = self._next_comparison = 0
@@ -58,26 +58,26 @@ class UnitSurrogate:
         self.at_centre = np.array(anchor.outputs)
         points, changes = self.space.to_unit(inputs), outputs - self.at_centre
         rows = samples.nearest(points - self.centre, changes, self._window, self.noisy)
-        self._fitted = []
+        self.fitted = []
         if len(rows) and self.space.size:
-            self._fit(points[rows], samples.clip_outliers(changes[rows]))
+            self._fit(points[rows], samples.clip_outliers(changes[rows], self._sizes))
 
     def mean(self, points: Array) -> Array:
         values = self.at_centre + (points - self.centre) @ self.gradient_error
-        for process, columns in self._fitted:
+        for process, columns in self.fitted:
             values[:, columns] += process.mean(points)
         return values
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
         """Return the outputs at one point, and their gradients as columns."""
-        change, gradients = self._derivatives.at(point) if self._fitted else (0.0, 0.0)
+        change, gradients = self._derivatives.at(point) if self.fitted else (0.0, 0.0)
         values = self.at_centre + (point - self.centre) @ self.gradient_error + change
         return values, self.gradient_error + gradients
 
     def expansions(self, z: list[Any], about: Array, width: float) -> list[Any]:
         """Return the outputs near the point `about` as Pyomo algebra in the coordinates `z`."""
         changes = (
-            self._derivatives.expansions(z, about, width) if self._fitted else [0.0] * self.outputs
+            self._derivatives.expansions(z, about, width) if self.fitted else [0.0] * self.outputs
         )
         offsets = [own - at for own, at in zip(z, self.centre.tolist())]
         return [
@@ -88,14 +88,14 @@ class UnitSurrogate:
     def sample(self, points: Array, normals: Array) -> Array:
         """Return posterior samples of the outputs, shaped as by `GaussianProcess.sample`."""
         values = np.tile(self.at_centre, (len(normals), points.shape[1], 1))
-        for process, columns in self._fitted:
+        for process, columns in self.fitted:
             values[..., columns] += process.sample(points, normals[:, columns])
         return values
 
     def sample_gradients(self, spread: float, rng: np.random.Generator) -> None:
         """Set `gradient_error` to `spread` times a posterior sample of it."""
         self.gradient_error[:] = 0
-        for process, columns in self._fitted if spread else ():
+        for process, columns in self.fitted if spread else ():
             self.gradient_error[:, columns] = spread * process.sample_gradient_error(rng)
 
     def _fit(self, points: Array, changes: Array) -> None:
@@ -116,6 +116,6 @@ class UnitSurrogate:
                 )
             if comparing:
                 rivals.sort(key=lambda process: process.cost)
-            self._fitted.append((rivals[0], columns))
-        self._derivatives = Derivatives([process for process, _ in self._fitted])
+            self.fitted.append((rivals[0], columns))
+        self._derivatives = Derivatives([process for process, _ in self.fitted])
         self._refits += 1

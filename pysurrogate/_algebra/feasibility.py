@@ -1,0 +1,111 @@
+"""How far a point may be off each constraint, and how far it is. docs/scaling.md gives the rule."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysurrogate._algebra.algebra import Algebra
+from pysurrogate._algebra.evaluation import Assessment
+from pysurrogate._algebra.known import is_known
+from pysurrogate._problem.digits import last_place
+from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
+from pysurrogate._types import Array
+
+_KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
+_HALF = 0.51  # of an output's last place, within which some printed value must lie
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A constraint that a point does not meet exactly. Amounts are in the constraint's units."""
+
+    name: str
+    equality: bool
+    amount: float
+    size: float
+    wanted: float  # the tolerance
+    strict: float  # that, or what rounding leaves
+    loose: float  # what is accepted where `strict` cannot be had
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`shortfall` is 0 if all strict tolerances are met, and else the worst share of a loose one."""
+
+    distance: float  # the largest violation, as a share of its constraint's usual variation
+    shortfall: float
+    feasible: bool  # whether the inequalities are met strictly, and the equalities loosely
+
+
+class Feasibility:
+    """Arrays run over the inequalities and then the equalities."""
+
+    def __init__(self, algebra: Algebra) -> None:
+        self.algebra, self.problem = algebra, algebra.problem
+        self.rules = [*algebra.rules[0], *algebra.rules[1]]
+        # On a lattice nothing can be closed any further, and a small violation is a real one.
+        self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
+        self._variations = (0, np.empty(0))
+
+    @property
+    def variations(self) -> Array:
+        """How much each constraint usually varies."""
+        sizes = self.problem.sizes
+        if self._variations[0] != sizes.version:
+            gauge = sizes.at()
+            found = [r.size or gauge.variation(r.body) or gauge.size(r) for r in self.rules]
+            self._variations = sizes.version, np.array(found)
+        return self._variations[1]
+
+    @property
+    def usual_tolerances(self) -> Array:
+        """The tolerances of `Verdict.feasible` at a usual point, for judging predictions."""
+        if self.problem.tolerance is not None:
+            return np.full(len(self.rules), self.problem.tolerance)
+        caps = [math.inf if rule.equality else 1.0 for rule in self.rules]
+        return TOLERANCE * np.minimum(self.variations, caps)
+
+    def judge(self, assessment: Assessment) -> Verdict:
+        distance = float((assessment.excess / self.variations).max(initial=0.0))
+        breaches = [b for b in self.breaches(assessment) if b.amount > b.strict]
+        shortfall = max((b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0)
+        return Verdict(distance, shortfall, shortfall <= 1 and all(b.equality for b in breaches))
+
+    def breaches(self, assessment: Assessment) -> list[Breach]:
+        """Return the constraints that are not exactly met, the worst for its size first."""
+        excess, given = np.nan_to_num(assessment.excess, nan=np.inf, posinf=np.inf), self.problem.tolerance
+        places = np.flatnonzero(excess > 0)
+        if not len(places):
+            return []
+        gauge, found = self.problem.sizes.at(assessment.values), []
+        printing = self._printing(assessment) if given is None and self.algebra.rules[1] else 0 * excess
+        for place in places:
+            rule = self.rules[place]
+            size, wanted = gauge.size(rule), given
+            if wanted is not None:
+                strict = loose = wanted
+            else:
+                wanted = TOLERANCE * min(size, 1)
+                trusted = 0.0 if self.problem.sizes.provisional and not self._exact else wanted
+                strict = max(trusted, ROUNDING * gauge.magnitude(rule))
+                if is_known(self.problem.plan, rule):
+                    strict = max(strict, _KNOWN * gauge.variation(rule.body))
+                loose = strict if self._exact else max(strict, TOLERANCE * size)
+                loose += printing[place] if rule.equality and not self._exact else 0
+            found.append(Breach(rule.name, rule.equality, *map(float, (excess[place], size, wanted, strict, loose))))
+        return sorted(found, key=lambda breach: -breach.amount / breach.size)
+
+    def rounded_outputs(self, values: Array) -> dict[int, float]:
+        """Return the last place of each output that its simulator gives to few digits."""
+        sizes, outputs = self.problem.sizes, (n for u in self.problem.units for n in u.outputs)
+        places = {n: last_place(sizes.seen(n), values[n], sizes.variables[n]) for n in outputs}
+        return {number: place for number, place in places.items() if place}
+
+    def _printing(self, assessment: Assessment) -> Array:
+        """Return by how much each residual is uncertain, as simulators round their outputs."""
+        values, total = assessment.values, np.zeros(len(self.rules))
+        for number, place in self.rounded_outputs(values).items():
+            moved = self.algebra.assess(values, {number: values[number] + place})
+            total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)
+        return _HALF * np.nan_to_num(total, posinf=0)

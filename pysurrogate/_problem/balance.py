@@ -1,0 +1,155 @@
+"""Sizes for the variables that have none: each is as large as it takes to balance its equations."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pysurrogate._declaration.variable import Variable
+from pysurrogate._problem.walks import Walk, computed, terms
+from pysurrogate._problem.working_model import Rule, WorkingModel
+from pysurrogate._types import Array
+
+_STEPS = np.outer([1, -1], 10.0 ** np.arange(-40, 41))  # tried either way from a variable's value
+
+
+def balance(
+    working: WorkingModel, variables: Sequence[Variable], typical: Array, sizes: Array, pattern: Array
+) -> None:
+    """Fill the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one."""
+    _Balance(working, variables, typical, sizes, pattern).run()
+
+
+class _Balance:
+    def __init__(
+        self,
+        working: WorkingModel,
+        variables: Sequence[Variable],
+        typical: Array,
+        sizes: Array,
+        pattern: Array,
+    ) -> None:
+        self.working, self.variables = working, variables
+        self.typical, self.sizes, self.pattern = typical, sizes, pattern
+        goal = working.objective
+        self.goal = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
+        self.rules: dict[int, list[Rule]] = defaultdict(list)
+        for rule in (*working.rules, self.goal):
+            for number in rule.variables:
+                self.rules[number].append(rule)
+        self.unsized = {id(r): int(np.isnan(sizes[r.variables]).sum()) for r in working.rules}
+        self.values = [self._plausible(number) for number in range(len(sizes))]
+        self.value = Walk(lambda handle: self.values[working.number(handle)], computed)
+        self._terms: dict[int, dict[int, list[tuple[float, Any]]]] = {}
+        self._changes: dict[int, tuple[float, float]] = {}
+
+    def run(self) -> None:
+        """Go outwards from what has a size, first through the equations that lack only one."""
+        equalities = [rule for rule in self.working.rules if rule.equality]
+        ready = deque(rule for rule in equalities if self.unsized[id(rule)] == 1)
+        begun = deque(r for r in equalities if self.unsized[id(r)] < len(r.variables))
+        described = sorted(enumerate(self.variables), key=lambda v: (not v[1].start, not v[1].bounded))
+        rest = deque(number for number, _ in described)
+        while ready or begun or rest:
+            rules = [(ready or begun).popleft()] if ready or begun else []
+            for number in rules[0].variables if rules else [rest.popleft()]:
+                if np.isnan(self.sizes[number]):
+                    self._settle(number, rules if rules and self.unsized[id(rules[0])] == 1 else [])
+                    for rule in filter(lambda rule: rule.equality, self.rules[number]):
+                        self.unsized[id(rule)] -= 1
+                        if self.unsized[id(rule)] == 1:
+                            ready.append(rule)
+                        elif self.unsized[id(rule)] == len(rule.variables) - 1:
+                            begun.append(rule)
+        for number in np.flatnonzero(np.isnan(self.typical)):
+            self.typical[number] = self._guess(number, self.sizes[number])
+
+    def _settle(self, number: int, defining: list[Rule]) -> None:
+        """Size a variable by its equations or, failing those, by the least that anything suggests."""
+        variable, rules = self.variables[number], self.rules[number]
+        equalities = [rule for rule in rules if rule.equality]
+        if np.isnan(self.typical[number]):
+            roots = (self._root(number, rule) for rule in defining)
+            self.typical[number] = next(roots, np.nan)
+        for group in (defining, equalities):
+            if size := max((self._step(number, rule) for rule in group), default=0.0):
+                break
+        else:
+            steps = [self._step(number, rule) for rule in rules if not rule.equality]
+            own = [abs(self.typical[number]), variable.upper - variable.lower]
+            size = min((size for size in (*steps, *own) if 0 < size < math.inf), default=1.0)
+        self.sizes[number] = min(size, variable.upper - variable.lower or math.inf)
+        if np.isnan(self.typical[number]):
+            self.typical[number] = self._guess(number, self.sizes[number])
+        self.values[number] = self._plausible(number)
+        self.value.named.clear()
+
+    def _step(self, number: int, rule: Rule) -> float:
+        """Return the move that changes the rule as much as the sized variables do, or else 0."""
+        wanted, changes = self._others(rule)[0], np.abs(self._moved(number, rule))
+        steps = []
+        for change in changes if wanted else ():
+            if (index := int(np.argmax(change >= wanted))) and change[index - 1] > 0:
+                low, high = np.log(change[index - 1 : index + 1])
+                steps.append(_STEPS[0, index - 1] * 10 ** ((math.log(wanted) - low) / (high - low)))
+            elif index:
+                steps.append(_STEPS[0, index])
+        return min(steps, default=0.0)
+
+    def _root(self, number: int, rule: Rule) -> float:
+        """Return roughly the allowed value nearest zero at which the equality holds, or else NaN."""
+        self._changes.pop(id(rule), None)
+        variable, residuals = self.variables[number], self._others(rule)[1] + self._moved(number, rule)
+        sides, indices = np.nonzero(residuals[:, :-1] * np.sign(residuals[:, 1:]) < 0)
+        for index, side in sorted(zip(indices, sides)):
+            (near, far), (before, after) = _STEPS[side, index : index + 2], residuals[side, index : index + 2]
+            root = self.values[number][0] + near + (far - near) * before / (before - after)
+            if variable.lower < root < variable.upper:
+                return float(root)
+        return math.nan
+
+    def _others(self, rule: Rule) -> tuple[float, float]:
+        """Return how much the sized variables change a rule, or else its residual; and that."""
+        if id(rule) not in self._changes or len(rule.variables) < len(self.pattern[0]):
+            values = np.atleast_1d(self.value(rule.body))
+            bound = min(rule.lower, rule.upper, key=lambda end: abs(end - values[0]))
+            residual, finite = values[0] - bound, values[np.isfinite(values)]
+            change = float(np.ptp(finite)) if len(finite) else 0.0
+            wanted = change or (abs(residual) if math.isfinite(residual) else 0.0)
+            self._changes[id(rule)] = wanted, residual  # a long rule is too slow to do for each
+        return self._changes[id(rule)]
+
+    def _moved(self, number: int, rule: Rule) -> Array:
+        """Return the change in a rule for each of the steps in one variable."""
+        if id(rule) not in self._terms:
+            self._terms[id(rule)] = holders = defaultdict(list)
+            for factor, part in terms(rule.body):
+                for other in self.working.variables_in(part):
+                    holders[other].append((factor, part))
+        trials = self.values[number][0] + np.append(0, _STEPS)
+
+        def leaf(handle: Any) -> Any:
+            other = self.working.number(handle)
+            return trials if other == number else self.values[other][0]
+
+        self.value.leaf, usual = leaf, self.value.leaf
+        self.value.named.clear()
+        parts = [factor * self.value(part) for factor, part in self._terms[id(rule)][number]]
+        self.value.leaf = usual
+        self.value.named.clear()
+        with np.errstate(all="ignore"):
+            return sum(part[1:] - part[0] for part in parts).reshape(_STEPS.shape)
+
+    def _plausible(self, number: int) -> Array:
+        """Return a variable's usual value, followed by values within its size of that."""
+        variable, size = self.variables[number], np.nan_to_num(self.sizes[number])
+        usual = self._guess(number, size) if np.isnan(self.typical[number]) else self.typical[number]
+        values = usual + size * np.append(0, self.pattern[number])
+        return np.clip(values, min(variable.lower, usual), max(variable.upper, usual))
+
+    def _guess(self, number: int, size: float) -> float:
+        """Return a value inside the bounds and off zero, where many functions are undefined."""
+        variable = self.variables[number]
+        return min(max(size / 2, variable.lower + size / 2), variable.upper - size / 2)

@@ -1,0 +1,101 @@
+"""Which point is the answer, and what the user is told of its constraints."""
+
+from pysurrogate._algebra.feasibility import Breach
+from pysurrogate._algebra.known import is_known
+from pysurrogate._problem.sizes import TOLERANCE
+from pysurrogate.solvers._search import Point, Search
+
+_PRICE = 10  # of a violation, in objective sizes for each size of its constraint
+_SUBSTANTIAL = 1e-4  # of the objective's size: a smaller gain is not worth a looser answer
+_ACTIVE = 1e-4  # a slack below this share of a constraint's size counts as none
+_ON_BOUND = 1e-7  # likewise, of a variable's size
+_NAMED = 3  # constraints in a message
+_BINDS = 0.01  # a tolerance above this share of a constraint's size hardly lets it bind
+
+
+def closest(search: Search, points: list[Point]) -> Point | None:
+    """Return the best of the points within the loose tolerances, at a price on what they lack."""
+    price = _PRICE * search.objective_size
+    near = [point for point in points if point.feasible] or [p for p in points if p.shortfall <= 1]
+    return min(near, key=lambda point: point.objective + price * point.violation, default=None)
+
+
+def final_point(search: Search) -> tuple[Point | None, bool]:
+    """Return the point to report, and whether it counts as feasible.
+
+    That is the best accepted one, unless the run has ended while a far better one was all but closed.
+    """
+    answer, rival = search.answer, closest(search, search.usable)
+    if rival is None:
+        return search.best, False
+    if answer and answer.objective - rival.objective <= _SUBSTANTIAL * search.objective_size:
+        return answer, True
+    return (answer if answer and answer is search.best else rival), True
+
+
+def violated(search: Search, point: Point) -> list[Breach]:
+    """Return the constraints that miss their tolerance, the furthest off for its size first."""
+    assert point.assessment is not None
+    return [b for b in search.feasibility.breaches(point.assessment) if b.amount > b.wanted]
+
+
+def remark(search: Search, point: Point, feasible: bool) -> str:
+    """Return what the run's message must say of the constraints, if anything."""
+    assert point.assessment is not None
+    breaches = violated(search, point)
+    worst = ", ".join(
+        f"'{b.name}' by {b.amount:.3g} ({b.amount / b.size:.2g} of its size)" for b in breaches[:_NAMED]
+    )
+    if not feasible:
+        return f" No point is feasible; the best one violates {worst}."
+    if not breaches:
+        return ""
+    variables = search.problem.working.variables
+    rounded = [f"'{variables[n].name}'" for n in search.feasibility.rounded_outputs(point.assessment.values)]
+    cause = "its terms are large"
+    if rounded and any(b.amount > TOLERANCE * b.size for b in breaches):
+        cause = f"the simulator gives {', '.join(rounded[:_NAMED])} to few digits"
+    return (
+        f" The answer misses the usual tolerance, and is accepted as the closest that the run could"
+        f" get, since {cause}: it is off {worst}."
+    )
+
+
+def active(search: Search, point: Point) -> list[str]:
+    """Return the bounds on which inputs lie, and the inequalities that bind."""
+    assert point.assessment is not None
+    problem, values = search.problem, point.assessment.values
+    inputs = [n for unit in problem.units if unit.name in point.simulations for n in unit.inputs]
+    names = []
+    for number in dict.fromkeys([*problem.plan.searched, *inputs]):
+        variable = problem.working.variables[number]
+        if number in problem.plan.searched:  # with the bounds that were derived for it
+            variable = problem.space.variables[problem.plan.searched.index(number)]
+        size = abs(values[number]) if variable.log else problem.sizes.variables[number]
+        for side, bound in (("lower", variable.lower), ("upper", variable.upper)):
+            free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
+            if free and abs(values[number] - bound) <= _ON_BOUND * size:
+                names.append(f"{side} bound of {variable.name}")
+    gauge, given = problem.sizes.at(values), problem.tolerance or 0.0
+    for rule, residual in zip(search.algebra.rules[0], point.assessment.inequalities):
+        in_force = rule.variables and (rule.guard is None or values[rule.guard] > 0.5)
+        if in_force and -residual <= _ACTIVE * gauge.size(rule) and residual <= max(given, _ACTIVE * gauge.size(rule)):
+            names.append(rule.name)
+    return list(dict.fromkeys(names))
+
+
+def too_small(search: Search, only_known: bool) -> list[str]:
+    """Return the constraints that the user's own tolerance leaves all but free."""
+    problem, feasibility = search.problem, search.feasibility
+    if not problem.tolerance:
+        return []
+    best = search.best and search.best.assessment
+    gauge = problem.sizes.at(best.values if best else None)
+    links = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
+    return [
+        rule.name
+        for rule in feasibility.rules
+        if rule.variables and rule.name not in links
+        if not only_known or is_known(problem.plan, rule)
+        if problem.tolerance >= _BINDS * gauge.size(rule)
+    ]

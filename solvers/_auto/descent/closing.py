@@ -1,0 +1,47 @@
+"""Closing: Newton steps that take a point's equalities from a millionth to their tolerance."""
+
+import numpy as np
+
+from pysurrogate.solvers._answer import closest
+from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
+from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._search import Point, Search
+
+
+def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: Point) -> Steps:
+    """Step until a point is accepted, or else concede the closest. Return the points, that one last.
+
+    A simulator that rounds does not answer a short step at all. So after a miss, and at once if it
+    is known to round, the step holds the outputs as they are.
+    """
+    assert start.assessment is not None
+    points, centre, misses = [start], start, 0
+    holding = bool(search.feasibility.rounded_outputs(start.assessment.values))
+    while not search.accepts(centre) and misses < constants.CLOSING_MISSES:
+        surrogate.update(centre)
+        with surrogate.held(holding):
+            step = subproblem.solve(_limits(search, centre))
+        point = None
+        if step and step.infeasibility <= constants.CLOSING_FALL * centre.violation:
+            point = yield Proposal(step.z, "search", step.hint)
+        while point and not point.done:
+            yield WAIT
+        points += [point] if point and point.usable else []
+        if point and point.shortfall < constants.CLOSING_FALL * centre.shortfall:
+            centre, misses = point, 0
+        else:
+            holding, misses = not holding, misses + 1
+    if not search.accepts(centre) and (centre := closest(search, points) or centre).feasible:
+        search.concede(centre.shortfall)
+    return [*points, centre]
+
+
+def _limits(search: Search, centre: Point) -> StepLimits:
+    """Return a small box, in which discrete variables and those on a bound stay."""
+    space, z = search.space, centre.z
+    radius = max(constants.CLOSING_REACH * centre.violation, constants.LEAST_CLOSING_RADIUS)
+    stays = space.discrete | (z <= space.low) | (z >= space.high)
+    low, high = (np.where(stays, z, space.snap(z + side * radius)) for side in (-1, 1))
+    return StepLimits(centre, low, high, back_off=True, restoration=True, closing=True)
