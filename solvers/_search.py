@@ -1,6 +1,7 @@
 """What a method sees of a run: the points so far, those under way, and the budget."""
 
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._declaration.simulator import Simulation
-from pysurrogate._problem.sizes import objective_size
+from pysurrogate._problem.samples import objective_size
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import design, distances, farthest
@@ -46,7 +47,7 @@ class Point:
 
 
 class Search:
-    """Holds the points of a run. Methods read it and may `concede`; only the loop adds to it."""
+    """Holds the points of a run. Methods read it, and may `resize` and `concede`; only the loop adds to it."""
 
     def __init__(self, algebra: Algebra, ledger: Ledger, budget: int, seed: int | None) -> None:
         self.algebra, self.problem = algebra, algebra.problem
@@ -139,6 +140,14 @@ class Search:
             return point
         moved = self.space.to_unit(values)
         return np.where(np.abs(moved - point) > 1e-6, moved, point)
+
+    def resize(self, sizes: Mapping[int, float]) -> None:
+        """Give some unbounded variables, by column, other sizes. Points keep their values."""
+        self.algebra.resize({self.problem.plan.searched[j]: size for j, size in sizes.items()})
+        self.space, self.region = self.problem.space, self.algebra.region
+        self._exact = [{} for _ in self._exact]
+        for row, point in enumerate(self.points):
+            self._taken[row] = point.z = self.locate(point.values)
 
     def finish(self) -> Steps:
         """Wait until nothing is under way."""

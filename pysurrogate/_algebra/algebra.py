@@ -50,6 +50,12 @@ class Algebra:
     def penalty(self) -> PenaltyProblem:
         return PenaltyProblem(self.problem, self._solver or find_solver(None))
 
+    def resize(self, sizes: Mapping[int, float]) -> None:
+        """Do as `Problem.resize`, and lay out the region again."""
+        problem = self.problem
+        problem.resize(sizes)
+        self.region = known_region(problem.working, problem.plan, problem.space)
+
     def proven_infeasible(self) -> str:
         """Return why the algebra alone has no solution, if tightening or SCIP proves that."""
         problem = self.problem

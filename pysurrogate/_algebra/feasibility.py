@@ -8,11 +8,12 @@ import numpy as np
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.known import is_known
-from pysurrogate._problem.digits import last_place
+from pysurrogate._problem.samples import last_place
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._types import Array
 
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
+_GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 
 
@@ -91,7 +92,7 @@ class Feasibility:
                 strict = max(trusted, ROUNDING * gauge.magnitude(rule))
                 if is_known(self.problem.plan, rule):
                     strict = max(strict, _KNOWN * gauge.variation(rule.body))
-                loose = strict if self._exact else max(strict, TOLERANCE * size)
+                loose = strict if self._exact else max(strict, TOLERANCE * min(size, _GROWTH * self.variations[place]))
                 loose += printing[place] if rule.equality and not self._exact else 0
             found.append(Breach(rule.name, rule.equality, *map(float, (excess[place], size, wanted, strict, loose))))
         return sorted(found, key=lambda breach: -breach.amount / breach.size)

@@ -25,7 +25,8 @@ class PenaltyProblem:
 
     def __init__(self, problem: Problem, solver: Any) -> None:
         self.working, self.searched = problem.working, problem.plan.searched
-        self.space, self.sizes, self._solver = problem.space, problem.sizes, solver
+        self._log, self._discrete = problem.space.log, problem.space.discrete
+        self.sizes, self._solver = problem.sizes, solver
         self._subsolver: Subsolver | None = None
         self._last: Array | None = None  # solution, from which the next solve starts
 
@@ -47,15 +48,18 @@ class PenaltyProblem:
     def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:
         """Return the best values of the hidden variables for given searched ones and outputs."""
         held = {
-            n: (v, v) for n, v, whole in zip(self.searched, values, self.space.discrete) if whole
+            n: (v, v) for n, v, whole in zip(self.searched, values, self._discrete) if whole
         }
-        if hint is not None and not self.space.discrete.all():
+        if hint is not None and not self._discrete.all():
             held = self.choices(hint) | held  # a step that is a little off must not switch them
         links = self._input_links(values) | dict(outputs)
         start = self._holding(values, hint)
         start[list(outputs)] = list(outputs.values())
         found = self.solve(start, links, held)
         if found is None and hint is not None:
+            return self.settle(values, outputs, None)
+        if found is None and self._last is not None:  # that may have been a wild point
+            self._last = None
             return self.settle(values, outputs, None)
         if found is None:
             found = start
@@ -82,7 +86,7 @@ class PenaltyProblem:
         block.slack = pyo.Var(list(links), [1, -1], domain=pyo.NonNegativeReals, initialize=0)
         block.rules = pyo.ConstraintList()
         sizes = self.sizes.variables.copy()
-        sizes[self.searched] = np.where(self.space.log, start[self.searched], sizes[self.searched])
+        sizes[self.searched] = np.where(self._log, start[self.searched], sizes[self.searched])
         for number, target in links.items():
             gap = scaled.translate(self.working.handles[number] - target) / float(sizes[number])
             block.rules.add(gap == block.slack[number, 1] - block.slack[number, -1])

@@ -13,13 +13,15 @@ from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
 _STEPS = np.outer([1, -1], 10.0 ** np.arange(-40, 41))  # tried either way from a variable's value
+_WILD = 1e6  # times its usual change; no size may take a rule further,
+_STEEP = 1e3  # if that is within so many usual steps, as under an exponential
 
 
 def balance(
-    working: WorkingModel, variables: Sequence[Variable], typical: Array, sizes: Array, pattern: Array
+    working: WorkingModel, variables: Sequence[Variable], searched: list[int], typical: Array, sizes: Array, pattern: Array
 ) -> None:
     """Fill the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one."""
-    _Balance(working, variables, typical, sizes, pattern).run()
+    _Balance(working, variables, searched, typical, sizes, pattern).run()
 
 
 class _Balance:
@@ -27,11 +29,12 @@ class _Balance:
         self,
         working: WorkingModel,
         variables: Sequence[Variable],
+        searched: list[int],
         typical: Array,
         sizes: Array,
         pattern: Array,
     ) -> None:
-        self.working, self.variables = working, variables
+        self.working, self.variables, self.searched = working, variables, set(searched)
         self.typical, self.sizes, self.pattern = typical, sizes, pattern
         goal = working.objective
         self.goal = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
@@ -69,34 +72,30 @@ class _Balance:
     def _settle(self, number: int, defining: list[Rule]) -> None:
         """Size a variable by its equations or, failing those, by the least that anything suggests."""
         variable, rules = self.variables[number], self.rules[number]
-        equalities = [rule for rule in rules if rule.equality]
         if np.isnan(self.typical[number]):
-            roots = (self._root(number, rule) for rule in defining)
-            self.typical[number] = next(roots, np.nan)
-        for group in (defining, equalities):
-            if size := max((self._step(number, rule) for rule in group), default=0.0):
+            self.typical[number] = next((self._root(number, rule) for rule in defining), np.nan)
+        steps = {id(rule): self._steps(number, rule) for rule in rules}
+        for group in (defining, [rule for rule in rules if rule.equality]):
+            if size := max((steps[id(rule)][0] for rule in group), default=0.0):
                 break
         else:
-            steps = [self._step(number, rule) for rule in rules if not rule.equality]
             own = [abs(self.typical[number]), variable.upper - variable.lower]
-            size = min((size for size in (*steps, *own) if 0 < size < math.inf), default=1.0)
-        self.sizes[number] = min(size, variable.upper - variable.lower or math.inf)
+            size = _least([*(step for step, _ in steps.values()), *own]) or 1.0
+        self.sizes[number] = _least([size, variable.upper - variable.lower, *(wild for _, wild in steps.values())])
         if np.isnan(self.typical[number]):
             self.typical[number] = self._guess(number, self.sizes[number])
         self.values[number] = self._plausible(number)
         self.value.named.clear()
 
-    def _step(self, number: int, rule: Rule) -> float:
-        """Return the move that changes the rule as much as the sized variables do, or else 0."""
-        wanted, changes = self._others(rule)[0], np.abs(self._moved(number, rule))
-        steps = []
-        for change in changes if wanted else ():
-            if (index := int(np.argmax(change >= wanted))) and change[index - 1] > 0:
-                low, high = np.log(change[index - 1 : index + 1])
-                steps.append(_STEPS[0, index - 1] * 10 ** ((math.log(wanted) - low) / (high - low)))
-            elif index:
-                steps.append(_STEPS[0, index])
-        return min(steps, default=0.0)
+    def _steps(self, number: int, rule: Rule) -> tuple[float, float]:
+        """Return the moves that change the rule as much as the sized variables do, and wildly more."""
+        (wanted, residual), changes = self._others(rule), np.abs(self._moved(number, rule))
+        if number in self.searched and 0 < abs(residual) < math.inf:  # it has that far to go
+            wanted = abs(residual)
+        if not wanted:
+            return 0.0, 0.0
+        usual, wild = (_least([_step(row, wanted * times) for row in changes]) for times in (1, _WILD))
+        return usual, wild if wild < _STEEP * usual else 0.0
 
     def _root(self, number: int, rule: Rule) -> float:
         """Return roughly the allowed value nearest zero at which the equality holds, or else NaN."""
@@ -153,3 +152,17 @@ class _Balance:
         """Return a value inside the bounds and off zero, where many functions are undefined."""
         variable = self.variables[number]
         return min(max(size / 2, variable.lower + size / 2), variable.upper - size / 2)
+
+
+def _step(changes: Array, wanted: float) -> float:
+    """Return the step at which the changes, taken as a power of it, reach `wanted`, or else 0."""
+    if not (index := int(np.argmax(changes >= wanted))):
+        return 0.0
+    if not changes[index - 1] > 0:
+        return _STEPS[0, index]
+    low, high = np.log(changes[index - 1 : index + 1])
+    return _STEPS[0, index - 1] * 10 ** ((math.log(wanted) - low) / (high - low))
+
+
+def _least(sizes: list[float]) -> float:
+    return min((size for size in sizes if 0 < size < math.inf), default=0.0)

@@ -1,6 +1,7 @@
 """A Pyomo model, read once: what to search, and in which order its units are simulated."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -40,11 +41,9 @@ class Problem:
         self.explicit, self.units = plan.explicit, plan.order
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
-        self.sizes = sizes = Sizes(working, variables, plan.searched)
-        for number in plan.searched:
-            if not variables[number].bounded:
-                variables[number] = replace(variables[number], size=float(sizes.variables[number]))
-        self.space = Space([variables[number] for number in plan.searched])
+        self._searched = {number: variables[number] for number in plan.searched}
+        self.sizes = Sizes(working, self._searched)
+        self.space = self._space()
         for unit in self.units:
             _describe(unit, working, variables)
 
@@ -70,6 +69,16 @@ class Problem:
             (str(working.objective), working.objective_size, self.tolerance),
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    def resize(self, sizes: Mapping[int, float]) -> None:
+        """Lay out the space again, with these sizes for some of its unbounded variables."""
+        for number, size in sizes.items():
+            self.sizes.resize(number, size)
+        self.space = self._space()
+
+    def _space(self) -> Space:
+        sizes = self.sizes.variables.tolist()
+        return Space([v if v.bounded else replace(v, size=sizes[n]) for n, v in self._searched.items()])
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]

@@ -5,13 +5,15 @@ offsets matter. docs/scaling.md gives the rules.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import balance
+from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
 from pysurrogate._problem.walks import Walk, computed, terms
 from pysurrogate._problem.working_model import Rule, WorkingModel
@@ -23,11 +25,9 @@ ROUNDING = 1e-14  # of its largest term, by which a sum of some terms may be off
 _PROBES = 16  # points round a place, over which an expression's variation is measured,
 _PROBE_WIDTH = 0.01  # within this share of each variable's size
 _VALUES = 8  # of each variable are learnt from; later points crowd round optima
-_OBJECTIVES = 20  # likewise
-_BETTER = 0.25  # the share of them that counts; on a steep function the rest are far too large
+_SURPRISE, _MOST_POINTS = 10, 40  # an output so many sizes out is learnt from too, up to a limit
 _APART = 0.01  # of some searched variable's size, for a point to teach something new
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
-_UNIFORM = 1 / (1 - math.sqrt(0.5))  # an even sample's range, over its median distance of two values
 # The least size of a constraint whose terms are all near zero, as a share of its variation:
 _ZERO_TERMS = 1e-3  # if no constant says how small they are meant to be
 _ZERO_EQUALITY = 1e-6  # an equality's in any case, which cannot be met by a margin
@@ -40,10 +40,9 @@ class Sizes:
     their changes.
     """
 
-    def __init__(
-        self, working: WorkingModel, variables: Sequence[Variable], searched: Sequence[int] = ()
-    ) -> None:
-        self.working, self._described, self._searched = working, variables, list(searched)
+    def __init__(self, working: WorkingModel, searched: Mapping[int, Variable]) -> None:
+        self.working, self._searched = working, list(searched)
+        self._described = variables = [searched.get(n, v) for n, v in enumerate(working.variables)]
         self._lower, self._upper = np.reshape([(v.lower, v.upper) for v in variables], (-1, 2)).T
         self._outputs = [number for unit in working.units for number in unit.outputs]
         even = np.linspace(-1, 1, _PROBES)
@@ -59,16 +58,24 @@ class Sizes:
         gaps = np.abs(self._seen - values)[:, self._searched] / self.variables[self._searched]
         near = np.flatnonzero(gaps.max(axis=1, initial=0) < _APART)
         before = np.isfinite(self._seen).sum(axis=0)
-        if len(near):  # it may add what an earlier point left unknown
-            row = self._seen[near[0]]
-            row[:] = np.where(np.isfinite(row), row, values)
-        elif (np.isfinite(values) & (before < _VALUES)).any():
+        outputs = self._outputs
+        far = np.abs(values - self.typical)[outputs] > _SURPRISE * self.variables[outputs]
+        far &= ~(self._seen == values)[:, outputs].any(axis=0)
+        surprise = far.any() and len(self._seen) < _MOST_POINTS
+        if len(near) and not surprise:  # it may add what an earlier point left unknown
+            self._seen[near] = np.where(np.isfinite(self._seen[near]), self._seen[near], values)
+        elif surprise or (np.isfinite(values) & (before < _VALUES)).any():
             self._seen = np.vstack([self._seen, values])
         after = np.isfinite(self._seen).sum(axis=0)
         doubled = (after > before) & (after <= _VALUES) & (after & (after - 1) == 0)
-        if doubled.any():
+        if changed := bool(surprise or doubled.any()):
             self._estimate()
-        return bool(doubled.any())
+        return changed
+
+    def resize(self, number: int, size: float) -> None:
+        """Set the size of a searched variable that has no bounds to give it one."""
+        self._described[number] = replace(self._described[number], size=size)
+        self._estimate()
 
     @property
     def provisional(self) -> bool:
@@ -85,15 +92,16 @@ class Sizes:
         values = self.typical if values is None else values
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
         probes = values + _PROBE_WIDTH * self.variables[:, None] * self._pattern
-        lower, upper = np.minimum(self._lower[:, None], values), np.maximum(self._upper[:, None], values)
-        return Gauge(self.working, np.hstack([values, np.clip(probes, lower, upper)]))
+        lower, upper = self._lower[:, None], self._upper[:, None]
+        probes = np.where((lower <= values) & (values <= upper), np.clip(probes, lower, upper), probes)
+        return Gauge(self.working, np.hstack([values, probes]))
 
     def _estimate(self) -> None:
         count = len(self._described)
         typical, spreads = np.full(count, np.nan), np.zeros(count)
         for number, variable in enumerate(self._described):
             if len(seen := self.seen(number)):
-                typical[number], spreads[number] = seen[(len(seen) - 1) // 2], spread(seen)
+                typical[number], spreads[number] = seen[(len(seen) - 1) // 2], middle_range(seen)
             elif variable.start is not None:
                 typical[number] = min(max(variable.start, variable.lower), variable.upper)
         sizes = np.array([v.size or (1.0 if v.integer else np.nan) for v in self._described])
@@ -106,16 +114,14 @@ class Sizes:
             elif variable.bounded or variable.start or variable.size:
                 sizes[number] = reach(variable)
         for number in self._outputs:
-            if np.isnan(sizes[number]):
-                sizes[number] = spreads[number] or abs(typical[number]) or np.nan
-        if self.version:  # the space is laid out by these
-            sizes[self._searched] = self.variables[self._searched]
+            if np.isnan(sizes[number]) and len(seen := self.seen(number)):
+                sizes[number] = honest_range(seen) or abs(typical[number]) or np.nan
         derived = np.isnan(sizes)
-        balance(self.working, self._described, typical, sizes, self._pattern)
+        balance(self.working, self._described, self._searched, typical, sizes, self._pattern)
         # A variable that has stayed on a bound so far may still move, so its spread is only a floor.
+        derived[self._searched] = False  # their spread is our own doing
         sizes[derived] = np.maximum(sizes, spreads)[derived]
         derived[self._outputs] = [not self._described[n].size for n in self._outputs]
-        derived[self._searched] = False
         sizes[derived] = np.maximum(sizes, _LEAST_SIZE * np.abs(typical))[derived]
         self.typical, self.variables = typical, sizes
         self.version += 1
@@ -158,19 +164,6 @@ class Gauge:
                 constant += value
         bound = min(rule.lower, rule.upper, key=lambda end: abs(end - constant - sum(parts)))
         return [abs(bound - constant) if math.isfinite(bound) else 0.0, *map(abs, parts)]
-
-
-def spread(distinct: Array) -> float:
-    """Return the range of a sample of distinct values, unmoved by a few wild ones."""
-    first, second = np.triu_indices(len(distinct), 1)
-    distances = np.sort(np.abs(distinct[first] - distinct[second]))
-    return _UNIFORM * float(distances[(len(distances) - 1) // 2]) if len(distances) else 0.0
-
-
-def objective_size(values: Sequence[float]) -> float:
-    """Return how far the better ones of a run's first objectives lie above the least, or else 0."""
-    gaps = np.subtract(values[:_OBJECTIVES], min(values, default=0.0))
-    return float(np.quantile(gaps[gaps > 0], _BETTER, method="lower")) if gaps.any() else 0.0
 
 
 def _middle(variable: Variable) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pysurrogate._problem.sizes import objective_size
+from pysurrogate._problem.samples import objective_size
 from pysurrogate._runs.estimate import FEWEST_VALUES, Estimate, estimate_minimum
 from pysurrogate._runs.record import RunRecord
 from pysurrogate._types import Record

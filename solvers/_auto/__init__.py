@@ -4,7 +4,7 @@ docs/auto.md gives the formulas, under the names that are used here.
 """
 
 from pysurrogate.solvers._auto.descent.descent import Descent
-from pysurrogate.solvers._auto.exploration import constants
+from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.restarts import next_start
 from pysurrogate.solvers._auto.scales import Scales
@@ -15,10 +15,12 @@ from pysurrogate.solvers._search import Search
 def auto(search: Search) -> Steps:
     inputs = max(len(unit.inputs) for unit in search.problem.units)
     unbounded = bool(search.space.local.all())
-    # 1. A design: at least what a linear model needs.
+    # 1. A design: at least what a linear model needs. It also sizes the unbounded variables.
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA
     ample = min(ample, int(constants.GLOBAL_SHARE * search.budget))
+    probed = yield from probes.probe(search)
     yield from search.design("maximin", inputs + 1 if unbounded else max(inputs + 1, ample))
+    yield from probes.resize(search, probed)
     # 2. The global phase. Under noise it is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not unbounded:

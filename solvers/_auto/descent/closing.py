@@ -13,13 +13,15 @@ from pysurrogate.solvers._search import Point, Search
 def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: Point) -> Steps:
     """Step until a point is accepted, or else concede the closest. Return the points, that one last.
 
-    A simulator that rounds does not answer a short step at all. So after a miss, and at once if it
-    is known to round, the step holds the outputs as they are.
+    A simulator that rounds does not answer a short step at all. So after a miss, and at once where
+    rounding is the likely cause, the step holds the outputs as they are.
     """
     assert start.assessment is not None
     points, centre, misses = [start], start, 0
-    holding = bool(search.feasibility.rounded_outputs(start.assessment.values))
-    while not search.accepts(centre) and misses < constants.CLOSING_MISSES:
+    rounded = bool(search.feasibility.rounded_outputs(start.assessment.values))
+    holding = rounded or not start.feasible
+    allowed = constants.CLOSING_MISSES if rounded or start.feasible else 1
+    while not search.accepts(centre) and misses < allowed:
         surrogate.update(centre)
         with surrogate.held(holding):
             step = subproblem.solve(_limits(search, centre))

@@ -48,7 +48,7 @@ class Descent:
             if not trials and self._needs_closing(step):
                 self._closed += yield from close(search, self.surrogate, self.subproblem, region.centre)
                 self.points += self._closed
-                region.centre = self._closed[-1]
+                region.centre = self._closed[-1] if self._closed[-1].feasible else region.centre
                 continue
             if step is None and not trials:
                 return min(self.points, key=self.scales.rank)
@@ -90,7 +90,9 @@ class Descent:
             return False
         behind = search.answer.objective - centre.objective if search.answer else np.inf
         if not centre.feasible:  # what ordinary steps cannot remove may be a simulator's rounding
-            stuck = step is None or self.region.misses > 0
+            assert centre.assessment is not None
+            rounded = search.feasibility.rounded_outputs(centre.assessment.values)
+            stuck = step is None or (bool(rounded) and self.region.misses > 0)
             small = centre.violation < constants.CLOSABLE
             return stuck and small and behind > 0 and not self._closed and bool(search.problem.coupling_equalities)
         if step is None or search.target_met or search.remaining <= constants.CLOSING_STEPS:

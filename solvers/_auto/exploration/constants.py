@@ -6,6 +6,14 @@ GLOBAL_SHARE = 0.25  # of the budget, at most, before the first descent; descent
 GLOBAL_BUDGET_PER_INPUT = 30  # a larger budget goes to more basins, not to a longer global phase
 POINTS_BETWEEN_DESCENTS = 3  # enough to offer a new start, too few to delay it
 
+# Probes of unbounded variables. An effect is a change in a result, as a share of its usual one.
+PROBE = 0.1  # the length of a probe, which is as far as a design reaches
+FAINT = 1e-3  # a variable of less effect would seem to have none to the surrogates
+LEAST_CHANGE = 1e-5  # of a result's level; the usual change counts as no less
+WILD = 1e4  # a probe that changes a result by so many times its level has gone far too far,
+NARROWING = 1e-3  # and the size is cut to this share
+RESIZING_ROUNDS = 4  # enough for twelve decades
+
 # Candidates
 UNIFORM_CANDIDATES = 200  # anywhere, to find new basins
 NEAR_CANDIDATES, NEAR_WIDTH = 200, 0.2  # round good points, which uniform ones seldom come near

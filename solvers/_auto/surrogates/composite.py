@@ -29,13 +29,14 @@ class Composite:
         axes = self._step * np.eye(search.space.size)
         self._stencil = np.vstack([np.zeros(search.space.size), axes, -axes])
         self.units = {
-            unit.name: UnitSurrogate(search.ledger[unit], *_sized(unit, search), local)
+            unit.name: UnitSurrogate(search.ledger[unit], _own_space(unit, search), local)
             for unit in search.problem.units
         }
 
     def update(self, centre: Point) -> None:
-        for surrogate in self.units.values():
-            surrogate.update(centre)
+        sizes = self.search.problem.sizes.variables
+        for unit in self.search.problem.units:
+            self.units[unit.name].update(centre, sizes[unit.outputs])
 
     @contextlib.contextmanager
     def sampled_gradients(self, spread: float) -> Iterator[None]:
@@ -109,14 +110,15 @@ class Composite:
         return self.units[unit.name].space.to_unit(table.T)
 
 
-def _sized(unit: PlacedUnit, search: Search) -> tuple[Space, Array]:
-    """Return the unit's own cube, with computed inputs at their sizes, and its outputs' sizes."""
+def _own_space(unit: PlacedUnit, search: Search) -> Space:
+    """Return the unit's own cube, with computed inputs at their sizes."""
     sizes, variables = search.problem.sizes, []
+    searched = dict(zip(search.problem.plan.searched, search.space.variables))
     for number, variable in zip(unit.inputs, unit.input_variables):
-        if number not in search.problem.plan.searched:
-            variable = replace(variable, start=sizes.typical[number], size=sizes.variables[number])
-        variables.append(variable)
-    return Space(variables), sizes.variables[unit.outputs]
+        own = searched.get(number)
+        start, size = (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number])
+        variables.append(replace(variable, start=start, size=size))
+    return Space(variables)
 
 
 def _coarseness(search: Search) -> float:

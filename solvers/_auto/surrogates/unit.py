@@ -20,9 +20,9 @@ class UnitSurrogate:
     `gradient_error` is added to the posterior mean's gradients. It is zero unless sampled.
     """
 
-    def __init__(self, account: Account, space: Space, sizes: Array, local: bool) -> None:
+    def __init__(self, account: Account, space: Space, local: bool) -> None:
         self.account, unit = account, account.unit
-        self.space, self._sizes = space, sizes  # the latter are the outputs'
+        self.space = space
         self.outputs, self.noisy = len(unit.output_variables), unit.simulator.noisy
         self._window = samples.window(space.size, local and not self.noisy)
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
@@ -39,8 +39,8 @@ class UnitSurrogate:
         self.centre, self.at_centre = np.full(space.size, 0.5), np.zeros(self.outputs)
         self.gradient_error = np.zeros((space.size, self.outputs))
 
-    def update(self, centre: Point) -> None:
-        """Refit if the centre or the history has changed."""
+    def update(self, centre: Point, sizes: Array) -> None:
+        """Refit if the centre or the history has changed. `sizes` are the outputs'."""
         unit, known = self.account.unit, list(self.account.successes)
         anchor = centre.simulations.get(unit.name) or (known[-1] if known else None)
         if anchor is None or self._state == (len(known), id(anchor)):
@@ -60,7 +60,7 @@ class UnitSurrogate:
         rows = samples.nearest(points - self.centre, changes, self._window, self.noisy)
         self.fitted = []
         if len(rows) and self.space.size:
-            self._fit(points[rows], samples.clip_outliers(changes[rows], self._sizes))
+            self._fit(points[rows], samples.clip_outliers(changes[rows], sizes))
 
     def mean(self, points: Array) -> Array:
         values = self.at_centre + (points - self.centre) @ self.gradient_error

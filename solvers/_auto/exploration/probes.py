@@ -1,0 +1,76 @@
+"""Sizes for unbounded variables from the first simulations, where the model gives none or a poor one."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.exploration import constants
+from pysurrogate.solvers._method import Proposal, Steps
+from pysurrogate.solvers._search import Point, Search
+
+Probes = dict[int, Point]  # by the column in which each differs from the start
+
+
+def probe(search: Search) -> Generator[Any, Any, Probes]:
+    """Size torn streams by the start's outputs, and move each other unbounded variable alone."""
+    problem, space = search.problem, search.space
+    own = [problem.working.variables[number] for number in problem.plan.searched]
+    columns = [j for j in np.flatnonzero(space.local & ~space.log & ~space.integer) if not own[j].size]
+    if not columns:
+        return {}
+    yield from search.finish()
+    search.resize({j: problem.sizes.variables[problem.plan.searched[j]] for j in columns})
+    started = [j for j in columns if own[j].start is not None]
+    return (yield from _moves(search, started)) if search.usable else {}
+
+
+def resize(search: Search, probes: Probes) -> Steps:
+    """Widen each variable whose probe changed next to nothing, and narrow one that was wild."""
+    for _ in range(constants.RESIZING_ROUNDS if probes else 0):
+        yield from search.finish()
+        variables = search.space.variables
+        factors = {j: _factor(search, j, point) for j, point in probes.items()}
+        sizes = {j: (variables[j].size or 1) * factor for j, factor in factors.items() if factor != 1}
+        if not sizes:
+            return
+        search.resize(sizes)
+        probes = yield from _moves(search, list(sizes))
+
+
+def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
+    space, start, probes = search.space, search.usable[0].z, {}
+    for column in columns:
+        z = start.copy()
+        z[column] += constants.PROBE * (1 if z[column] + constants.PROBE <= space.high[column] else -1)
+        if point := (yield Proposal(z, "design")):
+            probes[column] = point
+    return probes
+
+
+def _factor(search: Search, column: int, point: Point) -> float:
+    """Return by how much to multiply the size of the variable that was moved to give `point`."""
+    start, variable = search.usable[0], search.space.variables[column]
+    is_guess = not variable.start  # a start value other than zero is seldom far too large
+    if not point.usable:
+        return constants.NARROWING if is_guess else 1
+    level = np.abs(_results(start))
+    change = np.abs(_results(point) - _results(start))
+    if is_guess and np.any((level > 0) & (change > constants.WILD * level)):
+        return constants.NARROWING
+    # A change is small only if it is so beside the others too, as the level may be an offset.
+    largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
+    usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
+    usual = np.where(usual > 0, usual, largest)
+    effect = float((change / np.where(usual > 0, usual, 1)).max())
+    if point is start or effect >= constants.FAINT:
+        return 1
+    if not effect:  # lost in rounding, or truly none: the variable's own unit is the only clue
+        return max(1, 1 / (variable.size or 1))
+    return (constants.PROBE / effect) ** 0.5  # enough if the effect is quadratic
+
+
+def _results(point: Point) -> Array:
+    assert point.assessment is not None
+    return np.hstack([point.objective, point.assessment.inequalities, point.assessment.equalities])
