@@ -12,6 +12,7 @@ from pyomo.contrib.trustregion.examples import example1, example2
 
 from benchmarks import ours, pairs, suite
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from pysurrogate._simulation.records import latest_run
 from pysurrogate.casestudies import CASES, problems, throughput, wastewater, watershed
 
 Job = tuple[Callable[[], Any], dict[str, Any], Callable[[], float]]  # model, options and reference
@@ -111,7 +112,7 @@ def run_job(group: str, name: str, seed: int) -> Row:
         "reference": goal,
         "sense": int(sense),
         "calls": calls,
-        "budget": run._opening["max_evals"],
+        "budget": latest_run(run._record.records)[0]["max_evals"],
         "seconds": (time.process_time() - began - run.history["seconds"].sum()) / calls,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "residual": pairs.residual(pairs.PAIRS[name], model)

@@ -259,4 +259,6 @@ def _nearly_solved(results: Any) -> bool:
         ending.maxTimeLimit,
         ending.minStepLength,
     )
+    # Ipopt and its ports report a step too short for rounding as they do their limit of iterations.
+    stopped |= "toosmall" in str(results.solver.message).replace(" ", "").lower()
     return stopped and len(results.solution) > 0

@@ -11,10 +11,14 @@ from pyomo.core.expr import identify_variables
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._fits.fit import Fit
 from pysurrogate._problem.components import units_of
+from pysurrogate._problem.scaling import check_unscaled
 from pysurrogate.errors import ModelError, SurrogateWarning
+
+_SMALL = 0.01  # an output that varies less has few digits within a solver's tolerance
 
 
 def embed(unit: UnitBlock, fit: Fit, mixed_integer: bool) -> None:
+    check_unscaled(unit)
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
     _check_names(unit, fit, list(outputs))
     inputs = {name: unit.inputs[name] / _units(unit.inputs[name]) for name in fit.inputs}
@@ -23,9 +27,15 @@ def embed(unit: UnitBlock, fit: Fit, mixed_integer: bool) -> None:
         name: fit.models[name].expression(inputs, block=block if mixed_integer else None)
         for name in outputs
     }
-    block.equations = pyo.Constraint(
-        list(outputs), rule=lambda _, name: outputs[name] == formulas[name] * _units(outputs[name])
-    )
+
+    def equation(_: Any, name: str) -> Any:
+        """A small output's is magnified, or a solver's absolute tolerance would leave it free."""
+        output, formula = outputs[name], formulas[name] * _units(outputs[name])
+        values = fit.models[name].values_
+        size = float(np.ptp(values) or abs(values[0]) or 1)
+        return output == formula if size >= _SMALL else (output - formula) / size == 0
+
+    block.equations = pyo.Constraint(list(outputs), rule=equation)
     unit.del_component("unfitted")
     unit.del_component("surrogate")
     unit.surrogate = block

@@ -29,7 +29,8 @@ class FitRecord:
     def span(self, name: str, shares: Array) -> Array:
         """Return the values at these shares of an input's sampled range."""
         column = self.column(name)
-        lower, upper = column.min(), column.max() + (np.ptp(column) == 0) * 1e-6
+        lower, upper = column.min(), column.max()
+        upper += (lower == upper) * 1e-6 * (abs(upper) or 1)
         if self.is_log(name):
             return lower * (upper / lower) ** shares
         return lower + shares * (upper - lower)

@@ -9,7 +9,7 @@ from pysurrogate.solvers._acquisition import log_expected_improvement
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
-from pysurrogate.solvers._papers.landscape import Landscape, capped, logged
+from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Search
 
 
@@ -22,20 +22,19 @@ def ego(search: Search, initial: int | None, tolerance: float, constraints: str)
     while True:
         # 2. Kriging, on logarithms if the values span decades.
         landscape = Landscape(search, constraints)
-        plain = capped(landscape.values) if landscape.penalised else landscape.values
-        values = logged(plain)
+        values, floor = landscape.kriging_values()
         least = float(values[landscape.sampled.index(landscape.best)])
         kriging = Kriging().fit(landscape.points, values)
         # 3. The point of most expected improvement, away from those under way.
         point, loss = global_minimum(
             landscape.admitting(improvement_loss(search, kriging, least)), search, landscape.best.z
         )
-        # 4. Stop when that is under 1% of the best value, or 0.01 on a log scale.
+        # 4. Stop when that is under 1% of the best value's lead, or 0.01 on a log scale.
         small = (
-            small + 1 if np.exp(-loss) < tolerance * (abs(least) if values is plain else 1) else 0
+            small + 1 if np.exp(-loss) < tolerance * (landscape.lead if floor is None else 1) else 0
         )
         if small >= 3 and landscape.best.feasible:
-            return f"The expected improvement has fallen below {tolerance:g} of the best value."
+            return f"The expected improvement has fallen below {tolerance:g} of the best value's lead."
         yield spaced(search, point)
 
 
@@ -63,7 +62,8 @@ EGO = Method(
             "tolerance",
             0.01,
             checks.non_negative,
-            "Stop when the expected improvement stays under this share of the best value.",
+            "Stop when the expected improvement stays under this share of the best value's lead over"
+            " the next few.",
         ),
         options.constraints(),
     ),

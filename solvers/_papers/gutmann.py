@@ -29,8 +29,8 @@ def gutmann(search: Search, initial: int | None, cycle: int, constraints: str) -
         # 3. A target below that minimum: far below at the cycle's start, just below at its end.
         highest = np.quantile(values, 1 - place / (cycle + 1), method="lower")
         depth = (1 - place / cycle) ** 2 * (highest - lowest)
-        if depth <= 0 and landscape.least - lowest < 1e-6 * max(1, abs(landscape.least)):
-            depth = 1e-2 * min(max(1, abs(landscape.least)), np.ptp(values) or 1)
+        if depth <= 0 and landscape.least - lowest < 1e-6 * search.objective_size:
+            depth = 1e-2 * min(search.objective_size, np.ptp(values) or np.inf)
         # 4. The point at which the target would bend the surface least.
         if depth > 0 and isinstance(surface, RBF):
             bumps = landscape.admitting(

@@ -11,7 +11,7 @@ from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.ego import improvement_loss
 from pysurrogate.solvers._papers.inner import Function, particle_swarm
-from pysurrogate.solvers._papers.landscape import Landscape, capped, logged
+from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Search
 
 
@@ -28,8 +28,7 @@ def kriging_gradient(
         # 2. Kriging for the objective, and for the largest constraint value (eq. 13).
         landscape = Landscape(search, constraints)
         best = landscape.best
-        plain = capped(landscape.values) if landscape.penalised else landscape.values
-        values = logged(plain)
+        values, floor = landscape.kriging_values()
         least = float(values[landscape.sampled.index(best)])
         kriging = Kriging().fit(landscape.points, values)
         worst = _worst_constraint(landscape) if landscape.constrained else None
@@ -51,10 +50,10 @@ def kriging_gradient(
         previous = descender
         rules = {
             "the expected improvement is small": (
-                np.exp(-loss) < tolerance * (abs(least) if values is plain else 1)
-                and gain < tolerance * abs(least)
+                np.exp(-loss) < tolerance * (landscape.lead if floor is None else 1)
+                and gain < tolerance * landscape.lead
             ),
-            "the actual improvement is small": 0 < gain < tolerance / 100 * abs(best.objective),
+            "the actual improvement is small": 0 < gain < tolerance / 100 * landscape.lead,
             f"the best value has stood for {patience} iterations": no_update >= patience,
             f"the kriging minimum has not moved for {patience} iterations": no_move >= patience,
         }
@@ -77,7 +76,7 @@ def _likely_feasible(loss: Function, worst: Kriging | None) -> Function:
 
 def _descend(search: Search, kriging: Kriging, worst: Kriging | None, start: Array) -> Array:
     stencil = 1e-5 * np.vstack([np.eye(len(start)), -np.eye(len(start))])
-    scale = np.std(kriging.values_) or 1
+    level, scale = kriging.values_.min(), np.std(kriging.values_) or 1
 
     def slope(model: Kriging, point: Array) -> Array:
         return np.subtract(*np.split(model.predict(point + stencil), 2)) / 2e-5
@@ -89,7 +88,7 @@ def _descend(search: Search, kriging: Kriging, worst: Kriging | None, start: Arr
     }
 
     def objective(z: Array) -> tuple[float, Array]:
-        return kriging.predict(z[None])[0] / scale, slope(kriging, z) / scale
+        return (kriging.predict(z[None])[0] - level) / scale, slope(kriging, z) / scale
 
     return slsqp(objective, start, (search.space.low, search.space.high), [limit] if limit else [])
 
@@ -104,8 +103,8 @@ KRIGING_GRADIENT = Method(
             "tolerance",
             1e-4,
             checks.non_negative,
-            "The relative expected improvement that counts as small. A hundredth of it is a small"
-            " actual one.",
+            "The expected improvement that counts as small, as a share of the best value's lead over"
+            " the next few. A hundredth of it is a small actual one.",
         ),
         Option(
             "patience",

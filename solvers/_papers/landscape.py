@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.base import clone
 
+from pysurrogate._problem.samples import objective_size
 from pysurrogate._types import Array
 from pysurrogate.errors import SurrogateWarning
 from pysurrogate.models import RBF, Polynomial, Surrogate
@@ -13,33 +14,31 @@ from pysurrogate.solvers._search import Point, Search
 
 Penalty = Callable[[Array, Array, Array], Array]  # of objectives, violations and feasibility
 
+_FLOOR = 0.03  # of the objective's size, by which the logarithm's zero lies below the least value
+_DECADES = 3e3  # values that rise so many times further above it are fitted by their logarithms
 _MOST_POINTS = 2000  # the best so many are fitted
 
 
 def barrier(objectives: Array, violations: Array, feasible: Array) -> Array:
     """Put each infeasible point above the worst feasible one (Mueller eqs. 4.3 and 5.3)."""
-    return np.where(feasible, objectives, objectives[feasible].max() + 100 * violations)
+    penalties = 100 * _span(objectives, feasible) * violations
+    return np.where(feasible, objectives, objectives[feasible].max() + penalties)
 
 
 def scaled_penalty(objectives: Array, violations: Array, feasible: Array) -> Array:
-    """Add a share of the worst feasible value's magnitude (Mueller eqs. 4.4 and 4.5)."""
-    size = max(abs(objectives[feasible].max()), np.ptp(objectives[feasible]), 1e-12)
-    return objectives + size * np.where(feasible, 0, violations / (violations.max() or 1))
+    """Add a share of the feasible values' range (Mueller eqs. 4.4 and 4.5, there of the worst)."""
+    shares = np.where(feasible, 0, violations / (violations.max() or 1))
+    return objectives + _span(objectives, feasible) * shares
+
+
+def _span(objectives: Array, feasible: Array) -> float:
+    return float(np.ptp(objectives[feasible]) or np.ptp(objectives) or 1)
 
 
 def capped(values: Array) -> Array:
     """Replace values above the median by it, which keeps an interpolant from swinging."""
     median = np.median(values)
     return np.minimum(values, median) if median > values.min() else values
-
-
-def logged(values: Array) -> Array:
-    """Return the logarithms of positive values that span more than three decades."""
-    return (
-        np.log(values)
-        if values.max() > 1e3 * np.quantile(values, 0.1) and values.min() > 0
-        else values
-    )
 
 
 def fitted(model: Surrogate, points: Array, values: Array) -> Surrogate:
@@ -59,7 +58,10 @@ class Landscape:
     """The `values` to minimise at `points`, under the chosen handling of constraints.
 
     Until a point is feasible they are the total violation (Mueller eq. 5.2). Failed points take
-    the worst value. `best` is the point to search round.
+    the worst value. `best` is the point to search round. Each constraint counts in its size.
+
+    Where a paper takes a share of the best value, which would depend on where zero lies, `lead`
+    stands for it: how far that value is below the next best few.
     """
 
     def __init__(self, search: Search, constraints: str, penalty: Penalty = barrier) -> None:
@@ -82,6 +84,7 @@ class Landscape:
         self.constrained = bool(feasible.any() and not self.penalised and not feasible.all())
         self.best = sampled[0 if feasible.any() else int(values.argmin())]
         self.least = float(values[sampled.index(self.best)])
+        self.lead = objective_size(np.sort(values).tolist()) or 1.0
         values = np.minimum(
             values, self.least + 1e12 * (np.median(np.abs(values - self.least)) or 1)
         )
@@ -90,6 +93,18 @@ class Landscape:
 
     def fit(self, model: Surrogate, values: Array | None = None) -> Surrogate:
         return fitted(model, self.points, self.values if values is None else values)
+
+    def kriging_values(self) -> tuple[Array, float | None]:
+        """Return the values, capped if penalised. If they span decades, return logarithms instead.
+
+        These are of the height above a floor, which then comes with them.
+        """
+        values = capped(self.values) if self.penalised else self.values
+        depth = _FLOOR * self.search.objective_size
+        if not self.best.feasible or np.ptp(values) <= _DECADES * depth:
+            return values, None
+        floor = float(values.min()) - depth
+        return np.log(values - values.min() + depth), floor
 
     def violation(self, points: Array) -> Array:
         """Return the violation that the known constraints and the constraints' surfaces predict."""
@@ -101,25 +116,21 @@ class Landscape:
         region = self.search.region
         if region.residuals is None:
             return np.zeros(len(points)) + predicted
-        below, _ = region.residuals(region.space.to_values(points))  # the loop repairs equalities
-        return (
-            np.maximum(np.nan_to_num(below, nan=1e30) - 0, 0).sum(axis=1) + predicted
-        )
+        return region.excess(points, equalities=False) + predicted  # the loop repairs equalities
 
     def admitting(self, function: Callable[[Array], Array]) -> Callable[[Array], Array]:
         """Return `function`, with points that are predicted infeasible behind all others."""
 
         def guarded(points: Array) -> Array:
             violation = self.violation(points)
-            return np.where(violation > 0, 1e100 * (1 + violation), function(points))
+            return np.where(violation > 0, 1e100 * (1 + np.minimum(violation, 1e30)), function(points))
 
         return guarded
 
 
 def _limits(search: Search, point: Point) -> Array:
     assert point.assessment is not None
-    return (
-        point.assessment.inequalities
-        if search.problem.explicit
-        else np.array([point.violation * (not point.feasible)])
-    )
+    if not search.problem.explicit:
+        return np.array([point.violation * (not point.feasible)])
+    inequalities = point.assessment.inequalities
+    return inequalities / search.feasibility.variations[: len(inequalities)]

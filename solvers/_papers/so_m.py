@@ -42,7 +42,7 @@ def so_m(
         surface = _best_surface(landscape, values, rule, mixing)
         # 5. The surface's minimum if it swings wildly, and else one point for each group of targets.
         lowest_point, lowest = global_minimum(landscape.admitting(surface), search, leader.z)
-        wild = lowest < landscape.least - 0.1 * abs(landscape.least)
+        wild = lowest < landscape.least - 0.1 * landscape.lead
         points = [lowest_point] if wild or strategy == "B" else []
         if not wild or search.distance(lowest_point[None])[0] <= SPACING:
             targets = lowest - _DEPTHS * (np.ptp(values) or 1)

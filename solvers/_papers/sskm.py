@@ -12,7 +12,7 @@ from pysurrogate.models import Kriging
 from pysurrogate.sampling._designs import distances, farthest
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.landscape import Landscape, capped, logged
+from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Point, Search
 
 _DUPLICATE = 0.02  # the distance within which the reference set keeps one solution
@@ -73,9 +73,8 @@ class _LazyKriging:
 
     def chances(self, points: Array) -> Array:
         landscape = Landscape(self.search, self.constraints)
-        plain = capped(landscape.values) if landscape.penalised else landscape.values
-        values = logged(plain)
-        self.is_log = values is not plain
+        values, self.floor = landscape.kriging_values()
+        self.least, self.lead = landscape.least, landscape.lead
         self.kriging = Kriging("matern52", length_scale=self.scales).fit(landscape.points, values)
         self.scales = self.kriging.length_scale_
         gain = values[landscape.sampled.index(landscape.best)] - self.kriging.predict(points)
@@ -85,13 +84,16 @@ class _LazyKriging:
     def watch(self, point: Point | None) -> None:
         if point is not None:
             predicted = float(self.kriging.predict(point.z[None])[0])
-            self.watched.append((point, np.exp(min(predicted, 700)) if self.is_log else predicted))
+            if self.floor is not None:
+                predicted = self.floor + np.exp(min(predicted, 700))
+            self.watched.append((point, predicted))
 
     def finished(self) -> list[Point]:
         done = [(point, value) for point, value in self.watched if point.done]
         self.watched = [pair for pair in self.watched if not pair[0].done]
-        if any(abs(point.objective - value) > self.tolerance * abs(value) for point, value in done):
-            self.scales = None
+        for point, value in done:
+            if abs(point.objective - value) > self.tolerance * (abs(value - self.least) + self.lead):
+                self.scales = None
         return [point for point, _ in done if point.usable]
 
 
@@ -172,7 +174,8 @@ SSKM = Method(
             "tolerance",
             0.05,
             checks.non_negative,
-            "The relative error of a prediction that has the length scales estimated again.",
+            "The error of a prediction that has the length scales estimated again, as a share of its"
+            " height above the best values.",
         ),
         options.constraints(),
     ),

@@ -34,7 +34,7 @@ def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: P
         if point and point.shortfall < constants.CLOSING_FALL * centre.shortfall:
             centre, misses = point, 0
         else:
-            holding, misses = not holding, misses + 1
+            holding, misses = not holding and point is not None, misses + 1
     if not search.accepts(centre) and (centre := closest(search, points) or centre).feasible:
         search.concede(centre.shortfall)
     return [*points, centre]

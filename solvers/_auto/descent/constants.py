@@ -11,6 +11,8 @@ LEAST_RADIUS = 1e-9  # shorter steps change the objective by no more than roundi
 POOR_RATIO = 0.1  # up to here a step is a miss, and the region shrinks
 GOOD_RATIO = 0.6  # above this it grows,
 GROWTH = 2  # to so many times the step's length
+EXACT_RATIO = 1e-3  # a ratio this near one, where a variable is unbounded, may mean too small a size,
+UNBOUNDED_GROWTH = 10  # so the region grows by this instead
 SHRINK = 0.75  # after a miss; slower than is usual, as each miss also improves the surrogates
 SHRINK_INPUTS = 4  # with more inputs it shrinks still slower: a miss more often means ignorance
 MISS_LENGTHS = 100  # a region is first cut to so many lengths of the missed step,
@@ -88,7 +90,7 @@ CLOSING_STEPS = 3  # Newton steps from a millionth to rounding, kept back at the
 CLOSING_MISSES = 2  # in a row, after which the simulator is taken to allow no more
 CLOSING_FALL = 0.5  # a step that leaves more of the shortfall is a miss
 CLOSING_REACH = 1e3  # the region's radius, in violations,
-LEAST_CLOSING_RADIUS = 1e-5  # but at least this, which a solver can tell from a point
+LEAST_CLOSING_RADIUS = 1e-4  # but at least this, which a solver can tell from a point
 CLOSABLE = 1e-3  # a larger violation is none that a simulator's rounding would leave
 
 # Guards against rounding

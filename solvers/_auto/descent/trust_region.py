@@ -149,7 +149,9 @@ class TrustRegion:
         elif ratio > constants.POOR_RATIO:
             self.misses = 0
             if ratio > constants.GOOD_RATIO:
-                self.radius = max(self.radius, constants.GROWTH * length)
+                exact = self.space.local.any() and abs(ratio - 1) < constants.EXACT_RATIO
+                growth = constants.UNBOUNDED_GROWTH if exact else constants.GROWTH
+                self.radius = max(self.radius, growth * length)
             if not self.space.local.any():
                 self.radius = min(self.radius, constants.LARGEST_RADIUS)
         elif not point.usable:
