@@ -1,5 +1,7 @@
 """Which point is the answer, and what the user is told of its constraints."""
 
+import numpy as np
+
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.known import is_known
 from pysurrogate._problem.sizes import TOLERANCE
@@ -7,6 +9,7 @@ from pysurrogate.solvers._search import Point, Search
 
 _PRICE = 10  # of a violation, in objective sizes for each size of its constraint
 _SUBSTANTIAL = 1e-4  # of the objective's size: a smaller gain is not worth a looser answer
+_APART = 1e-3  # in the unit cube; a point nearer the answer owes its gain to its violation
 _ACTIVE = 1e-4  # a slack below this share of a constraint's size counts as none
 _ON_BOUND = 1e-7  # likewise, of a variable's size
 _NAMED = 3  # constraints in a message
@@ -28,9 +31,10 @@ def final_point(search: Search) -> tuple[Point | None, bool]:
     answer, rival = search.answer, closest(search, search.usable)
     if rival is None:
         return search.best, False
-    if answer and answer.objective - rival.objective <= _SUBSTANTIAL * search.objective_size:
-        return answer, True
-    return (answer if answer and answer is search.best else rival), True
+    if answer is None:
+        return rival, True
+    gain, apart = answer.objective - rival.objective, np.abs(answer.z - rival.z).max(initial=0)
+    return rival if gain > _SUBSTANTIAL * search.objective_size and apart > _APART else answer, True
 
 
 def violated(search: Search, point: Point) -> list[Breach]:
@@ -90,7 +94,7 @@ def too_small(search: Search, only_known: bool) -> list[str]:
     if not problem.tolerance:
         return []
     best = search.best and search.best.assessment
-    gauge = problem.sizes.at(best.values if best else None)
+    gauge = problem.sizes.at(best.values if best else problem.sizes.typical)
     links = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
     return [
         rule.name

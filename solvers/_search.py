@@ -188,6 +188,7 @@ class Search:
             self.failed.append(point)
             return
         self.usable.append(point)
+        self.feasibility.observe(assessment)
         if self._judged_by == self.problem.sizes.version:
             self._rank([self.judged(point)], self.best, self.answer)
         else:

@@ -95,8 +95,7 @@ class Algebra:
                 searched = target in plan.searched or variables[target].discrete
                 if output in outputs and not searched:
                     everything[target] = outputs[output]
-        rules = [*self.rules[0], *self.rules[1]]
-        return Assessment(*self.penalty.assess(everything, rules), everything)
+        return self.penalty.assess(everything, self.rules)
 
     def _assessment(self, registers: Registers) -> Assessment:
         objective, below, zero = self.split(gather(registers, self._results, ()))
@@ -107,7 +106,8 @@ class Algebra:
         problem, sizes = self.problem, self.problem.sizes
         known = np.full(len(problem.working.variables), np.nan)
         known[problem.plan.searched], known[list(outputs)] = values, list(outputs.values())
-        sizes.learn(known)
+        if sizes.is_surprise(known):
+            sizes.learn(known)
         everything, before = self.penalty.settle(values, outputs, hint), sizes.variables
         idle = [n for unit in problem.units for n in unit.outputs if n not in outputs]
         known = everything.copy()

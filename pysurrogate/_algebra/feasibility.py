@@ -1,6 +1,7 @@
 """How far a point may be off each constraint, and how far it is. docs/scaling.md gives the rule."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from pysurrogate._types import Array
 
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
+_LATEST = 200  # values of each output, from which its rounding is told
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 
 
@@ -47,6 +49,8 @@ class Feasibility:
         self.rules = [*algebra.rules[0], *algebra.rules[1]]
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
+        outputs = (number for unit in self.problem.units for number in unit.outputs)
+        self._latest: dict[int, deque[float]] = {number: deque(maxlen=_LATEST) for number in outputs}
         self._variations = (0, np.empty(0))
 
     @property
@@ -54,9 +58,7 @@ class Feasibility:
         """How much each constraint usually varies."""
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
-            gauge = sizes.at()
-            found = [r.size or gauge.variation(r.body) or gauge.size(r) for r in self.rules]
-            self._variations = sizes.version, np.array(found)
+            self._variations = sizes.version, np.array([sizes.usual(rule)[1] for rule in self.rules])
         return self._variations[1]
 
     @property
@@ -67,6 +69,12 @@ class Feasibility:
         caps = [math.inf if rule.equality else 1.0 for rule in self.rules]
         return TOLERANCE * np.minimum(self.variations, caps)
 
+    def observe(self, assessment: Assessment) -> None:
+        """Take note of a new point, which may change the verdicts on earlier ones."""
+        for number, seen in self._latest.items():
+            seen.append(assessment.values[number])
+        self.problem.sizes.refine(zip(self.rules, assessment.excess), assessment.values)
+
     def judge(self, assessment: Assessment) -> Verdict:
         distance = float((assessment.excess / self.variations).max(initial=0.0))
         breaches = [b for b in self.breaches(assessment) if b.amount > b.strict]
@@ -76,8 +84,10 @@ class Feasibility:
     def breaches(self, assessment: Assessment) -> list[Breach]:
         """Return the constraints that are not exactly met, the worst for its size first."""
         excess, given = np.nan_to_num(assessment.excess, nan=np.inf, posinf=np.inf), self.problem.tolerance
-        places = np.flatnonzero(excess > 0)
-        if not len(places):
+        places = np.flatnonzero(excess > 0).tolist()
+        if given is None:
+            places = [p for p in places if self.problem.sizes.matters(self.rules[p], excess[p])]
+        if not places:
             return []
         gauge, found = self.problem.sizes.at(assessment.values), []
         printing = self._printing(assessment) if given is None and self.algebra.rules[1] else 0 * excess
@@ -99,8 +109,8 @@ class Feasibility:
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
         """Return the last place of each output that its simulator gives to few digits."""
-        sizes, outputs = self.problem.sizes, (n for u in self.problem.units for n in u.outputs)
-        places = {n: last_place(sizes.seen(n), values[n], sizes.variables[n]) for n in outputs}
+        sizes = self.problem.sizes.variables
+        places = {n: last_place(np.array(seen), values[n], sizes[n]) for n, seen in self._latest.items()}
         return {number: place for number, place in places.items() if place}
 
     def _printing(self, assessment: Assessment) -> Array:

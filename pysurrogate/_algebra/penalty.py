@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.scaled import ScaledModel
 from pysurrogate._algebra.subsolver import Ranges, Subsolver
 from pysurrogate._problem.problem import Problem
@@ -17,6 +18,7 @@ from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
 _PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
+_TRACE = 1e3  # times its variation near the start, which caps the size of a predicted output
 _INPUT_WEIGHT = 30  # an input's slack costs more than an output's, so that outputs give way first
 
 
@@ -80,6 +82,17 @@ class PenaltyProblem:
 
         `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
         """
+        while (found := self._solve(start, links, ranges, objective, limits)) is not None:
+            self.load(found)
+            residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)
+            if not self.sizes.refine(((r, abs(x) if r.equality else x) for r, x in residuals), found):
+                break
+            start = found
+        return found
+
+    def _solve(
+        self, start: Array, links: Mapping[int, Any], ranges: Ranges, objective: Any, limits: Sequence[Any]
+    ) -> Array | None:
         scaled = self.subsolver.scaled
         scaled.model.del_component("links")
         scaled.model.links = block = pyo.Block()
@@ -87,8 +100,11 @@ class PenaltyProblem:
         block.rules = pyo.ConstraintList()
         sizes = self.sizes.variables.copy()
         sizes[self.searched] = np.where(self._log, start[self.searched], sizes[self.searched])
+        gauge = self.sizes.at(start)
         for number, target in links.items():
-            gap = scaled.translate(self.working.handles[number] - target) / float(sizes[number])
+            # An output that has become a trace must not be cheap to give way on.
+            size = min(float(sizes[number]), _TRACE * gauge.variation(target) or np.inf)
+            gap = scaled.translate(self.working.handles[number] - target) / size
             block.rules.add(gap == block.slack[number, 1] - block.slack[number, -1])
         cost = sum(
             (_INPUT_WEIGHT if number in self.searched else 1) * part
@@ -97,7 +113,7 @@ class PenaltyProblem:
         for limit in limits:
             block.rules.add(scaled.translate(limit) <= 0)
         if objective is None:
-            size = self.working.objective_size or self.sizes.at(start).variation(self.working.objective)
+            size = self.working.objective_size or gauge.variation(self.working.objective)
             level = float(np.nan_to_num(self.objective(start), posinf=0, neginf=0))
             objective = (self.working.objective - level) / (size or 1)
         scaled.model.goal.set_value(scaled.translate(objective) + _PENALTY * cost)
@@ -112,19 +128,11 @@ class PenaltyProblem:
         self.load(values)
         return _value(self.working.objective)
 
-    def assess(self, values: Array, rules: Sequence[Rule]) -> tuple[float, Array, Array]:
-        """Return the objective, and the residuals of the inequalities and equalities in `rules`."""
+    def assess(self, values: Array, rules: tuple[list[Rule], list[Rule]]) -> Assessment:
+        """Return the objective, and the residuals of these inequalities and equalities."""
         objective = self.objective(values)
-        inequalities, equalities = [], []
-        for rule in rules:
-            chosen = rule.guard is None or values[rule.guard] > 0.5
-            body = _value(rule.body)
-            if rule.equality:
-                equalities.append(body - rule.lower if chosen else 0.0)
-            else:
-                excess = np.maximum(body - rule.upper, rule.lower - body)
-                inequalities.append(excess if chosen else 0.0)
-        return objective, np.array(inequalities), np.array(equalities)
+        below, zero = (np.array([_residual(rule, values) for rule in side]) for side in rules)
+        return Assessment(objective, below, zero, values)
 
     def proves_infeasible(self) -> bool:
         """Return whether the algebra provably has no solution, even with all outputs free."""
@@ -145,6 +153,14 @@ class PenaltyProblem:
     def load(self, values: Array) -> None:
         for handle, value in zip(self.working.handles, values.tolist()):
             handle.set_value(value, skip_validation=True)
+
+
+def _residual(rule: Rule, values: Array) -> float:
+    """Return an equality's difference or an inequality's excess, once `values` are loaded."""
+    if rule.guard is not None and values[rule.guard] < 0.5:
+        return 0.0
+    body = _value(rule.body)
+    return body - rule.lower if rule.equality else np.maximum(body - rule.upper, rule.lower - body)
 
 
 def _value(expression: Any) -> float:

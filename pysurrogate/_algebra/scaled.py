@@ -39,8 +39,7 @@ class ScaledModel:
         self.translate = Walk(lambda handle: unscaled.get(id(handle), handle), share=self._share)
         for number, variable in enumerate(working.variables):
             self.restrict(number, variable.lower, variable.upper, fix=False)
-        gauge = sizes.at()
-        self.rule_sizes = [gauge.size(rule) for rule in working.rules]
+        self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
         self.bodies = [self.translate(r.body) / s for r, s in zip(working.rules, self.rule_sizes)]
         self.constraints = [
             model.rules.add((finite(rule.lower / size), body, finite(rule.upper / size)))

@@ -70,7 +70,7 @@ class _Balance:
             self.typical[number] = self._guess(number, self.sizes[number])
 
     def _settle(self, number: int, defining: list[Rule]) -> None:
-        """Size a variable by its equations or, failing those, by the least that anything suggests."""
+        """Size a variable by its equations, or else by the other rules, or else by its own values."""
         variable, rules = self.variables[number], self.rules[number]
         if np.isnan(self.typical[number]):
             self.typical[number] = next((self._root(number, rule) for rule in defining), np.nan)
@@ -79,8 +79,8 @@ class _Balance:
             if size := max((steps[id(rule)][0] for rule in group), default=0.0):
                 break
         else:
-            own = [abs(self.typical[number]), variable.upper - variable.lower]
-            size = _least([*(step for step, _ in steps.values()), *own]) or 1.0
+            own = [abs(variable.start or 0), variable.upper - variable.lower]
+            size = _least([step for step, _ in steps.values()]) or _least(own) or 1.0
         self.sizes[number] = _least([size, variable.upper - variable.lower, *(wild for _, wild in steps.values())])
         if np.isnan(self.typical[number]):
             self.typical[number] = self._guess(number, self.sizes[number])

@@ -29,8 +29,8 @@ def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
     try:
         return _tightened(working, [(rule, 0.0) for rule in rules])
     except Infeasible:  # perhaps only by rounding, or by less than an answer may be
-        gauge = Sizes(working, {}).at()
-        margins = [TOLERANCE * gauge.size(r) if tolerance is None else tolerance for r in rules]
+        sizes = Sizes(working, {})
+        margins = [TOLERANCE * sizes.usual(r)[0] if tolerance is None else tolerance for r in rules]
         return _tightened(working, list(zip(rules, margins)))
 
 

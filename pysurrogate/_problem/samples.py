@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal, DecimalTuple
 
 import numpy as np
 
@@ -14,9 +13,8 @@ _BETTER = 0.25  # the share of them that counts; on a steep function the rest ar
 _MARKER_GAP = 1e12  # whatever it is,
 _ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 and -9999 do
 _SAME = 1e-12  # values that differ by less than this share are equal but for rounding
-_FEWEST_VALUES = 3  # one or two may be round by chance
-_DIGITS = range(3, 10)  # fewer are counts or table entries, and more are no hindrance
-_COARSEST = 0.01  # of the output's size; larger steps are the output's own, not a printer's
+_NEIGHBOURS = 5  # the nearest so many values must lie on a grid, which chance would not give
+_GRIDS = (3e-9, 1e-3)  # the finest that can be told, of the value; the coarsest of a printer, of the size
 
 
 def honest_range(distinct: Array) -> float:
@@ -25,7 +23,7 @@ def honest_range(distinct: Array) -> float:
     values = distinct[np.argsort(np.abs(distinct - median))]
     gaps = np.abs(values - median)
     for kept in range(max(2, len(values) // 2), len(values)):
-        is_round = len(_written(values[kept]).digits) <= _MARKER_DIGITS
+        is_round = math.isclose(float(f"{values[kept]:.{_MARKER_DIGITS}g}"), values[kept], rel_tol=_SAME)
         if _SAME * abs(median) < gaps[kept - 1] < gaps[kept] / (_ROUND_MARKER_GAP if is_round else _MARKER_GAP):
             return float(np.ptp(values[:kept]))
     return float(np.ptp(values))
@@ -42,23 +40,21 @@ def objective_size(values: Sequence[float]) -> float:
     return float(np.quantile(gaps[gaps > 0], _BETTER, method="lower")) if gaps.any() else 0.0
 
 
-def last_place(seen: Array, value: float, size: float) -> float:
-    """Return one unit in the last printed place of `value`, or 0 if the output is not rounded.
+def last_place(earlier: Array, value: float, size: float) -> float:
+    """Return the step to which an output is rounded near `value`, or 0 if it is not.
 
-    `seen` holds earlier values of it. They may have a fixed number of digits, or of decimals.
+    That is the greatest common divisor of its differences, which survives a change of units.
     """
-    values = np.unique(np.append(seen, value))
-    values = values[np.isfinite(values) & (values != 0)]
-    if len(values) < _FEWEST_VALUES:
+    gaps = np.unique(np.abs(earlier - value))
+    gaps = gaps[gaps > 0][:_NEIGHBOURS]
+    if len(gaps) < _NEIGHBOURS:
         return 0.0
-    written = [_written(number) for number in values]
-    digits = max(len(number.digits) for number in written)
-    exponent = min(int(number.exponent) for number in written)
-    if value and math.isfinite(value):
-        exponent = max(exponent, math.floor(math.log10(abs(value))) - digits + 1)
-    return 10.0**exponent if digits in _DIGITS and 10.0**exponent <= _COARSEST * size else 0.0
-
-
-def _written(number: float) -> DecimalTuple:
-    """Return thirteen digits, so that a change of units by a power of ten hides no rounding."""
-    return Decimal(f"{number:.13g}").normalize().as_tuple()
+    magnitude, step = abs(value) + gaps[-1], 0.0
+    for gap in gaps.tolist():
+        larger = gap
+        while step > _GRIDS[0] * magnitude:  # Euclid's algorithm
+            larger, step = step, abs(math.remainder(larger, step))
+        step = gap / max(round(gap / larger), 1)  # which has less rounding error than `larger`
+    counts = np.round(gaps / step)
+    on_grid = counts.all() and np.abs(gaps - counts * step).max() < _SAME * magnitude
+    return step if on_grid and _GRIDS[0] * magnitude < step <= _GRIDS[1] * size else 0.0

@@ -5,9 +5,8 @@ offsets matter. docs/scaling.md gives the rules.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -15,22 +14,21 @@ from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import balance
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
-from pysurrogate._problem.walks import Walk, computed, terms
+from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
 TOLERANCE = 1e-6  # of a feasible point: at most this, and at most this share of a constraint's size
 ROUNDING = 1e-14  # of its largest term, by which a sum of some terms may be off
 
-_PROBES = 16  # points round a place, over which an expression's variation is measured,
-_PROBE_WIDTH = 0.01  # within this share of each variable's size
+_PROBES = 16  # points round a place, over which an expression's variation is measured
 _VALUES = 8  # of each variable are learnt from; later points crowd round optima
 _SURPRISE, _MOST_POINTS = 10, 40  # an output so many sizes out is learnt from too, up to a limit
 _APART = 0.01  # of some searched variable's size, for a point to teach something new
+_NOISE = 1e-13  # of an equality's usual size, unless
+_STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
+_FLATTER = 1e-4  # of a rule's usual variation
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
-# The least size of a constraint whose terms are all near zero, as a share of its variation:
-_ZERO_TERMS = 1e-3  # if no constant says how small they are meant to be
-_ZERO_EQUALITY = 1e-6  # an equality's in any case, which cannot be met by a margin
 
 
 class Sizes:
@@ -50,6 +48,7 @@ class Sizes:
         rows = np.tile(even / (even.std() * math.sqrt(12)), (len(variables), 1))
         self._pattern = np.random.default_rng(0).permuted(rows, axis=1)
         self._seen = np.empty((0, len(variables)))
+        self._flattest: dict[int, tuple[float, float]] = {}  # by rule, from `refine`
         self.version = 0
         self._estimate()
 
@@ -58,10 +57,7 @@ class Sizes:
         gaps = np.abs(self._seen - values)[:, self._searched] / self.variables[self._searched]
         near = np.flatnonzero(gaps.max(axis=1, initial=0) < _APART)
         before = np.isfinite(self._seen).sum(axis=0)
-        outputs = self._outputs
-        far = np.abs(values - self.typical)[outputs] > _SURPRISE * self.variables[outputs]
-        far &= ~(self._seen == values)[:, outputs].any(axis=0)
-        surprise = far.any() and len(self._seen) < _MOST_POINTS
+        surprise = self.is_surprise(values)
         if len(near) and not surprise:  # it may add what an earlier point left unknown
             self._seen[near] = np.where(np.isfinite(self._seen[near]), self._seen[near], values)
         elif surprise or (np.isfinite(values) & (before < _VALUES)).any():
@@ -71,6 +67,13 @@ class Sizes:
         if changed := bool(surprise or doubled.any()):
             self._estimate()
         return changed
+
+    def is_surprise(self, values: Array) -> bool:
+        """Return whether a point has an output's first value, or a new one far from the others."""
+        seen, given = self._seen[:, self._outputs], values[self._outputs]
+        far = np.abs(given - self.typical[self._outputs]) > _SURPRISE * self.variables[self._outputs]
+        far &= ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
+        return bool(np.any(far | (np.isfinite(given) & np.isnan(seen).all(axis=0))))
 
     def resize(self, number: int, size: float) -> None:
         """Set the size of a searched variable that has no bounds to give it one."""
@@ -87,14 +90,39 @@ class Sizes:
         column = self._seen[:, number]
         return np.unique(column[np.isfinite(column)])
 
-    def at(self, values: Array | None = None) -> "Gauge":
-        """Return the sizes of expressions near the values of all variables, by default typical."""
-        values = self.typical if values is None else values
+    def at(self, values: Array) -> Gauge:
+        """Return the sizes of expressions near the values of all variables."""
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
-        probes = values + _PROBE_WIDTH * self.variables[:, None] * self._pattern
+        probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
         probes = np.where((lower <= values) & (values <= upper), np.clip(probes, lower, upper), probes)
         return Gauge(self.working, np.hstack([values, probes]))
+
+    def usual(self, rule: Rule) -> tuple[float, float]:
+        """Return the rule's size and its variation at the typical values, or where it is flatter."""
+        if id(rule) not in self._usual:
+            measured = self._gauge.measure(rule)
+            flattest = self._flattest.get(id(rule), measured)
+            self._usual[id(rule)] = min(measured, flattest, key=lambda pair: pair[1])
+        return self._usual[id(rule)]
+
+    def matters(self, rule: Rule, violation: float) -> bool:
+        """Return whether a violation may be more than rounding, which saves measuring most."""
+        size, variation = self.usual(rule)
+        is_sure = rule.equality and variation < _STEEP * size
+        return violation > (_NOISE * min(size, 1) if is_sure else 0)
+
+    def refine(self, violations: Iterable[tuple[Rule, float]], values: Array) -> bool:
+        """Lower the usual size of violated rules that are far flatter at `values`, if there are any.
+
+        An exponential's may have been taken far up its slope, where all that counts looks like zero.
+        """
+        gauge, before = self.at(values), self.version
+        for rule, violation in violations:
+            if self.matters(rule, violation) and gauge.measure(rule)[1] < _FLATTER * self.usual(rule)[1]:
+                self._usual[id(rule)] = self._flattest[id(rule)] = gauge.measure(rule)
+                self.version += 1
+        return self.version > before
 
     def _estimate(self) -> None:
         count = len(self._described)
@@ -124,46 +152,9 @@ class Sizes:
         derived[self._outputs] = [not self._described[n].size for n in self._outputs]
         sizes[derived] = np.maximum(sizes, _LEAST_SIZE * np.abs(typical))[derived]
         self.typical, self.variables = typical, sizes
+        self._gauge = self.at(typical)
+        self._usual: dict[int, tuple[float, float]] = {}
         self.version += 1
-
-
-class Gauge:
-    """Measures expressions at one place. `points` has a row for each variable: it, then probes."""
-
-    def __init__(self, working: WorkingModel, points: Array) -> None:
-        self._value = Walk(lambda handle: points[working.number(handle)], computed)
-
-    def variation(self, expression: Any) -> float:
-        """Return the change that moving each variable by its size would make, at the slopes here."""
-        values = np.atleast_1d(self._value(expression))[1:]
-        values = values[np.isfinite(values)]
-        return math.sqrt(12) * float(np.std(values - values[0])) / _PROBE_WIDTH if len(values) else 0.0
-
-    def magnitude(self, rule: Rule) -> float:
-        """Return the rule's largest term here."""
-        return max(self._terms(rule))
-
-    def size(self, rule: Rule) -> float:
-        """Return the user's size for the rule, or else its variation or largest term, if less."""
-        if rule.size:
-            return rule.size
-        variation, (constant, *parts) = self.variation(rule.body), self._terms(rule)
-        least = _ZERO_EQUALITY * rule.equality
-        if not constant:  # a lone term is as small as its violation, and so tells nothing
-            least = _ZERO_TERMS if len(parts) > 1 else 1
-        magnitude = max(constant, *parts, least * variation)
-        return min(variation or math.inf, magnitude) or 1.0
-
-    def _terms(self, rule: Rule) -> list[float]:
-        """Return the magnitudes of the constant, the nearer bound included, and of the others."""
-        constant, parts = 0.0, []
-        for factor, part in terms(rule.body):
-            if np.ndim(value := factor * self._value(part)):
-                parts.append(float(value[0]) if math.isfinite(value[0]) else 0.0)
-            else:
-                constant += value
-        bound = min(rule.lower, rule.upper, key=lambda end: abs(end - constant - sum(parts)))
-        return [abs(bound - constant) if math.isfinite(bound) else 0.0, *map(abs, parts)]
 
 
 def _middle(variable: Variable) -> float:

@@ -143,7 +143,10 @@ class Descent:
         rises = np.array([abs(point.objective - centre.objective) for point in points])
         away = distances(np.array([point.z for point in points]), centre.z[None]) > constants.AWAY
         least = constants.LEAST_SCALE * self.scales.objective
-        return float(rises[away & (rises > least)].min(initial=self.scales.objective))
+        scale = float(rises[away & (rises > least)].min(initial=self.scales.objective))
+        if self.search.space.local.any():  # a size that is a guess may put all those far too far
+            return min(scale, abs(self.points[0].objective - centre.objective))
+        return scale
 
     def _is_new(self, step: Step) -> bool:
         length = float(np.linalg.norm(step.z - self.region.centre.z))

@@ -52,13 +52,15 @@ def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
 def _factor(search: Search, column: int, point: Point) -> float:
     """Return by how much to multiply the size of the variable that was moved to give `point`."""
     start, variable = search.usable[0], search.space.variables[column]
-    is_guess = not variable.start  # a start value other than zero is seldom far too large
-    if not point.usable:
-        return constants.NARROWING if is_guess else 1
+    size = variable.size or 1
+    if not point.usable:  # a start value other than zero is seldom far too large
+        return 1 if variable.start else constants.NARROWING
+    before, after = (_outputs(each, start.simulations.keys() & point.simulations) for each in (start, point))
+    moved = (before != after) & (before != 0)
+    if (swing := min(np.abs(after[moved] / before[moved] - 1), default=0)) > constants.WILD:
+        return max(swing**-0.5, constants.NARROWEST * abs(variable.start or 0) / size)
     level = np.abs(_results(start))
     change = np.abs(_results(point) - _results(start))
-    if is_guess and np.any((level > 0) & (change > constants.WILD * level)):
-        return constants.NARROWING
     # A change is small only if it is so beside the others too, as the level may be an offset.
     largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
     usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
@@ -66,9 +68,14 @@ def _factor(search: Search, column: int, point: Point) -> float:
     effect = float((change / np.where(usual > 0, usual, 1)).max())
     if point is start or effect >= constants.FAINT:
         return 1
-    if not effect:  # lost in rounding, or truly none: the variable's own unit is the only clue
-        return max(1, 1 / (variable.size or 1))
-    return (constants.PROBE / effect) ** 0.5  # enough if the effect is quadratic
+    # The square root is enough if the effect is quadratic. But a small start may stand for zero, so
+    # the size may rise to one of the variable's own units at once.
+    linear = constants.PROBE / effect if effect else np.inf
+    return max(linear**0.5 if effect else 1, min(linear, 1 / size))
+
+
+def _outputs(point: Point, units: set[str]) -> Array:
+    return np.array([y for unit in sorted(units) for y in point.simulations[unit].outputs or ()])
 
 
 def _results(point: Point) -> Array:
