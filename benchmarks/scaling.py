@@ -8,20 +8,30 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from benchmarks import pairs
+from benchmarks import cases, pairs
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
 from benchmarks.rescaled import Rescaled
 from pysurrogate.casestudies import CASES
 
 ACCURACY = 1e-4  # of the optimum's value
-SEEDS = range(10)
+VARIANTS = ("own", "scaled", "shifted")
 
 
 @dataclass(frozen=True)
 class Subject:
     create: Callable[[], Any]
     max_evals: int | None = None
-    truth: Callable[[], float] | None = None  # by default the best of some runs in its own units
+    truth: Callable[[], float] | None = None  # by default the best of three runs in its own units
+    seeds: int = 10
+
+
+def _case(name: str, truth: Callable[[], float] | None = None, seeds: int = 10) -> Subject:
+    return Subject(CASES[name].create_model, CASES[name].max_evals, truth, seeds)
+
+
+def _goal(group: str, name: str) -> float:
+    """Return the value at which `benchmarks.cases` stops, for a case whose optimum is not known."""
+    return cases.GROUPS[group][1][name][2]() * (1 + cases.ENOUGH[name.split()[0]])
 
 
 SUBJECTS = {
@@ -29,12 +39,14 @@ SUBJECTS = {
         name: Subject(partial(builder, pairs.black_box), truth=partial(pairs.truth, builder))
         for name, builder in pairs.PAIRS.items()
     },
-    **{
-        name + " (stand-in)" * ("stand-in" in CASES[name].summary): Subject(
-            CASES[name].create_model, CASES[name].max_evals
-        )
-        for name in ("styrene", "styrene-plant", "hydropower", "reliability")
-    },
+    "styrene (stand-in)": _case("styrene"),
+    "styrene-plant (stand-in)": _case("styrene-plant"),
+    "hydropower": _case("hydropower"),
+    "reliability": _case("reliability"),
+    "throughput": _case("throughput", seeds=5),
+    "truss": _case("truss", partial(_goal, "cases", "truss"), seeds=5),
+    "watershed (stand-in)": _case("watershed", partial(_goal, "cases", "watershed 41250 (stand-in)"), seeds=5),
+    "wastewater": _case("wastewater", partial(_goal, "wastewater", "auto"), seeds=3),
 }
 
 
@@ -78,27 +90,26 @@ def reached(row: Row) -> bool:
 
 
 def summary(runs: dict[Key, Row]) -> str:
-    rows, ratios = [], {"scaled": [], "shifted": []}
-    for name in SUBJECTS:
-        own = [runs[name, "own", seed] for seed in SEEDS if (name, "own", seed) in runs]
-        cells = [name, f"{sum(map(reached, own))} of {len(own)}", np.median([r["calls"] for r in own])]
-        violations = []
-        for variant, pooled in ratios.items():
-            other = [runs[name, variant, seed] for seed in SEEDS if (name, variant, seed) in runs]
-            shares = [row["calls"] / base["calls"] for row, base in zip(other, own)]
-            cells += [sum(map(reached, other)), np.median(shares)]
-            violations += [row["violation"] or 0 for row in other]
-            pooled += shares
-        rows.append([*cells, f"{max(violations, default=0):.0e}"])
-    header = ["model", "reached", "simulations", "scaled: reached", "ratio", "shifted: reached", "ratio", "worst violation"]
-    medians = " and ".join(f"{np.median(shares):.2f} {name}" for name, shares in ratios.items())
+    rows, pooled = [], {variant: [] for variant in VARIANTS[1:]}
+    for name, subject in SUBJECTS.items():
+        own, *others = ([runs[name, v, seed] for seed in range(subject.seeds)] for v in VARIANTS)
+        cells = [name, len(own), sum(map(reached, own)), np.median([row["calls"] for row in own])]
+        for found, ratios in zip(others, pooled.values()):
+            ratios += (new := [row["calls"] / base["calls"] for row, base in zip(found, own)])
+            cells += [sum(map(reached, found)), f"{np.median(new):.2f}"]
+        worst = max(row["violation"] or 0 for found in others for row in found)
+        rows.append([*cells, f"{worst:.0e}"])
+    header = ["model", "seeds", "reached", "simulations, median"]
+    header += ["scaled: reached", "ratio", "shifted: reached", "ratio", "worst violation"]
+    medians = " and ".join(f"{np.median(ratios):.2f} {name}" for name, ratios in pooled.items())
     return f"{table(header, rows)}\n\nOver all runs, the median ratio is {medians}."
 
 
 def main() -> None:
-    options = arguments(__doc__, SUBJECTS)
-    keys = [(n, v, s) for n in options.parts for s in SEEDS for v in ("own", "scaled", "shifted")]
-    runs = run_missing(RESULTS / "scaling.jsonl", run_subject, keys * (not options.publish_only), options.jobs)
+    options = arguments(__doc__)
+    keys = [(n, v, seed) for n, s in SUBJECTS.items() for seed in range(s.seeds) for v in VARIANTS]
+    wanted = [] if options.publish_only else keys
+    runs = run_missing(RESULTS / "scaling.jsonl", run_subject, wanted, options.jobs)
     publish("measurements.md", "scaling", summary(runs))
 
 

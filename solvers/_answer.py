@@ -19,7 +19,8 @@ _BINDS = 0.01  # a tolerance above this share of a constraint's size hardly lets
 def closest(search: Search, points: list[Point]) -> Point | None:
     """Return the best of the points within the loose tolerances, at a price on what they lack."""
     price = _PRICE * search.objective_size
-    near = [point for point in points if point.feasible] or [p for p in points if p.shortfall <= 1]
+    near = [point for point in points if point.feasible]
+    near = [point for point in near if point.inside] or near  # a margin meets most inequalities
     return min(near, key=lambda point: point.objective + price * point.violation, default=None)
 
 

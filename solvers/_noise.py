@@ -50,7 +50,7 @@ def answer(search: Search) -> tuple[Point, float | None, int]:
     means = ((averaged(search, group), group) for group in ordered)
     first = next(means)
     mean, group = (
-        first if first[0].feasible else next((pair for pair in means if pair[0].feasible), first)
+        first if search.accepts(first[0]) else next((pair for pair in means if search.accepts(pair[0])), first)
     )
     pool = [group] if len(group) >= ENOUGH else ordered
     squares = sum(np.var([point.objective for point in members]) * len(members) for members in pool)

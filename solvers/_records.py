@@ -67,7 +67,7 @@ def end_record(
     precision: Record = {}
     if search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = _noise.answer(search)
-        feasible = best.feasible
+        feasible = search.accepts(best)
     values = _user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += _answer.remark(search, best, feasible)
@@ -137,7 +137,7 @@ class Reports:
     def recall(self, point: Point, place: int, record: Record) -> None:
         """Take note that the journal has the point's record, and of what was conceded for it."""
         self._told[point] = place, record["feasible"]
-        if record["feasible"] and point.feasible:
+        if record["feasible"] and point.feasible and point.inside:
             self.search.concede(point.shortfall)
         self._revisions = -1
 

@@ -18,7 +18,7 @@ from pysurrogate.sampling._designs import design, distances, farthest
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
 
 _ENUMERABLE = 200_000
-_SUBSOLVER_SHORTFALL = 1e-3  # of a millionth of a constraint's size
+_LEAST_SHORTFALL = 1e-6  # of a millionth of a constraint's size: what a subsolver leaves
 
 
 @dataclass(eq=False)
@@ -31,10 +31,15 @@ class Point:
     simulations: dict[str, Simulation] = field(default_factory=dict)
     assessment: Assessment | None = None
     done: bool = False
-    feasible: bool = False  # to a method; the user is told so only if `Search.accepts` it too
     objective: float = np.inf  # to be minimised
     violation: float = np.inf  # the largest, as a share of its constraint's usual variation
-    shortfall: float = np.inf  # as in `Verdict`
+    shortfall: float = np.inf  # as in `Verdict`,
+    inside: bool = False  # and this too
+
+    @property
+    def feasible(self) -> bool:
+        """To a method, which thus sees the same in any units. Users see what `Search.accepts`."""
+        return self.shortfall <= 1
 
     @property
     def usable(self) -> bool:
@@ -61,8 +66,7 @@ class Search:
         self.best: Point | None = None
         self.feasibility = Feasibility(algebra)
         self.answer: Point | None = None  # the best point that is accepted
-        # The shortfall that is accepted. Without recycles or specifications it is the subsolver's.
-        self.conceded = 0.0 if self.problem.coupling_equalities else _SUBSOLVER_SHORTFALL
+        self.conceded = _LEAST_SHORTFALL  # the shortfall of the equalities that is accepted
         self.revisions = 0  # counts the times that earlier points were judged again
         self.target_met = False  # by the best point, which would end the run if it were accepted
         self._judged_by = 0  # the version of the sizes
@@ -201,12 +205,12 @@ class Search:
         assert point.assessment is not None
         verdict = self.feasibility.judge(point.assessment)
         point.objective, point.violation = point.assessment.objective, verdict.distance
-        point.feasible, point.shortfall = verdict.feasible, verdict.shortfall
+        point.inside, point.shortfall = verdict.inside, verdict.shortfall
         return point
 
     def accepts(self, point: Point) -> bool:
         """Return whether the point may be called feasible to the user."""
-        return point.feasible and point.shortfall <= self.conceded
+        return point.inside and point.shortfall <= self.conceded
 
     def concede(self, shortfall: float) -> None:
         """Accept this shortfall from now on, as the equalities cannot be met more closely."""

@@ -78,7 +78,8 @@ class Stopping:
             return "stall", f"The last {self._idle} points brought no improvement."
         if self.search.problem.noisy and self._meets_target(point):
             group = _noise.repeats(self.search, point)
-            if self._meets_target(_noise.averaged(self.search, group)):
+            mean = _noise.averaged(self.search, group)
+            if self._meets_target(mean) and self.search.accepts(mean):
                 if len(group) >= _noise.ENOUGH:
                     return self._target_met()
                 self.unconfirmed = point

@@ -38,7 +38,7 @@ class Verdict:
 
     distance: float  # the largest violation, as a share of its constraint's usual variation
     shortfall: float
-    feasible: bool  # whether the inequalities are met strictly, and the equalities loosely
+    inside: bool  # whether it is due to equalities alone
 
 
 class Feasibility:
@@ -63,11 +63,10 @@ class Feasibility:
 
     @property
     def usual_tolerances(self) -> Array:
-        """The tolerances of `Verdict.feasible` at a usual point, for judging predictions."""
+        """The loose tolerances at a usual point, for judging predictions."""
         if self.problem.tolerance is not None:
             return np.full(len(self.rules), self.problem.tolerance)
-        caps = [math.inf if rule.equality else 1.0 for rule in self.rules]
-        return TOLERANCE * np.minimum(self.variations, caps)
+        return TOLERANCE * self.variations
 
     def observe(self, assessment: Assessment) -> None:
         """Take note of a new point, which may change the verdicts on earlier ones."""
@@ -79,7 +78,7 @@ class Feasibility:
         distance = float((assessment.excess / self.variations).max(initial=0.0))
         breaches = [b for b in self.breaches(assessment) if b.amount > b.strict]
         shortfall = max((b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0)
-        return Verdict(distance, shortfall, shortfall <= 1 and all(b.equality for b in breaches))
+        return Verdict(distance, shortfall, all(breach.equality for breach in breaches))
 
     def breaches(self, assessment: Assessment) -> list[Breach]:
         """Return the constraints that are not exactly met, the worst for its size first."""

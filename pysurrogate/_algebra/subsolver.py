@@ -24,7 +24,8 @@ _NODES = 60  # of our own branch and bound
 _MANY_INTEGERS = 8  # from here on SCIP chooses them
 _SCIP_SECONDS = 10
 _RESOLUTION = 1e-9  # of a size: what a solver can tell apart
-_INTERIOR_POINT = {"tol": 1e-9, "constr_viol_tol": 1e-9, "bound_relax_factor": 0, "max_iter": 300}
+# The gap to the bounds has its own tolerance, as the solver scales a penalised objective down.
+_INTERIOR_POINT = {"tol": 1e-9, "constr_viol_tol": 1e-9, "bound_relax_factor": 0, "max_iter": 300, "compl_inf_tol": 1e-11}
 
 
 def find_solver(choice: Any) -> Any:

@@ -1,7 +1,8 @@
-"""Closing: Newton steps that take a point's equalities from a millionth to their tolerance."""
+"""Closing: Newton steps that take a point from a millionth of each size to the strict tolerance."""
 
 import numpy as np
 
+from pysurrogate._types import Array
 from pysurrogate.solvers._answer import closest
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
@@ -19,7 +20,7 @@ def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: P
     assert start.assessment is not None
     points, centre, misses = [start], start, 0
     rounded = bool(search.feasibility.rounded_outputs(start.assessment.values))
-    holding = rounded or not start.feasible
+    holding = (rounded and start.inside) or not start.feasible
     allowed = constants.CLOSING_MISSES if rounded or start.feasible else 1
     while not search.accepts(centre) and misses < allowed:
         surrogate.update(centre)
@@ -27,7 +28,7 @@ def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: P
             step = subproblem.solve(_limits(search, centre))
         point = None
         if step and step.infeasibility <= constants.CLOSING_FALL * centre.violation:
-            point = yield Proposal(step.z, "search", step.hint)
+            point = yield Proposal(_with_margin(search, centre, step.z), "search", step.hint)
         while point and not point.done:
             yield WAIT
         points += [point] if point and point.usable else []
@@ -35,9 +36,19 @@ def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: P
             centre, misses = point, 0
         else:
             holding, misses = not holding and point is not None, misses + 1
-    if not search.accepts(centre) and (centre := closest(search, points) or centre).feasible:
-        search.concede(centre.shortfall)
+    if not search.accepts(centre) and (nearest := closest(search, points)):
+        centre = nearest
+        search.concede(min(constants.CONCESSION * centre.shortfall, 1) * centre.inside)
     return [*points, centre]
+
+
+def _with_margin(search: Search, centre: Point, z: Array) -> Array:
+    """Return the step's end or, if only inequalities are off, a point as far again inside them."""
+    assert centre.assessment is not None
+    breaches = search.feasibility.breaches(centre.assessment)
+    if any(breach.equality and breach.amount > breach.strict for breach in breaches):
+        return z
+    return search.space.snap(2 * z - centre.z)
 
 
 def _limits(search: Search, centre: Point) -> StepLimits:

@@ -91,6 +91,7 @@ CLOSING_MISSES = 2  # in a row, after which the simulator is taken to allow no m
 CLOSING_FALL = 0.5  # a step that leaves more of the shortfall is a miss
 CLOSING_REACH = 1e3  # the region's radius, in violations,
 LEAST_CLOSING_RADIUS = 1e-4  # but at least this, which a solver can tell from a point
+CONCESSION = 3  # times the least shortfall reached, so that points as good as that pass too
 CLOSABLE = 1e-3  # a larger violation is none that a simulator's rounding would leave
 
 # Guards against rounding
