@@ -39,7 +39,9 @@ class Rescaled:
         outputs = {id(variable) for unit in units for variable in unit.outputs.values()}
         logs = {id(unit.inputs[name]) for unit in units for name in unit._simulator.log_scale}
         for variable in _all(model, pyo.Var):
-            width = np.ptp(variable.bounds) if None not in variable.bounds else id(variable) in outputs
+            width = (
+                np.ptp(variable.bounds) if None not in variable.bounds else id(variable) in outputs
+            )
             self._rescale(variable, offsets * float(width) * (id(variable) not in logs))
         self._old = {id(v): v / factor - offset for v, (factor, offset) in self._maps.items()}
         for constraint in _constraints(model):
@@ -75,13 +77,17 @@ class Rescaled:
         for unit in (b for b in _all(old, pyo.Block) if isinstance(b, UnitBlock)):
             simulator, inputs = unit._simulator, tuple(map(pyo.value, unit.inputs.values()))
             results = simulator.read(simulator.bind(inputs)(), unit.name)
-            gaps += [abs(v.value - y) / max(abs(y), 1) for v, y in zip(unit.outputs.values(), results)]
+            gaps += [
+                abs(v.value - y) / max(abs(y), 1) for v, y in zip(unit.outputs.values(), results)
+            ]
         for constraint in _constraints(old):
             size = max([1, *(abs(v.value) for v in identify_variables(constraint.body))])
             gaps.append(-min(constraint.lslack(), constraint.uslack()) / size)
         for variable in (v for v in _all(old, pyo.Var) if v.value is not None):
             lower, upper = (variable.value if end is None else end for end in variable.bounds)
-            gaps.append(max(lower - variable.value, variable.value - upper) / max(abs(variable.value), 1))
+            gaps.append(
+                max(lower - variable.value, variable.value - upper) / max(abs(variable.value), 1)
+            )
         return pyo.value(_all(old, pyo.Objective)[0]), max(gaps)
 
     def _factor(self) -> float:

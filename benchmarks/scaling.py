@@ -45,7 +45,9 @@ SUBJECTS = {
     "reliability": _case("reliability"),
     "throughput": _case("throughput", seeds=5),
     "truss": _case("truss", partial(_goal, "cases", "truss"), seeds=5),
-    "watershed (stand-in)": _case("watershed", partial(_goal, "cases", "watershed 41250 (stand-in)"), seeds=5),
+    "watershed (stand-in)": _case(
+        "watershed", partial(_goal, "cases", "watershed 41250 (stand-in)"), seeds=5
+    ),
     "wastewater": _case("wastewater", partial(_goal, "wastewater", "auto"), seeds=3),
 }
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.known import is_known
-from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate.solvers._search import Point, Search
 
 _PRICE = 10  # of a violation, in objective sizes for each size of its constraint
@@ -49,44 +48,47 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
     assert point.assessment is not None
     breaches = violated(search, point)
     worst = ", ".join(
-        f"'{b.name}' by {b.amount:.3g} ({b.amount / b.size:.2g} of its size)" for b in breaches[:_NAMED]
+        f"'{b.name}' by {b.amount:.3g} ({b.amount / b.size:.2g} of its size)"
+        for b in breaches[:_NAMED]
     )
     if not feasible:
         return f" No point is feasible; the best one violates {worst}."
     if not breaches:
         return ""
+    text = f" The answer misses the usual tolerance: the closest that the run could get is off {worst}."
     variables = search.problem.working.variables
-    rounded = [f"'{variables[n].name}'" for n in search.feasibility.rounded_outputs(point.assessment.values)]
-    cause = "its terms are large"
-    if rounded and any(b.amount > TOLERANCE * b.size for b in breaches):
-        cause = f"the simulator gives {', '.join(rounded[:_NAMED])} to few digits"
-    return (
-        f" The answer misses the usual tolerance, and is accepted as the closest that the run could"
-        f" get, since {cause}: it is off {worst}."
-    )
+    rounded = search.feasibility.rounded_outputs(point.assessment.values)
+    if names := ", ".join(f"'{variables[number].name}'" for number in list(rounded)[:_NAMED]):
+        return f"{text} The simulator gives {names} to few digits."
+    return text
 
 
 def active(search: Search, point: Point) -> list[str]:
     """Return the bounds on which inputs lie, and the inequalities that bind."""
     assert point.assessment is not None
     problem, values = search.problem, point.assessment.values
-    inputs = [n for unit in problem.units if unit.name in point.simulations for n in unit.inputs]
-    names = []
-    for number in dict.fromkeys([*problem.plan.searched, *inputs]):
-        variable = problem.working.variables[number]
-        if number in problem.plan.searched:  # with the bounds that were derived for it
-            variable = problem.space.variables[problem.plan.searched.index(number)]
-        size = abs(values[number]) if variable.log else problem.sizes.variables[number]
-        for side, bound in (("lower", variable.lower), ("upper", variable.upper)):
-            free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
-            if free and abs(values[number] - bound) <= _ON_BOUND * size:
-                names.append(f"{side} bound of {variable.name}")
-    gauge, given = problem.sizes.at(values), problem.tolerance or 0.0
+    names, gauge = _bounds_met(search, point), problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules[0], point.assessment.inequalities):
-        in_force = rule.variables and (rule.guard is None or values[rule.guard] > 0.5)
-        if in_force and -residual <= _ACTIVE * gauge.size(rule) and residual <= max(given, _ACTIVE * gauge.size(rule)):
-            names.append(rule.name)
+        if rule.variables and (rule.guard is None or values[rule.guard] > 0.5):
+            slack = _ACTIVE * gauge.size(rule)
+            names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
     return list(dict.fromkeys(names))
+
+
+def _bounds_met(search: Search, point: Point) -> list[str]:
+    assert point.assessment is not None
+    problem, values, names = search.problem, point.assessment.values, []
+    variables = dict(zip(problem.plan.searched, search.space.variables))  # with derived bounds
+    for unit in problem.units:
+        for number in unit.inputs if unit.name in point.simulations else ():
+            variables.setdefault(number, problem.working.variables[number])
+    for number, variable in variables.items():
+        size = abs(values[number]) if variable.log else problem.sizes.variables[number]
+        is_free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
+        for side, bound in (("lower", variable.lower), ("upper", variable.upper)):
+            if is_free and abs(values[number] - bound) <= _ON_BOUND * size:
+                names.append(f"{side} bound of {variable.name}")
+    return names
 
 
 def too_small(search: Search, only_known: bool) -> list[str]:
@@ -96,11 +98,13 @@ def too_small(search: Search, only_known: bool) -> list[str]:
         return []
     best = search.best and search.best.assessment
     gauge = problem.sizes.at(best.values if best else problem.sizes.typical)
-    links = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
+    # The rules that only copy an output to its variable always hold.
+    copies = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
+    copies -= {rule.name for rule in problem.plan.rules}
     return [
         rule.name
         for rule in feasibility.rules
-        if rule.variables and rule.name not in links
+        if rule.variables and rule.name not in copies
         if not only_known or is_known(problem.plan, rule)
         if problem.tolerance >= _BINDS * gauge.size(rule)
     ]

@@ -50,7 +50,9 @@ def answer(search: Search) -> tuple[Point, float | None, int]:
     means = ((averaged(search, group), group) for group in ordered)
     first = next(means)
     mean, group = (
-        first if search.accepts(first[0]) else next((pair for pair in means if search.accepts(pair[0])), first)
+        first
+        if search.accepts(first[0])
+        else next((pair for pair in means if search.accepts(pair[0])), first)
     )
     pool = [group] if len(group) >= ENOUGH else ordered
     squares = sum(np.var([point.objective for point in members]) * len(members) for members in pool)
@@ -69,7 +71,9 @@ def averaged(search: Search, group: list[Point]) -> Point:
 
     evaluation = search.algebra.evaluate(group[0].values)
     evaluation.advance(mean)
-    mean_point = replace(group[0], simulations=evaluation.simulations, assessment=evaluation.assessment)
+    mean_point = replace(
+        group[0], simulations=evaluation.simulations, assessment=evaluation.assessment
+    )
     return search.judged(mean_point)
 
 

@@ -50,7 +50,9 @@ def point_record(search: Search, point: Point, feasible: bool) -> Record:
         "feasible": feasible,
     }
     if point is (search.answer or search.best) and search.ledger.journal:
-        record["answer"] = _fields(search, point, feasible, _user_values(problem, point), whole=False)
+        record["answer"] = _fields(
+            search, point, feasible, _user_values(problem, point), whole=False
+        )
     return record
 
 
@@ -126,7 +128,9 @@ class Reports:
     def __init__(self, search: Search) -> None:
         self.search = search
         self._count = len(latest_run(search.ledger.records)[1])  # of the run's point records
-        self._told: dict[Point, tuple[int, bool]] = {}  # a point's place among them, and its verdict
+        self._told: dict[
+            Point, tuple[int, bool]
+        ] = {}  # a point's place among them, and its verdict
         self._revisions = 0
 
     def log(self, point: Point) -> None:

@@ -43,7 +43,7 @@ def earlier_points(search: Search) -> Iterator[tuple[Array, Simulation | None]]:
             table.append([record["values"][name] for name in space.names])
     values = np.array(table, dtype=float).reshape(len(table), space.size)
     # A row that is a little off is judged like any point, by the tolerance of the day.
-    allowed = space.allows(values) & (problem.tolerance is not None or search.region.allows(values, TOLERANCE))
+    allowed = space.allows(values) & search.region.allows(values, TOLERANCE, problem.tolerance or 0)
     for index in np.flatnonzero(allowed):
         yield values[index], rows[index]
 

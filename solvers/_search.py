@@ -52,7 +52,7 @@ class Point:
 
 
 class Search:
-    """Holds the points of a run. Methods read it, and may `resize` and `concede`; only the loop adds to it."""
+    """Holds the points of a run. Only the loop adds to it; methods may `resize` and `concede`."""
 
     def __init__(self, algebra: Algebra, ledger: Ledger, budget: int, seed: int | None) -> None:
         self.algebra, self.problem = algebra, algebra.problem
@@ -219,7 +219,9 @@ class Search:
             self._rank(self.usable)
             self.revisions += 1
 
-    def _rank(self, points: list[Point], best: Point | None = None, answer: Point | None = None) -> None:
+    def _rank(
+        self, points: list[Point], best: Point | None = None, answer: Point | None = None
+    ) -> None:
         """Find the best point and the answer among `points` and those that lead so far."""
         by_rank = operator.attrgetter("rank")
         self.best = min(filter(None, [best, *points]), key=by_rank, default=None)

@@ -50,7 +50,9 @@ class Feasibility:
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
         outputs = (number for unit in self.problem.units for number in unit.outputs)
-        self._latest: dict[int, deque[float]] = {number: deque(maxlen=_LATEST) for number in outputs}
+        self._latest: dict[int, deque[float]] = {
+            number: deque(maxlen=_LATEST) for number in outputs
+        }
         self._variations = (0, np.empty(0))
 
     @property
@@ -58,7 +60,10 @@ class Feasibility:
         """How much each constraint usually varies."""
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
-            self._variations = sizes.version, np.array([sizes.usual(rule)[1] for rule in self.rules])
+            self._variations = (
+                sizes.version,
+                np.array([sizes.usual(rule)[1] for rule in self.rules]),
+            )
         return self._variations[1]
 
     @property
@@ -77,19 +82,26 @@ class Feasibility:
     def judge(self, assessment: Assessment) -> Verdict:
         distance = float((assessment.excess / self.variations).max(initial=0.0))
         breaches = [b for b in self.breaches(assessment) if b.amount > b.strict]
-        shortfall = max((b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0)
+        shortfall = max(
+            (b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0
+        )
         return Verdict(distance, shortfall, all(breach.equality for breach in breaches))
 
     def breaches(self, assessment: Assessment) -> list[Breach]:
         """Return the constraints that are not exactly met, the worst for its size first."""
-        excess, given = np.nan_to_num(assessment.excess, nan=np.inf, posinf=np.inf), self.problem.tolerance
+        excess, given = (
+            np.nan_to_num(assessment.excess, nan=np.inf, posinf=np.inf),
+            self.problem.tolerance,
+        )
         places = np.flatnonzero(excess > 0).tolist()
         if given is None:
             places = [p for p in places if self.problem.sizes.matters(self.rules[p], excess[p])]
         if not places:
             return []
         gauge, found = self.problem.sizes.at(assessment.values), []
-        printing = self._printing(assessment) if given is None and self.algebra.rules[1] else 0 * excess
+        printing = (
+            self._printing(assessment) if given is None and self.algebra.rules[1] else 0 * excess
+        )
         for place in places:
             rule = self.rules[place]
             size, wanted = gauge.size(rule), given
@@ -101,15 +113,27 @@ class Feasibility:
                 strict = max(trusted, ROUNDING * gauge.magnitude(rule))
                 if is_known(self.problem.plan, rule):
                     strict = max(strict, _KNOWN * gauge.variation(rule.body))
-                loose = strict if self._exact else max(strict, TOLERANCE * min(size, _GROWTH * self.variations[place]))
+                loose = (
+                    strict
+                    if self._exact
+                    else max(strict, TOLERANCE * min(size, _GROWTH * self.variations[place]))
+                )
                 loose += printing[place] if rule.equality and not self._exact else 0
-            found.append(Breach(rule.name, rule.equality, *map(float, (excess[place], size, wanted, strict, loose))))
+            found.append(
+                Breach(
+                    rule.name,
+                    rule.equality,
+                    *map(float, (excess[place], size, wanted, strict, loose)),
+                )
+            )
         return sorted(found, key=lambda breach: -breach.amount / breach.size)
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
         """Return the last place of each output that its simulator gives to few digits."""
         sizes = self.problem.sizes.variables
-        places = {n: last_place(np.array(seen), values[n], sizes[n]) for n, seen in self._latest.items()}
+        places = {
+            n: last_place(np.array(seen), values[n], sizes[n]) for n, seen in self._latest.items()
+        }
         return {number: place for number, place in places.items() if place}
 
     def _printing(self, assessment: Assessment) -> Array:

@@ -49,9 +49,7 @@ class PenaltyProblem:
 
     def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:
         """Return the best values of the hidden variables for given searched ones and outputs."""
-        held = {
-            n: (v, v) for n, v, whole in zip(self.searched, values, self._discrete) if whole
-        }
+        held = {n: (v, v) for n, v, whole in zip(self.searched, values, self._discrete) if whole}
         if hint is not None and not self._discrete.all():
             held = self.choices(hint) | held  # a step that is a little off must not switch them
         links = self._input_links(values) | dict(outputs)
@@ -85,13 +83,20 @@ class PenaltyProblem:
         while (found := self._solve(start, links, ranges, objective, limits)) is not None:
             self.load(found)
             residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)
-            if not self.sizes.refine(((r, abs(x) if r.equality else x) for r, x in residuals), found):
+            if not self.sizes.refine(
+                ((r, abs(x) if r.equality else x) for r, x in residuals), found
+            ):
                 break
             start = found
         return found
 
     def _solve(
-        self, start: Array, links: Mapping[int, Any], ranges: Ranges, objective: Any, limits: Sequence[Any]
+        self,
+        start: Array,
+        links: Mapping[int, Any],
+        ranges: Ranges,
+        objective: Any,
+        limits: Sequence[Any],
     ) -> Array | None:
         scaled = self.subsolver.scaled
         scaled.model.del_component("links")

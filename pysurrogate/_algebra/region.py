@@ -36,12 +36,15 @@ class Region:
             return np.ones(points.shape[:-1], dtype=bool)
         return self.allows(self.space.to_values(points))
 
-    def allows(self, values: Array, within: float = _INSIDE) -> Array:
-        """Return whether rows of values lie within a distance of each constraint, in the unit cube."""
+    def allows(self, values: Array, within: float = _INSIDE, tolerance: float = 0) -> Array:
+        """Return whether rows of values lie within a distance of each constraint, in the unit cube.
+
+        A violation up to `tolerance`, in its own units, counts as none.
+        """
         if self.residuals is None:
             return np.ones(values.shape[:-1], dtype=bool)
         rows = np.atleast_2d(values)
-        violations = self._violations(rows)
+        violations = self._violations(rows) - tolerance
         allowed = np.all(violations <= 0, axis=1)
         if allowed.all():
             return allowed.reshape(values.shape[:-1])
@@ -57,7 +60,9 @@ class Region:
         sizes = np.median(self._usual, axis=0)
         sizes = np.where(sizes > 0, sizes, self._usual.max(axis=0))
         shares = np.hstack([below, np.abs(zero) * equalities]) / np.where(sizes > 0, sizes, 1)
-        return np.nan_to_num(np.maximum(shares - _INSIDE, 0).sum(axis=-1), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(
+            np.maximum(shares - _INSIDE, 0).sum(axis=-1), nan=np.inf, posinf=np.inf
+        )
 
     def repair(self, point: Array, rng: np.random.Generator) -> Array | None:
         """Return a point of the region near `point`, or `None` if none was found."""
@@ -110,7 +115,9 @@ class Region:
     def _usual(self) -> Array:
         """The residuals' magnitudes at random points, one to a row."""
         points = self.space.spread(np.random.default_rng(0).random((_PROBES, self.space.size)))
-        return np.abs(np.nan_to_num(self._violations(self.space.to_values(points)), posinf=0, neginf=0))
+        return np.abs(
+            np.nan_to_num(self._violations(self.space.to_values(points)), posinf=0, neginf=0)
+        )
 
     def _violations(self, values: Array) -> Array:
         assert self.residuals is not None
@@ -124,9 +131,13 @@ class Region:
         points, squares = space.to_unit(values), np.zeros_like(here)
         for column in range(space.size):
             moved, beside = values.copy(), points.copy()
-            beside[:, column] += np.where(points[:, column] > space.high[column] - _STEP, -_STEP, _STEP)
+            beside[:, column] += np.where(
+                points[:, column] > space.high[column] - _STEP, -_STEP, _STEP
+            )
             moved[:, column] = space.relaxed(beside)[:, column]
-            slopes = np.nan_to_num((np.hstack(self.residuals(moved)) - here) / _STEP, posinf=0, neginf=0)
+            slopes = np.nan_to_num(
+                (np.hstack(self.residuals(moved)) - here) / _STEP, posinf=0, neginf=0
+            )
             squares += (slopes * (within + _LAST_DIGITS * space.coarseness[column])) ** 2
         return np.sqrt(squares)
 

@@ -41,7 +41,7 @@ class ScaledModel:
             self.restrict(number, variable.lower, variable.upper, fix=False)
         self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
         self.bodies = [self.translate(r.body) / s for r, s in zip(working.rules, self.rule_sizes)]
-        self.constraints = [
+        self.constraints: list[Any] = [
             model.rules.add((finite(rule.lower / size), body, finite(rule.upper / size)))
             if rule.variables
             else None

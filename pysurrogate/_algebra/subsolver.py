@@ -25,7 +25,13 @@ _MANY_INTEGERS = 8  # from here on SCIP chooses them
 _SCIP_SECONDS = 10
 _RESOLUTION = 1e-9  # of a size: what a solver can tell apart
 # The gap to the bounds has its own tolerance, as the solver scales a penalised objective down.
-_INTERIOR_POINT = {"tol": 1e-9, "constr_viol_tol": 1e-9, "bound_relax_factor": 0, "max_iter": 300, "compl_inf_tol": 1e-11}
+_INTERIOR_POINT = {
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "bound_relax_factor": 0,
+    "max_iter": 300,
+    "compl_inf_tol": 1e-11,
+}
 
 
 def find_solver(choice: Any) -> Any:
@@ -55,7 +61,9 @@ class Subsolver:
             {r.guard for r in working.rules if r.guard is not None}.union(*working.choices)
         )
         guards = set(self.guards)
-        self.discrete = [n for n, v in enumerate(working.variables) if v.discrete and n not in guards]
+        self.discrete = [
+            n for n, v in enumerate(working.variables) if v.discrete and n not in guards
+        ]
         discrete = guards.union(self.discrete)
         rules = list(enumerate(working.rules))
         # The places of the rules on guards alone, and of those that choices can switch off.

@@ -17,14 +17,9 @@ _WILD = 1e6  # times its usual change; no size may take a rule further,
 _STEEP = 1e3  # if that is within so many usual steps, as under an exponential
 
 
-def balance(
-    working: WorkingModel, variables: Sequence[Variable], searched: list[int], typical: Array, sizes: Array, pattern: Array
-) -> None:
-    """Fill the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one."""
-    _Balance(working, variables, searched, typical, sizes, pattern).run()
+class Balance:
+    """`run` fills the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one."""
 
-
-class _Balance:
     def __init__(
         self,
         working: WorkingModel,
@@ -44,7 +39,9 @@ class _Balance:
                 self.rules[number].append(rule)
         self.unsized = {id(r): int(np.isnan(sizes[r.variables]).sum()) for r in working.rules}
         self.values = [self._plausible(number) for number in range(len(sizes))]
-        self.value = Walk(lambda handle: self.values[working.number(handle)], computed)
+        self.value = Walk(lambda handle: self.values[working.index(handle)], computed)
+        self.value_at_steps = Walk(self._stepped, computed)
+        self._moving = 0  # the variable that takes the steps
         self._terms: dict[int, dict[int, list[tuple[float, Any]]]] = {}
         self._changes: dict[int, tuple[float, float]] = {}
 
@@ -53,7 +50,9 @@ class _Balance:
         equalities = [rule for rule in self.working.rules if rule.equality]
         ready = deque(rule for rule in equalities if self.unsized[id(rule)] == 1)
         begun = deque(r for r in equalities if self.unsized[id(r)] < len(r.variables))
-        described = sorted(enumerate(self.variables), key=lambda v: (not v[1].start, not v[1].bounded))
+        described = sorted(
+            enumerate(self.variables), key=lambda v: (not v[1].start, not v[1].bounded)
+        )
         rest = deque(number for number, _ in described)
         while ready or begun or rest:
             rules = [(ready or begun).popleft()] if ready or begun else []
@@ -66,7 +65,7 @@ class _Balance:
                             ready.append(rule)
                         elif self.unsized[id(rule)] == len(rule.variables) - 1:
                             begun.append(rule)
-        for number in np.flatnonzero(np.isnan(self.typical)):
+        for number in np.flatnonzero(np.isnan(self.typical)).tolist():
             self.typical[number] = self._guess(number, self.sizes[number])
 
     def _settle(self, number: int, defining: list[Rule]) -> None:
@@ -81,7 +80,9 @@ class _Balance:
         else:
             own = [abs(variable.start or 0), variable.upper - variable.lower]
             size = _least([step for step, _ in steps.values()]) or _least(own) or 1.0
-        self.sizes[number] = _least([size, variable.upper - variable.lower, *(wild for _, wild in steps.values())])
+        self.sizes[number] = _least(
+            [size, variable.upper - variable.lower, *(wild for _, wild in steps.values())]
+        )
         if np.isnan(self.typical[number]):
             self.typical[number] = self._guess(number, self.sizes[number])
         self.values[number] = self._plausible(number)
@@ -94,16 +95,24 @@ class _Balance:
             wanted = abs(residual)
         if not wanted:
             return 0.0, 0.0
-        usual, wild = (_least([_step(row, wanted * times) for row in changes]) for times in (1, _WILD))
+        usual, wild = (
+            _least([_step(row, wanted * times) for row in changes]) for times in (1, _WILD)
+        )
         return usual, wild if wild < _STEEP * usual else 0.0
 
     def _root(self, number: int, rule: Rule) -> float:
         """Return roughly the allowed value nearest zero at which the equality holds, or else NaN."""
         self._changes.pop(id(rule), None)
-        variable, residuals = self.variables[number], self._others(rule)[1] + self._moved(number, rule)
+        variable, residuals = (
+            self.variables[number],
+            self._others(rule)[1] + self._moved(number, rule),
+        )
         sides, indices = np.nonzero(residuals[:, :-1] * np.sign(residuals[:, 1:]) < 0)
         for index, side in sorted(zip(indices, sides)):
-            (near, far), (before, after) = _STEPS[side, index : index + 2], residuals[side, index : index + 2]
+            (near, far), (before, after) = (
+                _STEPS[side, index : index + 2],
+                residuals[side, index : index + 2],
+            )
             root = self.values[number][0] + near + (far - near) * before / (before - after)
             if variable.lower < root < variable.upper:
                 return float(root)
@@ -123,28 +132,28 @@ class _Balance:
     def _moved(self, number: int, rule: Rule) -> Array:
         """Return the change in a rule for each of the steps in one variable."""
         if id(rule) not in self._terms:
-            self._terms[id(rule)] = holders = defaultdict(list)
+            self._terms[id(rule)] = defaultdict(list)
             for factor, part in terms(rule.body):
                 for other in self.working.variables_in(part):
-                    holders[other].append((factor, part))
-        trials = self.values[number][0] + np.append(0, _STEPS)
-
-        def leaf(handle: Any) -> Any:
-            other = self.working.number(handle)
-            return trials if other == number else self.values[other][0]
-
-        self.value.leaf, usual = leaf, self.value.leaf
-        self.value.named.clear()
-        parts = [factor * self.value(part) for factor, part in self._terms[id(rule)][number]]
-        self.value.leaf = usual
-        self.value.named.clear()
+                    self._terms[id(rule)][other].append((factor, part))
+        self._moving, self.value_at_steps.named = number, {}
+        change = np.zeros(_STEPS.size)
         with np.errstate(all="ignore"):
-            return sum(part[1:] - part[0] for part in parts).reshape(_STEPS.shape)
+            for factor, part in self._terms[id(rule)][number]:
+                values = factor * self.value_at_steps(part)
+                change += values[1:] - values[0]
+        return change.reshape(_STEPS.shape)
+
+    def _stepped(self, handle: Any) -> Any:
+        usual = self.values[number := self.working.index(handle)][0]
+        return usual + np.append(0, _STEPS) if number == self._moving else usual
 
     def _plausible(self, number: int) -> Array:
         """Return a variable's usual value, followed by values within its size of that."""
         variable, size = self.variables[number], np.nan_to_num(self.sizes[number])
-        usual = self._guess(number, size) if np.isnan(self.typical[number]) else self.typical[number]
+        usual = (
+            self._guess(number, size) if np.isnan(self.typical[number]) else self.typical[number]
+        )
         values = usual + size * np.append(0, self.pattern[number])
         return np.clip(values, min(variable.lower, usual), max(variable.upper, usual))
 

@@ -15,7 +15,7 @@ from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
 _SWEEPS = 6
-_TOO_WIDE = 1e4  # start values away: such derived bounds say less than the start does
+_TOO_WIDE = 1e4  # times the start value, or the derived range: such bounds say less than these do
 _EXACT = 1e-300  # for Pyomo's absolute tolerance, which must be positive, and below any divisor
 
 
@@ -24,7 +24,7 @@ class Infeasible(Exception):
 
 
 def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
-    """Return the variables with the bounds that they lack derived from the rules, where possible."""
+    """Return the variables with bounds derived from the rules, where theirs say nothing."""
     rules = [rule for rule in working.rules if rule.guard is None]
     try:
         return _tightened(working, [(rule, 0.0) for rule in rules])
@@ -76,6 +76,9 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
 
 
 def _filled(variable: Variable, lower: float | None, upper: float | None) -> Variable:
+    own = 0 if variable.discrete or not variable.bounded else variable.upper - variable.lower
+    if lower is not None and upper is not None and 0 < _TOO_WIDE * (upper - lower) < own:
+        return replace(variable, lower=lower, upper=upper)  # such as 1e20, which stood for none
     start = variable.start or 0.0
     limit = _TOO_WIDE * (variable.size or abs(start)) if start else math.inf
     if variable.log and variable.lower < 0 and lower is not None:

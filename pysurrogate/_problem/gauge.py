@@ -20,7 +20,7 @@ class Gauge:
     """Measures expressions at one place. `points` has a row for each variable: it, then probes."""
 
     def __init__(self, working: WorkingModel, points: Array) -> None:
-        self._value = Walk(lambda handle: points[working.number(handle)], computed)
+        self._value = Walk(lambda handle: points[working.index(handle)], computed)
 
     def variation(self, expression: Any) -> float:
         """Return the change that moving each variable by its size would make, at the slopes here."""
@@ -39,7 +39,7 @@ class Gauge:
         return self.measure(rule)[0]
 
     def measure(self, rule: Rule) -> tuple[float, float]:
-        """Return the rule's size and variation. The size is the variation, or its largest term if less."""
+        """Return the rule's size, which is its variation or largest term if less; and the variation."""
         if rule.size:
             return rule.size, rule.size
         variation, (constant, *parts) = self.variation(rule.body), self._terms(rule)
@@ -60,5 +60,3 @@ class Gauge:
                 constant += value
         bound = min(rule.lower, rule.upper, key=lambda end: abs(end - constant - sum(parts)))
         return [abs(bound - constant) if math.isfinite(bound) else 0.0, *map(abs, parts)]
-
-

@@ -227,8 +227,7 @@ def _linear_part(rule: Rule, working: WorkingModel) -> tuple[dict[int, float], A
     curved = {id(handle) for handle in identify_variables(rest)}
     coefficients = {}
     for handle, coefficient in zip(line.linear_vars, line.linear_coefs):
-        number = working.number(handle)
-        assert number is not None
+        number = working.index(handle)
         if id(handle) in curved or working.variables[number].discrete or not coefficient:
             rest = rest + coefficient * handle
         else:

@@ -78,7 +78,9 @@ class Problem:
 
     def _space(self) -> Space:
         sizes = self.sizes.variables.tolist()
-        return Space([v if v.bounded else replace(v, size=sizes[n]) for n, v in self._searched.items()])
+        return Space(
+            [v if v.bounded else replace(v, size=sizes[n]) for n, v in self._searched.items()]
+        )
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]

@@ -83,9 +83,9 @@ class _Reader(StreamBasedExpressionVisitor):
         rule.size = self.sizes.of(constraint)
         if not rule.variables:  # its terms have become one number, in which they may have cancelled
             parts = [abs(factor * self.copy(part)) for factor, part in terms(constraint.body)]
-            nearest = min(max(body, lower), upper)
+            nearest = min(max(rule.body, rule.lower), rule.upper)
             rule.size = rule.size or max(*parts, abs(nearest))
-            rule.body = nearest if abs(body - nearest) <= ROUNDING * max(parts) else body
+            rule.body = nearest if abs(rule.body - nearest) <= ROUNDING * max(parts) else rule.body
 
     def read_disjunction(self, disjunction: Any) -> None:
         self.place = f"disjunction '{disjunction.name}'"
@@ -144,7 +144,9 @@ class _Reader(StreamBasedExpressionVisitor):
         for output, variable in zip(unit.outputs, block.outputs.values()):
             target = self.copy(variable)
             self.working.variables[output] = replace(
-                self.working.variables[output], units=units_of(variable), size=self.sizes.of(variable)
+                self.working.variables[output],
+                units=units_of(variable),
+                size=self.sizes.of(variable),
             )
             self.working.add_rule(
                 self.working.variables[output].name,

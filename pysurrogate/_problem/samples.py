@@ -14,7 +14,10 @@ _MARKER_GAP = 1e12  # whatever it is,
 _ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 and -9999 do
 _SAME = 1e-12  # values that differ by less than this share are equal but for rounding
 _NEIGHBOURS = 5  # the nearest so many values must lie on a grid, which chance would not give
-_GRIDS = (3e-9, 1e-3)  # the finest that can be told, of the value; the coarsest of a printer, of the size
+_GRIDS = (
+    3e-9,
+    1e-3,
+)  # the finest that can be told, of the value; the coarsest of a printer, of the size
 
 
 def honest_range(distinct: Array) -> float:
@@ -23,8 +26,14 @@ def honest_range(distinct: Array) -> float:
     values = distinct[np.argsort(np.abs(distinct - median))]
     gaps = np.abs(values - median)
     for kept in range(max(2, len(values) // 2), len(values)):
-        is_round = math.isclose(float(f"{values[kept]:.{_MARKER_DIGITS}g}"), values[kept], rel_tol=_SAME)
-        if _SAME * abs(median) < gaps[kept - 1] < gaps[kept] / (_ROUND_MARKER_GAP if is_round else _MARKER_GAP):
+        is_round = math.isclose(
+            float(f"{values[kept]:.{_MARKER_DIGITS}g}"), values[kept], rel_tol=_SAME
+        )
+        if (
+            _SAME * abs(median)
+            < gaps[kept - 1]
+            < gaps[kept] / (_ROUND_MARKER_GAP if is_round else _MARKER_GAP)
+        ):
             return float(np.ptp(values[:kept]))
     return float(np.ptp(values))
 

@@ -22,7 +22,9 @@ class GivenSizes:
         self._finder = SuffixFinder(_SUFFIX)
         for suffix in model.model().component_objects(pyo.Suffix, active=True, descend_into=NESTED):
             for component, factor in suffix.items() if suffix.local_name == _SUFFIX else ():
-                if factor is not None and not (isinstance(factor, Real) and 0 < float(factor) < math.inf):
+                if factor is not None and not (
+                    isinstance(factor, Real) and 0 < float(factor) < math.inf
+                ):
                     owner = f"'{component.name}'" if component is not None else "the default"
                     raise ModelError(
                         f"The {suffix.name} of {owner} is {factor!r}. Give a finite number above"
@@ -46,7 +48,9 @@ def check_unscaled(unit: UnitBlock) -> None:
         " transformation."
     )
     if not hasattr(unit, "outputs"):
-        raise ModelError(f"core.scale_model has renamed the outputs of unit '{unit.name}'. {advice}")
+        raise ModelError(
+            f"core.scale_model has renamed the outputs of unit '{unit.name}'. {advice}"
+        )
     for component in (*unit.inputs.values(), *unit.outputs.values()):
         for variable in identify_variables(component):
             if block.component_scaling_factor_map.get(variable) not in (None, 1):

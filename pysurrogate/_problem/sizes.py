@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.balance import balance
+from pysurrogate._problem.balance import Balance
+from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
-from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
@@ -71,7 +71,9 @@ class Sizes:
     def is_surprise(self, values: Array) -> bool:
         """Return whether a point has an output's first value, or a new one far from the others."""
         seen, given = self._seen[:, self._outputs], values[self._outputs]
-        far = np.abs(given - self.typical[self._outputs]) > _SURPRISE * self.variables[self._outputs]
+        far = (
+            np.abs(given - self.typical[self._outputs]) > _SURPRISE * self.variables[self._outputs]
+        )
         far &= ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
         return bool(np.any(far | (np.isfinite(given) & np.isnan(seen).all(axis=0))))
 
@@ -95,7 +97,9 @@ class Sizes:
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
         probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
-        probes = np.where((lower <= values) & (values <= upper), np.clip(probes, lower, upper), probes)
+        probes = np.where(
+            (lower <= values) & (values <= upper), np.clip(probes, lower, upper), probes
+        )
         return Gauge(self.working, np.hstack([values, probes]))
 
     def usual(self, rule: Rule) -> tuple[float, float]:
@@ -119,7 +123,10 @@ class Sizes:
         """
         gauge, before = self.at(values), self.version
         for rule, violation in violations:
-            if self.matters(rule, violation) and gauge.measure(rule)[1] < _FLATTER * self.usual(rule)[1]:
+            if (
+                self.matters(rule, violation)
+                and gauge.measure(rule)[1] < _FLATTER * self.usual(rule)[1]
+            ):
                 self._usual[id(rule)] = self._flattest[id(rule)] = gauge.measure(rule)
                 self.version += 1
         return self.version > before
@@ -145,7 +152,7 @@ class Sizes:
             if np.isnan(sizes[number]) and len(seen := self.seen(number)):
                 sizes[number] = honest_range(seen) or abs(typical[number]) or np.nan
         derived = np.isnan(sizes)
-        balance(self.working, self._described, self._searched, typical, sizes, self._pattern)
+        Balance(self.working, self._described, self._searched, typical, sizes, self._pattern).run()
         # A variable that has stayed on a bound so far may still move, so its spread is only a floor.
         derived[self._searched] = False  # their spread is our own doing
         sizes[derived] = np.maximum(sizes, spreads)[derived]

@@ -38,7 +38,9 @@ class Space:
         start, lower, upper = (self._warped(x) for x in (start, self.lower, self.upper))
         reaches = np.where(self.log, 1.0, [reach(variable) for variable in variables])
         self.origin = np.where(self.local, start - reaches, lower)
-        self.width = np.where(self.local, 2 * reaches, np.where(upper > lower, upper - lower, reaches))
+        self.width = np.where(
+            self.local, 2 * reaches, np.where(upper > lower, upper - lower, reaches)
+        )
         self.low, self.high = self.to_unit(self.lower), self.to_unit(self.upper)
 
     @cached_property

@@ -81,5 +81,9 @@ class WorkingModel:
     def number(self, handle: Any) -> int | None:
         return self._numbers.get(id(handle))
 
+    def index(self, handle: Any) -> int:
+        """Return the number of what is known to be one of the variables."""
+        return self._numbers[id(handle)]
+
     def variables_in(self, expression: Any) -> list[int]:
-        return [self._numbers[id(handle)] for handle in identify_variables(expression)]
+        return [self.index(handle) for handle in identify_variables(expression)]

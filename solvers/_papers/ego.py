@@ -34,7 +34,9 @@ def ego(search: Search, initial: int | None, tolerance: float, constraints: str)
             small + 1 if np.exp(-loss) < tolerance * (landscape.lead if floor is None else 1) else 0
         )
         if small >= 3 and landscape.best.feasible:
-            return f"The expected improvement has fallen below {tolerance:g} of the best value's lead."
+            return (
+                f"The expected improvement has fallen below {tolerance:g} of the best value's lead."
+            )
         yield spaced(search, point)
 
 

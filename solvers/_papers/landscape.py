@@ -123,7 +123,9 @@ class Landscape:
 
         def guarded(points: Array) -> Array:
             violation = self.violation(points)
-            return np.where(violation > 0, 1e100 * (1 + np.minimum(violation, 1e30)), function(points))
+            return np.where(
+                violation > 0, 1e100 * (1 + np.minimum(violation, 1e30)), function(points)
+            )
 
         return guarded
 

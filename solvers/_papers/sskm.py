@@ -92,7 +92,9 @@ class _LazyKriging:
         done = [(point, value) for point, value in self.watched if point.done]
         self.watched = [pair for pair in self.watched if not pair[0].done]
         for point, value in done:
-            if abs(point.objective - value) > self.tolerance * (abs(value - self.least) + self.lead):
+            if abs(point.objective - value) > self.tolerance * (
+                abs(value - self.least) + self.lead
+            ):
                 self.scales = None
         return [point for point, _ in done if point.usable]
 

@@ -11,7 +11,9 @@ LEAST_RADIUS = 1e-9  # shorter steps change the objective by no more than roundi
 POOR_RATIO = 0.1  # up to here a step is a miss, and the region shrinks
 GOOD_RATIO = 0.6  # above this it grows,
 GROWTH = 2  # to so many times the step's length
-EXACT_RATIO = 1e-3  # a ratio this near one, where a variable is unbounded, may mean too small a size,
+EXACT_RATIO = (
+    1e-3  # a ratio this near one, where a variable is unbounded, may mean too small a size,
+)
 UNBOUNDED_GROWTH = 10  # so the region grows by this instead
 SHRINK = 0.75  # after a miss; slower than is usual, as each miss also improves the surrogates
 SHRINK_INPUTS = 4  # with more inputs it shrinks still slower: a miss more often means ignorance
@@ -44,7 +46,9 @@ JUMP_DISCOUNT = 0.5  # of a jump's predicted gain, for each recent miss
 JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 
 # Which steps are worth a simulation
-PRECISION = 1e-8  # the least gain, as a share of the objective's local scale; a fit resolves no more
+PRECISION = (
+    1e-8  # the least gain, as a share of the objective's local scale; a fit resolves no more
+)
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
 LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
 TIE = 1e3  # least gains within which a second basin counts as the same optimum

@@ -46,7 +46,9 @@ class Descent:
                 self._next() if len(trials) <= search.space.size else (None, False)
             )
             if not trials and self._needs_closing(step):
-                self._closed += yield from close(search, self.surrogate, self.subproblem, region.centre)
+                self._closed += yield from close(
+                    search, self.surrogate, self.subproblem, region.centre
+                )
                 self.points += self._closed
                 region.centre = self._closed[-1] if self._closed[-1].feasible else region.centre
                 continue
@@ -94,7 +96,13 @@ class Descent:
             rounded = search.feasibility.rounded_outputs(centre.assessment.values)
             stuck = step is None or (bool(rounded) and self.region.misses > 0)
             small = centre.violation < constants.CLOSABLE
-            return stuck and small and behind > 0 and not self._closed and bool(search.problem.coupling_equalities)
+            return (
+                stuck
+                and small
+                and behind > 0
+                and not self._closed
+                and bool(search.problem.coupling_equalities)
+            )
         if step is None or search.target_met or search.remaining <= constants.CLOSING_STEPS:
             return behind > self._least_gain() or search.target_met
         return self._gain(step) < constants.SETTLED * self.scales.objective < behind

@@ -1,4 +1,4 @@
-"""Sizes for unbounded variables from the first simulations, where the model gives none or a poor one."""
+"""Sizes for unbounded variables from the first simulations, in place of poor guesses."""
 
 from collections.abc import Generator
 from typing import Any
@@ -17,22 +17,26 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
     """Size torn streams by the start's outputs, and move each other unbounded variable alone."""
     problem, space = search.problem, search.space
     own = [problem.working.variables[number] for number in problem.plan.searched]
-    columns = [j for j in np.flatnonzero(space.local & ~space.log & ~space.integer) if not own[j].size]
-    if not columns:
-        return {}
-    yield from search.finish()
-    search.resize({j: problem.sizes.variables[problem.plan.searched[j]] for j in columns})
+    free = np.flatnonzero(space.local & ~space.log & ~space.integer).tolist()
+    columns = [j for j in free if not own[j].size]
+    if torn := [j for j in columns if own[j].start is None and not space.variables[j].start]:
+        yield from search.finish()
+        search.resize({j: problem.sizes.variables[problem.plan.searched[j]] for j in torn})
     started = [j for j in columns if own[j].start is not None]
-    return (yield from _moves(search, started)) if search.usable else {}
+    return (yield from _moves(search, started)) if search.points else {}
 
 
 def resize(search: Search, probes: Probes) -> Steps:
     """Widen each variable whose probe changed next to nothing, and narrow one that was wild."""
     for _ in range(constants.RESIZING_ROUNDS if probes else 0):
         yield from search.finish()
+        if not search.points[0].usable:
+            return
         variables = search.space.variables
         factors = {j: _factor(search, j, point) for j, point in probes.items()}
-        sizes = {j: (variables[j].size or 1) * factor for j, factor in factors.items() if factor != 1}
+        sizes = {
+            j: (variables[j].size or 1) * factor for j, factor in factors.items() if factor != 1
+        }
         if not sizes:
             return
         search.resize(sizes)
@@ -40,10 +44,12 @@ def resize(search: Search, probes: Probes) -> Steps:
 
 
 def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
-    space, start, probes = search.space, search.usable[0].z, {}
+    space, start, probes = search.space, search.points[0].z, {}
     for column in columns:
         z = start.copy()
-        z[column] += constants.PROBE * (1 if z[column] + constants.PROBE <= space.high[column] else -1)
+        z[column] += constants.PROBE * (
+            1 if z[column] + constants.PROBE <= space.high[column] else -1
+        )
         if point := (yield Proposal(z, "design")):
             probes[column] = point
     return probes
@@ -51,11 +57,13 @@ def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
 
 def _factor(search: Search, column: int, point: Point) -> float:
     """Return by how much to multiply the size of the variable that was moved to give `point`."""
-    start, variable = search.usable[0], search.space.variables[column]
+    start, variable = search.points[0], search.space.variables[column]
     size = variable.size or 1
     if not point.usable:  # a start value other than zero is seldom far too large
         return 1 if variable.start else constants.NARROWING
-    before, after = (_outputs(each, start.simulations.keys() & point.simulations) for each in (start, point))
+    before, after = (
+        _outputs(each, start.simulations.keys() & point.simulations) for each in (start, point)
+    )
     moved = (before != after) & (before != 0)
     if (swing := min(np.abs(after[moved] / before[moved] - 1), default=0)) > constants.WILD:
         return max(swing**-0.5, constants.NARROWEST * abs(variable.start or 0) / size)

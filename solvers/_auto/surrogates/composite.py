@@ -116,7 +116,9 @@ def _own_space(unit: PlacedUnit, search: Search) -> Space:
     searched = dict(zip(search.problem.plan.searched, search.space.variables))
     for number, variable in zip(unit.inputs, unit.input_variables):
         own = searched.get(number)
-        start, size = (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number] / 2)
+        start, size = (
+            (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number] / 2)
+        )
         variables.append(replace(variable, start=start, size=size))
     return Space(variables)
 

@@ -8,7 +8,9 @@ WINDOW_PER_INPUT = 4  # widens it where there are so many inputs that slopes wou
 LOCAL_QUADRATICS = 4  # a descent fits so many times the samples that a quadratic needs
 LOCAL_EXTRA = 12  # and these, without which one or two inputs would have too few
 OUTLIER_GAP = 1e5  # a change so many times the next smaller one is a marker, such as 1e20,
-OUTLIER_SIZE = 1e5  # if also so many times the output's size; near an optimum, honest ones have gaps
+OUTLIER_SIZE = (
+    1e5  # if also so many times the output's size; near an optimum, honest ones have gaps
+)
 OUTLIER_CLIP = 2  # a marker becomes so many times the largest honest change: still the worst
 LARGEST_CHANGE = 1e100  # its square must not overflow
 
@@ -41,6 +43,8 @@ LEAST_GAP = 1e-9  # between asymptote and data, in ranges; any nearer is lost in
 LEAST_GAP_NOISY = 0.09  # the next draw must not cross the asymptote
 MOST_GAP = 100  # any farther, and the transform is a straight line
 NO_INPUT_WARP = 1e-9  # a straight line to rounding, and safe to divide by
+LEAST_WARP = 0.05  # a logarithm over a narrower range is as good as a straight line
+USUAL_WARP = 9.0  # that of a range of one decade
 LEAST_LOWER_BOUND = 1e-3  # in ranges; an input that starts at zero is shifted by this for its log
 
 # Tuning

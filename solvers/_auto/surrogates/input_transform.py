@@ -44,11 +44,16 @@ class TransformedProcess:
 
 
 def candidates(space: Space) -> list[Array]:
-    """Return the warps that change nothing and, if any input is positive, those that take logs."""
-    positive = (space.lower >= 0) & ~space.log & ~space.local & (space.width > space.integer)
-    lower = np.maximum(space.lower, constants.LEAST_LOWER_BOUND * space.width)
+    """Return the warps that change nothing and, if any input has a range, those that take logs.
+
+    An input whose zero is far below its range, or inside it, may count from any point. It gets the
+    warp of a usual positive one, so that such an offset costs little.
+    """
+    ranged = ~space.log & ~space.local & (space.width > space.integer)
+    own = space.width / np.maximum(space.lower, constants.LEAST_LOWER_BOUND * space.width)
+    warps = np.where((space.lower >= 0) & (own >= constants.LEAST_WARP), own, constants.USUAL_WARP)
     plain = np.full(space.size, constants.NO_INPUT_WARP)
-    return [plain, np.where(positive, space.width / lower, plain)] if positive.any() else [plain]
+    return [plain, np.where(ranged, warps, plain)] if ranged.any() else [plain]
 
 
 def offsets(warps: Array, centre: Array, points: Array) -> Array:

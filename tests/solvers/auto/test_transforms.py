@@ -49,13 +49,13 @@ def test_the_likelihood_finds_an_exponentials_asymptote(sign, shift):
     assert found == pytest.approx([shift], abs=1e-3 * np.ptp(changes))
 
 
-def test_the_input_transform_is_the_logarithm_of_positive_inputs_alone():
+def test_the_input_transform_is_the_logarithm_of_positive_inputs_and_a_usual_one_of_others():
     space = Space([Variable("a", 2, 50), Variable("b", -1, 1), Variable("c", 0, 1, integer=True)])
     plain, warps = input_transform.candidates(space)
     centre, point = space.to_unit(np.array([[4, 0, 0], [20, 0.5, 1]]))
     assert input_transform.offsets(plain, centre, point) == pytest.approx(point - centre)
     offsets = input_transform.offsets(warps, centre, point)
-    assert offsets == pytest.approx([np.log(20 / 4) / np.log(50 / 2), 0.25, 1])
+    assert offsets == pytest.approx([np.log(20 / 4) / np.log(50 / 2), np.log10(7.75 / 5.5), 1])
     expressions = map(input_transform.offset_expression, warps, centre, point.tolist())
     assert [pyo.value(expression) for expression in expressions] == pytest.approx(offsets)
     slopes = differences(lambda z: input_transform.offsets(warps, centre, z), point).diagonal()
@@ -64,7 +64,12 @@ def test_the_input_transform_is_the_logarithm_of_positive_inputs_alone():
 
 def test_markers_are_clipped_and_small_honest_gaps_are_not():
     changes = np.array([[1, 1e-9], [-3, 1], [1e20, -2], [-1e30, 50]])
-    assert samples.clip_outliers(changes).tolist() == [[1, 1e-9], [-3, 1], [6, -2], [-6, 50]]
+    assert samples.clip_outliers(changes, np.ones(changes.shape[1])).tolist() == [
+        [1, 1e-9],
+        [-3, 1],
+        [6, -2],
+        [-6, 50],
+    ]
 
 
 def test_the_nearest_samples_are_fitted_and_replicates_only_under_noise():
