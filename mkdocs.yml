@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - flowsheets.md
+  - scaling.md
   - fitting.md
   - long-runs.md
   - results.md

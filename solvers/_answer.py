@@ -64,15 +64,15 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
 
 
 def active(search: Search, point: Point) -> list[str]:
-    """Return the bounds on which inputs lie, and the inequalities that bind."""
+    """Return the inequalities that bind, and the bounds on which inputs lie."""
     assert point.assessment is not None
     problem, values = search.problem, point.assessment.values
-    names, gauge = _bounds_met(search, point), problem.sizes.at(values)
+    names, gauge = [], problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules[0], point.assessment.inequalities):
         if rule.variables and (rule.guard is None or values[rule.guard] > 0.5):
             slack = _ACTIVE * gauge.size(rule)
             names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
-    return list(dict.fromkeys(names))
+    return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
 
 
 def _bounds_met(search: Search, point: Point) -> list[str]:

@@ -1,7 +1,5 @@
 """A run in a few lines of text."""
 
-import re
-
 import numpy as np
 
 from pysurrogate._runs.advice import advise
@@ -30,9 +28,6 @@ def _answer_lines(best: Answer, objective: Record) -> list[str]:
         headline += (
             f" +/- {best.standard_error:.2g} (standard error of {best.replicates} replicates)"
         )
-    bounds = {name: re.fullmatch(r"(lower|upper) bound of (.+)", name) for name in best.active}
-    on_bound = ", ".join(f"{found[2]} ({found[1]})" for found in bounds.values() if found)
-    binding = ", ".join(name for name, found in bounds.items() if not found)
     return [
         "Best design" if best.feasible else "No feasible design. The least violated one",
         headline,
@@ -41,6 +36,5 @@ def _answer_lines(best: Answer, objective: Record) -> list[str]:
             for name, units in best._units.items()
         ),
         *(f"Violated: {name} by {amount or np.inf:.3g}" for name, amount in best.violated.items()),
-        f"Inputs on a bound: {on_bound or 'none'}",
-        f"Active constraints: {binding or 'none'}",
+        f"Active constraints: {', '.join(best.active) or 'none'}",
     ]

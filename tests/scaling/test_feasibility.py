@@ -163,8 +163,8 @@ def test_the_summary_names_inputs_on_a_bound_and_binding_constraints(unit, subso
     run = solve(m, max_evals=20, subsolver=subsolver).run
     named = {"lower bound of x[0]", "lower bound of passed", "binding"}
     assert set(run.best.active) - {"bounds of passed"} == named
-    assert "Inputs on a bound: x[0] (lower), passed (lower)" in run.summary()
-    assert "Active constraints: binding" in run.summary()
+    assert "Active constraints: binding, " in run.summary()
+    assert all(name in run.summary() for name in named)
 
 
 def test_an_old_journals_rows_are_judged_by_todays_rule(tmp_path):
