@@ -147,7 +147,7 @@ class Search:
 
     def resize(self, sizes: Mapping[int, float]) -> None:
         """Give some unbounded variables, by column, other sizes. Points keep their values."""
-        self.algebra.resize({self.problem.plan.searched[j]: size for j, size in sizes.items()})
+        self.algebra.resize(sizes)
         self.space, self.region = self.problem.space, self.algebra.region
         self._exact = [{} for _ in self._exact]
         for row, point in enumerate(self.points):

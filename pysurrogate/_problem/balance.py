@@ -18,18 +18,21 @@ _STEEP = 1e3  # if that is within so many usual steps, as under an exponential
 
 
 class Balance:
-    """`run` fills the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one."""
+    """`run` fills the NaNs in `typical` and `sizes`. `pattern` holds trial moves, for a size of one.
+
+    The `distant` variables are as large as the way from their start to where their rules hold.
+    """
 
     def __init__(
         self,
         working: WorkingModel,
         variables: Sequence[Variable],
-        searched: list[int],
+        distant: list[int],
         typical: Array,
         sizes: Array,
         pattern: Array,
     ) -> None:
-        self.working, self.variables, self.searched = working, variables, set(searched)
+        self.working, self.variables, self.distant = working, variables, set(distant)
         self.typical, self.sizes, self.pattern = typical, sizes, pattern
         goal = working.objective
         self.goal = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
@@ -91,7 +94,7 @@ class Balance:
     def _steps(self, number: int, rule: Rule) -> tuple[float, float]:
         """Return the moves that change the rule as much as the sized variables do, and wildly more."""
         (wanted, residual), changes = self._others(rule), np.abs(self._moved(number, rule))
-        if number in self.searched and 0 < abs(residual) < math.inf:  # it has that far to go
+        if number in self.distant and 0 < abs(residual) < math.inf:
             wanted = abs(residual)
         if not wanted:
             return 0.0, 0.0

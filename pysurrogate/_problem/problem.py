@@ -41,9 +41,11 @@ class Problem:
         self.explicit, self.units = plan.explicit, plan.order
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
-        self._searched = {number: variables[number] for number in plan.searched}
-        self.sizes = Sizes(working, self._searched)
-        self.space = self._space()
+        self.sizes = sizes = Sizes(working, {number: variables[number] for number in plan.searched})
+        for number in plan.searched:
+            if not (variables[number].bounded or variables[number].start):
+                variables[number] = replace(variables[number], size=float(sizes.variables[number]))
+        self.space = Space([variables[number] for number in plan.searched])
         for unit in self.units:
             _describe(unit, working, variables)
 
@@ -71,16 +73,14 @@ class Problem:
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
     def resize(self, sizes: Mapping[int, float]) -> None:
-        """Lay out the space again, with these sizes for some of its unbounded variables."""
-        for number, size in sizes.items():
-            self.sizes.resize(number, size)
-        self.space = self._space()
-
-    def _space(self) -> Space:
-        sizes = self.sizes.variables.tolist()
-        return Space(
-            [v if v.bounded else replace(v, size=sizes[n]) for n, v in self._searched.items()]
-        )
+        """Lay out the space again, with these sizes for the unbounded variables of some columns."""
+        variables = list(self.space.variables)
+        for column, size in sizes.items():
+            variables[column] = replace(variables[column], size=size)
+            # A torn stream may have far to go from our guess, but its equation still gives its size.
+            if self.working.variables[number := self.plan.searched[column]].start is not None:
+                self.sizes.resize(number, size)
+        self.space = Space(variables)
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]

@@ -146,13 +146,14 @@ class Sizes:
                 typical[number] = _middle(variable)
             if variable.log and variable.lower > 0:
                 sizes[number] = typical[number]
-            elif variable.bounded or variable.start or variable.size:
+            elif variable.bounded or variable.size or self.working.variables[number].start:
                 sizes[number] = reach(variable)
         for number in self._outputs:
             if np.isnan(sizes[number]) and len(seen := self.seen(number)):
                 sizes[number] = honest_range(seen) or abs(typical[number]) or np.nan
         derived = np.isnan(sizes)
-        Balance(self.working, self._described, self._searched, typical, sizes, self._pattern).run()
+        distant = self._searched if self.provisional else []
+        Balance(self.working, self._described, distant, typical, sizes, self._pattern).run()
         # A variable that has stayed on a bound so far may still move, so its spread is only a floor.
         derived[self._searched] = False  # their spread is our own doing
         sizes[derived] = np.maximum(sizes, spreads)[derived]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._problem.space import reach
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.exploration import constants
 from pysurrogate.solvers._method import Proposal, Steps
@@ -34,9 +35,7 @@ def resize(search: Search, probes: Probes) -> Steps:
             return
         variables = search.space.variables
         factors = {j: _factor(search, j, point) for j, point in probes.items()}
-        sizes = {
-            j: (variables[j].size or 1) * factor for j, factor in factors.items() if factor != 1
-        }
+        sizes = {j: reach(variables[j]) * factor for j, factor in factors.items() if factor != 1}
         if not sizes:
             return
         search.resize(sizes)
@@ -58,7 +57,7 @@ def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
 def _factor(search: Search, column: int, point: Point) -> float:
     """Return by how much to multiply the size of the variable that was moved to give `point`."""
     start, variable = search.points[0], search.space.variables[column]
-    size = variable.size or 1
+    size = reach(variable)
     if not point.usable:  # a start value other than zero is seldom far too large
         return 1 if variable.start else constants.NARROWING
     before, after = (
