@@ -11,6 +11,7 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.samples import objective_size
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
@@ -145,9 +146,9 @@ class Search:
         moved = self.space.to_unit(values)
         return np.where(np.abs(moved - point) > 1e-6, moved, point)
 
-    def resize(self, sizes: Mapping[int, float]) -> None:
-        """Give some unbounded variables, by column, other sizes. Points keep their values."""
-        self.algebra.resize(sizes)
+    def resize(self, changed: Mapping[int, Variable]) -> None:
+        """Give some unbounded variables, by column, other starts or sizes. Points keep their values."""
+        self.algebra.resize(changed)
         self.space, self.region = self.problem.space, self.algebra.region
         self._exact = [{} for _ in self._exact]
         for row, point in enumerate(self.points):

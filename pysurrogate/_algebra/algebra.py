@@ -11,6 +11,7 @@ from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
 from pysurrogate._algebra.subsolver import find_solver
+from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.working_model import PlacedUnit
@@ -50,10 +51,10 @@ class Algebra:
     def penalty(self) -> PenaltyProblem:
         return PenaltyProblem(self.problem, self._solver or find_solver(None))
 
-    def resize(self, sizes: Mapping[int, float]) -> None:
+    def resize(self, changed: Mapping[int, Variable]) -> None:
         """Do as `Problem.resize`, and lay out the region again."""
         problem = self.problem
-        problem.resize(sizes)
+        problem.resize(changed)
         self.region = known_region(problem.working, problem.plan, problem.space)
 
     def proven_infeasible(self) -> str:

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -14,6 +16,7 @@ from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
+from pysurrogate._types import Array
 from pysurrogate.errors import ModelError
 
 
@@ -72,38 +75,35 @@ class Problem:
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
-    def resize(self, sizes: Mapping[int, float]) -> None:
-        """Lay out the space again, with these sizes for the unbounded variables of some columns."""
-        variables = list(self.space.variables)
-        for column, size in sizes.items():
-            variables[column] = replace(variables[column], size=size)
-            # A torn stream may have far to go from our guess, but its equation still gives its size.
-            if self.working.variables[number := self.plan.searched[column]].start is not None:
-                self.sizes.resize(number, size)
-        self.space = Space(variables)
+    def resize(self, changed: Mapping[int, Variable]) -> None:
+        """Lay out the space again, with other starts or sizes for the variables of some columns."""
+        for column, variable in changed.items():
+            if variable.size:
+                self.sizes.resize(self.plan.searched[column], variable.size)
+        self.space = Space([changed.get(j, v) for j, v in enumerate(self.space.variables)])
+
+    def inflow(self, number: int, values: Array) -> float | None:
+        """Return what flows in a torn stream at these values of the other variables."""
+        if (definition := self.plan.torn_definition(number)) is None:
+            return None
+        for other in definition.needs:
+            self.working.handles[other].set_value(float(values[other]), skip_validation=True)
+        try:
+            return float(definition.expression() if definition.needs else definition.expression)
+        except (ArithmeticError, TypeError, ValueError):
+            return 0.0
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]
         if not variable.bounded and variable.start is None:
-            variable = replace(variable, start=self._guess(number, variables))
+            # A torn stream starts at what flows in it while the others are empty.
+            usual = [v.start or ((v.lower + v.upper) / 2 if v.bounded else 0.0) for v in variables]
+            variable = replace(variable, start=self.inflow(number, np.array(usual)))
         if self.contradiction:
             return replace(variable, start=variable.start or 0.0, log=False)
         owners = [f"unit '{unit.name}'" for unit in self.working.units if number in unit.inputs]
         bounds.check_searchable(variable, owners[0] if owners else "the model")
         return variable
-
-    def _guess(self, number: int, variables: list[Variable]) -> float | None:
-        """Return a start value for a torn stream: what flows in it while the others are empty."""
-        if (definition := self.plan.torn_definition(number)) is None:
-            return None
-        for other in definition.needs:
-            known = variables[other]
-            middle = (known.lower + known.upper) / 2 if known.bounded else 0.0
-            self.working.handles[other].set_value(known.start or middle, skip_validation=True)
-        try:
-            return float(definition.expression() if definition.needs else definition.expression)
-        except (ArithmeticError, TypeError, ValueError):
-            return 0.0
 
 
 def read_unit(block: UnitBlock) -> tuple[WorkingModel, PlacedUnit, Plan, Space]:

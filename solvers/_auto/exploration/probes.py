@@ -1,6 +1,7 @@
 """Sizes for unbounded variables from the first simulations, in place of poor guesses."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,16 @@ Probes = dict[int, Point]  # by the column in which each differs from the start
 
 
 def probe(search: Search) -> Generator[Any, Any, Probes]:
-    """Size torn streams by the start's outputs, and move each other unbounded variable alone."""
+    """Start torn streams at the start's outputs, and move each other unbounded variable alone."""
     problem, space = search.problem, search.space
     own = [problem.working.variables[number] for number in problem.plan.searched]
     free = np.flatnonzero(space.local & ~space.log & ~space.integer).tolist()
     columns = [j for j in free if not own[j].size]
-    if torn := [j for j in columns if own[j].start is None and not space.variables[j].start]:
+    torn = [j for j in columns if own[j].start is None]
+    if not all(space.variables[j].start for j in torn):  # nothing else would give them a size
         yield from search.finish()
-        search.resize({j: problem.sizes.variables[problem.plan.searched[j]] for j in torn})
+    if torn and search.usable:
+        _recentre(search, torn, search.usable[0])
     started = [j for j in columns if own[j].start is not None]
     return (yield from _moves(search, started)) if search.points else {}
 
@@ -35,11 +38,25 @@ def resize(search: Search, probes: Probes) -> Steps:
             return
         variables = search.space.variables
         factors = {j: _factor(search, j, point) for j, point in probes.items()}
-        sizes = {j: reach(variables[j]) * factor for j, factor in factors.items() if factor != 1}
-        if not sizes:
+        changed = {
+            j: replace(variables[j], size=reach(variables[j]) * factor)
+            for j, factor in factors.items()
+            if factor != 1
+        }
+        if not changed:
             return
-        search.resize(sizes)
-        probes = yield from _moves(search, list(sizes))
+        search.resize(changed)
+        probes = yield from _moves(search, list(changed))
+
+
+def _recentre(search: Search, columns: list[int], point: Point) -> None:
+    """Start torn streams at what the point sends into them."""
+    assert point.assessment is not None
+    problem, changed = search.problem, {}
+    for column in columns:
+        if inflow := problem.inflow(problem.plan.searched[column], point.assessment.values):
+            changed[column] = replace(search.space.variables[column], start=inflow, size=None)
+    search.resize(changed)
 
 
 def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
