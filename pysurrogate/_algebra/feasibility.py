@@ -9,6 +9,7 @@ import numpy as np
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.known import is_known
+from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.samples import last_place
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._types import Array
@@ -60,10 +61,7 @@ class Feasibility:
         """How much each constraint usually varies."""
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
-            self._variations = (
-                sizes.version,
-                np.array([sizes.usual(rule)[1] for rule in self.rules]),
-            )
+            self._variations = sizes.version, np.array([sizes.usual(r)[1] for r in self.rules])
         return self._variations[1]
 
     @property
@@ -89,43 +87,14 @@ class Feasibility:
 
     def breaches(self, assessment: Assessment) -> list[Breach]:
         """Return the constraints that are not exactly met, the worst for its size first."""
-        excess, given = (
-            np.nan_to_num(assessment.excess, nan=np.inf, posinf=np.inf),
-            self.problem.tolerance,
-        )
+        sizes, excess = self.problem.sizes, assessment.excess
         places = np.flatnonzero(excess > 0).tolist()
-        if given is None:
-            places = [p for p in places if self.problem.sizes.matters(self.rules[p], excess[p])]
+        if self.problem.tolerance is None:
+            places = [place for place in places if sizes.matters(self.rules[place], excess[place])]
         if not places:
             return []
-        gauge, found = self.problem.sizes.at(assessment.values), []
-        printing = (
-            self._printing(assessment) if given is None and self.algebra.rules[1] else 0 * excess
-        )
-        for place in places:
-            rule = self.rules[place]
-            size, wanted = gauge.size(rule), given
-            if wanted is not None:
-                strict = loose = wanted
-            else:
-                wanted = TOLERANCE * min(size, 1)
-                trusted = 0.0 if self.problem.sizes.provisional and not self._exact else wanted
-                strict = max(trusted, ROUNDING * gauge.magnitude(rule))
-                if is_known(self.problem.plan, rule):
-                    strict = max(strict, _KNOWN * gauge.variation(rule.body))
-                loose = (
-                    strict
-                    if self._exact
-                    else max(strict, TOLERANCE * min(size, _GROWTH * self.variations[place]))
-                )
-                loose += printing[place] if rule.equality and not self._exact else 0
-            found.append(
-                Breach(
-                    rule.name,
-                    rule.equality,
-                    *map(float, (excess[place], size, wanted, strict, loose)),
-                )
-            )
+        gauge, printing = sizes.at(assessment.values), self._printing(assessment)
+        found = [self._breach(p, float(excess[p]), gauge, float(printing[p])) for p in places]
         return sorted(found, key=lambda breach: -breach.amount / breach.size)
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
@@ -136,10 +105,25 @@ class Feasibility:
         }
         return {number: place for number, place in places.items() if place}
 
+    def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
+        problem, rule = self.problem, self.rules[place]
+        size = float(gauge.size(rule))
+        if (given := problem.tolerance) is not None:
+            return Breach(rule.name, rule.equality, amount, size, given, given, given)
+        wanted, rounding = TOLERANCE * min(size, 1), ROUNDING * gauge.magnitude(rule)
+        if is_known(problem.plan, rule):
+            rounding = max(rounding, _KNOWN * gauge.variation(rule.body))
+        strict = loose = max(wanted, rounding)
+        if not self._exact:
+            usual = float(self.variations[place])
+            loose = max(strict, TOLERANCE * min(size, _GROWTH * usual)) + printing
+            strict = rounding if problem.sizes.provisional else strict
+        return Breach(rule.name, rule.equality, amount, size, wanted, strict, loose)
+
     def _printing(self, assessment: Assessment) -> Array:
-        """Return by how much each residual is uncertain, as simulators round their outputs."""
+        """Return by how much each equality is uncertain, as simulators round their outputs."""
         values, total = assessment.values, np.zeros(len(self.rules))
-        for number, place in self.rounded_outputs(values).items():
+        for number, place in self.rounded_outputs(values).items() if self.algebra.rules[1] else ():
             moved = self.algebra.assess(values, {number: values[number] + place})
             total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)
         return _HALF * np.nan_to_num(total, posinf=0)

@@ -83,9 +83,8 @@ class PenaltyProblem:
         while (found := self._solve(start, links, ranges, objective, limits)) is not None:
             self.load(found)
             residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)
-            if not self.sizes.refine(
-                ((r, abs(x) if r.equality else x) for r, x in residuals), found
-            ):
+            violations = ((rule, abs(gap) if rule.equality else gap) for rule, gap in residuals)
+            if not self.sizes.refine(violations, found):
                 break
             start = found
         return found

@@ -35,9 +35,9 @@ class Balance:
         self.working, self.variables, self.distant = working, variables, set(distant)
         self.typical, self.sizes, self.pattern = typical, sizes, pattern
         goal = working.objective
-        self.goal = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
+        free = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
         self.rules: dict[int, list[Rule]] = defaultdict(list)
-        for rule in (*working.rules, self.goal):
+        for rule in (*working.rules, free):
             for number in rule.variables:
                 self.rules[number].append(rule)
         self.unsized = {id(r): int(np.isnan(sizes[r.variables]).sum()) for r in working.rules}
@@ -106,29 +106,28 @@ class Balance:
     def _root(self, number: int, rule: Rule) -> float:
         """Return roughly the allowed value nearest zero at which the equality holds, or else NaN."""
         self._changes.pop(id(rule), None)
-        variable, residuals = (
-            self.variables[number],
-            self._others(rule)[1] + self._moved(number, rule),
-        )
+        variable = self.variables[number]
+        residuals = self._others(rule)[1] + self._moved(number, rule)
         sides, indices = np.nonzero(residuals[:, :-1] * np.sign(residuals[:, 1:]) < 0)
         for index, side in sorted(zip(indices, sides)):
-            (near, far), (before, after) = (
-                _STEPS[side, index : index + 2],
-                residuals[side, index : index + 2],
-            )
+            near, far = _STEPS[side, index : index + 2]
+            before, after = residuals[side, index : index + 2]
             root = self.values[number][0] + near + (far - near) * before / (before - after)
             if variable.lower < root < variable.upper:
                 return float(root)
         return math.nan
 
     def _others(self, rule: Rule) -> tuple[float, float]:
-        """Return how much the sized variables change a rule, or else its residual; and that."""
+        """Return how much the sized variables change a rule, or else its constant; and its residual."""
         if id(rule) not in self._changes or len(rule.variables) < len(self.pattern[0]):
             values = np.atleast_1d(self.value(rule.body))
             bound = min(rule.lower, rule.upper, key=lambda end: abs(end - values[0]))
             residual, finite = values[0] - bound, values[np.isfinite(values)]
             change = float(np.ptp(finite)) if len(finite) else 0.0
-            wanted = change or (abs(residual) if math.isfinite(residual) else 0.0)
+            constant = sum(
+                f * part for f, part in terms(rule.body) if isinstance(part, int | float)
+            )
+            wanted = change or (abs(bound - constant) if math.isfinite(bound) else 0.0)
             self._changes[id(rule)] = wanted, residual  # a long rule is too slow to do for each
         return self._changes[id(rule)]
 

@@ -59,4 +59,4 @@ class Gauge:
             else:
                 constant += value
         bound = min(rule.lower, rule.upper, key=lambda end: abs(end - constant - sum(parts)))
-        return [abs(bound - constant) if math.isfinite(bound) else 0.0, *map(abs, parts)]
+        return [float(abs(bound - constant)) if math.isfinite(bound) else 0.0, *map(abs, parts)]

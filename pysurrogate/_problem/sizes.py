@@ -27,7 +27,8 @@ _SURPRISE, _MOST_POINTS = 10, 40  # an output so many sizes out is learnt from t
 _APART = 0.01  # of some searched variable's size, for a point to teach something new
 _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
-_FLATTER = 1e-4  # of a rule's usual variation
+_FLATTER = 1e-4  # of a rule's usual variation; a subsolver copes with a smaller error in it
+_OFF = 1e-6  # of its size, below which a variable counts as zero
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
 
 
@@ -71,9 +72,7 @@ class Sizes:
     def is_surprise(self, values: Array) -> bool:
         """Return whether a point has an output's first value, or a new one far from the others."""
         seen, given = self._seen[:, self._outputs], values[self._outputs]
-        far = (
-            np.abs(given - self.typical[self._outputs]) > _SURPRISE * self.variables[self._outputs]
-        )
+        far = (np.abs(values - self.typical) > _SURPRISE * self.variables)[self._outputs]
         far &= ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
         return bool(np.any(far | (np.isfinite(given) & np.isnan(seen).all(axis=0))))
 
@@ -97,9 +96,8 @@ class Sizes:
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
         probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
-        probes = np.where(
-            (lower <= values) & (values <= upper), np.clip(probes, lower, upper), probes
-        )
+        is_inside = (lower <= values) & (values <= upper)
+        probes = np.where(is_inside, np.clip(probes, lower, upper), probes)
         return Gauge(self.working, np.hstack([values, probes]))
 
     def usual(self, rule: Rule) -> tuple[float, float]:
@@ -123,46 +121,48 @@ class Sizes:
         """
         gauge, before = self.at(values), self.version
         for rule, violation in violations:
-            if (
-                self.matters(rule, violation)
-                and gauge.measure(rule)[1] < _FLATTER * self.usual(rule)[1]
-            ):
-                self._usual[id(rule)] = self._flattest[id(rule)] = gauge.measure(rule)
+            if not self.matters(rule, violation):
+                continue
+            if (here := gauge.measure(rule))[1] < _FLATTER * self.usual(rule)[1]:
+                self._usual[id(rule)] = self._flattest[id(rule)] = here
                 self.version += 1
         return self.version > before
 
     def _estimate(self) -> None:
-        count = len(self._described)
-        typical, spreads = np.full(count, np.nan), np.zeros(count)
-        for number, variable in enumerate(self._described):
-            if len(seen := self.seen(number)):
-                typical[number], spreads[number] = seen[(len(seen) - 1) // 2], middle_range(seen)
-            elif variable.start is not None:
-                typical[number] = min(max(variable.start, variable.lower), variable.upper)
-        sizes = np.array([v.size or (1.0 if v.integer else np.nan) for v in self._described])
-        for number in self._searched:
-            variable = self._described[number]
-            if variable.bounded and np.isnan(typical[number]):
-                typical[number] = _middle(variable)
-            if variable.log and variable.lower > 0:
-                sizes[number] = typical[number]
-            elif variable.bounded or variable.size or self.working.variables[number].start:
-                sizes[number] = reach(variable)
-        for number in self._outputs:
-            if np.isnan(sizes[number]) and len(seen := self.seen(number)):
-                sizes[number] = honest_range(seen) or abs(typical[number]) or np.nan
-        derived = np.isnan(sizes)
+        typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()
+        derived, values = np.isnan(sizes), typical.copy()
+        if self.version:  # what a solver leaves of a stream that is off must not pass for its scale
+            values[derived & (np.abs(values) < _OFF * self.variables)] = 0
         distant = self._searched if self.provisional else []
-        Balance(self.working, self._described, distant, typical, sizes, self._pattern).run()
-        # A variable that has stayed on a bound so far may still move, so its spread is only a floor.
+        Balance(self.working, self._described, distant, values, sizes, self._pattern).run()
+        self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
-        sizes[derived] = np.maximum(sizes, spreads)[derived]
-        derived[self._outputs] = [not self._described[n].size for n in self._outputs]
-        sizes[derived] = np.maximum(sizes, _LEAST_SIZE * np.abs(typical))[derived]
-        self.typical, self.variables = typical, sizes
+        for number in np.flatnonzero(derived).tolist():
+            # One that has stayed on a bound so far may still move, so its spread is only a floor.
+            if len(seen := self.seen(number)):
+                sizes[number] = max(sizes[number], middle_range(seen))
+        derived[self._outputs] = [not self._described[number].size for number in self._outputs]
+        self.variables: Array = np.maximum(sizes, _LEAST_SIZE * np.abs(typical) * derived)
         self._gauge = self.at(typical)
         self._usual: dict[int, tuple[float, float]] = {}
         self.version += 1
+
+    def _own(self, number: int, variable: Variable) -> tuple[float, float]:
+        """Return a variable's typical value and its size, each NaN if only its rules can tell."""
+        seen, is_searched, typical = self.seen(number), number in self._searched, math.nan
+        if len(seen):
+            typical = seen[(len(seen) - 1) // 2]
+        elif variable.start is not None:
+            typical = min(max(variable.start, variable.lower), variable.upper)
+        elif is_searched and variable.bounded:
+            typical = _middle(variable)
+        if is_searched and variable.log and variable.lower > 0:
+            return typical, typical
+        if is_searched and (variable.bounded or self.working.variables[number].start):
+            return typical, reach(variable)
+        if not variable.size and len(seen) and number in self._outputs:
+            return typical, honest_range(seen) or abs(typical) or math.nan
+        return typical, variable.size or (1.0 if variable.integer else math.nan)
 
 
 def _middle(variable: Variable) -> float:

@@ -187,3 +187,18 @@ def test_a_tiny_output_is_fitted_inserted_and_verified():
     (equation,) = m.unit.surrogate.equations.values()
     assert abs(equation.uslack()) > 0.01  # a solver's tolerance would pass 1e-13
     assert m.unit.verify()["relative_gap"].item() == pytest.approx(0.1 / 1.04)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_stream_that_is_off_at_the_first_points_can_still_be_used(unit):
+    """Selling pays only in a narrow range of x, and no equality ties the sales to the unit."""
+    m = box_model(lambda x: 2 - 400 * (x[0] - 0.63) ** 2, size=1, bounds=(0, 1))
+    m.sold, m.bagged, m.income = (
+        pyo.Var(domain=domain) for domain in [pyo.NonNegativeReals] * 2 + [pyo.Reals]
+    )
+    price = m.unit.outputs["y"]
+    m.bags = pyo.Constraint(expr=m.bagged == 3 * m.sold)
+    m.sales = pyo.Constraint(expr=m.income == price * m.sold)
+    m.store = pyo.Constraint(expr=m.bagged <= 6 * unit)
+    m.cost.expr = -m.income / unit - 0.01 * price
+    assert solve(m, max_evals=14).run.best.objective == pytest.approx(-4.02, rel=1e-5)

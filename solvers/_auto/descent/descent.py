@@ -46,11 +46,7 @@ class Descent:
                 self._next() if len(trials) <= search.space.size else (None, False)
             )
             if not trials and self._needs_closing(step):
-                self._closed += yield from close(
-                    search, self.surrogate, self.subproblem, region.centre
-                )
-                self.points += self._closed
-                region.centre = self._closed[-1] if self._closed[-1].feasible else region.centre
+                yield from self._close()
                 continue
             if step is None and not trials:
                 return min(self.points, key=self.scales.rank)
@@ -91,21 +87,24 @@ class Descent:
         if search.accepts(centre) or centre in self._closed:
             return False
         behind = search.answer.objective - centre.objective if search.answer else np.inf
+        if not centre.feasible and not search.problem.coupling_equalities:
+            return False
         if not centre.feasible:  # what ordinary steps cannot remove may be a simulator's rounding
             assert centre.assessment is not None
             rounded = search.feasibility.rounded_outputs(centre.assessment.values)
             stuck = step is None or (bool(rounded) and self.region.misses > 0)
-            small = centre.violation < constants.CLOSABLE
-            return (
-                stuck
-                and small
-                and behind > 0
-                and not self._closed
-                and bool(search.problem.coupling_equalities)
-            )
+            is_near = centre.violation < constants.CLOSABLE and behind > 0
+            return stuck and is_near and not self._closed
         if step is None or search.target_met or search.remaining <= constants.CLOSING_STEPS:
             return behind > self._least_gain() or search.target_met
         return self._gain(step) < constants.SETTLED * self.scales.objective < behind
+
+    def _close(self) -> Steps:
+        points = yield from close(self.search, self.surrogate, self.subproblem, self.region.centre)
+        self._closed += points
+        self.points += points
+        if points[-1].feasible:
+            self.region.centre = points[-1]
 
     def _step_or_jump(self) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
