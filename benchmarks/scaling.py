@@ -40,9 +40,9 @@ SUBJECTS = {
         for name, builder in pairs.PAIRS.items()
     },
     "styrene (stand-in)": _case("styrene"),
-    "styrene-plant (stand-in)": _case("styrene-plant"),
+    "styrene-plant (stand-in)": _case("styrene-plant", seeds=5),
     "hydropower": _case("hydropower"),
-    "reliability": _case("reliability"),
+    "reliability": _case("reliability", seeds=5),
     "throughput": _case("throughput", seeds=5),
     "truss": _case("truss", partial(_goal, "cases", "truss"), seeds=5),
     "watershed (stand-in)": _case(
