@@ -78,7 +78,7 @@ def run_subject(name: str, variant: str, seed: int) -> Row:
     )
     target = copy.objective(optimum + copy.sense * ACCURACY * abs(optimum))
     run = solve(copy.model, seed=seed, max_evals=subject.max_evals, target=target)
-    value, violation = copy.original() if run.best.feasible else (None, None)
+    value, violation = copy.original() if run.best and run.best.feasible else (None, None)
     return {
         "calls": max(run.evaluations.values()),
         "error": None if value is None else copy.sense * (value - optimum) / abs(optimum),

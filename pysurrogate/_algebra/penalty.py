@@ -142,9 +142,12 @@ class PenaltyProblem:
         """Return whether the algebra provably has no solution, even with all outputs free."""
         if self.project(self.start[self.searched]) is not None:
             return False
-        self.subsolver.scaled.model.del_component("links")
-        self.subsolver.scaled.model.goal.set_value(0.0)
-        return self.subsolver.proves_infeasible(self.start)
+        # Sizes are still guesses, and one that is far too large can make a rule's terms vanish.
+        models = (ScaledModel(self.sizes, largest) for largest in (np.inf, 1.0))
+        return all(
+            Subsolver(self.working, model, self._solver).proves_infeasible(self.start)
+            for model in models
+        )
 
     def _input_links(self, values: Array) -> dict[int, float]:
         return dict(zip(self.searched, values.tolist()))

@@ -118,18 +118,19 @@ class Balance:
         return math.nan
 
     def _others(self, rule: Rule) -> tuple[float, float]:
-        """Return how much the sized variables change a rule, or else its constant; and its residual."""
+        """Return how much the sized variables change a rule, or else its largest term; and its residual."""
         if id(rule) not in self._changes or len(rule.variables) < len(self.pattern[0]):
             values = np.atleast_1d(self.value(rule.body))
             bound = min(rule.lower, rule.upper, key=lambda end: abs(end - values[0]))
             residual, finite = values[0] - bound, values[np.isfinite(values)]
             change = float(np.ptp(finite)) if len(finite) else 0.0
-            constant = sum(
-                f * part for f, part in terms(rule.body) if isinstance(part, int | float)
-            )
-            wanted = change or (abs(bound - constant) if math.isfinite(bound) else 0.0)
+            wanted = change or self._largest_term(rule, bound)
             self._changes[id(rule)] = wanted, residual  # a long rule is too slow to do for each
         return self._changes[id(rule)]
+
+    def _largest_term(self, rule: Rule, bound: float) -> float:
+        found = [factor * np.ravel(self.value(part))[0] for factor, part in terms(rule.body)]
+        return max((abs(term) for term in (bound, *found) if math.isfinite(term)), default=0.0)
 
     def _moved(self, number: int, rule: Rule) -> Array:
         """Return the change in a rule for each of the steps in one variable."""

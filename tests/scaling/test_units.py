@@ -9,6 +9,7 @@ import pytest
 from benchmarks import pairs, scaling
 from benchmarks.rescaled import Rescaled
 from pysurrogate import BlackBox, Study, sampling
+from pysurrogate._problem.balance import Balance
 from pysurrogate.solvers._options import METHODS
 from tests.helpers import Counted, Ending, bowl, box_model, solve
 
@@ -202,3 +203,20 @@ def test_a_stream_that_is_off_at_the_first_points_can_still_be_used(unit):
     m.store = pyo.Constraint(expr=m.bagged <= 6 * unit)
     m.cost.expr = -m.income / unit - 0.01 * price
     assert solve(m, max_evals=14).run.best.objective == pytest.approx(-4.02, rel=1e-5)
+
+
+def test_a_size_that_is_far_too_large_proves_no_infeasibility(monkeypatch):
+    """Without its terms, the variable under the exponential is sized by the output's offset."""
+    monkeypatch.setattr(Balance, "_largest_term", lambda *_: 0.0)
+    create = scaling.SUBJECTS["implicit_states"].create
+    copy = Rescaled(create, np.random.default_rng(2), offsets=1e3)
+    assert solve(copy.model, max_evals=1).run.stop_reason == "budget"
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_contradiction_that_only_scip_sees_is_proved_in_any_units(unit):
+    m = box_model(function := Counted(), bounds=(-unit, unit))
+    a, b = m.x.values()
+    m.ring = pyo.Constraint(expr=(a + b) ** 2 + (a - b) ** 2 <= unit**2)
+    m.corner = pyo.Constraint(expr=a * b >= 0.3 * unit**2)
+    assert solve(m).solver.termination_condition == Ending.infeasible and not function.calls
