@@ -19,6 +19,7 @@ from pysurrogate._types import Array
 
 _PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
 _TRACE = 1e3  # times its variation near the start, which caps the size of a predicted output
+_SHRUNK_STARTS = (1, 1e-3, 1e-6)  # of the unbounded variables' usual values
 _INPUT_WEIGHT = 30  # an input's slack costs more than an output's, so that outputs give way first
 
 
@@ -140,14 +141,16 @@ class PenaltyProblem:
 
     def proves_infeasible(self) -> bool:
         """Return whether the algebra provably has no solution, even with all outputs free."""
-        if self.project(self.start[self.searched]) is not None:
-            return False
-        # Sizes are still guesses, and one that is far too large can make a rule's terms vanish.
-        models = (ScaledModel(self.sizes, largest) for largest in (np.inf, 1.0))
-        return all(
-            Subsolver(self.working, model, self._solver).proves_infeasible(self.start)
-            for model in models
-        )
+        # SCIP errs on badly sized models, so it is asked only if local searches find nothing. They
+        # start ever nearer zero, since an unbounded variable's size may be far too large a guess.
+        lower, upper = np.array([(v.lower, v.upper) for v in self.working.variables]).T
+        for share in _SHRUNK_STARTS:
+            start = np.clip(self.start * np.where(np.isinf(upper - lower), share, 1), lower, upper)
+            if self.solve(start, self._input_links(start[self.searched]), {}, 0.0) is not None:
+                return False
+        self.subsolver.scaled.model.del_component("links")
+        self.subsolver.scaled.model.goal.set_value(0.0)
+        return self.subsolver.proves_infeasible(self.start)
 
     def _input_links(self, values: Array) -> dict[int, float]:
         return dict(zip(self.searched, values.tolist()))

@@ -17,14 +17,13 @@ class ScaledModel:
     """Working variable `i` is `origins[i] + sizes[i] * handles[i]`, and integers are unchanged.
 
     `constraints` holds the rules in their order, each over its size, or `None` for a constant one.
-    No size counts as more than `largest`.
     """
 
-    def __init__(self, sizes: Sizes, largest: float = np.inf) -> None:
+    def __init__(self, sizes: Sizes) -> None:
         working, self.version = sizes.working, sizes.version
         integer = np.array([variable.integer for variable in working.variables])
-        self.sizes = np.where(integer, 1.0, np.minimum(sizes.variables, largest))
-        is_offset = ~integer & (np.abs(sizes.typical) > _OFFSET * sizes.variables)
+        self.sizes = np.where(integer, 1.0, sizes.variables)
+        is_offset = ~integer & (np.abs(sizes.typical) > _OFFSET * self.sizes)
         self.origins = np.where(is_offset, sizes.typical, 0.0)
         self.model = model = pyo.ConcreteModel()
         model.x = pyo.Var(range(len(self.sizes)))
@@ -40,7 +39,7 @@ class ScaledModel:
         self.translate = Walk(lambda handle: unscaled.get(id(handle), handle), share=self._share)
         for number, variable in enumerate(working.variables):
             self.restrict(number, variable.lower, variable.upper, fix=False)
-        self.rule_sizes = [min(sizes.usual(rule)[0], largest) for rule in working.rules]
+        self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
         self.bodies = [self.translate(r.body) / s for r, s in zip(working.rules, self.rule_sizes)]
         self.constraints: list[Any] = [
             model.rules.add((finite(rule.lower / size), body, finite(rule.upper / size)))

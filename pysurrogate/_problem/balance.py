@@ -118,7 +118,7 @@ class Balance:
         return math.nan
 
     def _others(self, rule: Rule) -> tuple[float, float]:
-        """Return the change that the sized variables make, or else the largest term; and the residual."""
+        """Return the change by the sized variables, or else the largest term; and the residual."""
         if id(rule) not in self._changes or len(rule.variables) < len(self.pattern[0]):
             values = np.atleast_1d(self.value(rule.body))
             bound = min(rule.lower, rule.upper, key=lambda end: abs(end - values[0]))

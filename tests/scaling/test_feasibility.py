@@ -120,13 +120,18 @@ def test_large_terms_are_closed_to_a_millionth_where_that_can_be_had(factor):
 
 def test_where_it_cannot_the_run_gets_close_says_so_and_resumes_so(tmp_path):
     def inexact():
-        return hidden_behind(lambda y, x: y + 1e-9 * math.sin(1e15 * x[0]), pairs.loop_of_two, 1e9)
+        return hidden_behind(
+            lambda y, x: y + 1e-9 * math.sin(1e15 * sum(x)), pairs.loop_of_two, 1e9
+        )
 
     first = solve(inexact(), target=1.3817, journal=(journal := tmp_path / "run.jsonl")).run
     assert first.stop_reason == "target" and max(first.evaluations.values()) <= 18
     assert first.best.feasible and 1e-6 < first.best.violation < 10 and "closest" in first.message
     assert Run.load(journal).history["feasible"].sum() == first.history["feasible"].sum() > 0
+    length = len(journal.read_text().splitlines())
     again = solve(inexact(), target=1.3817, journal=journal).run
+    assert again.history["feasible"].equals(first.history["feasible"])
+    assert not any("replaces" in line for line in journal.read_text().splitlines()[length:])
     assert (again.evaluations, again.best.objective) == (first.evaluations, first.best.objective)
 
 

@@ -10,6 +10,7 @@ from benchmarks import pairs, scaling
 from benchmarks.rescaled import Rescaled
 from pysurrogate import BlackBox, Study, sampling
 from pysurrogate._problem.balance import Balance
+from pysurrogate._problem.walks import terms
 from pysurrogate.solvers._options import METHODS
 from tests.helpers import Counted, Ending, bowl, box_model, solve
 
@@ -119,9 +120,12 @@ def test_an_offset_changes_neither_stalling_nor_advice(where):
 
 def test_an_offset_does_not_end_a_descent_or_ego_early():
     m = box_model(lambda x: bowl(x) + math.sin(3 * x[0] - 0.9) ** 2)
+    plain = solve(m, max_evals=60, method="ego", load_solutions=False).run
     m.cost.expr += 1e6
+    shifted = solve(m, max_evals=60, method="ego", load_solutions=False).run
+    assert abs(shifted.evaluations["unit"] - plain.evaluations["unit"]) <= 3
+    assert shifted.best.objective - 1e6 < 1e-3
     assert solve(m, max_evals=25).run.best.objective - 1e6 < 1e-7
-    assert solve(m, max_evals=45, method="ego").run.best.objective - 1e6 < 1e-2
 
 
 def test_huge_outputs_are_no_markers_and_tiny_markers_are():
@@ -206,8 +210,14 @@ def test_a_stream_that_is_off_at_the_first_points_can_still_be_used(unit):
 
 
 def test_a_size_that_is_far_too_large_proves_no_infeasibility(monkeypatch):
-    """Without its terms, the variable under the exponential is sized by the output's offset."""
-    monkeypatch.setattr(Balance, "_largest_term", lambda *_: 0.0)
+    """By constants alone, the variable under the exponential is sized by the output's offset."""
+
+    def constant(balance, rule, bound):
+        return abs(
+            bound - sum(f * part for f, part in terms(rule.body) if isinstance(part, int | float))
+        )
+
+    monkeypatch.setattr(Balance, "_largest_term", lambda *a: np.nan_to_num(constant(*a), posinf=0))
     create = scaling.SUBJECTS["implicit_states"].create
     copy = Rescaled(create, np.random.default_rng(2), offsets=1e3)
     assert solve(copy.model, max_evals=1).run.stop_reason == "budget"
