@@ -80,7 +80,8 @@ class Loop:
             self._reports.revise()
             point, feasible = _answer.final_point(self.search)
             end, values = end_record(self.search, self.stop, point, feasible)
-            return [*self._reports.correction(point, feasible), end], values
+            corrections = self._reports.correction(point, feasible)
+            return [*(record | {"final": True} for record in corrections), end], values
 
     def close(self) -> tuple[Run, Values | None]:
         try:

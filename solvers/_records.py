@@ -128,9 +128,8 @@ class Reports:
     def __init__(self, search: Search) -> None:
         self.search = search
         self._count = len(latest_run(search.ledger.records)[1])  # of the run's point records
-        self._told: dict[
-            Point, tuple[int, bool]
-        ] = {}  # a point's place among them, and its verdict
+        # Each point's place among them, and its verdict.
+        self._told: dict[Point, tuple[int, bool]] = {}
         self._revisions = 0
 
     def log(self, point: Point) -> None:
@@ -139,9 +138,12 @@ class Reports:
         self._count += 1
 
     def recall(self, point: Point, place: int, record: Record) -> None:
-        """Take note that the journal has the point's record, and of what was conceded for it."""
+        """Take note that the journal has the point's record, and of what was conceded for it.
+
+        What was conceded only because the run ended may yet be closed.
+        """
         self._told[point] = place, record["feasible"]
-        if record["feasible"] and point.feasible and point.inside:
+        if record["feasible"] and not record.get("final") and point.feasible and point.inside:
             self.search.concede(point.shortfall)
         self._revisions = -1
 

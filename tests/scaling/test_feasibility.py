@@ -135,6 +135,16 @@ def test_where_it_cannot_the_run_gets_close_says_so_and_resumes_so(tmp_path):
     assert (again.evaluations, again.best.objective) == (first.evaluations, first.best.objective)
 
 
+def test_a_point_accepted_as_the_run_was_cut_off_is_closed_when_it_resumes(tmp_path):
+    def run(**options):
+        m = hidden_behind(lambda y, x: y, pairs.loop_of_two, 1e4)
+        return solve(m, journal=tmp_path / "run.jsonl", **options).run
+
+    cut = run(callback=lambda progress: progress.violation < 1e-2)
+    assert cut.best.feasible and cut.best.violation > 1e-6 and "closest" in cut.message
+    assert run(target=1.3817).best.violation <= 1e-6
+
+
 def test_a_count_that_is_over_its_limit_by_one_is_infeasible():
     m = box_model(lambda x: 1e8 * (1 + x[0]) + 1, size=1, bounds=(0, 3), domain=pyo.Integers)
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] <= 1e8)
