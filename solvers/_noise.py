@@ -91,7 +91,9 @@ def _ranked(search: Search) -> list[Point]:
     def smoothed(values: Array) -> Array:
         process = GaussianProcess(search.space.size, noisy=True)
         for _ in range(_REFITS):
-            process.fit(offsets[1:], (values[1:] - values[0])[:, None], effort=_EFFORT)
+            process.fit(
+                offsets[1:], (values[1:] - values[0])[:, None], _EFFORT, sizes=np.ptp(values) or 1
+            )
         return values[0] + process.mean(offsets)[:, 0]
 
     objective = smoothed(np.array([point.objective for point in points]))

@@ -28,10 +28,16 @@ class TransformedProcess:
         return self.process.cost + constants.INPUT_WARP_COST * is_warped
 
     def fit(
-        self, points: Array, centre: Array, changes: Array, at_centre: Array, effort: int
+        self,
+        points: Array,
+        centre: Array,
+        changes: Array,
+        at_centre: Array,
+        sizes: Array,
+        effort: int,
     ) -> None:
         self.centre = centre
-        self.process.fit(offsets(self.warps, centre, points), changes, effort, at_centre)
+        self.process.fit(offsets(self.warps, centre, points), changes, effort, at_centre, sizes)
 
     def mean(self, points: Array) -> Array:
         return self.process.mean(offsets(self.warps, self.centre, points))

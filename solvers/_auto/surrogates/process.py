@@ -4,6 +4,7 @@ Modelling the change, with a nugget relative to each sample's own variance, keep
 samples crowd round an optimum at ever smaller scales.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,15 @@ class GaussianProcess:
     def cost(self) -> float:
         return self.posterior.cost
 
-    def fit(self, offsets: Array, changes: Array, effort: int, at_centre: Any = 0.0) -> None:
-        """Take new samples, and spend about `effort` evaluations of the likelihood on tuning."""
+    def fit(
+        self, offsets: Array, changes: Array, effort: int, at_centre: Any = 0.0, sizes: Any = 1.0
+    ) -> None:
+        """Take new samples, and spend about `effort` evaluations of the likelihood on tuning.
+
+        The cost is that of the changes over the outputs' `sizes`, as the tuner looks at its level.
+        """
         transforms = output_transform.candidates(changes, at_centre, self._asymptotes, self.noisy)
+        transforms = replace(transforms, costs=transforms.costs - len(changes) * np.log(sizes))
         likelihood = Likelihood(offsets, transforms, self.noisy)
         self.posterior = posterior = self._tuner.refit(likelihood, changes, effort)
         self._asymptotes = output_transform.asymptotes(posterior.warps, at_centre)

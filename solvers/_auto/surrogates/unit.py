@@ -60,7 +60,7 @@ class UnitSurrogate:
         rows = samples.nearest(points - self.centre, changes, self._window, self.noisy)
         self.fitted = []
         if len(rows) and self.space.size:
-            self._fit(points[rows], samples.clip_outliers(changes[rows], sizes))
+            self._fit(points[rows], samples.clip_outliers(changes[rows], sizes), sizes)
 
     def mean(self, points: Array) -> Array:
         values = self.at_centre + (points - self.centre) @ self.gradient_error
@@ -98,7 +98,7 @@ class UnitSurrogate:
         for process, columns in self.fitted if spread else ():
             self.gradient_error[:, columns] = spread * process.sample_gradient_error(rng)
 
-    def _fit(self, points: Array, changes: Array) -> None:
+    def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
         """Refit each kernel, tuning a few in turn. Now and then, compare the input transforms."""
         count = len(self._history)
         if comparing := count >= self._next_comparison:
@@ -112,7 +112,12 @@ class UnitSurrogate:
             effort = constants.COMPARISON_EFFORT if comparing else constants.EFFORT * tuned
             for process in rivals if comparing else rivals[:1]:
                 process.fit(
-                    points, self.centre, changes[:, columns], self.at_centre[columns], effort
+                    points,
+                    self.centre,
+                    changes[:, columns],
+                    self.at_centre[columns],
+                    sizes[columns],
+                    effort,
                 )
             if comparing:
                 rivals.sort(key=lambda process: process.cost)

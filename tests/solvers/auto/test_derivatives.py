@@ -19,7 +19,7 @@ def processes(request):
     for warp, function in ((NO_INPUT_WARP, np.exp), (3, np.sin)):
         outputs = function(np.vstack([CENTRE, points]) ** 2 @ [[3.0], [1]])
         fitted.append(TransformedProcess(np.full(2, warp), noisy=request.param))
-        fitted[-1].fit(points, CENTRE, outputs[1:] - outputs[0], outputs[0], effort=0)
+        fitted[-1].fit(points, CENTRE, outputs[1:] - outputs[0], outputs[0], sizes=1, effort=0)
     assert fitted[0].process.posterior.warps.all()
     return fitted
 
@@ -37,7 +37,7 @@ def test_stacked_gradients_equal_differences_of_the_means(processes):
 def test_and_so_they_do_with_samples_many_length_scales_away():
     points = CENTRE + np.array([[0.3, 0.1], [-0.2, 0.6], [0.9, 0.4], [-40, -30], [30, 50]])
     process = TransformedProcess(np.full(2, NO_INPUT_WARP), noisy=False)
-    process.fit(points, CENTRE, np.sin(points - CENTRE), np.zeros(2), effort=0)
+    process.fit(points, CENTRE, np.sin(points - CENTRE), np.zeros(2), sizes=1, effort=0)
     values, gradients = Derivatives([process]).at(z := CENTRE + 0.5)
     assert values == pytest.approx(means([process], z))
     assert gradients == pytest.approx(differences(lambda z: means([process], z), z), rel=1e-5)
@@ -99,7 +99,7 @@ def test_the_process_reproduces_a_quadratic_across_scales_with_its_gradient():
     process = TransformedProcess(np.full(3, NO_INPUT_WARP), noisy=False)
     changes = offsets @ slope + np.sum(offsets @ curvature * offsets, axis=1)
     for _ in range(4):
-        process.fit(offsets, np.zeros(3), changes[:, None], np.zeros(1), effort=16)
+        process.fit(offsets, np.zeros(3), changes[:, None], np.zeros(1), sizes=1, effort=16)
     value, gradient = Derivatives([process]).at(probe)
     assert (
         value[0]

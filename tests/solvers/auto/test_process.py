@@ -193,3 +193,14 @@ def test_a_valleys_metric_is_long_along_it():
         for guess in tuning.valley_guesses(likelihood, changes, last)
     ]
     assert aspects == pytest.approx([0.01, 0.103 / 1.003])
+
+
+def test_tuning_takes_the_same_course_in_any_units_of_the_output():
+    offsets, metrics = np.random.default_rng(0).normal(size=(30, 2)) / 3, []
+    changes = np.sin(3 * offsets[:, :1]) + offsets[:, 1:] ** 3
+    for unit in (1, 2.0**-50):
+        process = GaussianProcess(2, noisy=False)
+        for count in range(5, 31):
+            process.fit(offsets[:count], unit * changes[:count], effort=8, sizes=unit)
+        metrics.append(process.metric)
+    assert metrics[1] == pytest.approx(metrics[0], rel=1e-3)
