@@ -55,10 +55,12 @@ class Sizes:
 
     def learn(self, values: Array) -> bool:
         """Take a point's values, NaN where unknown, and return whether the sizes have changed."""
+        surprise = self.is_surprise(values)
+        if not surprise and len(self._seen) >= _VALUES and np.isfinite(self._seen).all():
+            return False
         gaps = np.abs(self._seen - values)[:, self._searched] / self.variables[self._searched]
         near = np.flatnonzero(gaps.max(axis=1, initial=0) < _APART)
         before = np.isfinite(self._seen).sum(axis=0)
-        surprise = self.is_surprise(values)
         if len(near) and not surprise:  # it may add what an earlier point left unknown
             self._seen[near] = np.where(np.isfinite(self._seen[near]), self._seen[near], values)
         elif surprise or (np.isfinite(values) & (before < _VALUES)).any():
@@ -119,10 +121,10 @@ class Sizes:
 
         An exponential's may have been taken far up its slope, where all that counts looks like zero.
         """
+        if not (rules := [rule for rule, violation in violations if self.matters(rule, violation)]):
+            return False
         gauge, before = self.at(values), self.version
-        for rule, violation in violations:
-            if not self.matters(rule, violation):
-                continue
+        for rule in rules:
             if (here := gauge.measure(rule))[1] < _FLATTER * self.usual(rule)[1]:
                 self._usual[id(rule)] = self._flattest[id(rule)] = here
                 self.version += 1

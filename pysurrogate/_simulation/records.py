@@ -84,7 +84,7 @@ def latest_run(records: Sequence[Record]) -> tuple[Record, list[Record], Record]
         if record["kind"] == "run":
             points = points if record["signature"] == opening.get("signature") else []
             opening, end = record, {}
-        elif record["kind"] == "point" and record.get("replaces") in range(len(points)):
+        elif record["kind"] == "point" and record.get("replaces", -1) in range(len(points)):
             points[record["replaces"]] = record
             if "answer" in record:  # the latest answer is looked for from the end
                 points[-1] = points[-1] | {"answer": record["answer"]}
