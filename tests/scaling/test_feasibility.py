@@ -97,8 +97,9 @@ def hidden_behind(printer, builder, factor=1):
 @pytest.mark.parametrize("per", [1, 3.6])
 def test_a_recycle_through_five_printed_digits_closes(builder, per):
     m = hidden_behind(lambda y, x: float(f"{per * y:.5g}") / per, builder)
-    best = solve(m, max_evals=30).run.best
-    assert best.feasible and best.violation < 1e-6
+    best = (run := solve(m, max_evals=30).run).best
+    assert best.feasible and best.violation < 5.1e-5  # half the last place
+    assert (best.violation > 1e-6) == ("few digits" in run.message)
     assert best.objective == pytest.approx(pairs.truth(builder), rel=1e-4)
 
 
