@@ -17,6 +17,8 @@ from pysurrogate._types import Array
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
 _LATEST = 200  # values of each output, from which its rounding is told
+_FIRST = range(4, 21)  # points, whose median residual shows an inequality's usual size
+_WILD = 1e3  # times that median: a variation beyond it is that of a pole, and the median counts
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 
 
@@ -54,6 +56,8 @@ class Feasibility:
         self._latest: dict[int, deque[float]] = {
             number: deque(maxlen=_LATEST) for number in outputs
         }
+        self._first: list[Array] = []  # the inequalities' magnitudes
+        self._ceilings = np.full(len(self.rules), np.inf)
         self._variations = (0, np.empty(0))
 
     @property
@@ -62,7 +66,7 @@ class Feasibility:
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
             self._variations = sizes.version, np.array([sizes.usual(r)[1] for r in self.rules])
-        return self._variations[1]
+        return np.minimum(self._variations[1], self._ceilings)
 
     @property
     def usual_tolerances(self) -> Array:
@@ -76,6 +80,10 @@ class Feasibility:
         for number, seen in self._latest.items():
             seen.append(assessment.values[number])
         self.problem.sizes.refine(zip(self.rules, assessment.excess), assessment.values)
+        if self.problem.explicit and len(self._first) < _FIRST[-1]:
+            self._first.append(np.abs(assessment.inequalities))
+            if len(self._first) in _FIRST:
+                self._limit_wild()
 
     def judge(self, assessment: Assessment) -> Verdict:
         distance = float((assessment.excess / self.variations).max(initial=0.0))
@@ -105,9 +113,19 @@ class Feasibility:
         }
         return {number: place for number, place in places.items() if place}
 
+    def _limit_wild(self) -> None:
+        """Cap the size of simulated inequalities whose range is due to a few wild values."""
+        sizes, before = self.problem.sizes, self._ceilings.copy()
+        for place, median in enumerate(np.median(self._first, axis=0)):
+            rule = self.rules[place]
+            is_wild = 0 < _WILD * median < sizes.usual(rule)[1] and not rule.size
+            is_capped = is_wild and not is_known(self.problem.plan, rule)
+            self._ceilings[place] = median if is_capped else np.inf
+        sizes.version += not np.array_equal(before, self._ceilings)
+
     def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
         problem, rule = self.problem, self.rules[place]
-        size = float(gauge.size(rule))
+        size = float(min(gauge.size(rule), self._ceilings[place]))
         if (given := problem.tolerance) is not None:
             return Breach(rule.name, rule.equality, amount, size, given, given, given)
         wanted, rounding = TOLERANCE * min(size, 1), ROUNDING * gauge.magnitude(rule)

@@ -194,3 +194,12 @@ def test_an_old_journals_rows_are_judged_by_todays_rule(tmp_path):
     assert not function.calls
     assert list(run.history["feasible"]) == list(run.history["y"] <= 1.5e-9)
     assert run.best.objective <= 1.5
+
+
+def test_a_few_wild_values_do_not_loosen_an_inequality():
+    m = box_model(None, size=1, bounds=(0, 1))
+    m.limit = pyo.Constraint(expr=m.unit.outputs["y"] <= 0)
+    with Study(m, method="dds", initial=8) as study:
+        for y in (3.1234567e-3, 2.1e-12, -1.3e-12, 4.7e-12, -3.9e-12, 1e-15):
+            study.tell(study.ask()[0], y)
+        assert list(study.run.history["feasible"]) == [False, False, True, False, True, False]
