@@ -82,8 +82,8 @@ class Feasibility:
         self.problem.sizes.refine(zip(self.rules, assessment.excess), assessment.values)
         if self.problem.explicit and len(self._first) < _FIRST[-1]:
             self._first.append(np.abs(assessment.inequalities))
-            if len(self._first) in _FIRST:
-                self._limit_wild()
+        if len(self._first) in _FIRST and self.algebra.rules[0]:  # a wild value may come late
+            self._limit_wild()
 
     def judge(self, assessment: Assessment) -> Verdict:
         distance = float((assessment.excess / self.variations).max(initial=0.0))
