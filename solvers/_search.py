@@ -196,7 +196,7 @@ class Search:
         self.feasibility.observe(assessment)
         if self._judged_by == self.problem.sizes.version:
             self._rank([self.judged(point)], self.best, self.answer)
-        else:
+        while self._judged_by != self.problem.sizes.version:  # which judging may itself change
             self._judged_by = self.problem.sizes.version
             self._rank([self.judged(other) for other in self.usable])
             self.revisions += 1

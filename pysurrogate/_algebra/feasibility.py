@@ -1,8 +1,8 @@
 """How far a point may be off each constraint, and how far it is. docs/scaling.md gives the rule."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from pysurrogate._types import Array
 
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
-_LATEST = 200  # values of each output, from which its rounding is told
-_FIRST = range(4, 21)  # points, whose median residual shows an inequality's usual size
-_WILD = 1e3  # times that median: a variation beyond it is that of a pole, and the median counts
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 
 
@@ -28,6 +25,7 @@ class Breach:
 
     name: str
     equality: bool
+    simulated: bool  # whether it depends on an output
     amount: float
     size: float
     wanted: float  # the tolerance
@@ -52,12 +50,6 @@ class Feasibility:
         self.rules = [*algebra.rules[0], *algebra.rules[1]]
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
-        outputs = (number for unit in self.problem.units for number in unit.outputs)
-        self._latest: dict[int, deque[float]] = {
-            number: deque(maxlen=_LATEST) for number in outputs
-        }
-        self._first: list[Array] = []  # the inequalities' magnitudes
-        self._ceilings = np.full(len(self.rules), np.inf)
         self._variations = (0, np.empty(0))
 
     @property
@@ -66,7 +58,7 @@ class Feasibility:
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
             self._variations = sizes.version, np.array([sizes.usual(r)[1] for r in self.rules])
-        return np.minimum(self._variations[1], self._ceilings)
+        return self._variations[1]
 
     @property
     def usual_tolerances(self) -> Array:
@@ -77,17 +69,18 @@ class Feasibility:
 
     def observe(self, assessment: Assessment) -> None:
         """Take note of a new point, which may change the verdicts on earlier ones."""
-        for number, seen in self._latest.items():
-            seen.append(assessment.values[number])
-        self.problem.sizes.refine(zip(self.rules, assessment.excess), assessment.values)
-        if self.problem.explicit and len(self._first) < _FIRST[-1]:
-            self._first.append(np.abs(assessment.inequalities))
-        if len(self._first) in _FIRST and self.algebra.rules[0]:  # a wild value may come late
-            self._limit_wild()
+        sizes = self.problem.sizes
+        sizes.observe(assessment.values)
+        sizes.refine(zip(self.rules, assessment.excess), assessment.values)
 
     def judge(self, assessment: Assessment) -> Verdict:
+        """Return the verdict. If it rests on a size that is far too large here, that is lowered."""
         distance = float((assessment.excess / self.variations).max(initial=0.0))
-        breaches = [b for b in self.breaches(assessment) if b.amount > b.strict]
+        breaches = self.breaches(assessment)
+        shares = [b.amount / (TOLERANCE * b.size) for b in breaches if b.simulated]
+        if tolerated := [share for share in shares if share <= 1]:
+            self.problem.sizes.narrow(assessment.values, max(tolerated))
+        breaches = [breach for breach in breaches if breach.amount > breach.strict]
         shortfall = max(
             (b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0
         )
@@ -107,41 +100,35 @@ class Feasibility:
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
         """Return the last place of each output that its simulator gives to few digits."""
-        sizes = self.problem.sizes.variables
+        sizes = self.problem.sizes
         places = {
-            n: last_place(np.array(seen), values[n], sizes[n]) for n, seen in self._latest.items()
+            n: last_place(sizes.latest.values(n), values[n], sizes.variables[n])
+            for n in sizes.outputs
         }
         return {number: place for number, place in places.items() if place}
 
-    def _limit_wild(self) -> None:
-        """Cap the size of simulated inequalities whose range is due to a few wild values."""
-        sizes, before = self.problem.sizes, self._ceilings.copy()
-        for place, median in enumerate(np.median(self._first, axis=0)):
-            rule = self.rules[place]
-            is_wild = 0 < _WILD * median < sizes.usual(rule)[1] and not rule.size
-            is_capped = is_wild and not is_known(self.problem.plan, rule)
-            self._ceilings[place] = median if is_capped else np.inf
-        sizes.version += not np.array_equal(before, self._ceilings)
-
     def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
         problem, rule = self.problem, self.rules[place]
-        size = float(min(gauge.size(rule), self._ceilings[place]))
+        size, simulated = float(gauge.size(rule)), not is_known(problem.plan, rule)
+        breach = partial(Breach, rule.name, rule.equality, simulated, amount, size)
         if (given := problem.tolerance) is not None:
-            return Breach(rule.name, rule.equality, amount, size, given, given, given)
+            return breach(given, given, given)
         wanted, rounding = TOLERANCE * min(size, 1), ROUNDING * gauge.magnitude(rule)
-        if is_known(problem.plan, rule):
+        if not simulated:
             rounding = max(rounding, _KNOWN * gauge.variation(rule.body))
         strict = loose = max(wanted, rounding)
         if not self._exact:
             usual = float(self.variations[place])
             loose = max(strict, TOLERANCE * min(size, _GROWTH * usual)) + printing
             strict = rounding if problem.sizes.provisional else strict
-        return Breach(rule.name, rule.equality, amount, size, wanted, strict, loose)
+        return breach(wanted, strict, loose)
 
     def _printing(self, assessment: Assessment) -> Array:
         """Return by how much each equality is uncertain, as simulators round their outputs."""
         values, total = assessment.values, np.zeros(len(self.rules))
-        for number, place in self.rounded_outputs(values).items() if self.algebra.rules[1] else ():
+        if self.problem.tolerance is not None or not self.algebra.rules[1]:
+            return total
+        for number, place in self.rounded_outputs(values).items():
             moved = self.algebra.assess(values, {number: values[number] + place})
             total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)
         return _HALF * np.nan_to_num(total, posinf=0)

@@ -13,6 +13,7 @@ import numpy as np
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
+from pysurrogate._problem.latest import Latest
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
 from pysurrogate._problem.working_model import Rule, WorkingModel
@@ -29,6 +30,8 @@ _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
 _FLATTER = 1e-4  # of a rule's usual variation; a subsolver copes with a smaller error in it
 _OFF = 1e-6  # of its size, below which a variable counts as zero
+_SLOPES = 3  # a narrowed output's size, in its steepest slopes, which may be taken askew
+_CHANGE = 3  # the least factor by which that size is changed
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
 
 
@@ -43,13 +46,18 @@ class Sizes:
         self.working, self._searched = working, list(searched)
         self._described = variables = [searched.get(n, v) for n, v in enumerate(working.variables)]
         self._lower, self._upper = np.reshape([(v.lower, v.upper) for v in variables], (-1, 2)).T
-        self._outputs = [number for unit in working.units for number in unit.outputs]
+        self.outputs = [number for unit in working.units for number in unit.outputs]
         even = np.linspace(-1, 1, _PROBES)
         # Each row has the variance of an even spread over a range of one.
         rows = np.tile(even / (even.std() * math.sqrt(12)), (len(variables), 1))
         self._pattern = np.random.default_rng(0).permuted(rows, axis=1)
         self._seen = np.empty((0, len(variables)))
         self._flattest: dict[int, tuple[float, float]] = {}  # by rule, from `refine`
+        self.latest = Latest(self._searched, self.outputs)
+        self._narrowed: dict[
+            int, tuple[float, float]
+        ] = {}  # by output: a value, and the size there
+        self._tolerated = np.full(len(variables), np.nan)  # the point that last narrowed one
         self.version = 0
         self._estimate()
 
@@ -73,10 +81,39 @@ class Sizes:
 
     def is_surprise(self, values: Array) -> bool:
         """Return whether a point has an output's first value, or a new one far from the others."""
-        seen, given = self._seen[:, self._outputs], values[self._outputs]
-        far = (np.abs(values - self.typical) > _SURPRISE * self.variables)[self._outputs]
+        seen, given = self._seen[:, self.outputs], values[self.outputs]
+        far = (np.abs(values - self.typical) > _SURPRISE * self.variables)[self.outputs]
         far &= ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
         return bool(np.any(far | (np.isfinite(given) & np.isnan(seen).all(axis=0))))
+
+    def observe(self, values: Array) -> None:
+        """Take note of a simulated point, which may show another slope of a narrowed output."""
+        self.latest.add(values)
+        changed = False
+        for number, (value, size) in list(self._narrowed.items()):
+            if (new := self._local_size(number, value)) and not 1 / _CHANGE < new / size < _CHANGE:
+                self._narrowed[number], changed = (value, new), True
+        if changed:
+            self._estimate()
+
+    def narrow(self, values: Array, share: float) -> None:
+        """Size by their slopes those outputs that are too flat at `values` to excuse a violation.
+
+        That has used this `share` of its tolerance. Near a pole or up an exponential an output has
+        a range beside which all that counts looks like zero.
+        """
+        limits = min(share, 1 / _CHANGE) * self.variables
+        flat = {
+            number: (values[number], size)
+            for number in self.outputs
+            if _LEAST_SIZE * abs(values[number])
+            < (size := self._local_size(number, values[number]))
+            < limits[number]
+        }
+        if flat:
+            self._narrowed |= flat
+            self._tolerated = values
+            self._estimate()
 
     def resize(self, number: int, size: float) -> None:
         """Set the size of a searched variable that has no bounds to give it one."""
@@ -130,6 +167,9 @@ class Sizes:
                 self.version += 1
         return self.version > before
 
+    def _local_size(self, output: int, value: float) -> float:
+        return _SLOPES * self.latest.slope(output, value, self.variables)
+
     def _estimate(self) -> None:
         typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()
         derived, values = np.isnan(sizes), typical.copy()
@@ -139,11 +179,11 @@ class Sizes:
         Balance(self.working, self._described, distant, values, sizes, self._pattern).run()
         self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
-        for number in np.flatnonzero(derived).tolist():
+        for number in np.flatnonzero(derived).tolist() if not self._narrowed else ():
             # One that has stayed on a bound so far may still move, so its spread is only a floor.
             if len(seen := self.seen(number)):
                 sizes[number] = max(sizes[number], middle_range(seen))
-        derived[self._outputs] = [not self._described[number].size for number in self._outputs]
+        derived[self.outputs] = [not self._described[number].size for number in self.outputs]
         self.variables: Array = np.maximum(sizes, _LEAST_SIZE * np.abs(typical) * derived)
         self._gauge = self.at(typical)
         self._usual: dict[int, tuple[float, float]] = {}
@@ -152,7 +192,12 @@ class Sizes:
     def _own(self, number: int, variable: Variable) -> tuple[float, float]:
         """Return a variable's typical value and its size, each NaN if only its rules can tell."""
         seen, is_searched, typical = self.seen(number), number in self._searched, math.nan
-        if len(seen):
+        if number in self._narrowed:
+            value, size = self._narrowed[number]
+            return value, min(size, honest_range(seen) or size)
+        if not is_searched and math.isfinite(self._tolerated[number]):
+            typical = self._tolerated[number]
+        elif len(seen):
             typical = seen[(len(seen) - 1) // 2]
         elif variable.start is not None:
             typical = min(max(variable.start, variable.lower), variable.upper)
@@ -162,7 +207,7 @@ class Sizes:
             return typical, typical
         if is_searched and (variable.bounded or self.working.variables[number].start):
             return typical, reach(variable)
-        if not variable.size and len(seen) and number in self._outputs:
+        if not variable.size and len(seen) and number in self.outputs:
             return typical, honest_range(seen) or abs(typical) or math.nan
         return typical, variable.size or (1.0 if variable.integer else math.nan)
 

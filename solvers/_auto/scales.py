@@ -11,16 +11,26 @@ _INSIDE = 10  # steps aim so many times inside the tolerance, to end feasible de
 
 
 class Scales:
-    """How far the objective usually is from its best, and each constraint from its limit."""
+    """How far the objective usually is from its best, and each constraint from its limit.
+
+    The constraints' scales follow their sizes, which a descent may find to be far too large.
+    """
 
     def __init__(self, search: Search) -> None:
-        self.tolerance = search.feasibility.usual_tolerances
+        self._feasibility = search.feasibility
         assessed = [point.assessment for point in search.usable[:_POINTS] if point.assessment]
         objectives = np.array([assessment.objective for assessment in assessed])
         self.objective = float(np.median(objectives - objectives.min())) or search.objective_size
-        usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
-        variations = search.feasibility.variations
-        self.constraints = np.where(usual > TOLERANCE * variations, usual, variations)
+        self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
+
+    @property
+    def tolerance(self) -> Array:
+        return self._feasibility.usual_tolerances
+
+    @property
+    def constraints(self) -> Array:
+        variations = self._feasibility.variations
+        return np.where(self._usual > TOLERANCE * variations, self._usual, variations)
 
     def infeasibility(self, inequalities: Array, equalities: Array) -> Array:
         """Return the sum of the scaled violations."""

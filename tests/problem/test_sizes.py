@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pysurrogate import BlackBox
+from pysurrogate._problem.latest import Latest
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.samples import honest_range, last_place, objective_size
 from pysurrogate._problem.walks import terms
@@ -158,3 +159,10 @@ def test_the_last_printed_place_is_found(printer, place):
 def test_the_size_of_an_objective_ignores_its_level_and_its_worst_values():
     values = np.array([9, 1, 1e9, 3, 5, 4, 1e6, 8, 7, 6])
     assert objective_size(list(values)) == objective_size(list(values + 1e6)) == 4
+
+
+def test_the_slope_near_a_value_is_the_steepest_secant_in_the_nearer_half():
+    latest = Latest(searched=[0], outputs=[1])
+    for point in [(0, -1), (8, 1e9), (2, 1), (9, 1e12), (3, 4), (7, 1e6)]:
+        latest.add(np.array(point, dtype=float))
+    assert latest.slope(1, 0.0, sizes=np.array([10.0, 1.0])) == pytest.approx((4 - 1) / 0.1)

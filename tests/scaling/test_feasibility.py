@@ -196,6 +196,24 @@ def test_an_old_journals_rows_are_judged_by_todays_rule(tmp_path):
     assert run.best.objective <= 1.5
 
 
+@pytest.mark.parametrize("unit", [1, 1e-12])
+@pytest.mark.parametrize("form", ["inequality", "equality", "hidden"])
+def test_an_output_with_a_pole_does_not_loosen_its_constraint(form, unit):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, 1))
+    m.unit = BlackBox(lambda x: unit * ((1.001 / (2.001 - x[0] - x[1])) ** 12 - 1), m.x, ["y"])
+    y = m.unit.outputs["y"]  # up to 1e36, and zero where the inputs add up to one
+    if form == "hidden":
+        m.spare = pyo.Var(domain=pyo.NonNegativeReals)
+        m.limit = pyo.Constraint(expr=y + m.spare == 0)
+    else:
+        m.limit = pyo.Constraint(expr=y == 0 if form == "equality" else y <= 0)
+    m.cost = pyo.Objective(expr=(m.x[0] - 0.9) ** 2 + (m.x[1] - 0.8) ** 2)
+    run = solve(m, max_evals=30, seed=1).run
+    assert run.best.objective == pytest.approx(0.245, rel=1e-4)
+    assert run.history.query("feasible")[["x[0]", "x[1]"]].sum(axis=1).max() < 1 + 1e-5
+
+
 def test_a_few_wild_values_do_not_loosen_an_inequality():
     m = box_model(None, size=1, bounds=(0, 1))
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] <= 0)

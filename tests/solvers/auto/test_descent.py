@@ -15,6 +15,10 @@ from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
 from tests.solvers.auto.helpers import scattered, searched, simulated, square
 
 
+class UnitScales(Scales):
+    constraints, tolerance = np.ones(1), 0.0
+
+
 class Staged:
     """A region whose centre has objective 0, with scales of 1, and a simulator that obeys us."""
 
@@ -22,8 +26,8 @@ class Staged:
         self.outputs = 0.0, violation or -1.0
         model = square(lambda x: self.outputs, size, limited=True, **domain)
         self.search = searched(model, [np.full(size, domain.get("upper", 1) / 2)], budget)
-        scales = Scales(self.search)
-        scales.objective, scales.constraints, scales.tolerance = 1.0, np.ones(1), 0.0
+        scales = UnitScales(self.search)
+        scales.objective = 1.0
         self.region = TrustRegion(self.search, scales, self.search.best)
 
     def step(self, length, objective, violation=0.0, promised=-1.0, model_improving=False):
