@@ -25,7 +25,7 @@ class Breach:
 
     name: str
     equality: bool
-    simulated: bool  # whether it depends on an output
+    gross: bool  # whether it depends on an output, and its terms alone would not excuse it
     amount: float
     size: float
     wanted: float  # the tolerance
@@ -50,6 +50,7 @@ class Feasibility:
         self.rules = [*algebra.rules[0], *algebra.rules[1]]
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
+        self._sound = math.inf  # the best objective that owes nothing to an output's size
         self._variations = (0, np.empty(0))
 
     @property
@@ -77,9 +78,7 @@ class Feasibility:
         """Return the verdict. If it rests on a size that is far too large here, that is lowered."""
         distance = float((assessment.excess / self.variations).max(initial=0.0))
         breaches = self.breaches(assessment)
-        shares = [b.amount / (TOLERANCE * b.size) for b in breaches if b.simulated]
-        if tolerated := [share for share in shares if share <= 1]:
-            self.problem.sizes.narrow(assessment.values, max(tolerated))
+        self._check_sizes(assessment, breaches)
         breaches = [breach for breach in breaches if breach.amount > breach.strict]
         shortfall = max(
             (b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0
@@ -107,14 +106,36 @@ class Feasibility:
         }
         return {number: place for number, place in places.items() if place}
 
+    def _check_sizes(self, assessment: Assessment, breaches: list[Breach]) -> None:
+        """Narrow the outputs whose sizes alone would excuse a violation.
+
+        With hidden variables, what a subsolver leaves on a plateau looks the same. There only a
+        point that would lead counts, and only until a sound one beats it.
+        """
+        sizes, leads = self.problem.sizes, assessment.objective < self._sound
+        shares = [b.amount / (TOLERANCE * b.size) for b in breaches if b.gross]
+        if tolerated := [share for share in shares if share <= 1]:
+            if leads or self.problem.explicit:
+                sizes.narrow(assessment.values, max(tolerated))
+        elif (
+            leads
+            and not self.problem.explicit
+            and not shares
+            and all(b.amount <= b.loose for b in breaches)
+        ):
+            self._sound = assessment.objective
+            sizes.widen()
+
     def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
         problem, rule = self.problem, self.rules[place]
-        size, simulated = float(gauge.size(rule)), not is_known(problem.plan, rule)
-        breach = partial(Breach, rule.name, rule.equality, simulated, amount, size)
+        size, magnitude = float(gauge.size(rule)), gauge.magnitude(rule)
+        known = is_known(problem.plan, rule)
+        gross = not known and amount > TOLERANCE * magnitude
+        breach = partial(Breach, rule.name, rule.equality, gross, amount, size)
         if (given := problem.tolerance) is not None:
             return breach(given, given, given)
-        wanted, rounding = TOLERANCE * min(size, 1), ROUNDING * gauge.magnitude(rule)
-        if not simulated:
+        wanted, rounding = TOLERANCE * min(size, 1), ROUNDING * magnitude
+        if known:
             rounding = max(rounding, _KNOWN * gauge.variation(rule.body))
         strict = loose = max(wanted, rounding)
         if not self._exact:

@@ -7,8 +7,10 @@ from scipy.spatial.distance import pdist
 
 from pysurrogate._types import Array
 
-_KEPT = 200
-_NEAR_SHARE, _LEAST_NEAR = 0.5, 3  # of the points: those whose output is nearest a value
+_KEPT = 200  # points; enough to hold a descent, and few enough to compare in pairs
+_NEAR, _LEAST_NEAR = 0.1, 3  # of them, and at least so many, count as near a value
+_SLOPES = 3  # a size, in the steepest slopes between those, which may all be taken askew
+_LEVEL = 0.1  # of the way to an output's extreme: another value so near it shows a plateau
 
 
 class Latest:
@@ -27,14 +29,21 @@ class Latest:
     def values(self, output: int) -> Array:
         return np.array(self._outputs[output])
 
-    def slope(self, output: int, value: float, sizes: Array) -> float:
-        """Return the output's steepest change for a move of one size where it is near `value`, or 0.
+    def size_near(self, output: int, value: float, sizes: Array) -> float:
+        """Return how much the output varies where it is near `value`. `sizes` are all variables'."""
+        return max(_SLOPES * self._slope(output, value, sizes), self._drop(output, value))
 
-        `sizes` are those of all variables.
-        """
+    def _slope(self, output: int, value: float, sizes: Array) -> float:
+        """Return the steepest change for a move of one size, among the points nearest in value."""
         values = self.values(output)
-        count = max(_LEAST_NEAR, int(_NEAR_SHARE * len(values)))
-        near = np.argsort(np.abs(values - value), kind="stable")[:count]
+        gaps = np.abs(values - value)
+        near = gaps <= np.sort(gaps)[: max(_LEAST_NEAR, int(_NEAR * len(gaps)))][-1]
         places = np.array(self._places)[near] / sizes[self._searched]
         moves, changes = pdist(places, "chebyshev"), pdist(values[near, None], "chebyshev")
         return float(np.max(changes[moves > 0] / moves[moves > 0], initial=0.0))
+
+    def _drop(self, output: int, value: float) -> float:
+        """Return how far from `value` the output levels off, as an exponential does; or else 0."""
+        gaps = np.unique(self.values(output)) - value
+        ends = np.sort(min(gaps, -gaps, key=np.max))[-2:]  # of the side that reaches less far
+        return float(ends[-1]) if len(ends) > 1 and np.ptp(ends) < _LEVEL * ends[-1] else 0.0

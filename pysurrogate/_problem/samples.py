@@ -11,7 +11,8 @@ _OBJECTIVES = 20  # the first so many give the objective's size; later ones crow
 _BETTER = 0.25  # the share of them that counts; on a steep function the rest are far too large
 # A value that lies so many times further out than the others marks a failure:
 _MARKER_GAP = 1e12  # whatever it is,
-_ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 and -9999 do
+_ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 and -9999 do,
+_ROUND_MARKERS = 2  # unless more values lie out there, as a simulator may print no more digits
 _SAME = 1e-12  # values that differ by less than this share are equal but for rounding
 _NEIGHBOURS = 5  # the nearest so many values must lie on a grid, which chance would not give
 _GRIDS = (
@@ -25,8 +26,8 @@ def honest_range(distinct: Array) -> float:
     median = distinct[(len(distinct) - 1) // 2]
     values = distinct[np.argsort(np.abs(distinct - median))]
     gaps = np.abs(values - median)
-    for kept in range(max(2, len(values) // 2), len(values)):
-        is_round = math.isclose(
+    for kept in range(len(values) // 2 + 1, len(values)):
+        is_round = len(values) - kept <= _ROUND_MARKERS and math.isclose(
             float(f"{values[kept]:.{_MARKER_DIGITS}g}"), values[kept], rel_tol=_SAME
         )
         if (

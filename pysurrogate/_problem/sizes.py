@@ -4,6 +4,7 @@ Tolerances, penalties and subproblems count in these sizes, so neither the units
 offsets matter. docs/scaling.md gives the rules.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -30,8 +31,10 @@ _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
 _FLATTER = 1e-4  # of a rule's usual variation; a subsolver copes with a smaller error in it
 _OFF = 1e-6  # of its size, below which a variable counts as zero
-_SLOPES = 3  # a narrowed output's size, in its steepest slopes, which may be taken askew
-_CHANGE = 3  # the least factor by which that size is changed
+_WILD = 1e3  # an output's range over its median gap from a value, beyond which it is suspect
+_BLIND = 4  # points after the start, or one for each variable if more, count as chosen blind
+_CHANGE = 3  # the least factor by which a narrowed output's size is changed
+_FAR = 1e4  # narrowed sizes, beyond which a subsolver is better off with the output's range
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
 
 
@@ -58,6 +61,7 @@ class Sizes:
             int, tuple[float, float]
         ] = {}  # by output: a value, and the size there
         self._tolerated = np.full(len(variables), np.nan)  # the point that last narrowed one
+        self._wide: Sizes | None = None
         self.version = 0
         self._estimate()
 
@@ -89,31 +93,48 @@ class Sizes:
     def observe(self, values: Array) -> None:
         """Take note of a simulated point, which may show another slope of a narrowed output."""
         self.latest.add(values)
-        changed = False
-        for number, (value, size) in list(self._narrowed.items()):
-            if (new := self._local_size(number, value)) and not 1 / _CHANGE < new / size < _CHANGE:
-                self._narrowed[number], changed = (value, new), True
-        if changed:
+        steeper = {
+            number: (value, new)
+            for number, (value, size) in self._narrowed.items()
+            if (new := self.latest.size_near(number, value, self.variables)) > _CHANGE * size
+        }
+        if steeper:
+            self._narrowed |= steeper
             self._estimate()
 
     def narrow(self, values: Array, share: float) -> None:
         """Size by their slopes those outputs that are too flat at `values` to excuse a violation.
 
-        That has used this `share` of its tolerance. Near a pole or up an exponential an output has
+        That has used this `share` of its tolerance. Near a pole or up an exponential, an output has
         a range beside which all that counts looks like zero.
         """
-        limits = min(share, 1 / _CHANGE) * self.variables
-        flat = {
-            number: (values[number], size)
-            for number in self.outputs
-            if _LEAST_SIZE * abs(values[number])
-            < (size := self._local_size(number, values[number]))
-            < limits[number]
-        }
+        flat = {}
+        for number in self.outputs:
+            value, before = values[number], self.variables[number]
+            if self._is_wild(number, value):
+                own = self.latest.size_near(number, value, self.variables)
+                size = max(own, TOLERANCE * share * before)  # the way to the limit, if that is more
+                if own and _LEAST_SIZE * abs(value) < size < min(share, 1 / _CHANGE) * before:
+                    flat[number] = value, size
         if flat:
             self._narrowed |= flat
             self._tolerated = values
             self._estimate()
+
+    def widen(self) -> None:
+        """Size all outputs by their ranges again."""
+        if self._narrowed:
+            self._narrowed, self._tolerated = {}, np.full(len(self.typical), np.nan)
+            self._estimate()
+
+    def around(self, values: Array) -> "Sizes":
+        """Return these sizes or, far from where an output was narrowed, a widened copy."""
+        if np.all(self._reaches(values) <= _FAR * self.variables):
+            return self
+        if self._wide is None:
+            self._wide = copy.copy(self)
+            self._wide.widen()
+        return self._wide
 
     def resize(self, number: int, size: float) -> None:
         """Set the size of a searched variable that has no bounds to give it one."""
@@ -133,7 +154,7 @@ class Sizes:
     def at(self, values: Array) -> Gauge:
         """Return the sizes of expressions near the values of all variables."""
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
-        probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
+        probes = values + PROBE_WIDTH * self._reaches(values[:, 0])[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
         is_inside = (lower <= values) & (values <= upper)
         probes = np.where(is_inside, np.clip(probes, lower, upper), probes)
@@ -167,8 +188,22 @@ class Sizes:
                 self.version += 1
         return self.version > before
 
-    def _local_size(self, output: int, value: float) -> float:
-        return _SLOPES * self.latest.slope(output, value, self.variables)
+    def _reaches(self, values: Array) -> Array:
+        """Return the sizes at `values`. A narrowed output varies by at least the way to there."""
+        sizes = self.variables.copy()
+        for number, (value, _) in self._narrowed.items():
+            sizes[number] = max(sizes[number], abs(values[number] - value))
+        return sizes
+
+    def _is_wild(self, output: int, value: float) -> bool:
+        """Return whether the first points crowd round `value`, although they were chosen blind.
+
+        Later ones prove nothing: along a constraint that binds, any output looks flat.
+        """
+        gaps = np.abs(self._seen[1 : 1 + max(_BLIND, len(self._searched)), output] - value)
+        if self._described[output].size or not len(gaps := np.sort(gaps[np.isfinite(gaps)])):
+            return False
+        return bool(_WILD * gaps[(len(gaps) - 1) // 2] < honest_range(self.seen(output)))
 
     def _estimate(self) -> None:
         typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()
@@ -179,13 +214,15 @@ class Sizes:
         Balance(self.working, self._described, distant, values, sizes, self._pattern).run()
         self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
-        for number in np.flatnonzero(derived).tolist() if not self._narrowed else ():
+        # What follows from a narrowed output was as wild at the first points, and so tells nothing.
+        for number in () if self._narrowed else np.flatnonzero(derived).tolist():
             # One that has stayed on a bound so far may still move, so its spread is only a floor.
             if len(seen := self.seen(number)):
                 sizes[number] = max(sizes[number], middle_range(seen))
         derived[self.outputs] = [not self._described[number].size for number in self.outputs]
         self.variables: Array = np.maximum(sizes, _LEAST_SIZE * np.abs(typical) * derived)
         self._gauge = self.at(typical)
+        self._wide = None
         self._usual: dict[int, tuple[float, float]] = {}
         self.version += 1
 

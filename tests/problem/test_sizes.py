@@ -133,6 +133,7 @@ def test_a_unit_that_scale_model_has_left_alone_is_solved():
         ([1.1, 2.3, 4.1, 3.71234e25, 8.12345e26], 3),
         ([1e-9, 2e-9, 4e-9, 2.334512], 2.334512),  # a rate that is zero nearly everywhere
         ([1, 1 + 2e-16, 5], 4),
+        ([-0.43, 1e-9, 2e-9, 3e-9, 4e-9, 0.29, 0.71], 1.14),  # few digits, and a limit of zero
     ],
 )
 def test_markers_do_not_count_towards_a_range(values, expected):
@@ -161,8 +162,17 @@ def test_the_size_of_an_objective_ignores_its_level_and_its_worst_values():
     assert objective_size(list(values)) == objective_size(list(values + 1e6)) == 4
 
 
-def test_the_slope_near_a_value_is_the_steepest_secant_in_the_nearer_half():
+@pytest.mark.parametrize(
+    ("values", "size"),
+    [
+        ((-4, 1, 3, 1e6, 1e9), 3 * 5),  # three times the steepest slope among the nearest three
+        ((-1, -0.99, 1e9, 0, 1e-9, 2e-9), 1),  # the way to a plateau, at either side
+        ((1, 0.99, -1e9, 0, 1e-9, 2e-9), 1),
+        ((-1, -0.5, 1e9, 0, 1e-9, 2e-9), 3e-9),
+    ],
+)
+def test_the_size_of_an_output_near_zero(values, size):
     latest = Latest(searched=[0], outputs=[1])
-    for point in [(0, -1), (8, 1e9), (2, 1), (9, 1e12), (3, 4), (7, 1e6)]:
-        latest.add(np.array(point, dtype=float))
-    assert latest.slope(1, 0.0, sizes=np.array([10.0, 1.0])) == pytest.approx((4 - 1) / 0.1)
+    for place, value in enumerate(values):
+        latest.add(np.array([10.0 * place, value]))
+    assert latest.size_near(1, 0.0, sizes=np.array([10.0, 1.0])) == pytest.approx(size)

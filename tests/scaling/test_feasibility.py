@@ -214,6 +214,15 @@ def test_an_output_with_a_pole_does_not_loosen_its_constraint(form, unit):
     assert run.history.query("feasible")[["x[0]", "x[1]"]].sum(axis=1).max() < 1 + 1e-5
 
 
+def test_points_along_a_constraint_do_not_make_its_output_look_flat():
+    m = box_model(None, size=2, bounds=(0, 1))
+    m.limit = pyo.Constraint(expr=m.unit.outputs["y"] == 0)
+    with Study(m) as study:
+        for y in (0.71, -0.43, 0.29, -0.93, 1.1e-9, 2.3e-9, -1.7e-9, 3.1e-9):
+            study.tell(study.ask()[0], y)
+        assert list(study.run.history["feasible"]) == [False] * 4 + [True] * 4
+
+
 def test_a_few_wild_values_do_not_loosen_an_inequality():
     m = box_model(None, size=1, bounds=(0, 1))
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] <= 0)
