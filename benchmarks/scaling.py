@@ -45,6 +45,7 @@ SUBJECTS = {
     "reliability": _case("reliability", seeds=5),
     "throughput": _case("throughput", seeds=5),
     "truss": _case("truss", partial(_goal, "cases", "truss"), seeds=5),
+    "truss-dome": _case("truss-dome", partial(_goal, "cases", "truss-dome"), seeds=3),
     "watershed (stand-in)": _case(
         "watershed", partial(_goal, "cases", "watershed 41250 (stand-in)"), seeds=5
     ),

@@ -30,17 +30,13 @@ class PenaltyProblem:
         self.working, self.searched = problem.working, problem.plan.searched
         self._log, self._discrete = problem.space.log, problem.space.discrete
         self.sizes, self._solver = problem.sizes, solver
-        self._scaling, self._scaled_by = self.sizes, (self.sizes, 0)
         self._subsolver: Subsolver | None = None
         self._last: Array | None = None  # solution, from which the next solve starts
 
     @property
     def subsolver(self) -> Subsolver:
-        """Over the model in the sizes that suit the latest start."""
-        state = self._scaling, self._scaling.version
-        if self._subsolver is None or self._scaled_by != state:
-            self._subsolver = Subsolver(self.working, ScaledModel(self._scaling), self._solver)
-            self._scaled_by = state
+        if self._subsolver is None or self._subsolver.scaled.version != self.sizes.version:
+            self._subsolver = Subsolver(self.working, ScaledModel(self.sizes), self._solver)
         return self._subsolver
 
     @property
@@ -102,15 +98,14 @@ class PenaltyProblem:
         objective: Any,
         limits: Sequence[Any],
     ) -> Array | None:
-        self._scaling = self.sizes.around(start)
         scaled = self.subsolver.scaled
         scaled.model.del_component("links")
         scaled.model.links = block = pyo.Block()
         block.slack = pyo.Var(list(links), [1, -1], domain=pyo.NonNegativeReals, initialize=0)
         block.rules = pyo.ConstraintList()
-        sizes = self._scaling.variables.copy()
+        sizes = self.sizes.variables.copy()
         sizes[self.searched] = np.where(self._log, start[self.searched], sizes[self.searched])
-        gauge = self._scaling.at(start)
+        gauge = self.sizes.at(start)
         for number, target in links.items():
             # An output that has become a trace must not be cheap to give way on.
             size = min(float(sizes[number]), _TRACE * gauge.variation(target) or np.inf)

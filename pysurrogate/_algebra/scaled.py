@@ -20,7 +20,7 @@ class ScaledModel:
     """
 
     def __init__(self, sizes: Sizes) -> None:
-        working = sizes.working
+        working, self.version = sizes.working, sizes.version
         integer = np.array([variable.integer for variable in working.variables])
         self.sizes = np.where(integer, 1.0, sizes.variables)
         is_offset = ~integer & (np.abs(sizes.typical) > _OFFSET * self.sizes)

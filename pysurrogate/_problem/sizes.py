@@ -4,7 +4,6 @@ Tolerances, penalties and subproblems count in these sizes, so neither the units
 offsets matter. docs/scaling.md gives the rules.
 """
 
-import copy
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -34,7 +33,6 @@ _OFF = 1e-6  # of its size, below which a variable counts as zero
 _WILD = 1e3  # an output's range over its median gap from a value, beyond which it is suspect
 _BLIND = 4  # points after the start, or one for each variable if more, count as chosen blind
 _CHANGE = 3  # the least factor by which a narrowed output's size is changed
-_FAR = 1e4  # narrowed sizes, beyond which a subsolver is better off with the output's range
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
 
 
@@ -61,7 +59,6 @@ class Sizes:
             int, tuple[float, float]
         ] = {}  # by output: a value, and the size there
         self._tolerated = np.full(len(variables), np.nan)  # the point that last narrowed one
-        self._wide: Sizes | None = None
         self.version = 0
         self._estimate()
 
@@ -127,15 +124,6 @@ class Sizes:
             self._narrowed, self._tolerated = {}, np.full(len(self.typical), np.nan)
             self._estimate()
 
-    def around(self, values: Array) -> "Sizes":
-        """Return these sizes or, far from where an output was narrowed, a widened copy."""
-        if np.all(self._reaches(values) <= _FAR * self.variables):
-            return self
-        if self._wide is None:
-            self._wide = copy.copy(self)
-            self._wide.widen()
-        return self._wide
-
     def resize(self, number: int, size: float) -> None:
         """Set the size of a searched variable that has no bounds to give it one."""
         self._described[number] = replace(self._described[number], size=size)
@@ -154,7 +142,7 @@ class Sizes:
     def at(self, values: Array) -> Gauge:
         """Return the sizes of expressions near the values of all variables."""
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
-        probes = values + PROBE_WIDTH * self._reaches(values[:, 0])[:, None] * self._pattern
+        probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
         is_inside = (lower <= values) & (values <= upper)
         probes = np.where(is_inside, np.clip(probes, lower, upper), probes)
@@ -188,13 +176,6 @@ class Sizes:
                 self.version += 1
         return self.version > before
 
-    def _reaches(self, values: Array) -> Array:
-        """Return the sizes at `values`. A narrowed output varies by at least the way to there."""
-        sizes = self.variables.copy()
-        for number, (value, _) in self._narrowed.items():
-            sizes[number] = max(sizes[number], abs(values[number] - value))
-        return sizes
-
     def _is_wild(self, output: int, value: float) -> bool:
         """Return whether the first points crowd round `value`, although they were chosen blind.
 
@@ -222,7 +203,6 @@ class Sizes:
         derived[self.outputs] = [not self._described[number].size for number in self.outputs]
         self.variables: Array = np.maximum(sizes, _LEAST_SIZE * np.abs(typical) * derived)
         self._gauge = self.at(typical)
-        self._wide = None
         self._usual: dict[int, tuple[float, float]] = {}
         self.version += 1
 

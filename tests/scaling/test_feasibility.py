@@ -214,6 +214,18 @@ def test_an_output_with_a_pole_does_not_loosen_its_constraint(form, unit):
     assert run.history.query("feasible")[["x[0]", "x[1]"]].sum(axis=1).max() < 1 + 1e-5
 
 
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_rate_that_is_nearly_zero_at_most_points_keeps_its_size(seed):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, 1))
+    m.unit = BlackBox(lambda x: math.exp(30 * (x[0] + x[1] - 2)), m.x, ["rate"])
+    m.duty, m.spare = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.balance = pyo.Constraint(expr=m.duty == m.unit.outputs["rate"] + m.spare)
+    m.limit = pyo.Constraint(expr=m.duty <= math.exp(-3))  # met where the inputs add up to 1.9
+    m.cost = pyo.Objective(expr=(m.x[0] - 1) ** 2 + (m.x[1] - 1) ** 2 + m.spare)
+    assert solve(m, max_evals=20, seed=seed).run.best.objective == pytest.approx(0.005, rel=1e-3)
+
+
 def test_points_along_a_constraint_do_not_make_its_output_look_flat():
     m = box_model(None, size=2, bounds=(0, 1))
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] == 0)
