@@ -112,17 +112,13 @@ class Feasibility:
         With hidden variables, what a subsolver leaves on a plateau looks the same. There only a
         point that would lead counts, and only until a sound one beats it.
         """
-        sizes, leads = self.problem.sizes, assessment.objective < self._sound
+        sizes, hidden = self.problem.sizes, not self.problem.explicit
+        if hidden and assessment.objective >= self._sound:
+            return
         shares = [b.amount / (TOLERANCE * b.size) for b in breaches if b.gross]
         if tolerated := [share for share in shares if share <= 1]:
-            if leads or self.problem.explicit:
-                sizes.narrow(assessment.values, max(tolerated))
-        elif (
-            leads
-            and not self.problem.explicit
-            and not shares
-            and all(b.amount <= b.loose for b in breaches)
-        ):
+            sizes.narrow(assessment.values, max(tolerated))
+        elif hidden and not any(b.gross or b.amount > b.loose for b in breaches):
             self._sound = assessment.objective
             sizes.widen()
 

@@ -31,19 +31,24 @@ class Latest:
 
     def size_near(self, output: int, value: float, sizes: Array) -> float:
         """Return how much the output varies where it is near `value`. `sizes` are all variables'."""
-        return max(_SLOPES * self._slope(output, value, sizes), self._drop(output, value))
+        changes, places = (
+            self.values(output) - value,
+            np.array(self._places) / sizes[self._searched],
+        )
+        if not (ran := np.isfinite(changes)).any():  # a unit in a disjunct may have been idle
+            return 0.0
+        return max(_SLOPES * _slope(places[ran], changes[ran]), _drop(changes[ran]))
 
-    def _slope(self, output: int, value: float, sizes: Array) -> float:
-        """Return the steepest change for a move of one size, among the points nearest in value."""
-        values = self.values(output)
-        gaps = np.abs(values - value)
-        near = gaps <= np.sort(gaps)[: max(_LEAST_NEAR, int(_NEAR * len(gaps)))][-1]
-        places = np.array(self._places)[near] / sizes[self._searched]
-        moves, changes = pdist(places, "chebyshev"), pdist(values[near, None], "chebyshev")
-        return float(np.max(changes[moves > 0] / moves[moves > 0], initial=0.0))
 
-    def _drop(self, output: int, value: float) -> float:
-        """Return how far from `value` the output levels off, as an exponential does; or else 0."""
-        gaps = np.unique(self.values(output)) - value
-        ends = np.sort(min(gaps, -gaps, key=np.max))[-2:]  # of the side that reaches less far
-        return float(ends[-1]) if len(ends) > 1 and np.ptp(ends) < _LEVEL * ends[-1] else 0.0
+def _slope(places: Array, changes: Array) -> float:
+    """Return the steepest slope among the points whose changes are least."""
+    gaps = np.abs(changes)
+    near = gaps <= np.sort(gaps)[: max(_LEAST_NEAR, int(_NEAR * len(gaps)))][-1]
+    moves, rises = pdist(places[near], "chebyshev"), pdist(changes[near, None], "chebyshev")
+    return float(np.max(rises[moves > 0] / moves[moves > 0], initial=0.0))
+
+
+def _drop(changes: Array) -> float:
+    """Return the change at which an output levels off, as an exponential does; or else 0."""
+    ends = np.unique(min(changes, -changes, key=np.max))[-2:]  # of the side that reaches less far
+    return float(ends[-1]) if len(ends) > 1 and np.ptp(ends) < _LEVEL * ends[-1] else 0.0

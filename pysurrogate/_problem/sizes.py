@@ -14,6 +14,7 @@ from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.latest import Latest
+from pysurrogate._problem.narrowing import Narrowing, is_wild
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
 from pysurrogate._problem.working_model import Rule, WorkingModel
@@ -30,9 +31,6 @@ _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
 _FLATTER = 1e-4  # of a rule's usual variation; a subsolver copes with a smaller error in it
 _OFF = 1e-6  # of its size, below which a variable counts as zero
-_WILD = 1e3  # an output's range over its median gap from a value, beyond which it is suspect
-_BLIND = 4  # points after the start, or one for each variable if more, count as chosen blind
-_CHANGE = 3  # the least factor by which a narrowed output's size is changed
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
 
 
@@ -55,10 +53,7 @@ class Sizes:
         self._seen = np.empty((0, len(variables)))
         self._flattest: dict[int, tuple[float, float]] = {}  # by rule, from `refine`
         self.latest = Latest(self._searched, self.outputs)
-        self._narrowed: dict[
-            int, tuple[float, float]
-        ] = {}  # by output: a value, and the size there
-        self._tolerated = np.full(len(variables), np.nan)  # the point that last narrowed one
+        self._narrowing = Narrowing(self.latest)
         self.version = 0
         self._estimate()
 
@@ -90,38 +85,29 @@ class Sizes:
     def observe(self, values: Array) -> None:
         """Take note of a simulated point, which may show another slope of a narrowed output."""
         self.latest.add(values)
-        steeper = {
-            number: (value, new)
-            for number, (value, size) in self._narrowed.items()
-            if (new := self.latest.size_near(number, value, self.variables)) > _CHANGE * size
-        }
-        if steeper:
-            self._narrowed |= steeper
+        if self._narrowing.correct(self.variables):
             self._estimate()
 
     def narrow(self, values: Array, share: float) -> None:
-        """Size by their slopes those outputs that are too flat at `values` to excuse a violation.
+        """Lower the sizes of wild outputs that are too flat at `values` to excuse a violation.
 
-        That has used this `share` of its tolerance. Near a pole or up an exponential, an output has
-        a range beside which all that counts looks like zero.
+        That has used this `share` of its tolerance.
         """
-        flat = {}
-        for number in self.outputs:
-            value, before = values[number], self.variables[number]
-            if self._is_wild(number, value):
-                own = self.latest.size_near(number, value, self.variables)
-                size = max(own, TOLERANCE * share * before)  # the way to the limit, if that is more
-                if own and _LEAST_SIZE * abs(value) < size < min(share, 1 / _CHANGE) * before:
-                    flat[number] = value, size
-        if flat:
-            self._narrowed |= flat
-            self._tolerated = values
+        wild = [
+            number
+            for number in self.outputs
+            if not self._described[number].size
+            and is_wild(self._seen[:, number], values[number], len(self._searched))
+        ]
+        needed = share * self.variables  # the sizes at which it would use all
+        least = np.maximum(TOLERANCE * needed, _LEAST_SIZE * np.abs(values))
+        if self._narrowing.lower(wild, values, self.variables, least, needed):
             self._estimate()
 
     def widen(self) -> None:
         """Size all outputs by their ranges again."""
-        if self._narrowed:
-            self._narrowed, self._tolerated = {}, np.full(len(self.typical), np.nan)
+        if self._narrowing.outputs:
+            self._narrowing = Narrowing(self.latest)
             self._estimate()
 
     def resize(self, number: int, size: float) -> None:
@@ -176,16 +162,6 @@ class Sizes:
                 self.version += 1
         return self.version > before
 
-    def _is_wild(self, output: int, value: float) -> bool:
-        """Return whether the first points crowd round `value`, although they were chosen blind.
-
-        Later ones prove nothing: along a constraint that binds, any output looks flat.
-        """
-        gaps = np.abs(self._seen[1 : 1 + max(_BLIND, len(self._searched)), output] - value)
-        if self._described[output].size or not len(gaps := np.sort(gaps[np.isfinite(gaps)])):
-            return False
-        return bool(_WILD * gaps[(len(gaps) - 1) // 2] < honest_range(self.seen(output)))
-
     def _estimate(self) -> None:
         typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()
         derived, values = np.isnan(sizes), typical.copy()
@@ -196,7 +172,7 @@ class Sizes:
         self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
         # What follows from a narrowed output was as wild at the first points, and so tells nothing.
-        for number in () if self._narrowed else np.flatnonzero(derived).tolist():
+        for number in () if self._narrowing.outputs else np.flatnonzero(derived).tolist():
             # One that has stayed on a bound so far may still move, so its spread is only a floor.
             if len(seen := self.seen(number)):
                 sizes[number] = max(sizes[number], middle_range(seen))
@@ -209,11 +185,12 @@ class Sizes:
     def _own(self, number: int, variable: Variable) -> tuple[float, float]:
         """Return a variable's typical value and its size, each NaN if only its rules can tell."""
         seen, is_searched, typical = self.seen(number), number in self._searched, math.nan
-        if number in self._narrowed:
-            value, size = self._narrowed[number]
+        if number in self._narrowing.outputs:
+            value, size = self._narrowing.outputs[number]
             return value, min(size, honest_range(seen) or size)
-        if not is_searched and math.isfinite(self._tolerated[number]):
-            typical = self._tolerated[number]
+        point = self._narrowing.point
+        if not is_searched and point is not None and math.isfinite(point[number]):
+            typical = point[number]
         elif len(seen):
             typical = seen[(len(seen) - 1) // 2]
         elif variable.start is not None:

@@ -168,6 +168,7 @@ def test_the_size_of_an_objective_ignores_its_level_and_its_worst_values():
         ((-4, 1, 3, 1e6, 1e9), 3 * 5),  # three times the steepest slope among the nearest three
         ((-1, -0.99, 1e9, 0, 1e-9, 2e-9), 1),  # the way to a plateau, at either side
         ((1, 0.99, -1e9, 0, 1e-9, 2e-9), 1),
+        ((1, 0.99, np.nan, -1e9, 0, 1e-9, 2e-9), 1),  # where its unit was idle
         ((-1, -0.5, 1e9, 0, 1e-9, 2e-9), 3e-9),
     ],
 )
