@@ -51,6 +51,8 @@ class Feasibility:
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
         self._sound = math.inf  # the best objective that owes nothing to an output's size
+        # Verdicts that needed narrowed sizes, and that stand when these are widened again.
+        self._refused: dict[int, tuple[Assessment, Verdict]] = {}
         self._variations = (0, np.empty(0))
 
     @property
@@ -76,14 +78,18 @@ class Feasibility:
 
     def judge(self, assessment: Assessment) -> Verdict:
         """Return the verdict. If it rests on a size that is far too large here, that is lowered."""
+        sizes = self.problem.sizes
+        if not sizes.is_narrowed and id(assessment) in self._refused:
+            return self._refused[id(assessment)][1]
         distance = float((assessment.excess / self.variations).max(initial=0.0))
         breaches = self.breaches(assessment)
+        missed = [breach for breach in breaches if breach.amount > breach.strict]
+        shortfall = max((b.amount / b.loose if b.loose else math.inf for b in missed), default=0.0)
+        verdict = Verdict(distance, shortfall, all(breach.equality for breach in missed))
+        if sizes.is_narrowed and any(b.gross and b.amount > b.loose for b in breaches):
+            self._refused[id(assessment)] = assessment, verdict
         self._check_sizes(assessment, breaches)
-        breaches = [breach for breach in breaches if breach.amount > breach.strict]
-        shortfall = max(
-            (b.amount / b.loose if b.loose else math.inf for b in breaches), default=0.0
-        )
-        return Verdict(distance, shortfall, all(breach.equality for breach in breaches))
+        return verdict
 
     def breaches(self, assessment: Assessment) -> list[Breach]:
         """Return the constraints that are not exactly met, the worst for its size first."""
@@ -107,20 +113,17 @@ class Feasibility:
         return {number: place for number, place in places.items() if place}
 
     def _check_sizes(self, assessment: Assessment, breaches: list[Breach]) -> None:
-        """Narrow the outputs whose sizes alone would excuse a violation.
+        """Narrow the outputs whose sizes alone would let the point pass.
 
         With hidden variables, what a subsolver leaves on a plateau looks the same. There only a
-        point that would lead counts, and only until a sound one beats it.
+        point that would lead counts.
         """
-        sizes, hidden = self.problem.sizes, not self.problem.explicit
-        if hidden and assessment.objective >= self._sound:
+        if any(b.amount > max(b.loose, TOLERANCE * b.size) for b in breaches):
             return
-        shares = [b.amount / (TOLERANCE * b.size) for b in breaches if b.gross]
-        if tolerated := [share for share in shares if share <= 1]:
-            sizes.narrow(assessment.values, max(tolerated))
-        elif hidden and not any(b.gross or b.amount > b.loose for b in breaches):
-            self._sound = assessment.objective
-            sizes.widen()
+        if not (shares := [b.amount / (TOLERANCE * b.size) for b in breaches if b.gross]):
+            self._sound = min(self._sound, assessment.objective)
+        elif self.problem.explicit or assessment.objective < self._sound:
+            self.problem.sizes.narrow(assessment.values, max(shares))
 
     def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
         problem, rule = self.problem, self.rules[place]

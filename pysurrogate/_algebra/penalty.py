@@ -81,6 +81,7 @@ class PenaltyProblem:
 
         `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
         """
+        self.sizes.widen_for(start)
         while (found := self._solve(start, links, ranges, objective, limits)) is not None:
             self.load(found)
             residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)

@@ -11,6 +11,7 @@ from pysurrogate._types import Array
 _WILD = 1e3  # an output's range over its median gap from a value, beyond which it is suspect
 _BLIND = 4  # points after the start, or one for each variable if more, count as chosen blind
 _CHANGE = 3  # the least factor by which a size is changed
+_FAR = 1e4  # sizes, beyond which a subsolver is better off with the output's range
 
 
 def is_wild(first: Array, value: float, variables: int) -> bool:
@@ -28,8 +29,8 @@ def is_wild(first: Array, value: float, variables: int) -> bool:
 class Narrowing:
     """`outputs` holds a value of each narrowed output, and its size there.
 
-    `point` is the one that last narrowed any. Methods take the sizes of all variables, and return
-    whether they have changed one.
+    `point` is the one that last narrowed any. `sizes` are those of all variables. `lower` and
+    `correct` return whether they have changed one.
     """
 
     def __init__(self, latest: Latest) -> None:
@@ -60,3 +61,15 @@ class Narrowing:
         }
         self.outputs |= steeper
         return bool(steeper)
+
+    def at(self, values: Array, sizes: Array) -> Array:
+        """Return the sizes at `values`. A narrowed output varies by at least the way to there."""
+        sizes = sizes.copy()
+        for number, (value, _) in self.outputs.items():
+            sizes[number] = max(sizes[number], abs(values[number] - value))
+        return sizes
+
+    def is_far(self, values: Array) -> bool:
+        return any(
+            abs(values[n] - value) > _FAR * size for n, (value, size) in self.outputs.items()
+        )

@@ -104,9 +104,13 @@ class Sizes:
         if self._narrowing.lower(wild, values, self.variables, least, needed):
             self._estimate()
 
-    def widen(self) -> None:
-        """Size all outputs by their ranges again."""
-        if self._narrowing.outputs:
+    @property
+    def is_narrowed(self) -> bool:
+        return bool(self._narrowing.outputs)
+
+    def widen_for(self, values: Array) -> None:
+        """Size all outputs by their ranges again, if a narrowed one is far from where it was."""
+        if self._narrowing.is_far(values):
             self._narrowing = Narrowing(self.latest)
             self._estimate()
 
@@ -128,7 +132,8 @@ class Sizes:
     def at(self, values: Array) -> Gauge:
         """Return the sizes of expressions near the values of all variables."""
         values = np.where(np.isfinite(values), values, self.typical)[:, None]
-        probes = values + PROBE_WIDTH * self.variables[:, None] * self._pattern
+        sizes = self._narrowing.at(values[:, 0], self.variables)
+        probes = values + PROBE_WIDTH * sizes[:, None] * self._pattern
         lower, upper = self._lower[:, None], self._upper[:, None]
         is_inside = (lower <= values) & (values <= upper)
         probes = np.where(is_inside, np.clip(probes, lower, upper), probes)
@@ -172,7 +177,7 @@ class Sizes:
         self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
         # What follows from a narrowed output was as wild at the first points, and so tells nothing.
-        for number in () if self._narrowing.outputs else np.flatnonzero(derived).tolist():
+        for number in () if self.is_narrowed else np.flatnonzero(derived).tolist():
             # One that has stayed on a bound so far may still move, so its spread is only a floor.
             if len(seen := self.seen(number)):
                 sizes[number] = max(sizes[number], middle_range(seen))
