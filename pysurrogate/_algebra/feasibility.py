@@ -86,6 +86,7 @@ class Feasibility:
         missed = [breach for breach in breaches if breach.amount > breach.strict]
         shortfall = max((b.amount / b.loose if b.loose else math.inf for b in missed), default=0.0)
         verdict = Verdict(distance, shortfall, all(breach.equality for breach in missed))
+        self._refused.pop(id(assessment), None)
         if sizes.is_narrowed and any(b.gross and b.amount > b.loose for b in breaches):
             self._refused[id(assessment)] = assessment, verdict
         self._check_sizes(assessment, breaches)

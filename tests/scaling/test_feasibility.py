@@ -226,6 +226,12 @@ def test_a_rate_that_is_nearly_zero_at_most_points_keeps_its_size(seed):
     assert solve(m, max_evals=20, seed=seed).run.best.objective == pytest.approx(0.005, rel=1e-3)
 
 
+def test_a_recycle_is_solved_although_its_reactor_is_off_at_most_first_points():
+    run = solve(pairs.williams_otto(pairs.black_box), seed=1, max_evals=60, target=121.1).run
+    assert run.best.feasible
+    assert run.best.objective == pytest.approx(121.1088, rel=1e-4)
+
+
 def test_points_along_a_constraint_do_not_make_its_output_look_flat():
     m = box_model(None, size=2, bounds=(0, 1))
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] == 0)
