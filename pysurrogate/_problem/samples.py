@@ -10,7 +10,7 @@ from pysurrogate._types import Array
 _OBJECTIVES = 20  # the first so many give the objective's size; later ones crowd round optima
 _BETTER = 0.25  # the share of them that counts; on a steep function the rest are far too large
 # A value that lies so many times further out than the others marks a failure:
-_MARKER_GAP = 1e12  # whatever it is,
+_MARKER_GAP, _HUGE = 1e12, 1e15  # if it is huge; a rate that is mostly off has such gaps too,
 _ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 and -9999 do,
 _ROUND_MARKERS = 2  # unless more values lie out there, as a simulator may print no more digits
 _SAME = 1e-12  # values that differ by less than this share are equal but for rounding
@@ -30,11 +30,9 @@ def honest_range(distinct: Array) -> float:
         is_round = len(values) - kept <= _ROUND_MARKERS and math.isclose(
             float(f"{values[kept]:.{_MARKER_DIGITS}g}"), values[kept], rel_tol=_SAME
         )
-        if (
-            _SAME * abs(median)
-            < gaps[kept - 1]
-            < gaps[kept] / (_ROUND_MARKER_GAP if is_round else _MARKER_GAP)
-        ):
+        is_huge = abs(values[kept]) > _HUGE
+        factor = _ROUND_MARKER_GAP if is_round else _MARKER_GAP if is_huge else math.inf
+        if _SAME * abs(median) < gaps[kept - 1] < gaps[kept] / factor:
             return float(np.ptp(values[:kept]))
     return float(np.ptp(values))
 

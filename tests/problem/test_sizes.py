@@ -131,7 +131,7 @@ def test_a_unit_that_scale_model_has_left_alone_is_solved():
         ([1.1, 2.3, 4.1, 1e10], 3),
         ([-9999e3, 1.1, 2.3, 4.1], 3),
         ([1.1, 2.3, 4.1, 3.71234e25, 8.12345e26], 3),
-        ([1e-9, 2e-9, 4e-9, 2.334512], 2.334512),  # a rate that is zero nearly everywhere
+        ([1e-15, 2e-15, 4e-15, 2.334512], 2.334512),  # a rate that is zero nearly everywhere
         ([1, 1 + 2e-16, 5], 4),
         ([-0.43, 1e-9, 2e-9, 3e-9, 4e-9, 0.29, 0.71], 1.14),  # few digits, and a limit of zero
     ],
