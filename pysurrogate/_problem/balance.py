@@ -123,7 +123,8 @@ class Balance:
             values = np.atleast_1d(self.value(rule.body))
             bound = min(rule.lower, rule.upper, key=lambda end: abs(end - values[0]))
             residual, finite = values[0] - bound, values[np.isfinite(values)]
-            change = float(np.ptp(finite)) if len(finite) else 0.0
+            # The trial moves span less than a size, and along a chain that would compound.
+            change = float(np.ptp(finite) / np.ptp(self.pattern[0])) if len(finite) else 0.0
             wanted = change or self._largest_term(rule, bound)
             self._changes[id(rule)] = wanted, residual  # a long rule is too slow to do for each
         return self._changes[id(rule)]

@@ -51,6 +51,16 @@ def test_a_constraint_is_as_large_as_its_variation_or_its_largest_term(rule, at,
     assert rule_size(rule, at) == pytest.approx(size, rel=0.02)
 
 
+def test_a_size_does_not_fade_along_a_chain_of_equations():
+    m = box_model(bounds=(0, 4))
+    m.state = pyo.Var(range(100))
+    before = [m.x[0], *m.state.values()]
+    m.chain = pyo.Constraint(
+        range(100), rule=lambda m, i: m.state[i] + 1e-9 * pyo.sin(m.state[i]) == before[i]
+    )
+    assert size_of(m, "state[99]") == pytest.approx(size_of(m, "state[0]"), rel=0.01)
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1, 1e9])
 @pytest.mark.parametrize("bounds", [(None, None), (-1e20, 1e20)])
 def test_a_hidden_variable_is_sized_by_its_equation_and_not_by_loose_bounds(factor, bounds):
