@@ -1,13 +1,18 @@
 """The one loop: it turns a method's proposals into requests for simulations."""
 
+import contextlib
+import time
 import warnings
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Evaluation
+from pysurrogate._algebra.subsolvers.outcome import SubsolverFault, TimeUp
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
@@ -16,16 +21,18 @@ from pysurrogate._simulation.records import latest_run
 from pysurrogate._simulation.runners import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import SurrogateWarning
-from pysurrogate.solvers import _answer, _noise, _resume
+from pysurrogate.solvers import _answer, _last_points, _noise, _resume
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
 from pysurrogate.solvers._options import Settings
-from pysurrogate.solvers._records import Reports, Values, end_record, opening_record
+from pysurrogate.solvers._records import Reports, end_record, opening_record
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._stopping import Stop, Stopping
+from pysurrogate.solvers._transcript import Transcript
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
 _GIVE_UP = 400  # such proposals, after which no new point is to be had
 _FINAL = ("converged", "stall", "target", "exhausted")  # the same call again would end the same
+_UNHURRIED = ("budget", "converged", "stall", "exhausted")  # endings that leave time for SCIP
 _EXACT = ("start", "replicate")  # proposals that are known to be allowed, and must not move
 
 
@@ -35,6 +42,7 @@ class Loop:
     def __init__(self, algebra: Algebra, settings: Settings, runner: Runner) -> None:
         self.algebra, self.settings = algebra, settings
         self.problem = problem = algebra.problem
+        self.transcript = Transcript(settings)
         self.ledger = Ledger(problem.units, settings.journal)
         self.dispatcher = Dispatcher(self.ledger, runner)
         largest = max(len(unit.inputs) for unit in problem.units)
@@ -49,48 +57,61 @@ class Loop:
             search.concede(1.0)
         self.stop: Stop | None = None
         self._warned: set[str] = set()
-        self._stopping = Stopping(search, settings)
+        self._stopping = Stopping(search, settings, self.transcript)
+        algebra.subsolvers.deadline = self._stopping.deadline
         self._by_hand = isinstance(runner, ByHand)
         self._steps = self._proposals()
         self._reply: Point | None = None
         self._free = 0  # proposals since the last request
-        try:
-            with _one_thread():
-                self._open()
-        except BaseException:
-            self.ledger.close()
-            raise
+        self._reports = Reports(search)
+
+    def open(self) -> None:
+        """Record the start of the run, and take in what is already known."""
+        with self._computing():
+            self._open()
 
     def ask(self) -> Request | None:
         """Return the next simulation to make, or `None` if there is none until one has ended."""
-        with _one_thread():
+        with self._computing():
             while True:
                 self._reports.revise()
                 self.stop = self.stop or self._stopping.before_proposing()
-                if self.stop:
-                    return None
-                if self.dispatcher.unsent:
+                if not self.stop and self.dispatcher.unsent:
                     return self.dispatcher.unsent.popleft()
-                if not self._propose():
-                    return None
+                if self.stop or not self._propose():
+                    break
+            if self.stop and self.stop[0] in _UNHURRIED and not self.search.pending:
+                self._log(_last_points.with_best_choices(self.search))
+        return None
 
-    def conclusion(self) -> tuple[list[Record], Values | None]:
-        """Return the records that end the run and, if its answer is feasible, the values to load."""
+    def interrupt(self) -> None:
+        """End the run, after a quick assessment of the points whose simulations have all ended."""
+        self.stop = "interrupt", "The run was interrupted."
+        self.algebra.subsolvers.deadline = time.monotonic()
+        with contextlib.suppress(KeyboardInterrupt, SubsolverFault), self._computing():
+            self._log(_last_points.assessed(self.search))
+
+    def conclusion(self) -> tuple[list[Record], Point | None]:
+        """Return the records that end the run and, if it is feasible, its answer."""
         with _one_thread():
             self._reports.revise()
             point, feasible = _answer.final_point(self.search)
-            end, values = end_record(self.search, self.stop, point, feasible)
+            end, answer = end_record(self.search, self.stop, point, feasible)
             corrections = self._reports.correction(point, feasible)
-            return [*(record | {"final": True} for record in corrections), end], values
+            return [*(record | {"final": True} for record in corrections), end], answer
 
-    def close(self) -> tuple[Run, Values | None]:
+    def close(self) -> tuple[Run, Point | None]:
         try:
-            records, values = self.conclusion()
+            records, answer = self.conclusion()
             for record in records if self.stop else ():
                 self.ledger.log(record, sync=True)
         finally:
-            self.ledger.close()
-        return Run(self.ledger.records), values
+            self.release()
+        return Run(self.ledger.records), answer
+
+    def release(self) -> None:
+        self.algebra.subsolvers.close()
+        self.ledger.close()
 
     def warn_of_tolerance(self) -> None:
         """Name the constraints that the user's tolerance leaves free, once their size is known."""
@@ -104,14 +125,33 @@ class Loop:
             )
             warnings.warn(message, SurrogateWarning, stacklevel=2)
 
+    @contextlib.contextmanager
+    def _computing(self) -> Iterator[None]:
+        try:
+            with _one_thread():
+                yield
+        except TimeUp:
+            self.stop = self.stop or self._stopping.out_of_time()
+        except (
+            SubsolverFault
+        ) as fault:  # it has ended the method too, which must not seem converged
+            self.stop = "error", str(fault)
+            raise
+
+    def _log(self, points: Iterable[Point]) -> None:
+        for point in points:
+            self._reports.revise()
+            self._reports.log(point)
+
     def _open(self) -> None:
-        """Record the start of the run, and take in what is already known."""
         before, points, end = latest_run(self.ledger.records)
         self.ledger.log(opening := opening_record(self.search, self.settings))
         self._reports = Reports(self.search)
         if reason := self.algebra.proven_infeasible():
             self.stop = "infeasible", f"The algebra alone is infeasible: {reason}."
             return
+        if starts := self.algebra.starts():
+            self.search.resize(starts)
         self.warn_of_tolerance()
         places = {tuple(record["simulations"]): place for place, record in enumerate(points)}
         same_model = before.get("signature") == opening["signature"]
@@ -139,7 +179,9 @@ class Loop:
         """The start values, then the method, then replicates if a unit is noisy."""
         search = self.search
         if (values := _resume.start_values(search)) is not None:
-            yield Proposal(search.locate(values), "start")
+            z = search.locate(values)
+            moved = search.attainable(z)
+            yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
         steps, reply, verdict = self.settings.method.steps(search, **self.settings.own), None, None
         try:
             while not search.reserve or (search.remaining > 0 and self._free < _NUDGE):
@@ -216,8 +258,7 @@ class Loop:
                 self._free = 0
             return
         self.search.complete(point, evaluation.assessment)
-        self._reports.revise()
-        self._reports.log(point)
+        self._log([point])
         stop = self._stopping.after(point)
         self.stop = self.stop or stop
 

@@ -24,7 +24,12 @@ OPTIONS = (
         " x (inputs + 1) for the largest unit.",
     ),
     Option("seed", 0, checks.count, "The same seed gives the same serial run. `None` draws one."),
-    Option("timelimit", None, checks.non_negative, "Seconds after which no new simulation starts."),
+    Option(
+        "timelimit",
+        None,
+        checks.non_negative,
+        "Seconds after which no new simulation or subproblem starts.",
+    ),
     Option(
         "target",
         None,
@@ -52,13 +57,22 @@ OPTIONS = (
         " given, it also [follows each constraint's size](scaling.md#feasibility).",
     ),
     Option("tee", False, checks.flag, "Print a line for each point, and a summary."),
+    Option(
+        "logfile", None, checks.path, "A file for what `tee` prints, whether or not that is on."
+    ),
+    Option(
+        "solnfile",
+        None,
+        checks.path,
+        "A file for Pyomo's results with the solution: JSON if it ends in `.json`, or else YAML.",
+    ),
     Option("load_solutions", True, checks.flag, "Load the answer into the model's variables."),
     Option(
         "subsolver",
         None,
         checks.having("solve", "a Pyomo solver or its name", text_too=True),
-        "The Pyomo solver for the algebra. By default SciPy for simple models and `pounce` for the"
-        " rest.",
+        "The Pyomo solver for the continuous algebra. By default SciPy for simple models and `pounce`"
+        " for the rest. Discrete choices always [go to SCIP](subsolvers.md).",
     ),
     Option(
         "journal",

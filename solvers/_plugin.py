@@ -12,7 +12,7 @@ from pyomo.scripting.solve_config import default_config_block
 from pysurrogate._version import __version__
 from pysurrogate.errors import OptionError
 
-# Pyomo passes these to every solver. They concern files, and we write none.
+# Pyomo passes these to every solver. They concern the files of a problem, and we keep none.
 _IGNORED = (
     "solver_io",
     "keepfiles",

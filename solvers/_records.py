@@ -17,7 +17,7 @@ from pysurrogate.solvers._stopping import Stop
 Values = dict[int, Any]  # of the working variables that stand for the user's
 
 _LISTED = 50  # variables and constraints in a summary
-_WORST = 10  # violated constraints in an answer
+_WORST = 10  # violated constraints in an answer, and variables in a message
 
 
 def opening_record(search: Search, settings: Settings) -> Record:
@@ -51,32 +51,37 @@ def point_record(search: Search, point: Point, feasible: bool) -> Record:
     }
     if point is (search.answer or search.best) and search.ledger.journal:
         record["answer"] = _fields(
-            search, point, feasible, _user_values(problem, point), whole=False
+            search, point, feasible, user_values(problem, point), whole=False
         )
     return record
 
 
 def end_record(
     search: Search, stop: Stop | None, best: Point | None, feasible: bool
-) -> tuple[Record, Values | None]:
-    """Return the record of the run's end and, if its answer is feasible, the values to load."""
+) -> tuple[Record, Point | None]:
+    """Return the record of the run's end and, if it is feasible, its answer."""
     reason, message = stop or ("running", "The run is still going.")
     if best is None:
         for account in search.ledger.accounts.values():
             if account.simulations and not account.successes and reason != "failures":
                 message += f" {account.first_failure()}"
+        message += search.algebra.remark(feasible=False) * (reason != "infeasible")
         return {"kind": "end", "reason": reason, "message": message, "answer": None}, None
     precision: Record = {}
     if search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = _noise.answer(search)
         feasible = search.accepts(best)
-    values = _user_values(search.problem, best)
+    values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += _answer.remark(search, best, feasible)
     if local := [v.name for v in search.space.variables if not v.bounded]:
-        message += f" Lacking bounds, {', '.join(local)} could only be searched locally."
+        names = ", ".join(local[:_WORST]) + f" and {len(local) - _WORST} more" * (
+            len(local) > _WORST
+        )
+        message += f" Lacking bounds, {names} could only be searched locally."
+    message += search.algebra.remark(feasible)
     record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
-    return record, values if feasible else None
+    return record, best if feasible else None
 
 
 def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
@@ -110,7 +115,7 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
     }
 
 
-def _user_values(problem: Problem, point: Point) -> Values:
+def user_values(problem: Problem, point: Point) -> Values:
     assert point.assessment is not None
     working = problem.working
     return {

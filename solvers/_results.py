@@ -1,5 +1,7 @@
 """The answer as Pyomo expects it: in a results object, and in the model's variables."""
 
+import warnings
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -7,9 +9,11 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import ProblemSense, Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
-from pysurrogate._problem.problem import Problem
 from pysurrogate._runs.run import Run
-from pysurrogate.solvers._records import Values
+from pysurrogate.errors import SurrogateWarning
+from pysurrogate.solvers._prices import dual_suffix, shadow_prices
+from pysurrogate.solvers._records import user_values
+from pysurrogate.solvers._search import Point, Search
 
 _ENDINGS = {
     "budget": (Ending.maxEvaluations, SolverStatus.ok),
@@ -23,11 +27,12 @@ _ENDINGS = {
     "failures": (Ending.error, SolverStatus.warning),
     "error": (Ending.error, SolverStatus.warning),
 }
+_EMPTY_ENDINGS = {"infeasible": Ending.infeasible, "error": Ending.error}  # without an answer
 
 
-def pyomo_results(model: Any, problem: Problem, run: Run, values: Values | None) -> Any:
-    """Return the results object, which holds a solution if there are `values`."""
-    results = SolverResults()
+def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) -> Any:
+    """Return the results object, which holds a solution if there is an `answer`."""
+    problem, results = search.problem, SolverResults()
     results.__dict__["run"] = run  # as an attribute, which Pyomo does not try to write to a file
     results.solver.name, results.solver.message = "surrogate", run.message
     results.problem.name = problem.working.title or "unknown"
@@ -37,8 +42,8 @@ def pyomo_results(model: Any, problem: Problem, run: Run, values: Values | None)
     results.problem.number_of_variables = sum(
         source is not None for source in problem.working.sources
     )
-    if values is None or run.best is None:
-        ending = Ending.infeasible if run.stop_reason == "infeasible" else Ending.noSolution
+    if answer is None or run.best is None:
+        ending = _EMPTY_ENDINGS.get(run.stop_reason, Ending.noSolution)
         results.solver.termination_condition, results.solver.status = ending, SolverStatus.warning
         return results
     results.solver.termination_condition, results.solver.status = _ENDINGS[run.stop_reason]
@@ -52,27 +57,42 @@ def pyomo_results(model: Any, problem: Problem, run: Run, values: Values | None)
     objective = next(model.component_data_objects(pyo.Objective, active=True))
     symbols.addSymbol(objective, objective.name)
     solution.objective[objective.name] = {"Value": run.best.objective}
-    for number, value in values.items():
+    for number, value in user_values(problem, answer).items():
         symbols.addSymbol(
             problem.working.sources[number], name := problem.working.variables[number].name
         )
         solution.variable[name] = {"Value": value}
+    if dual_suffix(model) is not None:
+        for constraint, price in shadow_prices(search, answer).items():
+            symbols.addSymbol(constraint, constraint.name)
+            solution.constraint[constraint.name] = {"Dual": price}
     results.solution.insert(solution)
     results.__dict__.update(_smap=symbols, _smap_id=None)
     return results
 
 
-def load_solution(model: Any, problem: Problem, results: Any, values: Values) -> None:
+def write_solution(results: Any, path: Any) -> None:
+    try:
+        with Path(path).open("w", encoding="utf-8") as file:
+            results.write(ostream=file, format="json" if Path(path).suffix == ".json" else None)
+    except OSError as error:  # the results must still be returned
+        warnings.warn(f"The solnfile was not written: {error}", SurrogateWarning, stacklevel=2)
+
+
+def load_solution(model: Any, search: Search, results: Any, answer: Point) -> None:
     """Load the solution through `model.solutions`, as other solvers do and `pyomo solve` expects."""
     if hasattr(model, "solutions"):
         status, results.solver.status = results.solver.status, SolverStatus.ok  # or it would warn
         model.solutions.load_from(results)
         results.solver.status = status
     else:  # a block
-        set_values(problem, values)
+        set_values(model, search, answer)
     results.solution.clear()
 
 
-def set_values(problem: Problem, values: Values) -> None:
-    for number, value in values.items():
-        problem.working.sources[number].set_value(value, skip_validation=True)
+def set_values(model: Any, search: Search, answer: Point) -> None:
+    for number, value in user_values(search.problem, answer).items():
+        search.problem.working.sources[number].set_value(value, skip_validation=True)
+    if (suffix := dual_suffix(model)) is not None:
+        suffix.clear_all_values()
+        suffix.update(shadow_prices(search, answer))

@@ -19,6 +19,7 @@ from pysurrogate.sampling._designs import design, distances, farthest
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
 
 _ENUMERABLE = 200_000
+_SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
 _LEAST_SHORTFALL = 1e-6  # of a millionth of a constraint's size: what a subsolver leaves
 
 
@@ -134,7 +135,12 @@ class Search:
         chosen = [*farthest(pool[:20], self.taken, 1)] or [*farthest(pool, self.taken, 1)]
         if not chosen:
             return WAIT
-        return Proposal(self.attainable(chosen[0]), "search" if self.designed else "design")
+        point = self.attainable(chosen[0])
+        if not np.array_equal(point, chosen[0]) and self.distance(point[None])[0] < _SOLVER_GAP:
+            # All that is far from the others may be ruled out, and lead back to the same edge.
+            inwards = self.rng.random() ** 3 * (point - chosen[0])
+            point = self.attainable(self.space.snap(point + inwards))
+        return Proposal(point, "search" if self.designed else "design")
 
     def attainable(self, point: Array) -> Array:
         """Return the nearest point that the hidden algebra does not rule out."""
@@ -144,7 +150,7 @@ class Search:
         if values is None:
             return point
         moved = self.space.to_unit(values)
-        return np.where(np.abs(moved - point) > 1e-6, moved, point)
+        return np.where(np.abs(moved - point) > _SOLVER_GAP, moved, point)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Give some unbounded variables, by column, other starts or sizes. Points keep their values."""

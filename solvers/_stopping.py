@@ -1,5 +1,6 @@
 """The rules that end a run before its budget does, and the progress that a callback sees."""
 
+import math
 import time
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
 from pysurrogate.solvers import _noise
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._transcript import Transcript
 
 Stop = tuple[str, str]  # the reason in a word, and in a sentence
 
@@ -41,16 +43,17 @@ class Progress:
 
 
 class Stopping:
-    def __init__(self, search: Search, settings: Settings) -> None:
-        self.search, self.settings = search, settings
+    def __init__(self, search: Search, settings: Settings, transcript: Transcript) -> None:
+        self.search, self.settings, self._transcript = search, settings, transcript
         self.began = time.monotonic()
+        self.deadline = self.began + (settings.timelimit or math.inf)
         self.sign = search.problem.working.sign
         self.unconfirmed: Point | None = None  # a noisy point whose draw met the target
         self._leader: Point | None = None
         self._idle = 0  # points since the last real improvement
 
     def before_proposing(self) -> Stop | None:
-        search, limit = self.search, self.settings.timelimit
+        search = self.search
         if search.ledger.failure:
             return "error", search.ledger.failure
         for account in search.ledger.accounts.values():
@@ -60,15 +63,16 @@ class Stopping:
             search.target_met = True
             if search.answer and self._meets_target(search.answer):
                 return self._target_met()
-        if limit and time.monotonic() - self.began >= limit:
-            return "time", f"The time limit of {limit:g} s has passed."
-        return None
+        return self.out_of_time() if time.monotonic() >= self.deadline else None
+
+    def out_of_time(self) -> Stop:
+        return "time", f"The time limit of {self.settings.timelimit:g} s has passed."
 
     def after(self, point: Point) -> Stop | None:
         """Tell the user of a finished point, and return why to stop, if there is a reason."""
         settings, leader = self.settings, self._leader
-        if settings.tee:
-            print(self._progress(point), flush=True)
+        if self._transcript.is_wanted:
+            self._transcript.say(self._progress(point))
         if settings.callback and settings.callback(self._progress(point)):
             return "callback", "The callback asked to stop."
         self._idle += 1

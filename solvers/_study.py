@@ -36,7 +36,14 @@ class Study:
             raise OptionError(
                 "A Study runs nothing itself, so it takes no workers or executor. Use ask(n)."
             )
-        self._loop = Loop(analyse(model, settings), settings, ByHand())
+        if settings.solnfile:
+            raise OptionError("A Study writes no solnfile. Call load(), and write the model.")
+        self._model, self._loop = model, Loop(analyse(model, settings), settings, ByHand())
+        try:
+            self._loop.open()
+        except BaseException:
+            self._loop.release()
+            raise
         self._units = {unit.name: unit for unit in self._loop.problem.units}
         records = self._loop.ledger.records
         self._told = {record["trial"] for record in records if "trial" in record}
@@ -95,9 +102,9 @@ class Study:
 
     def load(self) -> None:
         """Load the best feasible point so far into the model's variables."""
-        if (values := self._loop.conclusion()[1]) is None:
+        if (answer := self._loop.conclusion()[1]) is None:
             raise ModelError("No feasible point has been told yet, so there is nothing to load.")
-        set_values(self._loop.problem, values)
+        set_values(self._model, self._loop.search, answer)
         self._loop.warn_of_tolerance()
 
     def close(self) -> None:

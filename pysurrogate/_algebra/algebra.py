@@ -10,7 +10,9 @@ from pysurrogate._algebra.compiled import CompiledAlgebra, Registers, gather
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
-from pysurrogate._algebra.subsolver import find_solver
+from pysurrogate._algebra.starts import from_algebra
+from pysurrogate._algebra.subsolvers.outcome import Subsolver
+from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
@@ -27,8 +29,9 @@ class Algebra:
     only lead from unit to unit, and the `penalty` problem finds the rest with `solver`.
     """
 
-    def __init__(self, problem: Problem, solver: Any = None) -> None:
-        self.problem, self._solver = problem, solver
+    def __init__(self, problem: Problem, solver: Subsolver | None = None) -> None:
+        self.problem, self.subsolvers = problem, Team(solver)
+        self._is_thorough = False
         working, plan = problem.working, problem.plan
         self.region = known_region(working, plan, problem.space)
         self._compiled = compiled = CompiledAlgebra(working, plan)
@@ -49,7 +52,7 @@ class Algebra:
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
-        return PenaltyProblem(self.problem, self._solver or find_solver(None))
+        return PenaltyProblem(self.problem, self.subsolvers)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Do as `Problem.resize`, and lay out the region again."""
@@ -66,6 +69,29 @@ class Algebra:
         if (written > 1 or self.region.residuals) and self.penalty.proves_infeasible():
             return "no values of the variables meet all constraints, whatever the units return"
         return ""
+
+    def starts(self) -> dict[int, Variable]:
+        """Return, by column, the variables that have neither bounds nor a start, with one."""
+        return from_algebra(self.problem, self.penalty) if self.problem.unstarted else {}
+
+    @property
+    def wants_thorough_search(self) -> bool:
+        """Whether SCIP has stopped on a limit, and has not yet been given more time."""
+        return (
+            not (self.problem.explicit or self._is_thorough) and self.penalty.minimiser.is_unproven
+        )
+
+    def improved(self, everything: Array, outputs: list[int]) -> Assessment:
+        """Return the algebra with these outputs and the inputs kept, after a thorough search."""
+        self._is_thorough = True
+        found = self.penalty.improve(everything, outputs)
+        return self.assess(found, {number: found[number] for number in outputs})
+
+    def remark(self, feasible: bool) -> str:
+        """Return what a run's message must say of its subsolvers, if anything."""
+        is_unproven = not self.problem.explicit and self.penalty.minimiser.is_unproven
+        limit = " SCIP stopped on a limit, so the discrete choices are only the best that it found."
+        return limit * is_unproven + self.subsolvers.remark(feasible)
 
     def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""

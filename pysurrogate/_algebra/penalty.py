@@ -4,20 +4,22 @@ A link holds a variable at a target: an input at its proposed value, or an outpu
 or predicted one. Each link has two slacks, which keep the problem solvable while recycles are open.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from pysurrogate._algebra.evaluation import Assessment
-from pysurrogate._algebra.scaled import ScaledModel
-from pysurrogate._algebra.subsolver import Ranges, Subsolver
+from pysurrogate._algebra.minimiser import Minimiser
+from pysurrogate._algebra.scaled import Ranges, Task
+from pysurrogate._algebra.subsolvers.choice import has_scip
+from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.walks import evaluated
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
-_PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
 _TRACE = 1e3  # times its variation near the start, which caps the size of a predicted output
 _SHRUNK_STARTS = (1, 1e-3, 1e-6)  # of the unbounded variables' usual values
 _INPUT_WEIGHT = 30  # an input's slack costs more than an output's, so that outputs give way first
@@ -26,18 +28,12 @@ _INPUT_WEIGHT = 30  # an input's slack costs more than an output's, so that outp
 class PenaltyProblem:
     """Finds the variables that no unit sees. All values are arrays over the working variables."""
 
-    def __init__(self, problem: Problem, solver: Any) -> None:
+    def __init__(self, problem: Problem, team: Team) -> None:
         self.working, self.searched = problem.working, problem.plan.searched
         self._log, self._discrete = problem.space.log, problem.space.discrete
-        self.sizes, self._solver = problem.sizes, solver
-        self._subsolver: Subsolver | None = None
+        self.sizes, self._team = problem.sizes, team
+        self.minimiser = Minimiser(problem.sizes, team)
         self._last: Array | None = None  # solution, from which the next solve starts
-
-    @property
-    def subsolver(self) -> Subsolver:
-        if self._subsolver is None or self._subsolver.scaled.version != self.sizes.version:
-            self._subsolver = Subsolver(self.working, ScaledModel(self.sizes), self._solver)
-        return self._subsolver
 
     @property
     def start(self) -> Array:
@@ -50,13 +46,12 @@ class PenaltyProblem:
 
     def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:
         """Return the best values of the hidden variables for given searched ones and outputs."""
-        held = {n: (v, v) for n, v, whole in zip(self.searched, values, self._discrete) if whole}
+        held: Ranges = {}
         if hint is not None and not self._discrete.all():
-            held = self.choices(hint) | held  # a step that is a little off must not switch them
-        links = self._input_links(values) | dict(outputs)
+            held = self.choices(hint)  # a step that is a little off must not switch them
         start = self._holding(values, hint)
         start[list(outputs)] = list(outputs.values())
-        found = self.solve(start, links, held)
+        found = self._refined(self._settling(start, list(outputs), held), start)
         if found is None and hint is not None:
             return self.settle(values, outputs, None)
         if found is None and self._last is not None:  # that may have been a wild point
@@ -67,6 +62,14 @@ class PenaltyProblem:
         else:
             self._last = found.copy()
         found[self.searched], found[list(outputs)] = values, list(outputs.values())
+        return found
+
+    def improve(self, values: Array, outputs: list[int]) -> Array:
+        """Return a settled point with the best discrete choices that a thorough search finds."""
+        found = self._refined(self._settling(values, outputs, {}), values, thorough=True)
+        if found is None:
+            return values
+        found[self.searched + outputs] = values[self.searched + outputs]
         return found
 
     def solve(
@@ -81,9 +84,22 @@ class PenaltyProblem:
 
         `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
         """
+        self._team.check_time()
+        return self._refined(partial(self._task, links, ranges, objective, limits), start)
+
+    def _settling(self, start: Array, outputs: list[int], held: Ranges) -> Callable[[Array], Task]:
+        whole = np.array(self.searched, dtype=int)[self._discrete].tolist()
+        ranges = held | {number: (start[number].item(),) * 2 for number in whole}
+        links = {number: start[number].item() for number in (*self.searched, *outputs)}
+        return partial(self._task, links, ranges, None, ())
+
+    def _refined(
+        self, task: Callable[[Array], Task], start: Array, thorough: bool = False
+    ) -> Array | None:
+        """Solve, and do so again for as long as the solution shows that some sizes were too large."""
         self.sizes.widen_for(start)
-        while (found := self._solve(start, links, ranges, objective, limits)) is not None:
-            self.load(found)
+        while (found := self.minimiser.solve(task(start), thorough)) is not None:
+            self.working.load(found)
             residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)
             violations = ((rule, abs(gap) if rule.equality else gap) for rule, gap in residuals)
             if not self.sizes.refine(violations, found):
@@ -91,48 +107,36 @@ class PenaltyProblem:
             start = found
         return found
 
-    def _solve(
+    def _task(
         self,
-        start: Array,
         links: Mapping[int, Any],
         ranges: Ranges,
         objective: Any,
         limits: Sequence[Any],
-    ) -> Array | None:
-        scaled = self.subsolver.scaled
-        scaled.model.del_component("links")
-        scaled.model.links = block = pyo.Block()
-        block.slack = pyo.Var(list(links), [1, -1], domain=pyo.NonNegativeReals, initialize=0)
-        block.rules = pyo.ConstraintList()
+        start: Array,
+    ) -> Task:
         sizes = self.sizes.variables.copy()
         sizes[self.searched] = np.where(self._log, start[self.searched], sizes[self.searched])
-        gauge = self.sizes.at(start)
+        gauge, gaps = self.sizes.at(start), []
         for number, target in links.items():
             # An output that has become a trace must not be cheap to give way on.
             size = min(float(sizes[number]), _TRACE * gauge.variation(target) or np.inf)
-            gap = scaled.translate(self.working.handles[number] - target) / size
-            block.rules.add(gap == block.slack[number, 1] - block.slack[number, -1])
-        cost = sum(
-            (_INPUT_WEIGHT if number in self.searched else 1) * part
-            for (number, _), part in block.slack.items()
-        )
-        for limit in limits:
-            block.rules.add(scaled.translate(limit) <= 0)
+            weight = _INPUT_WEIGHT if number in self.searched else 1
+            gaps.append(((self.working.handles[number] - target) / size, weight))
         if objective is None:
             size = self.working.objective_size or gauge.variation(self.working.objective)
             level = float(np.nan_to_num(self.objective(start), posinf=0, neginf=0))
             objective = (self.working.objective - level) / (size or 1)
-        scaled.model.goal.set_value(scaled.translate(objective) + _PENALTY * cost)
-        return self.subsolver.solve(start, ranges)
+        return Task(start, objective, gaps, limits, ranges)
 
     def choices(self, values: Array) -> Ranges:
         """Return the ranges that hold the hidden discrete variables at `values`."""
-        hidden = {*self.subsolver.guards, *self.subsolver.discrete}.difference(self.searched)
+        hidden = set(self.minimiser.discrete).difference(self.searched)
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
 
     def objective(self, values: Array) -> float:
-        self.load(values)
-        return _value(self.working.objective)
+        self.working.load(values)
+        return evaluated(self.working.objective)
 
     def assess(self, values: Array, rules: tuple[list[Rule], list[Rule]]) -> Assessment:
         """Return the objective, and the residuals of these inequalities and equalities."""
@@ -149,9 +153,7 @@ class PenaltyProblem:
             start = np.clip(self.start * np.where(np.isinf(upper - lower), share, 1), lower, upper)
             if self.solve(start, self._input_links(start[self.searched]), {}, 0.0) is not None:
                 return False
-        self.subsolver.scaled.model.del_component("links")
-        self.subsolver.scaled.model.goal.set_value(0.0)
-        return self.subsolver.proves_infeasible(self.start)
+        return has_scip() and self.minimiser.proves_infeasible(self.start)
 
     def _input_links(self, values: Array) -> dict[int, float]:
         return dict(zip(self.searched, values.tolist()))
@@ -161,21 +163,10 @@ class PenaltyProblem:
         start[self.searched] = values
         return start
 
-    def load(self, values: Array) -> None:
-        for handle, value in zip(self.working.handles, values.tolist()):
-            handle.set_value(value, skip_validation=True)
-
 
 def _residual(rule: Rule, values: Array) -> float:
     """Return an equality's difference or an inequality's excess, once `values` are loaded."""
     if rule.guard is not None and values[rule.guard] < 0.5:
         return 0.0
-    body = _value(rule.body)
+    body = evaluated(rule.body)
     return body - rule.lower if rule.equality else np.maximum(body - rule.upper, rule.lower - body)
-
-
-def _value(expression: Any) -> float:
-    try:
-        return float(expression(exception=False) if callable(expression) else expression)
-    except (ArithmeticError, TypeError, ValueError):
-        return np.nan

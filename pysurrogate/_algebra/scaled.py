@@ -1,5 +1,7 @@
-"""The working model in shares of its sizes, which is how a Pyomo solver sees it."""
+"""The working model in shares of its sizes, which is how a subsolver sees it."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,9 +10,24 @@ import pyomo.environ as pyo
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.walks import Walk
+from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
+Ranges = dict[int, tuple[float, float]]
+
 _OFFSET = 100  # sizes from zero, beyond which a variable is counted from its usual value
+_PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is asked of the algebra. Expressions are in the working variables, and of size one."""
+
+    start: Array
+    objective: Any = 0.0
+    links: Sequence[tuple[Any, float]] = ()  # what should be zero, and the weight of its slacks
+    limits: Sequence[Any] = ()  # what must be at most zero
+    ranges: Ranges = field(default_factory=dict)  # in place of some variables' bounds
 
 
 class ScaledModel:
@@ -20,7 +37,7 @@ class ScaledModel:
     """
 
     def __init__(self, sizes: Sizes) -> None:
-        working, self.version = sizes.working, sizes.version
+        self.working = working = sizes.working
         integer = np.array([variable.integer for variable in working.variables])
         self.sizes = np.where(integer, 1.0, sizes.variables)
         is_offset = ~integer & (np.abs(sizes.typical) > _OFFSET * self.sizes)
@@ -30,39 +47,71 @@ class ScaledModel:
         model.shared, model.rules = pyo.Expression(pyo.Any), pyo.ConstraintList()
         model.goal = pyo.Objective(expr=0.0)
         self.handles = list(model.x.values())
-        unscaled = {
-            id(old): origin + size * new
-            for old, new, origin, size in zip(
-                working.handles, self.handles, self.origins.tolist(), self.sizes.tolist()
+        self._unscaled = [
+            origin + size * handle
+            for handle, origin, size in zip(
+                self.handles, self.origins.tolist(), self.sizes.tolist()
             )
-        }
-        self.translate = Walk(lambda handle: unscaled.get(id(handle), handle), share=self._share)
-        for number, variable in enumerate(working.variables):
-            self.restrict(number, variable.lower, variable.upper, fix=False)
-        self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
-        self.bodies = [self.translate(r.body) / s for r, s in zip(working.rules, self.rule_sizes)]
-        self.constraints: list[Any] = [
-            model.rules.add((finite(rule.lower / size), body, finite(rule.upper / size)))
-            if rule.variables
-            else None
-            for rule, body, size in zip(working.rules, self.bodies, self.rule_sizes)
         ]
+        self._own = np.array([(variable.lower, variable.upper) for variable in working.variables])
+        self._ranges = np.full_like(self._own, np.nan)
+        self.restrict({})
+        self.translate = self._translator()
+        self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
+        self.constraints = [self._added(*pair) for pair in zip(working.rules, self.rule_sizes)]
 
-    def restrict(self, number: int, lower: float, upper: float, fix: bool) -> None:
-        """Bound a variable. With `fix`, one that has no room left becomes a constant."""
-        handle = self.handles[number]
-        ends = (np.array([lower, upper]) - self.origins[number]) / self.sizes[number]
-        handle.bounds = tuple(map(finite, ends.tolist()))
-        handle.fixed = bool(fix and lower == upper)
-        if handle.fixed:
-            handle.set_value(handle.lb, skip_validation=True)
+    def pose(self, task: Task, elastic: bool = True) -> None:
+        """Set the objective, the links and the limits. Unless `elastic`, links have no slack."""
+        self.model.del_component("task")
+        self.model.task = block = pyo.Block()
+        rows = range(len(task.links) * elastic)
+        block.slack = pyo.Var(rows, [1, -1], domain=pyo.NonNegativeReals, initialize=0)
+        block.rules = pyo.ConstraintList()
+        self._gaps = [self.translate(gap) for gap, _ in task.links]
+        for row, gap in enumerate(self._gaps):
+            block.rules.add(gap == (block.slack[row, 1] - block.slack[row, -1] if elastic else 0))
+        for limit in task.limits:
+            block.rules.add(self.translate(limit) <= 0)
+        cost = sum(task.links[row][1] * slack for (row, _), slack in block.slack.items())
+        self.model.goal.set_value(self.translate(task.objective) + _PENALTY * cost)
+
+    def restrict(self, ranges: Ranges, fix: bool = False) -> None:
+        """Bound these variables, and the rest as the user did. `fix` makes constants where it can."""
+        wanted = self._own.copy()
+        wanted[list(ranges)] = np.reshape(list(ranges.values()), (-1, 2))
+        ends = (wanted - self.origins[:, None]) / self.sizes[:, None]
+        for number in {*np.flatnonzero((wanted != self._ranges).any(axis=1)).tolist(), *ranges}:
+            handle, (lower, upper) = self.handles[number], ends[number].tolist()
+            handle.bounds = finite(lower), finite(upper)
+            handle.fixed = fix and lower == upper
+            if handle.fixed:
+                handle.set_value(lower, skip_validation=True)
+        self._ranges = wanted
 
     def load(self, values: Array) -> None:
         for handle, value in zip(self.handles, ((values - self.origins) / self.sizes).tolist()):
             handle.set_value(value, skip_validation=True)
 
     def values(self) -> Array:
-        return self.origins + self.sizes * np.array([h.value for h in self.handles], dtype=float)
+        """Return the solution, with no value outside its range by rounding or a solver's leeway."""
+        values = self.origins + self.sizes * np.array([h.value for h in self.handles], dtype=float)
+        return np.clip(values, *self._ranges.T)
+
+    def slack(self) -> float:
+        """Return the largest slack of the solution."""
+        return max((slack.value for slack in self.model.task.slack.values()), default=0.0)
+
+    def _translator(self) -> Walk:
+        return Walk(self._leaf, share=self._share)
+
+    def _added(self, rule: Rule, size: float) -> Any:
+        if not rule.variables:
+            return None
+        body = self.translate(rule.body) / size
+        return self.model.rules.add((finite(rule.lower / size), body, finite(rule.upper / size)))
+
+    def _leaf(self, handle: Any) -> Any:
+        return self._unscaled[self.working.index(handle)]
 
     def _share(self, expression: Any) -> Any:
         self.model.shared[len(self.model.shared)] = expression

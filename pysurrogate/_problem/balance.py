@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._problem.families import Families
 from pysurrogate._problem.walks import Walk, computed, terms
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
@@ -46,6 +47,8 @@ class Balance:
         self.value_at_steps = Walk(self._stepped, computed)
         self._moving = 0  # the variable that takes the steps
         self._terms: dict[int, dict[int, list[tuple[float, Any]]]] = {}
+        self._families = Families(variables)
+        self._depths: dict[int, int] = defaultdict(int)  # of each equality's deepest sized variable
         self._changes: dict[int, tuple[float, float]] = {}
 
     def run(self) -> None:
@@ -74,7 +77,7 @@ class Balance:
     def _settle(self, number: int, defining: list[Rule]) -> None:
         """Size a variable by its equations, or else by the other rules, or else by its own values."""
         variable, rules = self.variables[number], self.rules[number]
-        if np.isnan(self.typical[number]):
+        if is_guessed := np.isnan(self.typical[number]):
             self.typical[number] = next((self._root(number, rule) for rule in defining), np.nan)
         steps = {id(rule): self._steps(number, rule) for rule in rules}
         for group in (defining, [rule for rule in rules if rule.equality]):
@@ -83,10 +86,15 @@ class Balance:
         else:
             own = [abs(variable.start or 0), variable.upper - variable.lower]
             size = _least([step for step, _ in steps.values()]) or _least(own) or 1.0
-        self.sizes[number] = _least(
+        size = _least(
             [size, variable.upper - variable.lower, *(wild for _, wild in steps.values())]
         )
-        if np.isnan(self.typical[number]):
+        depth = 1 + max((self._depths[id(rule)] for rule in defining or rules), default=0)
+        self._depths.update(
+            (id(rule), max(depth, self._depths[id(rule)])) for rule in rules if rule.equality
+        )
+        self.sizes[number] = min(size, cap := self._families.cap(number, depth, size))
+        if is_guessed and not abs(self.typical[number]) <= cap:
             self.typical[number] = self._guess(number, self.sizes[number])
         self.values[number] = self._plausible(number)
         self.value.named.clear()

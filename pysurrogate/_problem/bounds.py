@@ -110,14 +110,18 @@ def is_bound(rule: Rule) -> bool:
 
 
 def check_searchable(variable: Variable, owner: str) -> None:
-    """Raise unless a search can be laid over the variable."""
-    if variable.log and not variable.lower > 0:
-        raise ModelError(
-            f"Input '{variable.name}' of {owner} is on a log scale, but its lower bound is "
-            f"{variable.lower:g}. Give it a lower bound above zero, or take it out of log_scale."
-        )
+    """Raise unless a design can be laid over the variable."""
+    check_log_scale(variable, owner)
     if not variable.bounded and variable.start is None:
         raise ModelError(
             f"Input '{variable.name}' of {owner} has neither finite bounds nor a start value. "
             "Give it bounds to search all between them, or a value to search near it."
+        )
+
+
+def check_log_scale(variable: Variable, owner: str) -> None:
+    if variable.log and not variable.lower > 0:
+        raise ModelError(
+            f"Input '{variable.name}' of {owner} is on a log scale, but its lower bound is "
+            f"{variable.lower:g}. Give it a lower bound above zero, or take it out of log_scale."
         )

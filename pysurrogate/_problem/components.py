@@ -4,48 +4,52 @@ import math
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.dae import ContinuousSet
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity
 from pyomo.network import Arc, Port
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate.errors import ModelError
 
+# In the order of use, as a transformation may leave what a later one takes.
+_TRANSFORMATIONS = {
+    Arc: "network.expand_arcs",
+    PiecewiseLinearFunction: "contrib.piecewise.inner_repn_gdp",
+    Complementarity: "mpec.simple_disjunction",
+    pyo.LogicalConstraint: "core.logical_to_linear",
+}
 _SUPPORTED = {
     *(pyo.Block, pyo.Var, pyo.Param, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix),
-    *(pyo.Expression, pyo.Objective, pyo.Constraint, pyo.ExternalFunction),
-    *(pyo.BooleanVar, pyo.LogicalConstraint, pyo.BuildAction, pyo.BuildCheck),
-    *(Disjunct, Disjunction, Arc, Port, ContinuousSet),
+    *(pyo.Expression, pyo.Objective, pyo.Constraint, pyo.SOSConstraint, pyo.ExternalFunction),
+    *(pyo.BooleanVar, pyo.BuildAction, pyo.BuildCheck),
+    *(Disjunct, Disjunction, Port, ContinuousSet, *_TRANSFORMATIONS),
 }
+_DISCRETISE = (
+    "is not discretised. Apply pyo.TransformationFactory('dae.collocation') or"
+    " 'dae.finite_difference' to the model first, for each of its continuous sets."
+)
 NESTED = (pyo.Block, Disjunct)
 
 
 def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
-    """Return the model with arcs and logic as constraints, and the originals of copied parts."""
+    """Return the model in plain constraints and disjunctions, and the originals of copied parts."""
     if not hasattr(model, "component_objects"):
         raise ModelError(f"Expected a Pyomo model, but got {type(model).__name__}.")
     if not model.is_constructed():
         raise ModelError(
             f"Model '{model.name}' is abstract. Solve model.create_instance() instead."
         )
-    kinds = set()
-    for component in model.component_objects(active=True, descend_into=NESTED):
-        if component.ctype not in _SUPPORTED:
-            raise ModelError(
-                f"Component '{component.name}' is a {component.ctype.__name__}, which is not "
-                "supported. Transform it into variables and constraints, or deactivate it."
-            )
-        kinds.add(component.ctype)
-    if not kinds & {Arc, pyo.LogicalConstraint}:
+    kinds = set(map(_kind, model.component_objects(active=True, descend_into=NESTED)))
+    if kinds.isdisjoint(_TRANSFORMATIONS):
         return model, {}
     memo: dict[Any, Any] = {}
     copy = model.clone(memo)
-    variables = model.component_data_objects((pyo.Var, pyo.BooleanVar), descend_into=NESTED)
-    originals = {id(memo[id(v)]): v for v in variables if id(v) in memo}
-    for transformation, kind in (
-        ("network.expand_arcs", Arc),
-        ("core.logical_to_linear", pyo.LogicalConstraint),
-    ):
+    parts = (pyo.Var, pyo.BooleanVar, pyo.Constraint)
+    sources = model.component_data_objects(parts, descend_into=NESTED)
+    originals = {id(memo[id(source)]): source for source in sources if id(source) in memo}
+    for kind, transformation in _TRANSFORMATIONS.items():
         if kind in kinds:
             pyo.TransformationFactory(transformation).apply_to(copy)
     for boolean in copy.component_data_objects(pyo.BooleanVar, descend_into=NESTED):
@@ -53,6 +57,17 @@ def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
             originals.setdefault(id(binary), originals[id(boolean)])
     originals[id(copy)] = model
     return copy, originals
+
+
+def _kind(component: Any) -> type:
+    if component.ctype in (DerivativeVar, Integral):
+        raise ModelError(f"The {component.ctype.__name__} '{component.name}' {_DISCRETISE}")
+    if component.ctype not in _SUPPORTED:
+        raise ModelError(
+            f"Component '{component.name}' is a {component.ctype.__name__}, which is not "
+            "supported. Transform it into variables and constraints, or deactivate it."
+        )
+    return component.ctype
 
 
 def described(variable: Any, name: str) -> Variable:

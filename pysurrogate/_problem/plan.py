@@ -9,6 +9,7 @@ from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import is_bound
+from pysurrogate._problem.stability import Stability
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 
 _SMALL = 400  # variables and rules, up to which the algebra is evaluated on arrays
@@ -54,9 +55,7 @@ class Plan:
         if searched is not None:
             self.searched, self.explicit = searched, False
         else:
-            self._tear()
-            self.explicit = not subsolver and self._is_explicit()
-            self._tear(hidden=not self.explicit)
+            self._tear_stably(subsolver)
             wanted = self._inputs | self.guards
             self.searched = [n for n in sorted(self._free) if self.explicit or n in wanted]
         self.hidden = sorted(self._free.difference(self.searched))
@@ -68,6 +67,11 @@ class Plan:
     def is_known(self, numbers: list[int]) -> bool:
         """Return whether these variables follow from the searched ones alone."""
         return not self._sources(numbers) & self._unknown
+
+    def is_tied(self, column: int) -> bool:
+        """Return whether a searched variable is in an equality that defines nothing."""
+        tied = (n for rule in self.rules if rule.equality for n in rule.variables)
+        return bool(self._sources(list(tied)) >> self.searched[column] & 1)
 
     def torn_definition(self, number: int) -> Definition | None:
         """Return the equality that would give a torn variable, for a first guess at it."""
@@ -147,6 +151,23 @@ class Plan:
         for number in numbers:
             bits |= self._depends[number]
         return bits
+
+    def _tear_stably(self, subsolver: bool) -> None:
+        """Tear, and do so afresh without the equalities that it would be unstable to substitute."""
+        stability = Stability(self._working)
+        ours = {self._variables[number].name for number in self._makers}  # these copy an output
+        while True:
+            self._tear()
+            self.explicit = not subsolver and self._is_explicit()
+            self._tear(hidden=not self.explicit)
+            defining = {number: each.rule for number, each in self.definitions.items()}
+            chains = stability.unstable(defining, defining if self.explicit else self._inputs)
+            if not (unstable := {id(rule) for rule in chains if rule.name not in ours}):
+                return
+            self._equalities = [rule for rule in self._equalities if id(rule) not in unstable]
+            self._lines = {id(rule): self._lines[id(rule)] for rule in self._equalities}
+            self._torn, subsolver = set(self.guards), True
+            self._eliminate()
 
     def _tear(self, hidden: bool = False) -> None:
         """Search the inputs that cannot be computed in time, until the units have an order."""

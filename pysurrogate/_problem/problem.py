@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -45,9 +43,15 @@ class Problem:
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
         self.sizes = sizes = Sizes(working, {number: variables[number] for number in plan.searched})
-        for number in plan.searched:
-            if not (variables[number].bounded or variables[number].start):
-                variables[number] = replace(variables[number], size=float(sizes.variables[number]))
+        self.unstarted: list[int] = []  # the columns whose starts the algebra is to give
+        for column, number in enumerate(plan.searched):
+            variable = variables[number]
+            if not (variable.bounded or variable.start):
+                variable = replace(variable, size=float(sizes.variables[number]))
+            if not variable.bounded and variable.start is None:
+                variable = replace(variable, start=variable.typed(sizes.typical[number]))
+                self.unstarted.append(column)
+            variables[number] = variable
         self.space = Space([variables[number] for number in plan.searched])
         for unit in self.units:
             _describe(unit, working, variables)
@@ -95,14 +99,10 @@ class Problem:
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]
-        if not variable.bounded and variable.start is None:
-            # A torn stream starts at what flows in it while the others are empty.
-            usual = [v.start or ((v.lower + v.upper) / 2 if v.bounded else 0.0) for v in variables]
-            variable = replace(variable, start=self.inflow(number, np.array(usual)))
         if self.contradiction:
             return replace(variable, start=variable.start or 0.0, log=False)
         owners = [f"unit '{unit.name}'" for unit in self.working.units if number in unit.inputs]
-        bounds.check_searchable(variable, owners[0] if owners else "the model")
+        bounds.check_log_scale(variable, owners[0] if owners else "the model")
         return variable
 
 
@@ -133,7 +133,7 @@ def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]
     ]
     for variable in unit.input_variables:
         if variable.log:
-            bounds.check_searchable(replace(variable, start=1.0), f"unit '{unit.name}'")
+            bounds.check_log_scale(variable, f"unit '{unit.name}'")
     unit.output_variables = [
         Variable(name, *bounds.limits(working, target), units=working.variables[output].units)
         for name, output, target in zip(unit.simulator.outputs, unit.outputs, unit.targets)

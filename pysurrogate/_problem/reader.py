@@ -18,6 +18,7 @@ from pysurrogate._problem.components import NESTED, described, prepared, units_o
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.scaling import GivenSizes, check_unscaled
 from pysurrogate._problem.sizes import ROUNDING
+from pysurrogate._problem.special_sets import add_special_set
 from pysurrogate._problem.walks import terms
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
@@ -59,6 +60,10 @@ class _Reader(StreamBasedExpressionVisitor):
         ):
             if not isinstance(constraint, Guard):
                 self.read_constraint(constraint)
+        for special in block.component_data_objects(
+            pyo.SOSConstraint, active=True, descend_into=False
+        ):
+            self.read_special_set(special)
         for disjunction in block.component_data_objects(
             Disjunction, active=True, descend_into=False
         ):
@@ -80,12 +85,18 @@ class _Reader(StreamBasedExpressionVisitor):
         if math.isnan(lower) or math.isnan(upper):
             raise ModelError(f"A bound of {self.place} is NaN.")
         rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
-        rule.size = self.sizes.of(constraint)
+        rule.size, rule.source = self.sizes.of(constraint), self.original(constraint)
         if not rule.variables:  # its terms have become one number, in which they may have cancelled
             parts = [abs(factor * self.copy(part)) for factor, part in terms(constraint.body)]
             nearest = min(max(rule.body, rule.lower), rule.upper)
             rule.size = rule.size or max(*parts, abs(nearest))
             rule.body = nearest if abs(rule.body - nearest) <= ROUNDING * max(parts) else rule.body
+
+    def read_special_set(self, special: Any) -> None:
+        self.place = f"SOS constraint '{special.name}'"
+        members = sorted(special.get_items(), key=lambda item: item[1])
+        copies = [self.copy(member) for member, _ in members]
+        add_special_set(self.working, special.name, copies, special.level, self.guard)
 
     def read_disjunction(self, disjunction: Any) -> None:
         self.place = f"disjunction '{disjunction.name}'"
@@ -217,6 +228,10 @@ class _Reader(StreamBasedExpressionVisitor):
                 f"'{units[0].name}' and '{units[1].name}'. Give each output its own variable."
             )
 
+    def original(self, component: Any) -> Any:
+        """Return the user's own component, or `None` for one that a transformation has added."""
+        return self.originals.get(id(component), None if self.originals else component)
+
     def copy_input(self, component: Any) -> Any:
         """Return an input's copy. A constant one keeps its type, so that a count stays an `int`."""
         copy = self.copy(component)
@@ -252,7 +267,7 @@ class _Reader(StreamBasedExpressionVisitor):
                 " components."
             )
         if child.is_variable_type() and not child.fixed:
-            source = self.originals.get(id(child), None if self.originals else child)
+            source = self.original(child)
             variable = described(child, child.name if source is None else source.name)
             variable = replace(variable, size=self.sizes.of(child))
             self.has_units |= bool(variable.units)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._types import Array
@@ -55,6 +56,15 @@ class Space:
 
     def to_unit(self, values: Array) -> Array:
         return (self._warped(values) - self.origin) / self.width
+
+    def coordinates(self, handles: Sequence[Any]) -> list[Any]:
+        """Return `to_unit` of Pyomo variables, as algebra."""
+        return [
+            ((pyo.log(handle) if log else handle) - origin) / width
+            for handle, log, origin, width in zip(
+                handles, self.log, self.origin.tolist(), self.width.tolist()
+            )
+        ]
 
     def relaxed(self, points: Array) -> Array:
         """Return the values at `points`, with no regard to bounds or integrality."""

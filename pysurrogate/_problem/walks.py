@@ -52,6 +52,14 @@ def computed(node: Any, arguments: list[Any]) -> Any:
         return on_arrays(node)(*arguments)
 
 
+def evaluated(expression: Any) -> float:
+    """Return the value at the variables' own, or NaN if there is none."""
+    try:
+        return float(expression(exception=False) if callable(expression) else expression)
+    except (ArithmeticError, TypeError, ValueError):
+        return np.nan
+
+
 def terms(expression: Any) -> list[tuple[float, Any]]:
     """Return the factors and parts whose products sum to `expression`. Numbers are parts too."""
     found, stack, named = [], [(1.0, expression)], 0

@@ -8,6 +8,7 @@ from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._types import Array
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Rule:
     guard: int | None = None
     variables: list[int] = field(default_factory=list)
     size: float | None = None  # if the user has given one, or the terms are all constant
+    source: Any = None  # the user's constraint, if it is one
 
     @property
     def equality(self) -> bool:
@@ -77,6 +79,10 @@ class WorkingModel:
     ) -> Rule:
         self.rules.append(rule := Rule(name, body, lower, upper, guard, self.variables_in(body)))
         return rule
+
+    def load(self, values: Array) -> None:
+        for handle, value in zip(self.handles, values.tolist()):
+            handle.set_value(value, skip_validation=True)
 
     def number(self, handle: Any) -> int | None:
         return self._numbers.get(id(handle))

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pysurrogate._algebra.subsolver import Ranges
-from pysurrogate._problem.space import Space
+from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
@@ -57,7 +56,7 @@ class InPyomo:
             centre.values,
         )
         ranges = dict(zip(searched, map(tuple, ends.T.tolist()))) | held
-        own = _coordinates(space, [self.handles[number] for number in searched])
+        own = space.coordinates([self.handles[number] for number in searched])
         side = limits.safe_side
         safe = [] if side is None else [weighted_sum([*side.normal, side.offset], [*own, 1])]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
@@ -67,7 +66,7 @@ class InPyomo:
         z = space.snap(space.to_unit(values[searched]))
         for mark in () if limits.closing else (centre.z, space.low, space.high):
             z = np.where(np.abs(z - mark) < constants.SOLVER_GAP, mark, z)
-        penalty.load(values)
+        problem.working.load(values)
         outputs = {number: float(pyo.value(link)) for number, link in links.items()}
         predicted = self.algebra.assess(values, outputs)
         infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
@@ -75,15 +74,6 @@ class InPyomo:
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
         surrogate = self.surrogate.units[unit.name]
-        z = _coordinates(surrogate.space, [self.handles[number] for number in unit.inputs])
+        z = surrogate.space.coordinates([self.handles[number] for number in unit.inputs])
         width = float(np.clip(constants.CURVATURE_WIDTH * radius, *constants.CURVATURE_WIDTHS))
         return surrogate.expansions(z, surrogate.space.to_unit(about[unit.inputs]), width)
-
-
-def _coordinates(space: Space, handles: list[Any]) -> list[Any]:
-    return [
-        ((pyo.log(handle) if log else handle) - origin) / width
-        for handle, log, origin, width in zip(
-            handles, space.log, space.origin.tolist(), space.width.tolist()
-        )
-    ]

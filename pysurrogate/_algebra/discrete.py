@@ -1,0 +1,118 @@
+"""The scaled model with all its discrete choices, as one problem for SCIP."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.numeric_expr import MaxExpression
+from pyomo.gdp import Disjunct, Disjunction
+
+from pysurrogate._algebra.scaled import ScaledModel, Task
+from pysurrogate._algebra.scip_forms import Forms, Row, interval
+from pysurrogate._declaration.variable import finite
+from pysurrogate._problem.sizes import Sizes
+from pysurrogate._problem.walks import Walk, evaluated
+from pysurrogate._problem.working_model import Rule
+from pysurrogate._types import Array
+
+_LARGEST_M = (
+    1e3  # in a rule's sizes; beyond it, SCIP's tolerance on a binary would let the rule leak
+)
+
+
+class DiscreteModel(ScaledModel):
+    """A guarded rule is relaxed by `gdp.bigm`, or by an SOS1 slack if bounds give no sound M.
+
+    `loose` holds the variables of rules of the second kind.
+    """
+
+    def __init__(self, sizes: Sizes) -> None:
+        self._guarded: dict[int, list[Row]] = defaultdict(list)
+        self._branches: dict[int, tuple[Walk, Forms]] = {}
+        self.loose: set[int] = set()
+        super().__init__(sizes)
+        for number, variable in enumerate(self.working.variables):
+            if variable.integer:
+                self.handles[number].domain = pyo.Integers
+            elif variable.catalogue:
+                self._add_catalogue(number, variable.catalogue)
+        self._add_disjunctions()
+
+    def pose(self, task: Task, elastic: bool = True) -> None:
+        super().pose(task, elastic)
+        for lower, body, upper in self._forms.rows:
+            self.model.rules.add((finite(lower), body, finite(upper)))
+        self._forms.rows.clear()
+
+    def load(self, values: Array) -> None:
+        """Give the helpers and slacks their values too, or SCIP would not take the start."""
+        super().load(values)
+        for helper, start in self.model.starts:
+            helper.set_value(float(np.nan_to_num(evaluated(start))), skip_validation=True)
+        for (row, side), slack in self.model.task.slack.items():
+            slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
+
+    def _translator(self) -> Walk:
+        self.model.helpers, self.model.starts = pyo.VarList(), []
+        self._forms = Forms(self.model)
+        return Walk(self._leaf, self._forms, self._share)
+
+    def _added(self, rule: Rule, size: float) -> Any:
+        if rule.guard is None:
+            return super()._added(rule, size)
+        if rule.guard not in self._branches:
+            forms = Forms(self.model, self.handles[rule.guard])
+            self._branches[rule.guard] = Walk(self._leaf, forms, self._share), forms
+        body = self._branches[rule.guard][0](rule.body) / size
+        if rule.variables:
+            self._guarded[rule.guard].append((rule.lower / size, body, rule.upper / size))
+        elif not rule.lower <= rule.body <= rule.upper:
+            self.model.rules.add(self.handles[rule.guard] == 0)
+        return None
+
+    def _add_catalogue(self, number: int, catalogue: tuple[float, ...]) -> None:
+        handle = self.handles[number]
+        levels = ((np.array(catalogue) - self.origins[number]) / self.sizes[number]).tolist()
+        near = min(np.diff(levels), default=1.0) / 2
+        starts = (ex.Expr_if(abs(handle - level) <= near, 1, 0) for level in levels)
+        picks = [self._forms.helper(start, 0, 1, pyo.Binary) for start in starts]
+        self.model.rules.add(sum(picks) == 1)
+        self.model.rules.add(sum(level * pick for level, pick in zip(levels, picks)) == handle)
+
+    def _add_disjunctions(self) -> None:
+        model, guards = self.model, sorted(self._guarded)
+        model.on, model.off = Disjunct(guards), Disjunct(guards)
+        model.either = Disjunction(guards, rule=lambda m, guard: [m.on[guard], m.off[guard]])
+        big = pyo.ComponentMap()
+        for guard in guards:
+            on, off, chosen = model.on[guard], model.off[guard], self.handles[guard]
+            model.rules.add(on.binary_indicator_var == chosen)
+            model.starts += [
+                (on.binary_indicator_var, chosen),
+                (off.binary_indicator_var, 1 - chosen),
+            ]
+            on.rules, unbounded = pyo.ConstraintList(), []
+            for lower, body, upper in [*self._guarded[guard], *self._branches[guard][1].rows]:
+                least, most = interval(body)
+                for sign, bound, furthest in ((1, upper, most), (-1, lower, least)):
+                    if sign * furthest > sign * bound + _LARGEST_M:
+                        unbounded.append(sign * (body - bound))
+                    elif sign * furthest > sign * bound:
+                        big[on.rules.add(sign * (body - bound) <= 0)] = sign * (furthest - bound)
+            if unbounded:
+                self._add_slack(guard, unbounded)
+        with LoggingIntercept(module="pyomo"):
+            pyo.TransformationFactory("gdp.bigm").apply_to(model, bigM=big)
+
+    def _add_slack(self, guard: int, excesses: list[Any]) -> None:
+        slack = self._forms.helper(MaxExpression((0, *excesses)), 0, math.inf)
+        for excess in excesses:
+            self.model.rules.add(excess <= slack)
+            found = ex.identify_variables(excess)
+            self.loose.update(v.index() for v in found if v.parent_component() is self.model.x)
+        exclusion = pyo.SOSConstraint(rule=lambda _: ([slack, self.handles[guard]], [1, 2]), sos=1)
+        self.model.add_component(f"exclusion{guard}", exclusion)

@@ -1,0 +1,81 @@
+"""The algebra linearised at one point: a linear program whose duals are the point's multipliers.
+
+At an optimum no step gains, and the duals are exact. Near one, the short step that is allowed takes
+up what is left of the gradient, and reaches the constraints that all but bind.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.slopes import slopes
+from pysurrogate._problem.walks import evaluated
+from pysurrogate._types import Array
+
+_REACH = 1e-3  # of a searched variable's size; the others may move by all of theirs
+_FAINT = 1e-3  # of the objective's steepest slope
+
+
+class Linearised:
+    """Columns are steps in sizes. A rule's dual below its entry in `faint` is as good as zero."""
+
+    def __init__(self, problem: Problem, values: Array) -> None:
+        self._working = working = problem.working
+        self._values, self._sizes = values, problem.sizes.variables
+        self._outputs = problem.sizes.outputs
+        reach = np.ones(len(values))
+        reach[problem.plan.searched] = _REACH
+        reach[[variable.discrete for variable in working.variables]] = 0
+        limits = np.array([(variable.lower, variable.upper) for variable in working.variables])
+        room = (limits - values[:, None]) / self._sizes[:, None]
+        self._bounds = np.column_stack([room[:, 0].clip(-reach, 0), room[:, 1].clip(0, reach)])
+        in_force = [rule.guard is None or values[rule.guard] > 0.5 for rule in working.rules]
+        bodies = [rule.body if holds else 0.0 for rule, holds in zip(working.rules, in_force)]
+        self._rules, self._norms = self._rows(bodies)
+        self._objective, (self._steepest,) = self._rows([working.objective])
+        self.faint = _FAINT * self._steepest / self._norms
+        working.load(values)
+        levels = np.nan_to_num([evaluated(body) for body in bodies])
+        ends = np.array([(rule.lower, rule.upper) for rule in working.rules])
+        self._slacks = ((ends - levels[:, None]) * [-1, 1]).clip(0) / self._norms[:, None]
+        self._equal = ends[:, 0] == ends[:, 1]
+
+    def duals(self, links: Mapping[int, Any]) -> Array | None:
+        """Return how the objective to be minimised changes with each rule's bound.
+
+        Each output in `links` follows that expression, and the others stay.
+        """
+        handles = self._working.handles
+        tied = self._rows([handles[number] - links.get(number, 0.0) for number in self._outputs])[0]
+        below, above = (~self._equal & np.isfinite(side) for side in self._slacks.T)
+        equalities = sparse.vstack([self._rules[self._equal], tied])
+        result = optimize.linprog(
+            self._objective.toarray().ravel(),
+            sparse.vstack([-self._rules[below], self._rules[above]]),
+            np.append(self._slacks[below, 0], self._slacks[above, 1]),
+            equalities,
+            np.zeros(equalities.shape[0]),
+            self._bounds,
+        )
+        if not result.success:
+            return None
+        duals = np.zeros(len(self._equal))
+        duals[self._equal] = result.eqlin.marginals[: self._equal.sum()]
+        duals[below] -= result.ineqlin.marginals[: below.sum()]
+        duals[above] += result.ineqlin.marginals[below.sum() :]
+        return duals * self._steepest / self._norms
+
+    def _rows(self, expressions: list[Any]) -> tuple[Any, Array]:
+        """Return the expressions' slopes, each row over its largest entry; and those entries."""
+        matrix = sparse.lil_array((len(expressions), len(self._values)))
+        norms = np.ones(len(expressions))
+        for row, expression in enumerate(expressions):
+            found = slopes(self._working, expression, self._values, self._sizes)
+            entries = np.array(list(found.values())) * self._sizes[list(found)]
+            if entries.any():
+                norms[row] = np.abs(entries).max()
+                matrix[row, list(found)] = entries / norms[row]
+        return matrix.tocsr(), norms

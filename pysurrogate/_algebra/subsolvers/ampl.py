@@ -1,0 +1,94 @@
+"""pounce and Ipopt: programs that read AMPL's NL files. Each solve has a folder of its own."""
+
+import io
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.errors import InfeasibleConstraintException, PyomoException
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from pysurrogate._algebra.subsolvers.outcome import Outcome, Status
+
+PROBLEM, LOG = "problem.nl", "log"
+LONGEST = 3600  # seconds of any one solve, so that a program which hangs does not hold the run
+
+Answer = tuple[Status, Sequence[float], str]  # with the values in the file's order, and a last word
+
+# The gap to the bounds has its own tolerance, as the solver scales a penalised objective down.
+_OPTIONS = {
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    "bound_relax_factor": 0,
+    "max_iter": 300,
+    "compl_inf_tol": 1e-11,
+}
+_SOLVED, _INFEASIBLE = range(200), range(200, 300)  # AMPL's codes
+
+
+def through_file(model: Any, run: Callable[[Path], Answer]) -> Outcome:
+    """Write `PROBLEM` into a new folder, `run` a solver there, and load its answer."""
+    with tempfile.TemporaryDirectory(prefix="pysurrogate", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        try:
+            with (folder / PROBLEM).open("w", newline="") as file, LoggingIntercept(module="pyomo"):
+                written = NLWriter().write(model, file, linear_presolve=False, scale_model=False)
+        except InfeasibleConstraintException as error:
+            return Outcome("infeasible", str(error))
+        except (ArithmeticError, ValueError) as error:  # a function of fixed values is undefined
+            return Outcome("failed", f"The problem could not be written: {error}")
+        if not written.variables:
+            return Outcome("solved")
+        (folder / LOG).touch()
+        status, values, remark = run(folder)
+        outcome = Outcome(status, f"{(folder / LOG).read_text(errors='replace')}\n{remark}")
+    if outcome.found and len(values) != len(written.variables):
+        return Outcome("crashed", f"{outcome.log}\nIts solution is incomplete.")
+    for variable, value in zip(written.variables, values if outcome.found else ()):
+        variable.set_value(value, skip_validation=True)
+    return outcome
+
+
+class InteriorPoint:
+    """It never runs in the user's folder, where it would obey any `ipopt.opt`."""
+
+    def __init__(self, name: str, executable: str) -> None:
+        self.name, self._executable = name, str(Path(executable).resolve())
+
+    def solve(self, model: Any, seconds: float) -> Outcome:
+        return through_file(model, lambda folder: self._run(folder, min(seconds, LONGEST)))
+
+    def _run(self, folder: Path, seconds: float) -> Answer:
+        options = [f"{name}={value}" for name, value in _OPTIONS.items()]
+        try:
+            with (folder / LOG).open("w") as log:
+                subprocess.run(
+                    [self._executable, PROBLEM, "-AMPL", *options],
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    timeout=seconds,
+                    check=True,
+                )
+            answer = parse_asl_sol_file(
+                io.StringIO((folder / PROBLEM).with_suffix(".sol").read_text())
+            )
+        except subprocess.TimeoutExpired:
+            return "failed", (), f"It was stopped after {seconds:.3g} s."
+        except subprocess.CalledProcessError as error:
+            return "crashed", (), f"It ended with code {error.returncode}."
+        except (OSError, ValueError, PyomoException) as error:
+            return "crashed", (), f"It left no solution to read: {error}"
+        if answer.solve_code in _SOLVED or stalled(answer.message):
+            return "solved", answer.primals, ""
+        return "infeasible" if answer.solve_code in _INFEASIBLE else "failed", (), ""
+
+
+def stalled(message: Any) -> bool:
+    """Return whether Ipopt or a port of it has stopped because its steps are down to rounding."""
+    return "toosmall" in str(message).replace(" ", "").lower()

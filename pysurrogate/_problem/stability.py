@@ -1,0 +1,66 @@
+"""Which substitutions are unstable: those that make a small error large, link after link.
+
+A collocation equation solved for a state that it hardly holds is one, and so is each step of shooting
+through a boundary-value problem. Solved together, the same equations are harmless.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from pysurrogate._problem.sizes import Sizes
+from pysurrogate._problem.slopes import slopes
+from pysurrogate._problem.working_model import Rule, WorkingModel
+from pysurrogate._types import Array
+
+_CHAIN = 5  # substitutions in a row; what fewer of them magnify is a matter of wide bounds
+_GAIN = 30  # sizes by which a variable may move when the free ones and the outputs move by theirs
+_PROBES = 4  # such moves, in random directions
+
+
+class Stability:
+    def __init__(self, working: WorkingModel) -> None:
+        self._working = working
+        self._slopes: dict[int, dict[int, float]] = {}
+
+    def unstable(self, defining: Mapping[int, Rule], wanted: Iterable[int]) -> list[Rule]:
+        """Return the rules of the unstable chains that lead to the `wanted` variables.
+
+        `defining` holds each defined variable's rule, in the order of substitution.
+        """
+        needed = _with_ancestors(defining, wanted)
+        defining = {number: rule for number, rule in defining.items() if number in needed}
+        depths: dict[int, int] = {}
+        for number, rule in defining.items():
+            depths[number] = 1 + max(depths.get(other, 0) for other in rule.variables)
+        if not (deep := [number for number, depth in depths.items() if depth >= _CHAIN]):
+            return []
+        gains = self._gains(defining)
+        chains = _with_ancestors(defining, (n for n in deep if not gains[n] <= _GAIN))
+        return [rule for number, rule in defining.items() if number in chains]
+
+    def _gains(self, defining: Mapping[int, Rule]) -> Array:
+        sizes = self._sizes.variables
+        moves = sizes[:, None] * np.random.default_rng(0).uniform(-1, 1, (len(sizes), _PROBES))
+        with np.errstate(all="ignore"):
+            for number, rule in defining.items():
+                if id(rule) not in self._slopes:
+                    found = slopes(self._working, rule.body, self._sizes.typical, sizes)
+                    self._slopes[id(rule)] = found
+                others = dict(self._slopes[id(rule)])
+                pivot = others.pop(number)
+                moves[number] = -np.array(list(others.values())) @ moves[list(others)] / pivot
+        return np.abs(moves).max(axis=1) / sizes
+
+    @cached_property
+    def _sizes(self) -> Sizes:
+        return Sizes(self._working, {})
+
+
+def _with_ancestors(defining: Mapping[int, Rule], numbers: Iterable[int]) -> set[int]:
+    found = set(numbers)
+    for number in reversed(list(defining)):
+        if number in found:
+            found.update(defining[number].variables)
+    return found

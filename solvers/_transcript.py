@@ -1,0 +1,43 @@
+"""What the user is told as a run goes: on the screen with `tee`, and in a `logfile`."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+from pysurrogate.errors import OptionError
+from pysurrogate.solvers._options import Settings
+
+
+class Transcript:
+    """Empties the log, after checking that it and the solution can be written where they are to go."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._tee, self._log = settings.tee, settings.logfile and Path(settings.logfile)
+        self.is_wanted = bool(self._tee or self._log)
+        taken = {Path(settings.journal).resolve(): "journal"} if settings.journal else {}
+        for option in ("logfile", "solnfile"):
+            if path := getattr(settings, option):
+                if (other := taken.setdefault(Path(path).resolve(), option)) != option:
+                    raise OptionError(
+                        f"The {option} '{path}' is also the {other}. Give each its own."
+                    )
+                _check_writable(option, Path(path))
+        if self._log:
+            self._log.write_text("")
+
+    def say(self, text: Any) -> None:
+        if self._tee:
+            print(text, flush=True)
+        if self._log:  # a log that can no longer be written is no reason to end a run
+            with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:
+                print(text, file=file)
+
+
+def _check_writable(option: str, path: Path) -> None:
+    is_new = not path.exists()
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise OptionError(f"The {option} '{path}' cannot be written: {error.strerror}.") from None
+    if is_new:
+        path.unlink()
