@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pysurrogate._algebra.algebra import Algebra
-from pysurrogate._algebra.subsolvers.choice import chosen_solver
+from pysurrogate._algebra.subsolvers.choice import chosen_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault
 from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.runners import make_runner
@@ -50,6 +50,12 @@ def analyse(model: Any, settings: Settings) -> Algebra:
     problem = Problem(model, settings.feasibility_tol, subsolver=solver is not None)
     if not problem.contradiction:
         check_method(settings.method, problem)
+    choices = [variable.name for variable in problem.working.variables if variable.discrete]
+    if choices and not problem.explicit and not has_scip():
+        raise ModelError(
+            f"Choosing '{choices[0]}' takes SCIP, which is not installed. Install pyscipopt, with"
+            " conda if pip has no wheel for this platform, or fix the discrete variables."
+        )
     return Algebra(problem, solver)
 
 

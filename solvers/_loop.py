@@ -233,7 +233,8 @@ class Loop:
     def _admit(self, proposal: Array | Proposal) -> Point | None:
         """Return the point for a proposal: a new one under way, an old one, or none if not allowed."""
         search = self.search
-        proposal = proposal if isinstance(proposal, Proposal) else Proposal(proposal)
+        if not isinstance(proposal, Proposal):
+            proposal = Proposal(search.attainable(proposal))
         exact = proposal.origin in _EXACT
         z = proposal.point if exact else search.region.repair(proposal.point, search.rng)
         if z is None:

@@ -13,7 +13,6 @@ import numpy as np
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.minimiser import Minimiser
 from pysurrogate._algebra.scaled import Ranges, Task
-from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.walks import evaluated
@@ -153,7 +152,7 @@ class PenaltyProblem:
             start = np.clip(self.start * np.where(np.isinf(upper - lower), share, 1), lower, upper)
             if self.solve(start, self._input_links(start[self.searched]), {}, 0.0) is not None:
                 return False
-        return has_scip() and self.minimiser.proves_infeasible(self.start)
+        return self.minimiser.proves_infeasible(self.start)
 
     def _input_links(self, values: Array) -> dict[int, float]:
         return dict(zip(self.searched, values.tolist()))

@@ -9,13 +9,12 @@ from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.families import family
 from pysurrogate._problem.problem import Problem
 
-_ZERO = 1e-5  # of a variable's size: what a subsolver leaves of zero
-_RUNAWAY = 1e6  # sizes, beyond which the objective has no optimum until the outputs are known
+_ZERO = 1e-4  # of a variable's size: what an interior-point solver leaves of a least square
 _PUSH = 0.01  # of its size, by which a start lies inside a bound, where a simulator may fail
 
 
 def from_algebra(problem: Problem, penalty: PenaltyProblem) -> dict[int, Variable]:
-    """Solve with the outputs as near zero as may be, and the other inputs where they start.
+    """Take the values nearest zero, with the outputs at zero and the other inputs at their starts.
 
     A variable is then as large as the largest of those with its name, such as one state over time.
     """
@@ -26,13 +25,9 @@ def from_algebra(problem: Problem, penalty: PenaltyProblem) -> dict[int, Variabl
     links |= {number: guess[number].item() for number in searched if number not in numbers}
     handles = [problem.working.handles[number] for number in numbers]
     nearness = sum((handle / size) ** 2 for handle, size in zip(handles, reach.tolist()))
-    for objective in (None, nearness):
-        found = penalty.solve(guess, links, {}, objective)
-        if found is not None and np.all(np.abs(found[numbers]) < _RUNAWAY * reach):
-            values = np.where(np.abs(found[numbers]) > _ZERO * reach, found[numbers], 0.0)
-            break
-    else:
+    if (found := penalty.solve(guess, links, {}, nearness)) is None:
         return {}
+    values = np.where(np.abs(found[numbers]) > _ZERO * reach, found[numbers], 0.0)
     families = [family(space.names[column]) for column in problem.unstarted]
     started = {}
     for column, name, value in zip(problem.unstarted, families, values.tolist()):

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -79,16 +80,16 @@ class Balance:
         variable, rules = self.variables[number], self.rules[number]
         if is_guessed := np.isnan(self.typical[number]):
             self.typical[number] = next((self._root(number, rule) for rule in defining), np.nan)
-        steps = {id(rule): self._steps(number, rule) for rule in rules}
+        known = {id(rule): rule for rule in rules}
+        steps = cache(lambda key: self._steps(number, known[key]))
         for group in (defining, [rule for rule in rules if rule.equality]):
-            if size := max((steps[id(rule)][0] for rule in group), default=0.0):
+            if size := max((steps(id(rule))[0] for rule in group), default=0.0):
                 break
         else:
             own = [abs(variable.start or 0), variable.upper - variable.lower]
-            size = _least([step for step, _ in steps.values()]) or _least(own) or 1.0
-        size = _least(
-            [size, variable.upper - variable.lower, *(wild for _, wild in steps.values())]
-        )
+            size = _least([steps(key)[0] for key in known]) or _least(own) or 1.0
+        wild = [steps(id(rule))[1] for rule in rules if not self._is_linear(number, rule)]
+        size = _least([size, variable.upper - variable.lower, *wild])
         depth = 1 + max((self._depths[id(rule)] for rule in defining or rules), default=0)
         self._depths.update(
             (id(rule), max(depth, self._depths[id(rule)])) for rule in rules if rule.equality
@@ -141,17 +142,25 @@ class Balance:
         found = [factor * np.ravel(self.value(part))[0] for factor, part in terms(rule.body)]
         return max((abs(term) for term in (bound, *found) if math.isfinite(term)), default=0.0)
 
-    def _moved(self, number: int, rule: Rule) -> Array:
-        """Return the change in a rule for each of the steps in one variable."""
+    def _parts(self, number: int, rule: Rule) -> list[tuple[float, Any]]:
+        """Return the rule's terms that hold the variable."""
         if id(rule) not in self._terms:
             self._terms[id(rule)] = defaultdict(list)
             for factor, part in terms(rule.body):
-                for other in self.working.variables_in(part):
+                own = self.working.number(part)
+                for other in self.working.variables_in(part) if own is None else [own]:
                     self._terms[id(rule)][other].append((factor, part))
+        return self._terms[id(rule)][number]
+
+    def _is_linear(self, number: int, rule: Rule) -> bool:
+        return all(part is self.working.handles[number] for _, part in self._parts(number, rule))
+
+    def _moved(self, number: int, rule: Rule) -> Array:
+        """Return the change in a rule for each of the steps in one variable."""
         self._moving, self.value_at_steps.named = number, {}
         change = np.zeros(_STEPS.size)
         with np.errstate(all="ignore"):
-            for factor, part in self._terms[id(rule)][number]:
+            for factor, part in self._parts(number, rule):
                 values = factor * self.value_at_steps(part)
                 change += values[1:] - values[0]
         return change.reshape(_STEPS.shape)

@@ -26,6 +26,7 @@ ROUNDING = 1e-14  # of its largest term, by which a sum of some terms may be off
 _PROBES = 16  # points round a place, over which an expression's variation is measured
 _VALUES = 8  # of each variable are learnt from; later points crowd round optima
 _SURPRISE, _MOST_POINTS = 10, 40  # an output so many sizes out is learnt from too, up to a limit
+_LARGE = 1000  # variables, from which on deriving their sizes takes longer than a solve
 _APART = 0.01  # of some searched variable's size, for a point to teach something new
 _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
@@ -71,7 +72,7 @@ class Sizes:
             self._seen = np.vstack([self._seen, values])
         after = np.isfinite(self._seen).sum(axis=0)
         doubled = (after > before) & (after <= _VALUES) & (after & (after - 1) == 0)
-        if changed := bool(surprise or doubled.any()):
+        if changed := bool(surprise or (doubled.any() and self._is_worth_estimating())):
             self._estimate()
         return changed
 
@@ -166,6 +167,14 @@ class Sizes:
                 self._usual[id(rule)] = self._flattest[id(rule)] = here
                 self.version += 1
         return self.version > before
+
+    def _is_worth_estimating(self) -> bool:
+        """Return whether the model is small, or the points so far belie some of its sizes."""
+        if len(self._described) < _LARGE or len(self._seen) <= 2:
+            return True
+        spreads = np.fmax.reduce(self._seen) - np.fmin.reduce(self._seen)
+        too_large = spreads[self.outputs] * _SURPRISE < self.variables[self.outputs]
+        return bool(np.any(spreads > _SURPRISE * self.variables) or too_large.any())
 
     def _estimate(self) -> None:
         typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()

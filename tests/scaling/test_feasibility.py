@@ -98,7 +98,8 @@ def hidden_behind(printer, builder, factor=1):
 def test_a_recycle_through_five_printed_digits_closes(builder, per):
     m = hidden_behind(lambda y, x: float(f"{per * y:.5g}") / per, builder)
     best = (run := solve(m, max_evals=30).run).best
-    assert best.feasible and best.violation < 5.1e-5  # half the last place
+    last_place = 1e-4 if per == 1 else 1e-3 / per  # of an output between 2.8 and 10
+    assert best.feasible and best.violation < 0.51 * last_place
     assert (best.violation > 1e-6) == ("few digits" in run.message)
     assert best.objective == pytest.approx(pairs.truth(builder), rel=1e-4)
 

@@ -19,13 +19,15 @@ LONGEST = 3600  # seconds of any one solve, so that a program which hangs does n
 
 Answer = tuple[Status, Sequence[float], str]  # with the values in the file's order, and a last word
 
-# The gap to the bounds has its own tolerance, as the solver scales a penalised objective down.
+# The solver scales a penalised objective down. So the gap to the bounds has its own tolerance, and the
+# barrier is damped at one size, or it would fling a variable with one bound onto some far plateau.
 _OPTIONS = {
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
     "bound_relax_factor": 0,
     "max_iter": 300,
     "compl_inf_tol": 1e-11,
+    "kappa_d": 1,
 }
 _SOLVED, _INFEASIBLE = range(200), range(200, 300)  # AMPL's codes
 

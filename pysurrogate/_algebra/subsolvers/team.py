@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from pysurrogate._algebra.subsolvers.choice import default_solver
+from pysurrogate._algebra.subsolvers.choice import default_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import Outcome, Subsolver, SubsolverFault, TimeUp
 from pysurrogate._algebra.subsolvers.scip import Scip
 
@@ -42,6 +42,8 @@ class Team:
         return self._noted(self.continuous, self.continuous.solve(model, seconds))
 
     def solve_discrete(self, model: Any, parameters: Mapping[str, Any]) -> Outcome:
+        if not has_scip():  # then only a proof of infeasibility is sought, and can be done without
+            return Outcome("failed")
         seconds = max(_SCIP_SHARE * (self.deadline - time.monotonic()), _LEAST_SCIP_SECONDS)
         return self._noted(self.scip, self.scip.solve(model, seconds, parameters))
 

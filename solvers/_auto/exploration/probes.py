@@ -66,7 +66,7 @@ def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
         z[column] += constants.PROBE * (
             1 if z[column] + constants.PROBE <= space.high[column] else -1
         )
-        if point := (yield Proposal(z, "design")):
+        if point := (yield Proposal(search.attainable(z), "design")):
             probes[column] = point
     return probes
 
