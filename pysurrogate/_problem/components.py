@@ -51,7 +51,10 @@ def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
     originals = {id(memo[id(source)]): source for source in sources if id(source) in memo}
     for kind, transformation in _TRANSFORMATIONS.items():
         if kind in kinds:
-            pyo.TransformationFactory(transformation).apply_to(copy)
+            try:
+                pyo.TransformationFactory(transformation).apply_to(copy)
+            except (RuntimeError, ValueError) as error:
+                raise ModelError(f"Pyomo's {transformation} refuses the model: {error}") from error
     for boolean in copy.component_data_objects(pyo.BooleanVar, descend_into=NESTED):
         if id(boolean) in originals and (binary := boolean.get_associated_binary()) is not None:
             originals.setdefault(id(binary), originals[id(boolean)])

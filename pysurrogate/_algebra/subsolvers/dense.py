@@ -1,21 +1,23 @@
 """SciPy's SLSQP on a Pyomo model: the last resort, where no other solver can be installed."""
 
 import time
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
 
 from pysurrogate._algebra.slsqp import slsqp
 from pysurrogate._algebra.subsolvers.outcome import Outcome
-from pysurrogate._problem.walks import Walk, computed
+from pysurrogate._problem.nodes import on_arrays
+from pysurrogate._problem.walks import Walk
 from pysurrogate._types import Array
 
 _STEP = 1e-6  # of central differences, in a model whose sizes are one
 _ITERATIONS, _TOLERANCE = 200, 1e-14
 _FEASIBLE = 1e-8
-_ROUNDS = 3  # SLSQP often stops short, and gets on from a fresh Hessian
+_ROUNDS = (False, True, False, True)  # whether slacks stay; SLSQP gets on from a fresh Hessian
+_STEEP = 1e3  # a slope of the objective that only a penalty has
 
 
 class _OutOfTime(Exception):
@@ -29,9 +31,10 @@ class Dense:
         problem = _Arrays(model, time.monotonic() + seconds)
         point = np.clip([v.value or 0.0 for v in problem.variables], *problem.bounds)
         try:
-            for _ in range(_ROUNDS if problem.variables else 0):
-                point = problem.minimised(point)
-            violation = problem.violation(point)
+            with np.errstate(all="ignore"):
+                for settled in _ROUNDS if problem.variables else ():
+                    point = min(point, problem.minimised(point, settled), key=problem.merit)
+                violation = problem.violation(point)
         except _OutOfTime:
             return Outcome("failed", f"SLSQP was stopped after {seconds:.3g} s.")
         if not violation <= _FEASIBLE:
@@ -50,20 +53,24 @@ class _Arrays:
         ranged = [rule for rule in rules if rule.lb != rule.ub]
         positive = [rule.body - rule.lb for rule in ranged if rule.has_lb()]
         positive += [rule.ub - rule.body for rule in ranged if rule.has_ub()]
-        self._rows = [next(model.component_data_objects(pyo.Objective)).expr, *zero, *positive]
+        self.variables: list[Any] = []
+        self._cells: dict[int, Any] = {}  # which hold the variables' values
+        self._tape: list[tuple[Any, Any, list[Any]]] = []  # a cell, its function and its operands
+        objective = next(model.component_data_objects(pyo.Objective)).expr
+        self._rows = list(map(Walk(self._leaf, self._record), [objective, *zero, *positive]))
         self._sides = {"eq": slice(1, 1 + len(zero)), "ineq": slice(1 + len(zero), None)}
-        free = {
-            id(v): v for row in self._rows for v in identify_variables(row, include_fixed=False)
-        }
-        self.variables, self._deadline = list(free.values()), deadline
+        self._deadline = deadline
         ends = np.array([v.bounds for v in self.variables], dtype=float).reshape(-1, 2)
         lower, upper = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
         self.bounds = lower, upper
         self._last: tuple[bytes, Array, Array] | None = None
 
-    def minimised(self, start: Array) -> Array:
-        slopes = self._at(start)[1]
-        steepest = max(np.abs(slopes[0]).max(), 1)
+    def minimised(self, start: Array, settled: bool) -> Array:
+        """If `settled`, penalised slacks that are zero stay so, and the objective has its own scale."""
+        gradient, (lower, upper) = self._at(start)[1][0], self.bounds
+        stays = settled & (gradient > _STEEP) & (start < lower + _FEASIBLE)
+        start, upper = np.where(stays, lower, start), np.where(stays, lower, upper)
+        steepest = np.abs(gradient[~stays]).max(initial=1)
         forms = [
             {
                 "type": kind,
@@ -76,9 +83,13 @@ class _Arrays:
 
         def objective(point: Array) -> tuple[float, Array]:
             values, slopes = self._at(point)
-            return values[0] / steepest**0.5, slopes[0] / steepest**0.5
+            return values[0] / steepest, np.where(stays, 0, slopes[0]) / steepest
 
-        return slsqp(objective, start, self.bounds, forms, _ITERATIONS, _TOLERANCE)
+        return slsqp(objective, start, (lower, upper), forms, _ITERATIONS, _TOLERANCE)
+
+    def merit(self, point: Array) -> tuple[float, float]:
+        violation = np.nan_to_num(self.violation(point), nan=np.inf)
+        return max(violation, _FEASIBLE), self._at(point)[0][0]
 
     def violation(self, point: Array) -> float:
         values = self._at(point)[0]
@@ -92,12 +103,30 @@ class _Arrays:
         if self._last is None or self._last[0] != point.tobytes():
             steps = np.diag(_STEP * np.maximum(np.abs(point), 1))
             ahead, behind = (np.clip(point + side * steps, *self.bounds) for side in (1, -1))
-            columns = dict(zip(map(id, self.variables), np.vstack([point, ahead, behind]).T))
-            value = Walk(lambda v: columns.get(id(v), v.value), computed)
-            table = np.array(
-                [np.broadcast_to(value(row), 1 + 2 * len(point)) for row in self._rows]
-            )
+            table = self._table(np.vstack([point, ahead, behind]).T)
             rises = np.subtract(*np.hsplit(table[:, 1:], 2))
             slopes = rises / np.maximum(np.diag(ahead - behind), np.finfo(float).tiny)
             self._last = point.tobytes(), table[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0)
         return self._last[1], self._last[2]
+
+    def _table(self, columns: Array) -> Array:
+        """Return the rows' values, from a row of values for each variable."""
+        for cell, column in zip(self._cells.values(), columns):
+            cell.value = column
+        for cell, function, operands in self._tape:
+            cell.value = function(*[getattr(operand, "value", operand) for operand in operands])
+        table = np.empty((len(self._rows), columns.shape[1]))
+        for row, result in zip(table, self._rows):
+            row[:] = getattr(result, "value", result)
+        return table
+
+    def _leaf(self, variable: Any) -> Any:
+        if variable.fixed:
+            return np.float64(variable.value)
+        if id(variable) not in self._cells:
+            self.variables.append(variable)
+        return self._cells.setdefault(id(variable), SimpleNamespace())
+
+    def _record(self, node: Any, operands: list[Any]) -> Any:
+        self._tape.append((cell := SimpleNamespace(), on_arrays(node), operands))
+        return cell

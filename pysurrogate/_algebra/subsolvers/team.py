@@ -15,6 +15,10 @@ from pysurrogate._algebra.subsolvers.scip import Scip
 _SCIP_SHARE = 0.2  # of the time left; the rest is for simulations
 _LEAST_SCIP_SECONDS = 1
 _GRACE = 5  # seconds for a solve that assesses a finished simulation after the time limit
+_AS_LOCAL_SOLVER = {
+    "numerics/feastol": 1e-9,
+    "limits/stallnodes": 20,
+}  # the penalty magnifies errors
 _CRASHES = 5  # in a row, after which the run is not worth more simulations
 
 
@@ -39,6 +43,8 @@ class Team:
 
     def solve_continuous(self, model: Any) -> Outcome:
         seconds = max(self.deadline - time.monotonic(), _GRACE)
+        if self.continuous is self.scip:
+            return self._noted(self.scip, self.scip.solve(model, seconds, _AS_LOCAL_SOLVER))
         return self._noted(self.continuous, self.continuous.solve(model, seconds))
 
     def solve_discrete(self, model: Any, parameters: Mapping[str, Any]) -> Outcome:
@@ -56,7 +62,7 @@ class Team:
 
     def _noted(self, solver: Subsolver, outcome: Outcome) -> Outcome:
         """Return the outcome, unless the solver keeps crashing or fails even on a trivial problem."""
-        is_proven = outcome.found or solver.name in self._crashes
+        is_proven = outcome.found or (solver.name in self._crashes and outcome.status != "crashed")
         crashes = self._crashes.get(solver.name, 0) + 1 if outcome.status == "crashed" else 0
         if crashes >= _CRASHES or not (is_proven or solver.solve(_trivial(), _GRACE).found):
             raise SubsolverFault(
