@@ -9,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import is_bound
-from pysurrogate._problem.stability import Stability
+from pysurrogate._problem.stability import Stability, collocated
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 
 _SMALL = 400  # variables and rules, up to which the algebra is evaluated on arrays
@@ -246,10 +246,11 @@ def _linear_part(rule: Rule, working: WorkingModel) -> tuple[dict[int, float], A
         return {}, 0.0
     rest = line.constant + (0.0 if line.nonlinear_expr is None else line.nonlinear_expr)
     curved = {id(handle) for handle in identify_variables(rest)}
-    coefficients = {}
+    coefficients, unstable = {}, collocated(rule, working)
     for handle, coefficient in zip(line.linear_vars, line.linear_coefs):
         number = working.index(handle)
-        if id(handle) in curved or working.variables[number].discrete or not coefficient:
+        is_discrete = working.variables[number].discrete
+        if id(handle) in curved or number in unstable or is_discrete or not coefficient:
             rest = rest + coefficient * handle
         else:
             coefficients[number] = coefficient

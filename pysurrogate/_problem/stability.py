@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pysurrogate._problem.families import family
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.slopes import slopes
 from pysurrogate._problem.working_model import Rule, WorkingModel
@@ -16,7 +17,19 @@ from pysurrogate._types import Array
 
 _CHAIN = 5  # substitutions in a row; what fewer of them magnify is a matter of wide bounds
 _GAIN = 30  # sizes by which a variable may move when the free ones and the outputs move by theirs
+_DIFFERENCE = 3  # variables in a finite difference: a slope and two states
 _PROBES = 4  # such moves, in random directions
+
+
+def collocated(rule: Rule, working: WorkingModel) -> set[int]:
+    """Return the states in one of `pyomo.dae`'s collocation equations, which holds none of them alone.
+
+    Even a single element magnifies errors if one of its equations is solved for a state.
+    """
+    if not family(rule.name).endswith("_disc_eq") or len(rule.variables) <= _DIFFERENCE:
+        return set()
+    slope = family(rule.name).removesuffix("_disc_eq")
+    return {n for n in rule.variables if family(working.variables[n].name) != slope}
 
 
 class Stability:
