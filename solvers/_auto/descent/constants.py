@@ -28,6 +28,7 @@ REPEAT_SHRINK = 0.5  # after a step that led to no new point, so that the next o
 
 # Funnel
 FIRST_FUNNEL = 0.3  # lets early steps cut corners through mildly infeasible ground
+FUNNEL_EQUALITIES = 4  # with more that couple it widens in step, as their violations are summed
 FUNNEL_OVER_START = 1.5  # an infeasible start must lie inside it, with room to move
 FUNNEL_SHRINK = 0.85  # after each step towards feasibility, which forces convergence to it
 RESTORING_FALL = 0.5  # a step that leaves less of the infeasibility is real progress,

@@ -35,9 +35,13 @@ class TrustRegion:
         self._jumping = self.space.discrete & ~np.isin(plan.searched, list(plan.guards))
         self.radius = constants.FIRST_RADIUS
         self.jump_radius = 1.0 if self._hidden else constants.FIRST_RADIUS
-        self.funnel = max(constants.FIRST_FUNNEL, constants.FUNNEL_OVER_START * scales.of(centre))
+        crowd = max(1, len(search.problem.coupling_equalities) / constants.FUNNEL_EQUALITIES)
+        self.funnel = max(
+            constants.FIRST_FUNNEL * crowd, constants.FUNNEL_OVER_START * scales.of(centre)
+        )
         self.multiplier = 0.0  # what it last cost in objective to remove a unit of infeasibility
         self.misses = self.jump_misses = 0  # in a row
+        self._may_be_tiny = bool(self.space.local.any())  # beside the model, until a step misses
         self._overshot = False  # whether the last point was infeasible
 
     @property
@@ -149,7 +153,7 @@ class TrustRegion:
         elif ratio > constants.POOR_RATIO:
             self.misses = 0
             if ratio > constants.GOOD_RATIO:
-                exact = self.space.local.any() and abs(ratio - 1) < constants.EXACT_RATIO
+                exact = self._may_be_tiny and abs(ratio - 1) < constants.EXACT_RATIO
                 growth = constants.UNBOUNDED_GROWTH if exact else constants.GROWTH
                 self.radius = max(self.radius, growth * length)
             if not self.space.local.any():
@@ -157,7 +161,7 @@ class TrustRegion:
         elif not point.usable:
             self.radius *= constants.FAILURE_SHRINK
         else:
-            self.misses += 1
+            self.misses, self._may_be_tiny = self.misses + 1, False
             cut = np.clip(lengths * length, constants.DEEPEST_CUT * self.radius, self.radius)
             self.radius = shrink * cut
 
