@@ -146,7 +146,7 @@ class Search:
         """Return the nearest point that the hidden algebra does not rule out."""
         if self.problem.explicit or len(self.points) > 2 * self.budget:
             return point
-        values = self.algebra.penalty.project(self.space.to_values(point))
+        values = self.algebra.penalty.project(self.space.to_values(point), {})
         if values is None:
             return point
         moved = self.space.to_unit(values)

@@ -35,7 +35,10 @@ def solved(case: Case) -> Twin:
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
         solver, options = "pounce", {"tol": 1e-10}
     else:  # a long log would block SCIP
-        solver, options = "scip_direct", {"display/verblevel": 0, "limits/gap": 1e-6}
+        solver, options = (
+            "scip_direct",
+            {"display/verblevel": 0, "limits/gap": 1e-6, "limits/time": 300},
+        )
     with LoggingIntercept():
         pyo.assert_optimal_termination(pyo.SolverFactory(solver).solve(model, options=options))
     seconds, objective = time.perf_counter() - began, active_objective(model)

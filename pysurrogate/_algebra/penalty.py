@@ -38,9 +38,9 @@ class PenaltyProblem:
     def start(self) -> Array:
         return self.sizes.typical if self._last is None else self._last
 
-    def project(self, values: Array) -> Array | None:
+    def project(self, values: Array, held: Ranges) -> Array | None:
         """Return the searched values nearest to `values` that some outputs would make feasible."""
-        found = self.solve(self._holding(values), self._input_links(values), {}, objective=0.0)
+        found = self.solve(self._holding(values), self._input_links(values), held, objective=0.0)
         return None if found is None else found[self.searched]
 
     def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:

@@ -51,6 +51,7 @@ class Plan:
         self.guards = self._unit_guards()
         self._torn = set(searched or self.guards)
         self.order: list[PlacedUnit] = []
+        self.overgrown: set[int] = set()  # variables whose derived bounds say nothing
         self._eliminate()
         if searched is not None:
             self.searched, self.explicit = searched, False
@@ -164,6 +165,8 @@ class Plan:
             chains = stability.unstable(defining, defining if self.explicit else self._inputs)
             if not (unstable := {id(rule) for rule in chains if rule.name not in ours}):
                 return
+            chained = {number for rule in chains for number in rule.variables}
+            self.overgrown |= {n for n in chained if stability.is_overgrown(n, self._variables[n])}
             self._equalities = [rule for rule in self._equalities if id(rule) not in unstable]
             self._lines = {id(rule): self._lines[id(rule)] for rule in self._equalities}
             self._torn, subsolver = set(self.guards), True

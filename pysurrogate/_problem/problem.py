@@ -40,6 +40,8 @@ class Problem:
             self.contradiction, variables = str(reason), list(working.variables)
         self.plan = plan = Plan(working, variables, subsolver=subsolver)
         self.explicit, self.units = plan.explicit, plan.order
+        for number in plan.overgrown:
+            variables[number] = working.variables[number]
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
         self.sizes = sizes = Sizes(working, {number: variables[number] for number in plan.searched})

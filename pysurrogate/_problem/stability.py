@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.families import family
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.slopes import slopes
@@ -52,6 +53,11 @@ class Stability:
         gains = self._gains(defining)
         chains = _with_ancestors(defining, (n for n in deep if not gains[n] <= _GAIN))
         return [rule for number, rule in defining.items() if number in chains]
+
+    def is_overgrown(self, number: int, derived: Variable) -> bool:
+        """Return whether bounds that were derived through an unstable chain have blown up with it."""
+        is_derived = derived.bounded and not self._working.variables[number].bounded
+        return is_derived and derived.upper - derived.lower > _GAIN * self._sizes.variables[number]
 
     def _gains(self, defining: Mapping[int, Rule]) -> Array:
         sizes = self._sizes.variables

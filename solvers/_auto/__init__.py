@@ -5,6 +5,7 @@ docs/auto.md gives the formulas, under the names that are used here.
 
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.exploration import constants, probes
+from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.restarts import next_start
 from pysurrogate.solvers._auto.scales import Scales
@@ -21,6 +22,7 @@ def auto(search: Search) -> Steps:
     probed = yield from probes.probe(search)
     yield from search.design("maximin", inputs + 1 if unbounded else max(inputs + 1, ample))
     yield from probes.resize(search, probed)
+    yield from sample_branches(search)
     # 2. The global phase. Under noise it is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not unbounded:

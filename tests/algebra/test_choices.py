@@ -235,3 +235,23 @@ def test_choices_that_contradict_each_other_are_reported_before_simulating():
     )
     assert solve(m).solver.termination_condition == Ending.infeasible
     assert not unit.calls
+
+
+def test_the_best_set_of_optional_units_is_found_and_only_chosen_ones_run():
+    """Unit i makes yield * log(1 + feed) for a fixed charge. Feed costs 1.5, and product pays 3."""
+    yields, charges = [1.2, 2.9, 1.6, 2.4, 2.0], [0.5, 9.0, 1.0, 4.0, 6.0]
+    m, kinds = pyo.ConcreteModel(), range(5)
+    m.feed, m.made, m.charge = (pyo.Var(kinds, bounds=(0, 9)) for _ in range(3))
+    m.on, m.off = Disjunct(kinds), Disjunct(kinds)
+    m.either = Disjunction(kinds, rule=lambda m, i: [m.on[i], m.off[i]])
+    units = [Counted(lambda feed, k=k: k * np.log(1 + feed)) for k in yields]
+    for i in kinds:
+        m.on[i].unit = BlackBox(units[i], {"feed": m.feed[i]}, {"made": m.made[i]})
+        m.on[i].least = pyo.Constraint(expr=m.feed[i] >= 0.1)
+        m.on[i].paid = pyo.Constraint(expr=m.charge[i] == charges[i])
+        m.off[i].idle = pyo.Constraint(expr=m.feed[i] + m.made[i] == 0)
+    m.cost = pyo.Objective(expr=sum(m.charge[i] + 1.5 * m.feed[i] - 3 * m.made[i] for i in kinds))
+    best = [c + 1.5 * (2 * k - 1) - 3 * k * np.log(2 * k) for k, c in zip(yields, charges)]
+    reaches(m, sum(min(cost, 0) for cost in best), max_evals=25)
+    assert [m.on[i].indicator_var.value for i in kinds] == [cost < 0 for cost in best]
+    assert min(call[0] for unit in units for call in unit.calls) >= 0.1 - 1e-12

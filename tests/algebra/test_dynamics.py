@@ -78,6 +78,20 @@ def test_shooting_is_not_used_where_it_would_blow_up():
     assert solve(m, max_evals=15).run.best.objective == pytest.approx(decay, abs=1e-5)
 
 
+def test_an_unstable_system_is_steered_with_its_equations_solved_together():
+    """With a free end, the least effort is that of the closed form for one linear constraint."""
+    m = pyo.ConcreteModel()
+    m.state, m.push = pyo.Var(range(41)), pyo.Var(range(40), bounds=(-3, 3))
+    m.state[0].fix(1)
+    m.step = pyo.Constraint(
+        range(40), rule=lambda m, k: m.state[k + 1] == 1.8 * m.state[k] + m.push[k]
+    )
+    m.unit = BlackBox(unit := Counted(), [m.state[40]], ["y"])
+    m.cost = pyo.Objective(expr=sum(push**2 for push in m.push.values()) + m.unit.outputs["y"])
+    assert solve(m, max_evals=15).run.best.objective == pytest.approx(1.8**2 - 1, rel=1e-6)
+    assert np.abs(unit.calls).max() < 1e3
+
+
 def test_a_stable_chain_is_still_substituted():
     m = reactor(True, (0, 1), "dae.finite_difference", nfe=20, scheme="FORWARD")
     assert Problem(m).space.names == ["dose"]

@@ -74,9 +74,14 @@ class Descent:
             region.misses = 0
             return step, True
         usual = min(region.misses, 1)  # the mean or, after a miss, a posterior sample
-        for spread in (usual, *constants.SAMPLE_SPREADS):
+        for turn, spread in enumerate((usual, *constants.SAMPLE_SPREADS)):
+            # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
+            is_jumps_turn = self.search.problem.explicit or turn in (
+                0,
+                len(constants.SAMPLE_SPREADS),
+            )
             with self.surrogate.sampled_gradients(spread):
-                step = self._step_or_jump()
+                step = self._step_or_jump(is_jumps_turn and region.may_jump)
             if step:
                 return step, spread > usual
         return self._geometry_step() if self._leads() or not region.centre.feasible else None, True
@@ -106,13 +111,13 @@ class Descent:
         if points[-1].feasible:
             self.region.centre = points[-1]
 
-    def _step_or_jump(self) -> Step | None:
+    def _step_or_jump(self, may_jump: bool) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
         region, step, jump = self.region, None, None
         if region.may_step:
             step = self._worthwhile(self.subproblem.solve(region.limits(jump=False)))
         self._jump_pause -= 1
-        if region.may_jump and (step is None or self._jump_pause < 0):
+        if may_jump and (step is None or self._jump_pause < 0):
             jump = self._worthwhile(self.subproblem.solve(region.limits(jump=True)))
             jump = jump if jump and region.is_jump(jump, region.centre) else None
             self._jump_pause = 0 if jump else constants.JUMP_PAUSE

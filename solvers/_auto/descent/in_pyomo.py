@@ -48,7 +48,9 @@ class InPyomo:
         radius = float(np.max(limits.high - limits.low, where=~space.discrete, initial=0)) / 2
         links: dict[int, Any] = {}
         for unit in problem.units:
-            if unit.name in centre.simulations:
+            if not self.search.ledger[unit].successes and unit.guard is not None:
+                held = held | {unit.guard: (0, 0)}  # nothing could be predicted of its branch
+            elif unit.guard is None or held.get(unit.guard, (0, 1))[1]:
                 links |= dict(zip(unit.outputs, self._expansions(unit, about, radius)))
         ends = np.where(
             limits.low < limits.high,
@@ -76,4 +78,6 @@ class InPyomo:
         surrogate = self.surrogate.units[unit.name]
         z = surrogate.space.coordinates([self.handles[number] for number in unit.inputs])
         width = float(np.clip(constants.CURVATURE_WIDTH * radius, *constants.CURVATURE_WIDTHS))
-        return surrogate.expansions(z, surrogate.space.to_unit(about[unit.inputs]), width)
+        is_idle = unit.guard is not None and about[unit.guard] < 0.5  # so its inputs mean nothing
+        place = surrogate.centre if is_idle else surrogate.space.to_unit(about[unit.inputs])
+        return surrogate.expansions(z, place, width)

@@ -31,10 +31,8 @@ class TrustRegion:
         self.search, self.space, self.scales, self.centre = search, search.space, scales, centre
         plan, variables = search.problem.plan, search.problem.working.variables
         self._hidden = [number for number in plan.hidden if variables[number].discrete]
-        # Branches that decide which units run are left to separate descents.
-        self._jumping = self.space.discrete & ~np.isin(plan.searched, list(plan.guards))
         self.radius = constants.FIRST_RADIUS
-        self.jump_radius = 1.0 if self._hidden else constants.FIRST_RADIUS
+        self.jump_radius = 1.0 if self._hidden or plan.guards else constants.FIRST_RADIUS
         crowd = max(1, len(search.problem.coupling_equalities) / constants.FUNNEL_EQUALITIES)
         self.funnel = max(
             constants.FIRST_FUNNEL * crowd, constants.FUNNEL_OVER_START * scales.of(centre)
@@ -50,7 +48,9 @@ class TrustRegion:
 
     @property
     def may_jump(self) -> bool:
-        count = int(self._jumping.sum()) + min(len(self._hidden), constants.HIDDEN_JUMP_VARIABLES)
+        count = int(self.space.discrete.sum()) + min(
+            len(self._hidden), constants.HIDDEN_JUMP_VARIABLES
+        )
         allowed = constants.JUMP_MISSES + constants.JUMP_MISSES_PER_VARIABLE * count
         return count > 0 and self.jump_misses < allowed
 
@@ -62,7 +62,7 @@ class TrustRegion:
             if space.discrete.any():  # each may take at least one step
                 next_value = space.move(centre.z, np.full(space.size, side))
                 end = side * np.maximum(side * end, side * next_value)
-            ends.append(np.where(space.discrete & ~(self._jumping & jump), centre.z, end))
+            ends.append(np.where(space.discrete & (not jump), centre.z, end))
         return StepLimits(
             centre,
             low=ends[0],
