@@ -12,6 +12,7 @@ from unittest import mock
 
 import cloudpickle
 import numpy as np
+import pyomo.environ as pyo
 
 from benchmarks import ours, pairs, suite
 from benchmarks.harness import arguments, publish, solve, table
@@ -84,6 +85,12 @@ def _large_step(states: int) -> float:
     return _timed(lambda: solve(model, max_evals=10))[1] / 10
 
 
+def _large_twin(states: int) -> float:
+    import pyomo_pounce  # noqa: F401 - registers the solver
+
+    return _timed(pyo.SolverFactory("pounce").solve, pairs.large(pairs.algebra, states))[1]
+
+
 def _wide_step() -> float:
     run, seconds = _timed(lambda: solve(_bowl(50), max_evals=1000))
     return float(seconds / len(run.history))
@@ -109,6 +116,7 @@ def steps() -> str:
         [f"`auto`, 3 units and {states} algebraic variables", *_apart(_large_step, states)]
         for states in (2000, 20_000)
     ]
+    rows.append(["for comparison, pounce on the last as algebra", *_apart(_large_twin, 20_000)])
     rows.append(["`auto`, 50 variables, 1000 simulations", *_apart(_wide_step)])
     methods: dict[str, dict[str, Any]] = {
         name: {}

@@ -22,8 +22,9 @@ def with_best_choices(search: Search) -> Iterator[Point]:
 def assessed(search: Search) -> Iterator[Point]:
     """Yield the pending points that an interrupt has left with all their simulations made."""
     for point in list(search.pending):
-        evaluation, made = search.algebra.evaluate(point.values), point.simulations
-        evaluation.advance(lambda unit, _, made=made: made.get(unit.name))
-        if made and not evaluation.needed:
+        evaluation = search.algebra.evaluate(point.values)
+        while evaluation.needed and (made := point.simulations.get(evaluation.needed[0].name)):
+            evaluation.supply(made)
+        if evaluation.simulations and not evaluation.needed:
             search.complete(point, evaluation.assessment)
             yield point

@@ -39,10 +39,9 @@ def shadow_prices(search: Search, answer: Point) -> pyo.ComponentMap:
             unit.sample_gradients(spread, rng)
         tables.append(linearised.duals(_links(search, surrogate, answer)))
     prices, *draws = tables
-    if prices is None:
-        message = (
-            "The 'dual' suffix stays empty, as the algebra has no usable slopes at the answer."
-        )
+    used = [surrogate.units[name] for name in answer.simulations]
+    if prices is None or any(unit.space.size and len(unit.account.successes) < 2 for unit in used):
+        message = "The 'dual' suffix stays empty, as the slopes at the answer are not known."
         warnings.warn(message, SurrogateWarning, stacklevel=2)
         return pyo.ComponentMap()
     rules = problem.working.rules

@@ -65,7 +65,7 @@ def end_record(
         for account in search.ledger.accounts.values():
             if account.simulations and not account.successes and reason != "failures":
                 message += f" {account.first_failure()}"
-        message += search.algebra.remark(feasible=False) * (reason != "infeasible")
+        message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
         return {"kind": "end", "reason": reason, "message": message, "answer": None}, None
     precision: Record = {}
     if search.problem.noisy:
@@ -79,7 +79,7 @@ def end_record(
             len(local) > _WORST
         )
         message += f" Lacking bounds, {names} could only be searched locally."
-    message += search.algebra.remark(feasible)
+    message += search.algebra.remark(feasible) * (reason != "error")
     record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
     return record, best if feasible else None
 

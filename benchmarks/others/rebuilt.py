@@ -42,15 +42,12 @@ GENERATORS = [
     (10, 55, (670, 27.79, 0.00173), 1, 30, -1),
 ]
 DEMAND = [700, 750, 850, 950, 1000, 1100, 1150, 1200, 1300, 1400, 1450, 1500]
-CRACKED = {  # gas oil and gasoline, by time
-    **{0.025: (0.8105, 0.2), 0.05: (0.6208, 0.2886), 0.075: (0.5258, 0.301)},
-    **{0.1: (0.4345, 0.3215), 0.125: (0.3903, 0.3123), 0.15: (0.3342, 0.2716)},
-    **{0.175: (0.3034, 0.2551), 0.2: (0.2735, 0.2258), 0.225: (0.2405, 0.1959)},
-    **{0.25: (0.2283, 0.1789), 0.3: (0.2071, 0.1457), 0.35: (0.1669, 0.1198)},
-    **{0.4: (0.153, 0.0909), 0.45: (0.1339, 0.0719), 0.5: (0.1265, 0.0561)},
-    **{0.55: (0.12, 0.046), 0.65: (0.099, 0.028), 0.75: (0.087, 0.019)},
-    **{0.85: (0.077, 0.014), 0.95: (0.069, 0.01)},
-}
+# The times of the samples, and the gas oil and gasoline in them.
+TIMES = [*(k / 40 for k in range(1, 11)), 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.65, 0.75, 0.85, 0.95]
+OIL = [0.8105, 0.6208, 0.5258, 0.4345, 0.3903, 0.3342, 0.3034, 0.2735, 0.2405, 0.2283]
+OIL += [0.2071, 0.1669, 0.153, 0.1339, 0.1265, 0.12, 0.099, 0.087, 0.077, 0.069]
+GASOLINE = [0.2, 0.2886, 0.301, 0.3215, 0.3123, 0.2716, 0.2551, 0.2258, 0.1959, 0.1789]
+GASOLINE += [0.1457, 0.1198, 0.0909, 0.0719, 0.0561, 0.046, 0.028, 0.019, 0.014, 0.01]
 
 
 def job_shop(jobs: list[tuple[list[int], list[int]]]) -> Any:
@@ -210,13 +207,15 @@ def catalyst_mixing() -> Any:
 
 
 def gas_oil() -> Any:
-    m = _dynamic([0, *CRACKED], 1, 0)
+    m = _dynamic([0, *TIMES], 1, 0)
     m.rate = pyo.Var(range(3), domain=pyo.NonNegativeReals)
-    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=len(CRACKED), ncp=2)
+    pyo.TransformationFactory("dae.collocation").apply_to(m, nfe=len(TIMES), ncp=2)
     k, x = m.rate, m.x
     m.oil = _after_start(m, lambda m, t: m.dx[0, t] == -(k[0] + k[2]) * x[0, t] ** 2)
     m.gas = _after_start(m, lambda m, t: m.dx[1, t] == k[0] * x[0, t] ** 2 - k[1] * x[1, t])
-    misfits = (x[i, t] - value for t, row in CRACKED.items() for i, value in enumerate(row))
+    misfits = (
+        x[i, t] - value for i, row in enumerate([OIL, GASOLINE]) for t, value in zip(TIMES, row)
+    )
     m.cost = pyo.Objective(expr=sum(misfit**2 for misfit in misfits))
     return m
 

@@ -59,6 +59,7 @@ class Linearised:
             equalities,
             np.zeros(equalities.shape[0]),
             self._bounds,
+            options={"dual_feasibility_tolerance": 1e-10},
         )
         if not result.success:
             return None

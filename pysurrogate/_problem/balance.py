@@ -48,7 +48,7 @@ class Balance:
         self.value_at_steps = Walk(self._stepped, computed)
         self._moving = 0  # the variable that takes the steps
         self._terms: dict[int, dict[int, list[tuple[float, Any]]]] = {}
-        self._families = Families(variables)
+        self._families = Families(variables, typical)
         self._depths: dict[int, int] = defaultdict(int)  # of each equality's deepest sized variable
         self._changes: dict[int, tuple[float, float]] = {}
 

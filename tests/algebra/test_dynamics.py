@@ -1,5 +1,7 @@
 """Dynamic models, and the starts and sizes of their states."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401
@@ -101,6 +103,16 @@ def test_the_sizes_of_a_state_do_not_compound_over_time():
     problem = Problem(rebuilt.CASES["gas oil"].with_units())
     states = [n for n, v in enumerate(problem.working.variables) if v.name.startswith("x[")]
     assert problem.sizes.variables[states].max() < 100  # they are mole fractions
+
+
+def test_a_slope_is_no_larger_than_its_start_values_show():
+    problem = Problem(
+        replace(
+            rebuilt.CASES["hanging chain"], create=lambda: rebuilt.hanging_chain(200)
+        ).with_units()
+    )
+    slopes = [n for n, v in enumerate(problem.working.variables) if v.name.startswith("slope[")]
+    assert problem.sizes.variables[slopes].max() < 100
 
 
 def test_a_hidden_rate_constant_is_not_lost_on_a_plateau():

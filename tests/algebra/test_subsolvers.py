@@ -113,6 +113,15 @@ def test_one_crash_is_survived_and_told():
     assert "'flaky' crashed" in run.message and "licence server" in run.message
 
 
+def test_failures_on_the_model_alone_are_not_passed_off_as_infeasibility(without_pounce, tmp_path):
+    program(
+        tmp_path, f'[ $(wc -l < $1) -lt 30 ] && exec {POUNCE} "$@"\nexec {POUNCE} "$@" max_iter=0'
+    )
+    run = solve(implicit(), max_evals=3).run
+    assert not run.best.feasible and "'ipopt' failed in" in run.message
+    assert "Maximum" in run.message
+
+
 def test_a_fault_of_scip_is_reported_with_its_log(monkeypatch):
     monkeypatch.setitem(scip._PARAMETERS, "no/such/parameter", 1)
     with pytest.raises(SurrogateError, match=r"(?s)'SCIP' does not work.*parameter"):

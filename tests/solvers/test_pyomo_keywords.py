@@ -77,6 +77,12 @@ def test_a_dual_that_no_simulation_could_show_is_called_a_guess():
         solve(m, max_evals=10)
 
 
+def test_one_simulation_gives_no_duals():
+    with pytest.warns(SurrogateWarning, match="'dual' suffix stays empty"):
+        solve(m := limited(), max_evals=1)
+    assert not m.dual
+
+
 def test_the_log_holds_what_tee_prints(tmp_path, capsys):
     (log := tmp_path / "run.log").write_text("an earlier run")
     solve(box_model(), max_evals=3, tee=True, logfile=log, solnfile=None)

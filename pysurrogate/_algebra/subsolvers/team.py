@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,13 @@ from typing import Any
 import pyomo.environ as pyo
 
 from pysurrogate._algebra.subsolvers.choice import default_solver, has_scip
-from pysurrogate._algebra.subsolvers.outcome import Outcome, Subsolver, SubsolverFault, TimeUp
+from pysurrogate._algebra.subsolvers.outcome import (
+    Outcome,
+    Status,
+    Subsolver,
+    SubsolverFault,
+    TimeUp,
+)
 from pysurrogate._algebra.subsolvers.scip import Scip
 
 _SCIP_SHARE = 0.2  # of the time left; the rest is for simulations
@@ -19,6 +26,7 @@ _AS_LOCAL_SOLVER = {
     "numerics/feastol": 1e-9,
     "limits/stallnodes": 20,
 }  # the penalty magnifies errors
+_FREQUENT = 0.2  # of its solves; a solver that fails less often delays a run, but does not spoil it
 _CRASHES = 5  # in a row, after which the run is not worth more simulations
 
 
@@ -29,8 +37,7 @@ class Team:
         self._chosen = chosen
         self.scip = chosen if isinstance(chosen, Scip) else Scip()
         self.deadline = math.inf  # on the monotonic clock
-        self._crashes: dict[str, int] = {}  # in a row, for each solver that is known to work
-        self._trouble: dict[str, str] = {}  # the last crash and the last failure, in words
+        self._histories: dict[str, _History] = defaultdict(_History)
 
     @cached_property
     def continuous(self) -> Subsolver:
@@ -54,28 +61,54 @@ class Team:
         return self._noted(self.scip, self.scip.solve(model, seconds, parameters))
 
     def remark(self, feasible: bool) -> str:
-        """Return what the run's message must say: any crash, and any failure if it has no answer."""
-        return self._trouble.get("crashed") or ("" if feasible else self._trouble.get("failed", ""))
+        """Return what the run's message must say of the solves that went wrong, if anything."""
+        return "".join(history.remark(name, feasible) for name, history in self._histories.items())
 
     def close(self) -> None:
         self.scip.close()
 
     def _noted(self, solver: Subsolver, outcome: Outcome) -> Outcome:
         """Return the outcome, unless the solver keeps crashing or fails even on a trivial problem."""
-        is_proven = outcome.found or (solver.name in self._crashes and outcome.status != "crashed")
-        crashes = self._crashes.get(solver.name, 0) + 1 if outcome.status == "crashed" else 0
-        if crashes >= _CRASHES or not (is_proven or solver.solve(_trivial(), _GRACE).found):
+        history = self._histories[solver.name]
+        is_suspect = outcome.status == "crashed" or not (outcome.found or history.statuses)
+        history.add(outcome)
+        keeps_crashing = history.statuses[-_CRASHES:] == ["crashed"] * _CRASHES
+        if keeps_crashing or (is_suspect and not solver.solve(_trivial(), _GRACE).found):
             raise SubsolverFault(
                 f"The subsolver '{solver.name}' does not work, which is no fault of the model."
                 f" Its log ends:\n{outcome.ending}"
             )
-        self._crashes[solver.name] = crashes
-        if outcome.status in ("crashed", "failed"):
-            self._trouble[outcome.status] = (
-                f" The subsolver '{solver.name}' {outcome.status} on some of its problems, so the"
-                f" run may have missed better points. Its log ends:\n{outcome.ending}"
-            )
         return outcome
+
+
+class _History:
+    """How one solver's solves have ended."""
+
+    def __init__(self) -> None:
+        self.statuses: list[Status] = []
+        self._endings: dict[Status, str] = {}  # of the last log of each status
+
+    def add(self, outcome: Outcome) -> None:
+        self.statuses.append(outcome.status)
+        if not outcome.found:
+            self._endings[outcome.status] = outcome.ending
+
+    def remark(self, name: str, feasible: bool) -> str:
+        """Tell of any crash, and of failures that may have decided how the run ended."""
+        counts, total = Counter(self.statuses), len(self.statuses)
+        status: Status
+        if counts["crashed"]:
+            status, verb = "crashed", "crashed"
+        elif counts["failed"] > _FREQUENT * total * feasible or self.statuses[-1] == "failed":
+            status, verb = "failed", "failed"
+        elif not feasible and counts["infeasible"] == total:
+            status, verb = "infeasible", "found no solution"
+        else:
+            return ""
+        return (
+            f" The subsolver '{name}' {verb} in {counts[status]} of its {total} solves, so the run"
+            f" may have missed better points. Its log ends:\n{self._endings[status]}"
+        )
 
 
 def _trivial() -> Any:
