@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - flowsheets.md
+  - subsolvers.md
   - scaling.md
   - fitting.md
   - long-runs.md

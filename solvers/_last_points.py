@@ -10,6 +10,8 @@ def with_best_choices(search: Search) -> Iterator[Point]:
     algebra, best = search.algebra, search.best
     if not algebra.wants_thorough_search or best is None or best.assessment is None:
         return
+    if search.problem.noisy:  # the same draw would count twice
+        return
     outputs = [n for u in search.problem.units if u.name in best.simulations for n in u.outputs]
     assessment = algebra.improved(best.assessment.values, outputs)
     if assessment.objective < best.objective or not best.feasible:

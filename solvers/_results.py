@@ -27,7 +27,6 @@ _ENDINGS = {
     "failures": (Ending.error, SolverStatus.warning),
     "error": (Ending.error, SolverStatus.warning),
 }
-_EMPTY_ENDINGS = {"infeasible": Ending.infeasible, "error": Ending.error}  # without an answer
 
 
 def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) -> Any:
@@ -43,7 +42,8 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
         source is not None for source in problem.working.sources
     )
     if answer is None or run.best is None:
-        ending = _EMPTY_ENDINGS.get(run.stop_reason, Ending.noSolution)
+        ending = Ending.infeasible if run.stop_reason == "infeasible" else Ending.noSolution
+        ending = Ending.error if search.algebra.subsolvers.is_broken else ending
         results.solver.termination_condition, results.solver.status = ending, SolverStatus.warning
         return results
     results.solver.termination_condition, results.solver.status = _ENDINGS[run.stop_reason]

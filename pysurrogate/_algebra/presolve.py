@@ -69,8 +69,8 @@ class Presolver:
         least, most = (level + sum(slopes[n] * at[n] for n in slopes) for at in (lowest, highest))
         if not (least <= rule.upper + margin and most >= rule.lower - margin):
             raise _Contradiction
-        if least >= rule.upper - margin or most <= rule.lower + margin:
-            forced = lowest if least >= rule.upper - margin else highest
+        if least >= rule.upper or most <= rule.lower:
+            forced = lowest if least >= rule.upper else highest
             return {number: (value, value) for number, value in forced.items()}
         if len(slopes) == 1:
             ((number, slope),) = slopes.items()

@@ -255,3 +255,30 @@ def test_the_best_set_of_optional_units_is_found_and_only_chosen_ones_run():
     reaches(m, sum(min(cost, 0) for cost in best), max_evals=25)
     assert [m.on[i].indicator_var.value for i in kinds] == [cost < 0 for cost in best]
     assert min(call[0] for unit in units for call in unit.calls) >= 0.1 - 1e-12
+
+
+@pytest.mark.parametrize("big", [1e2, 1e6, 1e10])
+def test_a_users_big_m_does_not_leak(big):
+    """Two plants, each with a fixed charge. The cheap one is capped at 1.5 while the other is shut."""
+    m = pyo.ConcreteModel()
+    loss, m.made = with_unit(m), pyo.Var([0, 1], bounds=(0, None))
+    m.open = pyo.Var([0, 1], domain=pyo.Binary)
+    m.off = pyo.Constraint([0, 1], rule=lambda m, k: m.made[k] <= big * m.open[k])
+    m.cap = pyo.Constraint(expr=m.made[0] <= 1.5 + big * m.open[1])
+    m.supply = pyo.Constraint(expr=m.made[0] + m.made[1] >= m.flow)
+    m.cost = pyo.Objective(expr=loss + 0.3 * m.open[0] + 2 * m.open[1] + 0.2 * sum(m.made.values()))
+    reaches(m, 1.125 + 0.3 + 0.3)
+
+
+def test_a_fixed_member_of_a_special_ordered_set_holds_the_others_at_zero():
+    m = pyo.ConcreteModel()
+    m.share = pyo.Var(range(4), bounds=(0, 1))
+    m.share[0].fix(0.5)
+    m.special = pyo.SOSConstraint(var=m.share, sos=2)
+    m.cost = pyo.Objective(expr=with_unit(m) - sum(k * m.share[k] for k in m.share))
+    reaches(m, -1)
+
+
+def test_the_options_of_a_scip_object_are_used():
+    impatient = pyo.SolverFactory("scip_direct", options={"limits/stallnodes": 1})
+    assert "SCIP stopped" in solve(schedule(6)[0], max_evals=1, subsolver=impatient).run.message

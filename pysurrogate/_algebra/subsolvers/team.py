@@ -37,6 +37,7 @@ class Team:
         self._chosen = chosen
         self.scip = chosen if isinstance(chosen, Scip) else Scip()
         self.deadline = math.inf  # on the monotonic clock
+        self.is_broken = False
         self._histories: dict[str, _History] = defaultdict(_History)
 
     @cached_property
@@ -74,6 +75,7 @@ class Team:
         history.add(outcome)
         keeps_crashing = history.statuses[-_CRASHES:] == ["crashed"] * _CRASHES
         if keeps_crashing or (is_suspect and not solver.solve(_trivial(), _GRACE).found):
+            self.is_broken = True
             raise SubsolverFault(
                 f"The subsolver '{solver.name}' does not work, which is no fault of the model."
                 f" Its log ends:\n{outcome.ending}"
