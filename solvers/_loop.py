@@ -150,6 +150,8 @@ class Loop:
         if reason := self.algebra.proven_infeasible():
             self.stop = "infeasible", f"The algebra alone is infeasible: {reason}."
             return
+        if not self.problem.explicit:
+            self.algebra.penalty.check_bounded()
         if starts := self.algebra.starts():
             self.search.resize(starts)
         self.warn_of_tolerance()

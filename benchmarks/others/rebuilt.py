@@ -1,4 +1,4 @@
-"""Published models, rebuilt from their statements. docs/measurements.md names the sources."""
+"""Published models, rebuilt from their statements."""
 
 import itertools
 from functools import partial

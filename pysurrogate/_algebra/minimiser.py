@@ -56,7 +56,7 @@ class Minimiser:
         if rival and (kept is None or rival.cost < kept.cost - _GAIN):
             polished = self._polished(task, rival.values)
             if polished is None:
-                self._check_bounded(task, rival.values)
+                self._check_bounded(task, rival)
                 return (kept if kept and kept.is_closed else rival).values
             kept = polished if kept is None or polished.cost < kept.cost - _GAIN else kept
         return None if kept is None else kept.values
@@ -120,9 +120,9 @@ class Minimiser:
             box[number] = tuple(np.clip(ends, *self._range(number, {})).tolist())
         return box
 
-    def _check_bounded(self, task: Task, values: Array) -> None:
-        model = self._model(DiscreteModel)
-        for number in sorted(model.loose):
+    def _check_bounded(self, task: Task, solution: _Solution) -> None:
+        model, values = self._model(DiscreteModel), solution.values
+        for number in sorted(model.loose) if solution.is_closed else ():
             is_far = abs(values[number] - task.start[number]) > _FAR / 2 * model.sizes[number]
             if is_far and self.working.sources[number] is not None:
                 raise ModelError(

@@ -154,6 +154,17 @@ class PenaltyProblem:
                 return False
         return self.minimiser.proves_infeasible(self.start)
 
+    def check_bounded(self) -> None:
+        """Raise if the objective can run away under some choice of disjuncts, at guessed outputs."""
+        working = self.working
+        given = {
+            *self.searched,
+            *(n for unit in working.units for n in unit.outputs + unit.targets),
+        }
+        guarded = {n for rule in working.rules if rule.guard is not None for n in rule.variables}
+        if not all(working.variables[number].bounded for number in guarded - given):
+            self.solve(self.start, {n: self.start[n].item() for n in self.sizes.outputs}, {})
+
     def _input_links(self, values: Array) -> dict[int, float]:
         return dict(zip(self.searched, values.tolist()))
 

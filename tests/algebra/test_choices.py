@@ -174,6 +174,7 @@ def test_a_disjunction_that_lets_the_objective_run_away_names_the_variable():
     m.cost = pyo.Objective(expr=loss + m.bill)
     with pytest.raises(ModelError, match="'bill' needs a bound"):
         solve(m)
+    assert not m.unit._simulator.function.calls
 
 
 @pytest.mark.parametrize(

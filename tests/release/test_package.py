@@ -4,9 +4,11 @@ import ast
 import graphlib
 import os
 import shutil
+import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 
 from tests.helpers import ROOT, python
 
@@ -96,3 +98,20 @@ def test_the_wheel_of_such_a_clone_holds_every_source_file_and_runs(clone, tmp_p
     assert python("-c", code, cwd=tmp_path / "site").stdout.endswith(
         "site/pysurrogate/_cli.py [0, 0]\n"
     )
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "left_out"),
+    [
+        ("linux", "x86_64", set()),
+        ("darwin", "arm64", set()),
+        ("win32", "AMD64", set()),
+        ("linux", "aarch64", {"pyomo-pounce"}),
+        ("win32", "ARM64", {"pyomo-pounce", "pyscipopt"}),
+    ],
+)
+def test_no_solver_is_required_where_it_has_no_wheel(system, machine, left_out):
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    place = {"sys_platform": system, "platform_machine": machine}
+    marked = [need for need in map(Requirement, needs) if need.marker]
+    assert {need.name for need in marked if not need.marker.evaluate(place)} == left_out
