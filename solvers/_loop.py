@@ -67,7 +67,7 @@ class Loop:
 
     def open(self) -> None:
         """Record the start of the run, and take in what is already known."""
-        with self._computing():
+        with _one_thread():
             self._open()
 
     def ask(self) -> Request | None:

@@ -89,9 +89,10 @@ class Algebra:
 
     def remark(self, feasible: bool) -> str:
         """Return what a run's message must say of its subsolvers, if anything."""
-        is_unproven = not self.problem.explicit and self.penalty.minimiser.is_unproven
+        if self.problem.explicit:  # they had no part in the search
+            return ""
         limit = " SCIP stopped on a limit, so the discrete choices are only the best that it found."
-        return limit * is_unproven + self.subsolvers.remark(feasible)
+        return limit * self.penalty.minimiser.is_unproven + self.subsolvers.remark(feasible)
 
     def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""

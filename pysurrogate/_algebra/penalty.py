@@ -40,6 +40,7 @@ class PenaltyProblem:
 
     def project(self, values: Array, held: Ranges) -> Array | None:
         """Return the searched values nearest to `values` that some outputs would make feasible."""
+        self._team.check_time()
         found = self.solve(self._holding(values), self._input_links(values), held, objective=0.0)
         return None if found is None else found[self.searched]
 
@@ -83,7 +84,6 @@ class PenaltyProblem:
 
         `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
         """
-        self._team.check_time()
         return self._refined(partial(self._task, links, ranges, objective, limits), start)
 
     def _settling(self, start: Array, outputs: list[int], held: Ranges) -> Callable[[Array], Task]:

@@ -135,6 +135,13 @@ def test_a_program_that_hangs_ends_with_the_time_limit(without_pounce, tmp_path)
     assert run.stop_reason == "time" and "'ipopt' failed" in run.message
 
 
+def test_a_resumed_run_with_no_time_left_still_loads_its_best_point(tmp_path):
+    first = solve(implicit(), max_evals=8, journal=tmp_path / "run.jsonl").run
+    again = solve(m := implicit(), journal=tmp_path / "run.jsonl", timelimit=1e-6).run
+    assert again.stop_reason == "time" and again.evaluations == {"unit": 8}
+    assert pyo.value(m.cost) == pytest.approx(first.best.objective)
+
+
 @pytest.mark.parametrize("subsolver", [None, "scip_direct"])
 def test_a_long_log_does_not_block_scip(subsolver, monkeypatch):
     monkeypatch.setitem(scip._PARAMETERS, "display/freq", 1)

@@ -43,6 +43,7 @@ class InPyomo:
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
         """Solve over expansions about the given values of the working variables."""
+        self.algebra.subsolvers.check_time()
         problem, space, centre = self.problem, self.search.space, limits.centre
         searched, penalty = problem.plan.searched, self.algebra.penalty
         radius = float(np.max(limits.high - limits.low, where=~space.discrete, initial=0)) / 2
