@@ -44,6 +44,11 @@ class DiscreteModel(ScaledModel):
 
     def pose(self, task: Task, elastic: bool = True) -> None:
         super().pose(task, elastic)
+        # SCIP's reader makes a variable of an objective's constant, and then rejects every start.
+        block, self._cost = self.model.task, self.model.goal.expr
+        block.cost = pyo.Var()
+        block.rules.add(block.cost >= self._cost)
+        self.model.goal.set_value(block.cost)
         for lower, body, upper in self._forms.rows:
             self.model.rules.add((finite(lower), body, finite(upper)))
         self._forms.rows.clear()
@@ -55,6 +60,7 @@ class DiscreteModel(ScaledModel):
             helper.set_value(float(np.nan_to_num(evaluated(start))), skip_validation=True)
         for (row, side), slack in self.model.task.slack.items():
             slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
+        self.model.task.cost.value = float(np.nan_to_num(evaluated(self._cost)))
 
     def _translator(self) -> Walk:
         self.model.helpers, self.model.starts = pyo.VarList(), []

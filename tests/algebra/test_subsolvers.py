@@ -135,6 +135,13 @@ def test_a_program_that_hangs_ends_with_the_time_limit(without_pounce, tmp_path)
     assert run.stop_reason == "time" and "'ipopt' failed" in run.message
 
 
+def test_scip_takes_the_current_choices_as_its_start(monkeypatch):
+    logs, real = [], scip.through_file
+    monkeypatch.setattr(scip, "through_file", lambda *a: logs.append(real(*a)) or logs[-1])
+    solve(schedule(4)[0], max_evals=4)
+    assert "1/1 feasible solution given" in logs[-1].log
+
+
 def test_a_resumed_run_with_no_time_left_still_loads_its_best_point(tmp_path):
     first = solve(implicit(), max_evals=8, journal=tmp_path / "run.jsonl").run
     again = solve(m := implicit(), journal=tmp_path / "run.jsonl", timelimit=1e-6).run

@@ -20,6 +20,7 @@ _SECONDS = 10  # of a solve, unless its parameters say otherwise
 _PARAMETERS = {
     "limits/stallnodes": 500,  # without a better solution; unlike time, this limit is repeatable
     "limits/absgap": 1e-7,  # of the objective's size
+    "nlhdlr/concave/enabled": False,  # on a surrogate of four inputs, its cuts take 99% of the time
     "misc/catchctrlc": False,
 }
 
