@@ -83,9 +83,7 @@ class Problem:
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Lay out the space again, with other starts or sizes for the variables of some columns."""
-        for column, variable in changed.items():
-            if variable.size:
-                self.sizes.resize(self.plan.searched[column], variable.size)
+        self.sizes.resize({self.plan.searched[j]: variable.size for j, variable in changed.items()})
         self.space = Space([changed.get(j, v) for j, v in enumerate(self.space.variables)])
 
     def inflow(self, number: int, values: Array) -> float | None:

@@ -115,10 +115,13 @@ class Sizes:
             self._narrowing = Narrowing(self.latest)
             self._estimate()
 
-    def resize(self, number: int, size: float) -> None:
-        """Set the size of a searched variable that has no bounds to give it one."""
-        self._described[number] = replace(self._described[number], size=size)
-        self._estimate()
+    def resize(self, sizes: Mapping[int, float | None]) -> None:
+        """Set the sizes of searched variables that have no bounds. `None` leaves one to the rules."""
+        changed = {n: size for n, size in sizes.items() if size != self._described[n].size}
+        for number, size in changed.items():
+            self._described[number] = replace(self._described[number], size=size)
+        if changed:
+            self._estimate()
 
     @property
     def provisional(self) -> bool:

@@ -7,7 +7,7 @@ import warnings
 import pyomo.environ as pyo
 import pytest
 
-from benchmarks import pairs
+from benchmarks import pairs, scaling
 from pysurrogate import BlackBox, Run, Study
 from pysurrogate.errors import SurrogateWarning
 from tests.helpers import ROOT, Counted, Ending, bowl, box_model, solve
@@ -249,3 +249,7 @@ def test_a_few_wild_values_do_not_loosen_an_inequality():
         for y in (3.1234567e-3, 2.1e-12, -1.3e-12, 4.7e-12, -3.9e-12, 1e-15):
             study.tell(study.ask()[0], y)
         assert list(study.run.history["feasible"]) == [False, False, True, False, True, False]
+
+
+def test_the_offset_of_a_torn_stream_without_a_start_does_not_loosen_its_equation():
+    assert scaling.run_subject("loop_of_two", "shifted", 7)["violation"] < 1e-6
