@@ -10,7 +10,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 from pysurrogate import BlackBox
+from pysurrogate._algebra.presolve import Presolver
 from pysurrogate._algebra.subsolvers import scip, team
+from pysurrogate._problem.reader import read_model
 from pysurrogate.errors import ModelError
 from tests.helpers import Counted, Ending, box_model, solve
 
@@ -269,6 +271,16 @@ def test_a_users_big_m_does_not_leak(big):
     m.supply = pyo.Constraint(expr=m.made[0] + m.made[1] >= m.flow)
     m.cost = pyo.Objective(expr=loss + 0.3 * m.open[0] + 2 * m.open[1] + 0.2 * sum(m.made.values()))
     reaches(m, 1.125 + 0.3 + 0.3)
+
+
+def test_a_big_m_that_is_switched_off_bounds_its_variable_and_does_not_fix_it():
+    m = box_model()
+    m.made, m.open = pyo.Var(bounds=(0, None)), pyo.Var(domain=pyo.Binary)
+    m.cap = pyo.Constraint(expr=m.made <= 1.5 + 1e10 * m.open)
+    working = read_model(m)
+    made, switch = map([variable.name for variable in working.variables].index, ("made", "open"))
+    ranges, _ = Presolver(working).reduce({switch: (0, 0)}, [1e10] * len(working.rules))
+    assert ranges[made] == (0, 1.5)
 
 
 def test_a_fixed_member_of_a_special_ordered_set_holds_the_others_at_zero():
