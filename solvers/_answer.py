@@ -69,10 +69,9 @@ def active(search: Search, point: Point) -> list[str]:
     problem, values = search.problem, point.assessment.values
     names, gauge = [], problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules[0], point.assessment.inequalities):
-        is_logic = rule.name.startswith(
-            "logic_to_linear."
-        )  # whose name would tell the user nothing
-        if rule.variables and not is_logic and (rule.guard is None or values[rule.guard] > 0.5):
+        # The constraints that stand for logic have names which would tell the user nothing.
+        is_logic = rule.name.startswith("logic_to_linear.")
+        if rule.variables and not is_logic and rule.is_in_force(values):
             slack = _ACTIVE * gauge.size(rule)
             names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))

@@ -132,9 +132,8 @@ class Loop:
                 yield
         except TimeUp:
             self.stop = self.stop or self._stopping.out_of_time()
-        except (
-            SubsolverFault
-        ) as fault:  # it has ended the method too, which must not seem converged
+        except SubsolverFault as fault:
+            # It has ended the method too, which must not seem converged.
             self.stop = "error", str(fault)
             raise
 

@@ -32,8 +32,7 @@ class Linearised:
         limits = np.array([(variable.lower, variable.upper) for variable in working.variables])
         room = (limits - values[:, None]) / self._sizes[:, None]
         self._bounds = np.column_stack([room[:, 0].clip(-reach, 0), room[:, 1].clip(0, reach)])
-        in_force = [rule.guard is None or values[rule.guard] > 0.5 for rule in working.rules]
-        bodies = [rule.body if holds else 0.0 for rule, holds in zip(working.rules, in_force)]
+        bodies = [rule.body if rule.is_in_force(values) else 0.0 for rule in working.rules]
         self._rules, self._norms = self._rows(bodies)
         self._objective, (self._steepest,) = self._rows([working.objective])
         self.faint = _FAINT * self._steepest / self._norms

@@ -69,10 +69,10 @@ class Plan:
         """Return whether these variables follow from the searched ones alone."""
         return not self._sources(numbers) & self._unknown
 
-    def is_tied(self, column: int) -> bool:
-        """Return whether a searched variable is in an equality that defines nothing."""
-        tied = (n for rule in self.rules if rule.equality for n in rule.variables)
-        return bool(self._sources(list(tied)) >> self.searched[column] & 1)
+    def tied_columns(self) -> set[int]:
+        """Return the places of the searched variables in equalities that define nothing."""
+        tied = self._sources([n for rule in self.rules if rule.equality for n in rule.variables])
+        return {column for column, number in enumerate(self.searched) if tied >> number & 1}
 
     def torn_definition(self, number: int) -> Definition | None:
         """Return the equality that would give a torn variable, for a first guess at it."""

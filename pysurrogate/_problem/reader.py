@@ -13,13 +13,13 @@ from pyomo.gdp import Disjunct, Disjunction
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.guard import Guard
 from pysurrogate._declaration.simulator import Simulator
-from pysurrogate._declaration.variable import Variable
+from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._problem.components import NESTED, described, prepared, units_of
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.scaling import GivenSizes, check_unscaled
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.special_sets import add_special_set
-from pysurrogate._problem.walks import terms
+from pysurrogate._problem.walks import evaluated, terms
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
 
@@ -179,7 +179,9 @@ class _Reader(StreamBasedExpressionVisitor):
                 unit.constants[position] = value
                 continue
             if (number := self.working.number(value)) is None:
-                number = self.working.add_variable(Variable(f"{name}.{label}", start=_start(value)))
+                number = self.working.add_variable(
+                    Variable(f"{name}.{label}", start=finite(evaluated(value)))
+                )
                 self.working.add_rule(f"{name}.{label}", self.working.handles[number] - value, 0, 0)
             if label in simulator.log_scale:
                 self.working.variables[number] = replace(self.working.variables[number], log=True)
@@ -303,11 +305,3 @@ class _Value:
 
     def __call__(self, *arguments: Any) -> Any:
         return self.callback(list(arguments), 0, None)[0]
-
-
-def _start(expression: Any) -> float | None:
-    try:
-        value = expression(exception=False)
-    except (ArithmeticError, ValueError):
-        return None
-    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

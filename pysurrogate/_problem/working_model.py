@@ -28,6 +28,9 @@ class Rule:
     def equality(self) -> bool:
         return self.lower == self.upper
 
+    def is_in_force(self, values: Array) -> bool:
+        return self.guard is None or bool(values[self.guard] > 0.5)
+
 
 @dataclass(kw_only=True)
 class PlacedUnit(Unit):

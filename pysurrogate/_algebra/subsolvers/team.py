@@ -22,10 +22,8 @@ from pysurrogate._algebra.subsolvers.scip import Scip
 _SCIP_SHARE = 0.2  # of the time left; the rest is for simulations
 _LEAST_SCIP_SECONDS = 1
 _GRACE = 5  # seconds for a solve that assesses a finished simulation after the time limit
-_AS_LOCAL_SOLVER = {
-    "numerics/feastol": 1e-9,
-    "limits/stallnodes": 20,
-}  # the penalty magnifies errors
+# In place of a local solver, SCIP must be more exact, as the penalty magnifies its errors.
+_AS_LOCAL_SOLVER = {"numerics/feastol": 1e-9, "limits/stallnodes": 20}
 _FREQUENT = 0.2  # of its solves; a solver that fails less often delays a run, but does not spoil it
 _CRASHES = 5  # in a row, after which the run is not worth more simulations
 

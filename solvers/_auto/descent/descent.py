@@ -74,12 +74,10 @@ class Descent:
             region.misses = 0
             return step, True
         usual = min(region.misses, 1)  # the mean or, after a miss, a posterior sample
-        for turn, spread in enumerate((usual, *constants.SAMPLE_SPREADS)):
+        spreads = (usual, *constants.SAMPLE_SPREADS)
+        for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
-            is_jumps_turn = self.search.problem.explicit or turn in (
-                0,
-                len(constants.SAMPLE_SPREADS),
-            )
+            is_jumps_turn = self.search.problem.explicit or turn in (0, len(spreads) - 1)
             with self.surrogate.sampled_gradients(spread):
                 step = self._step_or_jump(is_jumps_turn and region.may_jump)
             if step:

@@ -21,7 +21,8 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
     own = [problem.working.variables[number] for number in problem.plan.searched]
     free = np.flatnonzero(space.local & ~space.log & ~space.integer).tolist()
     columns = [j for j in free if not own[j].size]
-    torn = [j for j in columns if own[j].start is None and problem.plan.is_tied(j)]
+    tied = problem.plan.tied_columns()
+    torn = [j for j in columns if own[j].start is None and j in tied]
     if not all(space.variables[j].start for j in torn):  # nothing else would give them a size
         yield from search.finish()
     if torn and search.usable:
