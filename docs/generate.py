@@ -48,7 +48,7 @@ def options_page() -> str:
 
 def public_objects(module: str) -> Iterator[tuple[str, Any]]:
     """Yield the module's public names with their objects, and the members of its classes."""
-    from pysurrogate._block import BlackBoxData
+    from pysurrogate._block import _Fittable
 
     objects = {
         name: getattr(importlib.import_module(module), name)
@@ -58,7 +58,7 @@ def public_objects(module: str) -> Iterator[tuple[str, Any]]:
         if not inspect.ismodule(value):
             yield name, value
         for member, inner in (
-            vars(BlackBoxData if name == "BlackBox" else value).items()
+            vars(_Fittable if name == "BlackBox" else value).items()
             if inspect.isclass(value)
             else ()
         ):

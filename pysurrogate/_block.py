@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from pysurrogate._fits.fit import Fit
 
 
-class BlackBoxData(UnitBlock):
-    """One unit. `inputs` maps names to what was declared, and `outputs` names to variables."""
+class _Fittable:
+    """What can be done with one unit, and with all members of an indexed one at once."""
+
+    _members: Callable[[], list[Any]]
 
     def fit(
         self,
@@ -43,12 +45,23 @@ class BlackBoxData(UnitBlock):
         of simulations to hold, those of earlier fits included: by default ten for each input, or
         no new ones if there are data. `sampling` names a design of `pysurrogate.sampling`.
         `journal`, `workers` and `executor` are as for the solver.
+
+        An indexed unit is fitted once, over its inputs and the constants that differ between its
+        members, and each member gets that fit.
         """
-        from pysurrogate._fits.unit import fit_unit  # noqa: PLC0415 - defers scikit-learn
+        from pysurrogate._fits.unit import fit_units  # noqa: PLC0415 - defers scikit-learn
 
         running = {"journal": journal, "workers": workers, "executor": executor}
-        fit = fit_unit(
-            self, model, transform, samples, sampling, data, seed, linear=mixed_integer, **running
+        fit = fit_units(
+            self._members(),
+            model,
+            transform,
+            samples,
+            sampling,
+            data,
+            seed,
+            linear=mixed_integer,
+            **running,
         )
         self.insert(fit, mixed_integer=mixed_integer)
         return fit
@@ -60,16 +73,26 @@ class BlackBoxData(UnitBlock):
         """
         from pysurrogate._fits.embedding import embed  # noqa: PLC0415 - defers scikit-learn
 
-        embed(self, fit, mixed_integer)
+        embed(self._members(), fit, mixed_integer)
 
     def verify(self, *, journal: Any = None) -> "pd.DataFrame":
         """Simulate at the variables' values and return each output's gap to the model's value.
 
-        The simulation is kept for the next `fit`.
+        The simulation is kept for the next `fit`. An indexed unit has rows by member and output.
         """
-        from pysurrogate._fits.unit import verify_unit  # noqa: PLC0415 - defers scikit-learn
+        import pandas as pd  # noqa: PLC0415 - slow to import
 
-        return verify_unit(self, journal)
+        from pysurrogate._fits.unit import verify_units  # noqa: PLC0415 - defers scikit-learn
+
+        tables = verify_units(self._members(), journal)
+        return tables[self.name] if isinstance(self, UnitBlock) else pd.concat(tables)
+
+
+class BlackBoxData(UnitBlock, _Fittable):
+    """One unit. `inputs` maps names to what was declared, and `outputs` names to variables."""
+
+    def _members(self) -> list[Any]:
+        return [self]
 
 
 class BlackBox(pyo.Block):
@@ -81,7 +104,8 @@ class BlackBox(pyo.Block):
 
     `log_scale` names the inputs to search by their logarithm. `noisy` says that repeats differ.
     `data` holds earlier results, as a DataFrame or a file. `timeout` ends a simulation after so
-    many seconds.
+    many seconds. Units with the same function share its results and surrogates, unless `share` is
+    `False`.
 
     Index sets may come first, as for any Pyomo component. `inputs` and `outputs` may be rules,
     called with the parent block and the index, and `function` and `data` dicts by index.
@@ -102,16 +126,18 @@ class BlackBox(pyo.Block):
         noisy: bool = False,
         data: Any = None,
         timeout: float | None = None,
+        share: bool = True,
         doc: str | None = None,
         **declared: Any,
     ) -> None:
         sets, declared = _split(arguments, declared)
-        known = ("function", "inputs", "outputs", "log_scale", "noisy", "data", "timeout", "doc")
+        options = {"log_scale": log_scale, "noisy": noisy, "data": data}
+        options |= {"timeout": timeout, "share": share}
+        known = ("function", "inputs", "outputs", *options, "doc")
         for name in declared.keys() - set(known):
             raise ModelError(_unknown("BlackBox argument", name, known))
         if "inputs" not in declared or "outputs" not in declared:
             raise ModelError("A unit is declared as BlackBox(function, inputs, outputs).")
-        options = {"log_scale": log_scale, "noisy": noisy, "data": data, "timeout": timeout}
         self._declared = {**declared, **options, "function": _Shared(declared.get("function"))}
         pyo.Block.__init__(self, *sets, rule=_build, doc=doc)
 
@@ -128,8 +154,13 @@ class ScalarBlackBox(BlackBoxData, BlackBox):
     display = ScalarBlock.display
 
 
-class IndexedBlackBox(BlackBox):
+class IndexedBlackBox(BlackBox, _Fittable):
     """A `BlackBox` with one unit for each index."""
+
+    def _members(self) -> list[Any]:
+        if not (members := [member for member in self.values() if member.active]):
+            raise ModelError(f"Unit '{self.name}' has no active member.")
+        return members
 
 
 class _Shared:

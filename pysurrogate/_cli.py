@@ -125,9 +125,8 @@ def _run(options: argparse.Namespace) -> int:
         for name in ("max_evals", "method", "workers", "timelimit", "journal")
     }
     page = None if options.report is None else _page(options.report, options.journal)
-    with _progress() as show:
-        run = solver.solve(model, callback=show, **given).run
-    print(run.summary())
+    with _bar() as advance:
+        run = solver.solve(model, tee=True, callback=advance, **given).run
     if case:
         print(f"Reference: {case.reference}")
     if page:
@@ -209,18 +208,13 @@ def _load_model(path: Path) -> Any:
 
 
 @contextlib.contextmanager
-def _progress() -> Iterator[Callable[[Any], None]]:
-    """Yield a callback that prints each point, above a live bar if this is a terminal."""
+def _bar() -> Iterator[Callable[[Any], None] | None]:
+    """Yield a callback that moves a live bar below what is printed, if this is a terminal."""
     if not sys.stdout.isatty():
-        yield lambda progress: print(progress, flush=True)
+        yield None
         return
     from rich.progress import Progress  # noqa: PLC0415 - only a terminal needs it
 
     with Progress(transient=True) as bar:
         task = bar.add_task("Simulating", total=None)
-
-        def show(progress: Any) -> None:
-            bar.console.print(str(progress), markup=False, highlight=False)
-            bar.update(task, completed=progress.evaluations, total=progress.max_evals)
-
-        yield show
+        yield lambda at: bar.update(task, completed=at.evaluations, total=at.max_evals)

@@ -1,7 +1,10 @@
 """The points that the end of a run can add without a simulation."""
 
 from collections.abc import Iterator
+from functools import partial
 
+from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._declaration.unit import Unit
 from pysurrogate.solvers._search import Point, Search
 
 
@@ -25,8 +28,11 @@ def assessed(search: Search) -> Iterator[Point]:
     """Yield the pending points that an interrupt has left with all their simulations made."""
     for point in list(search.pending):
         evaluation = search.algebra.evaluate(point.values)
-        while evaluation.needed and (made := point.simulations.get(evaluation.needed[0].name)):
-            evaluation.supply(made)
+        evaluation.advance(partial(_made, point))
         if evaluation.simulations and not evaluation.needed:
             search.complete(point, evaluation.assessment)
             yield point
+
+
+def _made(point: Point, unit: Unit, _: Inputs) -> Simulation | None:
+    return point.simulations.get(unit.name)

@@ -4,16 +4,11 @@ import contextlib
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
-from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from pysurrogate._algebra.algebra import Algebra
-from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault, TimeUp
-from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
@@ -22,11 +17,13 @@ from pysurrogate._simulation.runners import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import SurrogateWarning
 from pysurrogate.solvers import _answer, _last_points, _noise, _resume
-from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._carrier import Carrier
+from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._records import Reports, end_record, opening_record
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._stopping import Stop, Stopping
+from pysurrogate.solvers._threads import one_thread
 from pysurrogate.solvers._transcript import Transcript
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
@@ -53,12 +50,18 @@ class Loop:
         search.least_design = (
             min(10 * largest, search.budget // 2) if settings.target == "estimate" else 0
         )
+        # A target says that better is to be had, and a space within the budget can be exhausted.
+        has_aim = settings.target not in (None, "estimate") or problem.space.count <= search.budget
+        search.may_finish = settings.max_evals is None and not has_aim
         if problem.noisy or not settings.method.flowsheets:  # nothing would close an equality
             search.concede(1.0)
         self.stop: Stop | None = None
         self._warned: set[str] = set()
         self._stopping = Stopping(search, settings, self.transcript)
         algebra.subsolvers.deadline = self._stopping.deadline
+        self._carrier = Carrier(
+            search, self.dispatcher, self._after_point, self._stopping.after_single
+        )
         self._by_hand = isinstance(runner, ByHand)
         self._steps = self._proposals()
         self._reply: Point | None = None
@@ -67,7 +70,7 @@ class Loop:
 
     def open(self) -> None:
         """Record the start of the run, and take in what is already known."""
-        with _one_thread():
+        with one_thread():
             self._open()
 
     def ask(self) -> Request | None:
@@ -77,6 +80,7 @@ class Loop:
                 self._reports.revise()
                 self.stop = self.stop or self._stopping.before_proposing()
                 if not self.stop and self.dispatcher.unsent:
+                    self._free = 0
                     return self.dispatcher.unsent.popleft()
                 if self.stop or not self._propose():
                     break
@@ -93,7 +97,7 @@ class Loop:
 
     def conclusion(self) -> tuple[list[Record], Point | None]:
         """Return the records that end the run and, if it is feasible, its answer."""
-        with _one_thread():
+        with one_thread():
             self._reports.revise()
             point, feasible = _answer.final_point(self.search)
             end, answer = end_record(self.search, self.stop, point, feasible)
@@ -128,7 +132,7 @@ class Loop:
     @contextlib.contextmanager
     def _computing(self) -> Iterator[None]:
         try:
-            with _one_thread():
+            with one_thread():
                 yield
         except TimeUp:
             self.stop = self.stop or self._stopping.out_of_time()
@@ -146,6 +150,7 @@ class Loop:
         before, points, end = latest_run(self.ledger.records)
         self.ledger.log(opening := opening_record(self.search, self.settings))
         self._reports = Reports(self.search)
+        self.ledger.warn_of_contradictions()
         if reason := self.algebra.proven_infeasible():
             self.stop = "infeasible", f"The algebra alone is infeasible: {reason}."
             return
@@ -160,7 +165,7 @@ class Loop:
             if (evaluation := _resume.recall(self.search, values, row, self._by_hand)) is None:
                 continue
             if evaluation.needed:  # it was cut off midway, and is taken up again
-                self._advance(self.search.add(values, "search"), evaluation)
+                self._carrier.advance(self.search.add(values, "search"), evaluation)
                 continue
             key = tuple(s.id for s in evaluation.simulations.values() if s.id is not None)
             earlier = points[places[key]] if key in places else {}
@@ -172,14 +177,15 @@ class Loop:
             elif key:
                 self._reports.recall(point, places[key], earlier)
         if end.get("reason") in _FINAL and all(
-            before.get(key) == value for key, value in opening.items()
+            before.get(key, value) == value for key, value in opening.items()
         ):
             self.stop = end["reason"], "The journal's run had already ended for this reason."
 
     def _proposals(self) -> Steps:
         """The start values, then the method, then replicates if a unit is noisy."""
         search = self.search
-        if (values := _resume.start_values(search)) is not None:
+        wanted = self.settings.method.wants_start(search)
+        if wanted and (values := _resume.start_values(search)) is not None:
             z = search.locate(values)
             moved = search.attainable(z)
             yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
@@ -205,7 +211,7 @@ class Loop:
             )
         elif search.remaining + search.reserve <= 0:
             self._end(("budget", f"The budget of {search.budget} simulations is spent."))
-        elif self._free > (_GIVE_UP if search.points else 2):
+        elif self._free > (_GIVE_UP if search.points or search.singles else 2):
             self._end(("stall", "No new point was found that meets the constraints on the inputs."))
         elif (point := self._stopping.unconfirmed) is not None:
             self._stopping.unconfirmed = None
@@ -220,15 +226,19 @@ class Loop:
             except StopIteration as end:
                 self.stop = "converged", end.value or "The method has converged."
                 return False
-            self._reply = None if proposal is WAIT else self._admit(proposal)
-            if proposal is WAIT and search.pending:
+            self._reply = None
+            if isinstance(proposal, Single):
+                self._carrier.send(proposal)
+            elif proposal is not WAIT:
+                self._reply = self._admit(proposal)
+            elif search.is_busy:
                 self._free -= 1
                 return False
             return True
         return False
 
     def _end(self, stop: Stop) -> None:
-        if not self.search.pending:  # their later units must still be simulated
+        if not self.search.is_busy:  # their later units must still be simulated
             self.stop = stop
 
     def _admit(self, proposal: Array | Proposal) -> Point | None:
@@ -247,34 +257,10 @@ class Loop:
         if self._by_hand or not _resume.is_direct(self.problem):
             named = dict(zip(search.space.names, values.tolist()))
             self.ledger.log({"kind": "asked", "values": named})
-        self._advance(point, self.algebra.evaluate(values, proposal.hint))
+        self._carrier.advance(point, self.algebra.evaluate(values, proposal.hint))
         return point
 
-    def _advance(self, point: Point, evaluation: Evaluation) -> None:
-        """Carry a point on through the cache, until it ends or needs a new simulation."""
-        point.simulations = evaluation.simulations
-        evaluation.advance(lambda unit, inputs: self.ledger[unit].take(inputs))
-        if evaluation.needed:
-            receiver = partial(self._receive, point, evaluation)
-            if self.dispatcher.request(*evaluation.needed, receiver):
-                self._free = 0
-            return
-        self.search.complete(point, evaluation.assessment)
+    def _after_point(self, point: Point) -> None:
         self._log([point])
         stop = self._stopping.after(point)
         self.stop = self.stop or stop
-
-    def _receive(self, point: Point, evaluation: Evaluation, simulation: Simulation) -> None:
-        with _one_thread():
-            evaluation.supply(simulation)
-            self._advance(point, evaluation)
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def _one_thread() -> Any:
-    """Limit BLAS while we compute: our matrices are small, and the simulators need the cores."""
-    return _libraries().limit(limits=1, user_api="blas")

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from pysurrogate._checks import Check
+from pysurrogate._declaration.simulator import Inputs
+from pysurrogate._declaration.unit import Unit
 from pysurrogate._types import Array
 
 
@@ -25,11 +27,19 @@ class Proposal:
     hint: Array | None = None  # a guess at every working variable, for the subsolver
 
 
+@dataclass(frozen=True, eq=False)
+class Single:
+    """One call of a shared simulator, made to learn it. It counts against `unit`, and is no point."""
+
+    unit: Unit
+    inputs: Inputs
+
+
 WAIT = None  # yielded by a method that has nothing to propose until a simulation ends
 
 # A method is a generator. It yields points of the unit cube and is sent, at once, the `Point` that
 # will hold the result, or `None` if no allowed point was near. It returns why it has converged.
-Steps = Generator[Array | Proposal | None, Any, Any]
+Steps = Generator[Array | Proposal | Single | None, Any, Any]
 
 
 @dataclass(frozen=True)
@@ -42,3 +52,4 @@ class Method:
     options: tuple[Option, ...] = ()
     variables: Literal["continuous", "integer", "any"] = "continuous"
     flowsheets: bool = False  # whether it takes recycles, specifications and unbounded inputs
+    wants_start: Callable[[Any], bool] = bool  # whether, in this search, to simulate that first

@@ -59,7 +59,7 @@ def _links(search: Search, surrogate: Composite, answer: Point) -> Mapping[int, 
     for unit in search.problem.units:
         if unit.name in answer.simulations:
             fitted = surrogate.units[unit.name]
-            z = fitted.space.coordinates([handles[number] for number in unit.inputs])
+            z = fitted.coordinates(unit, [handles[number] for number in unit.inputs])
             for output, gradient in zip(unit.outputs, fitted.tangent(fitted.centre)[1].T):
                 links[output] = weighted_sum(gradient, z)
     return links

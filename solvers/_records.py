@@ -34,6 +34,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
         },
         "method": settings.method.name,
         "max_evals": search.budget,
+        "may_finish": search.may_finish,
         "options": repr(shared | settings.own),
     }
 
@@ -110,7 +111,7 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
             name: dict(zip(units[name].outputs, s.outputs or ()))
             for name, s in point.simulations.items()
         },
-        "active": _answer.active(search, point)[:_LISTED],
+        "active": _answer.active(search, point)[: None if whole else _LISTED],
         "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
     }
 

@@ -61,14 +61,14 @@ def recall(
         return None
 
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
-        return ledger[unit].take(row.inputs if row and _same_inputs(unit, row, inputs) else inputs)
+        return ledger.take(unit, row.inputs if row and _same_inputs(unit, row, inputs) else inputs)
 
     evaluation = search.algebra.evaluate(values)
     evaluation.advance(known)
     if not evaluation.needed:
         return None if earlier and evaluation.assessment is None else evaluation
     begun = bool(evaluation.simulations) or by_hand
-    affordable = all(search.room(n) > 0 for n in ledger.accounts.keys() - evaluation.simulations)
+    affordable = all(search.room(n) > 0 for n in ledger.spent.keys() - evaluation.simulations)
     return evaluation if row is None and not earlier and begun and affordable else None
 
 

@@ -16,7 +16,7 @@ from pysurrogate._problem.samples import objective_size
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import design, distances, farthest
-from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 
 _ENUMERABLE = 200_000
 _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
@@ -63,6 +63,7 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.points: list[Point] = []  # all, in the order of proposal
         self.pending: list[Point] = []
+        self.singles: list[Single] = []  # those under way
         self.usable: list[Point] = []  # those with an objective, in the order of their end
         self.failed: list[Point] = []
         self.best: Point | None = None
@@ -74,6 +75,8 @@ class Search:
         self._judged_by = 0  # the version of the sizes
         self.reserve = 0  # simulations that the loop keeps back from the method
         self.least_design = 0
+        self.may_finish = False  # whether to end once converged, and not to spend the budget
+        self.settled: set[Point] = set()  # the points of descents that have converged
         self.designed = False  # whether the first design has been proposed
         self._by_values: dict[bytes, Point] = {}
         self._exact: list[dict[float, float]] = [{} for _ in range(self.space.size)]
@@ -82,12 +85,22 @@ class Search:
     @property
     def remaining(self) -> int:
         """The points that can still be proposed before some unit's budget is spent."""
-        return min(map(self.room, self.ledger.accounts)) - self.reserve
+        return min(map(self.room, self.ledger.spent)) - self.reserve
 
     def room(self, unit: str) -> int:
         """Return the unit's simulations that are neither spent nor claimed by a pending point."""
         claimed = sum(unit not in point.simulations for point in self.pending)
-        return self.budget - self.ledger.accounts[unit].spent - claimed
+        claimed += sum(single.unit.name == unit for single in self.singles)
+        return self.budget - self.ledger.spent[unit] - claimed
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the best point is an answer to which a descent has converged."""
+        return self.answer is not None and self.best in self.settled and not self.problem.noisy
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.pending or self.singles)
 
     @property
     def taken(self) -> Array:
@@ -162,7 +175,7 @@ class Search:
 
     def finish(self) -> Steps:
         """Wait until nothing is under way."""
-        while self.pending:
+        while self.is_busy:
             yield WAIT
 
     def locate(self, values: Array) -> Array:

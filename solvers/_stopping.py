@@ -1,45 +1,21 @@
-"""The rules that end a run before its budget does, and the progress that a callback sees."""
+"""The rules that end a run before its budget does."""
 
 import math
 import time
-from dataclasses import dataclass
 from functools import cached_property
 
+from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
 from pysurrogate.solvers import _noise
+from pysurrogate.solvers._method import Single
 from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._progress import learning_line, progress_at
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._transcript import Transcript
 
 Stop = tuple[str, str]  # the reason in a word, and in a sentence
 
 _IMPROVEMENT = 1e-6  # of the objective's size, or of the violation; less does not end a stall
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The point just finished, and the best feasible objective so far. Failures have no objective."""
-
-    evaluations: int
-    max_evals: int
-    seconds: float
-    variables: dict[str, float]
-    objective: float | None
-    violation: float | None
-    feasible: bool
-    error: str
-    best_objective: float | None
-
-    def __str__(self) -> str:
-        state = f"failed: {(self.error or 'the algebra is undefined').splitlines()[0][:60]}"
-        if self.objective is not None:
-            state = f"objective {self.objective:<14.8g}" + (
-                " " * 18 if self.feasible else f" violation {self.violation:<7.1e}"
-            )
-        best = "none" if self.best_objective is None else f"{self.best_objective:.8g}"
-        return (
-            f"{self.evaluations:>{len(str(self.max_evals))}}/{self.max_evals}  {state}  best {best}"
-        )
 
 
 class Stopping:
@@ -71,10 +47,11 @@ class Stopping:
     def after(self, point: Point) -> Stop | None:
         """Tell the user of a finished point, and return why to stop, if there is a reason."""
         settings, leader = self.settings, self._leader
-        if self._transcript.is_wanted:
-            self._transcript.say(self._progress(point))
-        if settings.callback and settings.callback(self._progress(point)):
-            return "callback", "The callback asked to stop."
+        if self._transcript.is_wanted or settings.callback:
+            progress = progress_at(self.search, point, time.monotonic() - self.began)
+            self._transcript.say(progress)
+            if settings.callback and settings.callback(progress):
+                return "callback", "The callback asked to stop."
         self._idle += 1
         if settings.stall and point is self.search.best and self._improves(point, leader):
             self._leader, self._idle = point, 0
@@ -88,6 +65,10 @@ class Stopping:
                     return self._target_met()
                 self.unconfirmed = point
         return None
+
+    def after_single(self, single: Single, simulation: Simulation) -> None:
+        if self._transcript.is_wanted:
+            self._transcript.say(learning_line(self.search, single, simulation))
 
     def _improves(self, point: Point, leader: Point | None) -> bool:
         if leader is None or point.feasible != leader.feasible:
@@ -114,18 +95,4 @@ class Stopping:
         return (
             "target",
             f"The objective has reached the target of {self.sign * (self._target or 0):.8g}.",
-        )
-
-    def _progress(self, point: Point) -> Progress:
-        search, best = self.search, self.search.answer
-        return Progress(
-            evaluations=max(account.spent for account in search.ledger.accounts.values()),
-            max_evals=search.budget,
-            seconds=time.monotonic() - self.began,
-            variables={v.name: v.typed(x) for v, x in zip(search.space.variables, point.values)},
-            objective=self.sign * point.objective if point.usable else None,
-            violation=point.assessment.violation if point.assessment and point.usable else None,
-            feasible=search.accepts(point),
-            error="".join(simulation.error for simulation in point.simulations.values()),
-            best_objective=self.sign * best.objective if best else None,
         )

@@ -11,8 +11,10 @@ from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
 from pysurrogate._algebra.starts import from_algebra
+from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Subsolver
 from pysurrogate._algebra.subsolvers.team import Team
+from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
@@ -39,7 +41,8 @@ class Algebra:
         for unit in problem.units:
             limits = [bounds.limits(working, number) for number in unit.inputs]
             self._limits[unit.name] = np.array(limits).reshape(-1, 2).T
-            compiled.call(unit)
+        for stage in plan.stages:
+            compiled.call(stage)
         if problem.explicit:
             below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan.definitions)])
             self.rules = [rule for rule, _ in below], [rule for rule, _ in zero]
@@ -75,6 +78,11 @@ class Algebra:
         return from_algebra(self.problem, self.penalty) if self.problem.unstarted else {}
 
     @property
+    def can_choose(self) -> bool:
+        """Whether a subsolver is at hand for the discrete variables, if there are any."""
+        return not any(v.discrete for v in self.problem.working.variables) or has_scip()
+
+    @property
     def wants_thorough_search(self) -> bool:
         """Whether SCIP has stopped on a limit, and has not yet been given more time."""
         return (
@@ -97,6 +105,17 @@ class Algebra:
     def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""
         return Evaluation(self._calls(values, hint))
+
+    def calls(self, everything: Array) -> dict[str, Inputs]:
+        """Return each chosen unit's arguments, were the outputs those among the working variables."""
+        calls = {}
+
+        def respond(unit: PlacedUnit, computed: list[Any]) -> Array:
+            calls[unit.name] = self._arguments(unit, computed)
+            return everything[unit.outputs]
+
+        self._compiled.compute(everything[self.problem.plan.searched], respond)
+        return {name: inputs for name, inputs in calls.items() if inputs}
 
     def predict(self, points: Array, respond: Callable[[PlacedUnit, list[Array]], Array]) -> Array:
         """Return rows for `split`, with `respond(unit, inputs)` in place of the simulators."""
@@ -144,6 +163,13 @@ class Algebra:
             everything = self.penalty.settle(values, outputs, hint)
         return self.assess(everything, outputs)
 
+    def _arguments(self, unit: PlacedUnit, computed: list[Any]) -> Inputs:
+        """Return what the unit is called with, which is nothing if the algebra is undefined."""
+        # A computed input outside its bounds makes the point infeasible, not the call unsafe.
+        lower, upper = self._limits[unit.name]
+        inputs = np.minimum(np.maximum(computed, lower), upper)
+        return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
+
     def _calls(self, values: Array, hint: Array | None) -> Calls:
         steps = self._compiled.run(values)
         sent: Any = None
@@ -151,19 +177,18 @@ class Algebra:
         while True:
             try:
                 with np.errstate(all="ignore"):
-                    unit, computed = steps.send(sent)
+                    stage = steps.send(sent)
             except StopIteration as end:
                 registers = end.value
                 break
-            # A computed input outside its bounds makes the point infeasible, not the call unsafe.
-            lower, upper = self._limits[unit.name]
-            inputs = np.minimum(np.maximum(computed, lower), upper)
-            if not np.isfinite(inputs).all():
+            calls = [(unit, self._arguments(unit, computed)) for unit, computed in stage]
+            if not all(inputs for _, inputs in calls):
                 below, zero = (np.full(len(rules), np.nan) for rules in self.rules)
                 undefined = np.full(len(self.problem.working.variables), np.nan)
                 return Assessment(np.nan, below, zero, undefined)
-            sent = np.array((yield unit, unit.arguments(inputs.tolist())))
-            outputs.update(zip(unit.outputs, sent.tolist()))
+            sent = [np.array(answer) for answer in (yield list(calls))]
+            for (unit, _), answer in zip(calls, sent):
+                outputs.update(zip(unit.outputs, answer.tolist()))
         if not self.problem.explicit:
             return self._settled(values, outputs, hint)
         assessment = self._assessment(registers)

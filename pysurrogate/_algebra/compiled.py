@@ -13,10 +13,11 @@ from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate._types import Array
 
 Registers = list[Any]
+Stage = list[tuple[PlacedUnit, list[Any]]]
 
 
 class CompiledAlgebra(StreamBasedExpressionVisitor):
-    """Computes registers from the searched variables, pausing at each unit for its outputs.
+    """Computes registers from the searched variables, pausing at each stage for its outputs.
 
     A register holds a number, or an array with one entry for each point of a batch.
     """
@@ -65,25 +66,29 @@ class CompiledAlgebra(StreamBasedExpressionVisitor):
                 (equalities if rule.equality else inequalities).append((rule, place))
         return inequalities, equalities
 
-    def call(self, unit: PlacedUnit) -> None:
-        """Pause here for the unit's outputs."""
-        inputs = [self.variable(number) for number in unit.inputs]
-        guard = self._constant(1.0) if unit.guard is None else self.variable(unit.guard)
-        outputs = [self._constant(0.0) for _ in unit.outputs]
-        self._places.update(zip(unit.outputs, outputs))
-        self._steps.append((unit, [guard, *inputs], outputs))
+    def call(self, stage: list[PlacedUnit]) -> None:
+        """Pause here for the outputs of these units."""
+        calls = []
+        for unit in stage:
+            inputs = [self.variable(number) for number in unit.inputs]
+            guard = self._constant(1.0) if unit.guard is None else self.variable(unit.guard)
+            outputs = [self._constant(0.0) for _ in unit.outputs]
+            self._places.update(zip(unit.outputs, outputs))
+            calls.append((unit, guard, inputs, outputs))
+        self._steps.append((None, [], calls))
 
-    def run(self, values: Array) -> Generator[tuple[PlacedUnit, list[Any]], Any, Registers]:
-        """Yield each chosen unit with its varying inputs, take its outputs, and return all."""
+    def run(self, values: Array) -> Generator[Stage, Any, Registers]:
+        """Yield each stage's chosen units with their varying inputs, take outputs, and return all."""
         registers = self._blank.copy()
         registers[: values.shape[-1]] = values.T
         for action, places, result in self._steps:
-            arguments = [registers[place] for place in places]
-            if not isinstance(action, PlacedUnit):
-                registers[result] = action(*arguments)
-            elif np.any(arguments[0]):
-                for place, output in zip(result, (yield action, arguments[1:])):
-                    registers[place] = output
+            if action is not None:
+                registers[result] = action(*[registers[place] for place in places])
+            elif chosen := [call for call in result if np.any(registers[call[1]])]:
+                stage = [(unit, [registers[p] for p in inputs]) for unit, _, inputs, _ in chosen]
+                for (*_, outputs), answer in zip(chosen, (yield stage)):
+                    for place, output in zip(outputs, answer):
+                        registers[place] = output
         return registers
 
     def compute(self, values: Array, respond: Any = None) -> Registers:
@@ -91,9 +96,9 @@ class CompiledAlgebra(StreamBasedExpressionVisitor):
         steps = self.run(values)
         with np.errstate(all="ignore"):
             try:
-                request = next(steps)
+                stage = next(steps)
                 while True:
-                    request = steps.send(respond(*request))
+                    stage = steps.send([respond(*call) for call in stage])
             except StopIteration as end:
                 return end.value
 

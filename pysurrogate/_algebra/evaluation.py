@@ -1,9 +1,10 @@
-"""The walk from unit to unit that evaluates one point, and the assessment in which it ends."""
+"""The walk from stage to stage that evaluates one point, and the assessment in which it ends."""
 
 import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -33,38 +34,51 @@ class Assessment:
         return np.append(self.inequalities, np.abs(self.equalities))
 
 
-# Yields each unit with its inputs, is sent its outputs, and returns the assessment.
-Calls = Generator[tuple[Unit, Inputs], tuple[float, ...], Assessment]
+Call = tuple[Unit, Inputs]
+# Yields the calls of each stage, is sent their outputs, and returns the assessment.
+Calls = Generator[list[Call], Any, Assessment]
 
 
 class Evaluation:
-    """One point on its way through the units. It can wait at any of them for a simulation.
+    """One point on its way through the units. It can wait at any stage for simulations.
 
-    `needed` is the unit at which it stands, with its inputs, and `None` once it has ended. Then
-    it has an `assessment`, unless a simulation failed.
+    `needed` holds the calls that it waits for, by unit, and is empty once it has ended. Then it has
+    an `assessment`, unless a simulation failed.
     """
 
     def __init__(self, calls: Calls) -> None:
         self._calls = calls
-        self.needed: tuple[Unit, Inputs] | None = None
+        self.needed: dict[str, Call] = {}
         self.simulations: dict[str, Simulation] = {}  # by unit
         self.assessment: Assessment | None = None
+        self.has_failed = False
         self._resume(None)
 
     def advance(self, known: Callable[[Unit, Inputs], Simulation | None]) -> None:
-        """Go on for as long as `known` has the simulation that is needed."""
-        while self.needed and (simulation := known(*self.needed)):
-            self.supply(simulation)
+        """Go on for as long as `known` has the simulations that are needed."""
+        stage = None
+        while self.needed and self.needed is not stage:
+            stage = self.needed
+            for name, call in list(stage.items()):
+                if simulation := known(*call):
+                    self.supply(name, simulation)
+                if self.has_failed:
+                    stage.clear()
+                    return
 
-    def supply(self, simulation: Simulation) -> None:
-        """Take the simulation that is needed, and go to the next unit."""
-        assert self.needed is not None
-        self.simulations[self.needed[0].name], self.needed = simulation, None
-        if simulation.outputs is not None:
-            self._resume(simulation.outputs)
+    def supply(self, unit: str, simulation: Simulation) -> None:
+        """Take a simulation that is needed. After the last of its stage, go to the next."""
+        del self.needed[unit]
+        self.simulations[unit] = simulation
+        self.has_failed |= simulation.outputs is None
+        if not (self.needed or self.has_failed):
+            made = {name: self.simulations.pop(name) for name in self._stage}
+            self.simulations.update(made)  # in the units' order, whichever ended first
+            self._resume([each.outputs for each in made.values()])
 
-    def _resume(self, outputs: tuple[float, ...] | None) -> None:
+    def _resume(self, outputs: list[Any] | None) -> None:
         try:
-            self.needed = next(self._calls) if outputs is None else self._calls.send(outputs)
+            self.needed = {unit.name: (unit, inputs) for unit, inputs in self._calls.send(outputs)}
+            self._stage = list(self.needed)
         except StopIteration as end:
             self.assessment = end.value

@@ -7,8 +7,9 @@ import numpy as np
 from pysurrogate._algebra.compiled import CompiledAlgebra, gather
 from pysurrogate._algebra.region import Region
 from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.plan import Plan
-from pysurrogate._problem.problem import read_unit
+from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate._types import Array
@@ -33,10 +34,17 @@ def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
     return Region(space, residuals)
 
 
+def input_region(working: WorkingModel, variables: list[Variable], unit: PlacedUnit) -> Region:
+    """Return the region of a unit's distinct input variables, with the bounds of `variables`."""
+    searched = list(dict.fromkeys(unit.inputs))
+    space = Space([variables[number] for number in searched])
+    return known_region(working, Plan(working, variables, searched=searched), space)
+
+
 def unit_region(block: UnitBlock) -> tuple[PlacedUnit, Region]:
-    """Return a unit of the user's model, and the region of its distinct input variables."""
-    working, unit, plan, space = read_unit(block)
-    return unit, known_region(working, plan, space)
+    """Return a unit of the user's model, and its `input_region`."""
+    working, (unit,), variables = read_units([block])
+    return unit, input_region(working, variables, unit)
 
 
 def is_known(plan: Plan, rule: Rule) -> bool:

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysurrogate._algebra.penalty import PenaltyProblem
-from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.families import family
+from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.problem import Problem
 
 _ZERO = 1e-4  # of a variable's size: what an interior-point solver leaves of a least square

@@ -38,6 +38,11 @@ class UnitBlock(BlockData):
             raise ModelError(
                 f"The timeout of '{self.name}' must be seconds above 0, not {timeout!r}."
             )
+        if not isinstance(options["share"], bool):
+            raise ModelError(
+                f"`share` of '{self.name}' must be True or False, not {options['share']!r}."
+            )
+        shared = function if options["share"] else None
         if isinstance(function, NeedsNames):
             function = function._for_unit(
                 self.name, list(self.inputs), list(map(str, self.outputs))
@@ -50,6 +55,7 @@ class UnitBlock(BlockData):
             tuple(log_scale),
             bool(options["noisy"]),
             None if timeout is None else float(timeout),
+            shared,
         )
         self._simulator.check_signature(self.name)
         self._tables = [] if options["data"] is None else [options["data"]]

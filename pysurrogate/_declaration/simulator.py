@@ -4,9 +4,10 @@ import inspect
 import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from types import BuiltinMethodType, MethodType
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +29,12 @@ class Simulation:
     id: int | None = None
 
 
+def reordered(simulation: Simulation, names: Sequence[str], order: Sequence[str]) -> Simulation:
+    """Return a simulation of the inputs `names`, with them in another order."""
+    inputs = dict(zip(names, simulation.inputs))
+    return replace(simulation, inputs=tuple(inputs[name] for name in order))
+
+
 @dataclass(frozen=True)
 class Simulator:
     """What a `BlackBox` declares about its function."""
@@ -39,9 +46,24 @@ class Simulator:
     log_scale: tuple[str, ...] = ()
     noisy: bool = False
     timeout: float | None = None
+    shared: Any = None  # the user's own function, if other units that have it may share its results
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         return self  # clones share the function, which may hold a lock or a licence
+
+    @property
+    def identity(self) -> Hashable | None:
+        """What is equal for simulators that give the same results, or `None` if it is on its own."""
+        if (function := self.shared) is None:
+            return None
+        # Each look-up of a method makes a new object, and only its own equality sees through that.
+        is_method = isinstance(function, MethodType | BuiltinMethodType)
+        inputs: Hashable = len(self.inputs)  # unless their names reach the function
+        if self.style == "keywords":
+            inputs = frozenset(self.inputs)
+        elif isinstance(function, NeedsNames):
+            inputs = self.inputs
+        return function if is_method else id(function), self.style, inputs, self.outputs, self.noisy
 
     def bind(self, inputs: Sequence[Any]) -> Callable[[], Any]:
         """Return the call of the function on `inputs`, ready to be made here or elsewhere."""

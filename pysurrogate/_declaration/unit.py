@@ -13,11 +13,15 @@ class Unit:
 
     name: str
     simulator: Simulator
+    pool: str = ""  # the name of all units that share the simulator, or else its own
     constants: dict[int, Any] = field(default_factory=dict)  # the other inputs, by position
     input_variables: list[Variable] = field(default_factory=list)  # the inputs that vary
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
     tables: list[Any] = field(default_factory=list)  # the user's data
     samples: list[Simulation] = field(default_factory=list)  # from `fit` and `verify`
+
+    def __post_init__(self) -> None:
+        self.pool = self.pool or self.name
 
     @property
     def varying(self) -> list[int]:

@@ -1,6 +1,7 @@
 """A variable as plain data: its bounds, domain, start value, units of measure and size."""
 
 import math
+import re
 from dataclasses import dataclass
 
 
@@ -33,3 +34,8 @@ class Variable:
 def finite(bound: float) -> float | None:
     """Return a bound as Pyomo and JSON take it."""
     return bound if math.isfinite(bound) else None
+
+
+def family(name: str) -> str:
+    """Return a component's name without its indices and those of its blocks."""
+    return re.sub(r"\[.*?\]", "", name)

@@ -1,6 +1,7 @@
 """Inserting a fit into its unit as Pyomo constraints."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,57 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.pool import common_names
 from pysurrogate._fits.fit import Fit
 from pysurrogate._problem.components import units_of
 from pysurrogate._problem.scaling import check_unscaled
+from pysurrogate._types import Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 
 _SMALL = 0.01  # an output that varies less has few digits within a solver's tolerance
 
 
-def embed(unit: UnitBlock, fit: Fit, mixed_integer: bool) -> None:
-    check_unscaled(unit)
+def embed(units: Sequence[UnitBlock], fit: Fit, mixed_integer: bool) -> None:
+    """Insert the fit into one unit, or into each member of an indexed one."""
+    if not isinstance(fit, Fit):
+        raise ModelError(f"Unit '{units[0].name}' can insert a Fit, not a {type(fit).__name__}.")
+    named = [(unit, _inputs(unit, fit)) for unit in units]
+    for unit, inputs in named:
+        check_unscaled(unit)
+        _check_names(unit, inputs, fit)
+    for unit, inputs in named:
+        _insert(unit, inputs, fit, mixed_integer)
+    for name, column in zip(fit.inputs, fit.samples.to_numpy().T):
+        for _, inputs in named:
+            if getattr(inputs[name], "value", 0) is None:  # a solver should start among the samples
+                inputs[name].set_value(
+                    float(np.sort(column)[len(column) // 2]), skip_validation=True
+                )
+        notes = fit._notes.get(name, {})
+        reports = (_overreach(unit, name, inputs[name], column, notes) for unit, inputs in named)
+        if report := next(filter(None, reports), ""):
+            _warn(report)
+    if poor := fit._poor_outputs():
+        name = units[0].name if len(units) == 1 else units[0].parent_component().name
+        _warn(
+            f"The fit of {poor} in unit '{name}' is poor. Add samples, narrow the bounds or"
+            f" try another model.\n{fit}"
+        )
+
+
+def _inputs(unit: UnitBlock, fit: Fit) -> dict[str, Any]:
+    """Return the unit's inputs by name: those that its block's members have in common, if need be."""
+    if unit._simulator.style == "keywords" or set(fit.inputs) <= set(unit.inputs):
+        return unit.inputs
+    common = common_names([list(member.inputs) for member in unit.parent_component().values()])
+    return (
+        dict(zip(common, unit.inputs.values())) if len(common) == len(unit.inputs) else unit.inputs
+    )
+
+
+def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool) -> None:
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
-    _check_names(unit, fit, list(outputs))
-    inputs = {name: unit.inputs[name] / _units(unit.inputs[name]) for name in fit.inputs}
+    inputs = {name: named[name] / _units(named[name]) for name in fit.inputs}
     block = pyo.Block(concrete=True)
     formulas = {
         name: fit.models[name].expression(inputs, block=block if mixed_integer else None)
@@ -39,28 +78,17 @@ def embed(unit: UnitBlock, fit: Fit, mixed_integer: bool) -> None:
     unit.del_component("unfitted")
     unit.del_component("surrogate")
     unit.surrogate = block
-    for name, column in zip(fit.inputs, fit.samples.to_numpy().T):
-        component = unit.inputs[name]
-        if getattr(component, "value", 0) is None:  # a local solver should start among the samples
-            component.set_value(float(np.sort(column)[len(column) // 2]), skip_validation=True)
-        _warn_of_reach(unit, name, column, fit._notes.get(name, {}))
-    if poor := fit._poor_outputs():
-        _warn(
-            f"The fit of {poor} in unit '{unit.name}' is poor. Add samples, narrow the bounds or"
-            f" try another model.\n{fit}"
-        )
 
 
-def _check_names(unit: UnitBlock, fit: Fit, outputs: list[str]) -> None:
-    if not isinstance(fit, Fit):
-        raise ModelError(f"Unit '{unit.name}' can insert a Fit, not a {type(fit).__name__}.")
-    if not (set(fit.inputs) <= set(unit.inputs) and set(outputs) <= set(fit.models)):
+def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
+    outputs = list(map(str, unit.outputs))
+    if not (set(fit.inputs) <= set(inputs) and set(outputs) <= set(fit.models)):
         raise ModelError(
             f"The fit has the inputs {fit.inputs} and the outputs {list(fit.models)}, but unit "
             f"'{unit.name}' has {list(unit.inputs)} and {outputs}. Use the same names."
         )
-    for name in unit.inputs.keys() - set(fit.inputs):
-        component = unit.inputs[name]
+    for name in inputs.keys() - set(fit.inputs):
+        component = inputs[name]
         varies = bool(list(identify_variables(component, include_fixed=False)))
         value = component(exception=False) if callable(component) else component
         if varies or value != fit.constants.get(name, value):
@@ -74,21 +102,21 @@ def _units(component: Any) -> Any:
     return pyo.units.get_units(component) if callable(component) and units_of(component) else 1
 
 
-def _warn_of_reach(unit: UnitBlock, name: str, samples: Any, notes: dict[str, Any]) -> None:
-    if not callable(unit.inputs[name]):
-        return
-    lower, upper = compute_bounds_on_expr(unit.inputs[name])
+def _overreach(unit: UnitBlock, name: str, component: Any, samples: Any, notes: Record) -> str:
+    """Return a report if the input may lie well outside the samples."""
+    lower, upper = compute_bounds_on_expr(component) if callable(component) else (component,) * 2
     lower = next(b for b in (lower, notes.get("lower"), -np.inf) if b is not None)
     upper = next(b for b in (upper, notes.get("upper"), np.inf) if b is not None)
     ends = np.array([lower, samples.min(), samples.max(), upper])
     gaps = np.diff(np.log(np.maximum(ends, 1e-300)) if notes.get("log") else ends)
     # A design leaves about one gap between samples free at either end.
-    if max(gaps[0], gaps[2]) > gaps[1] * max(0.1, 1.5 / len(samples)):
-        _warn(
-            f"Input '{name}' of unit '{unit.name}' may go from {lower:g} to {upper:g}, outside the "
-            f"data, which span {ends[1]:g} to {ends[2]:g}. The surrogate extrapolates there."
-        )
+    if max(gaps[0], gaps[2]) <= gaps[1] * max(0.1, 1.5 / len(samples)):
+        return ""
+    return (
+        f"Input '{name}' of unit '{unit.name}' may go from {lower:g} to {upper:g}, outside the "
+        f"data, which span {ends[1]:g} to {ends[2]:g}. The surrogate extrapolates there."
+    )
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, SurrogateWarning, stacklevel=5)
+    warnings.warn(message, SurrogateWarning, stacklevel=4)

@@ -23,7 +23,8 @@ class Fit:
     """Made by `unit.fit()`, `Fit.from_table`, `Fit.load` and `run.surrogates`.
 
     `models` maps each output to its fitted surrogate, over the named `inputs`. `constants` are the
-    unit's other inputs, at whose values alone the fit holds.
+    unit's other inputs, at whose values alone the fit holds. For a member of a shared simulator,
+    they also give those `inputs` that are fixed in it, which may then be left out.
     """
 
     def __init__(
@@ -105,9 +106,10 @@ class Fit:
 
     def predict(self, inputs: Any) -> pd.DataFrame:
         """Return the predicted outputs for a DataFrame, or for a dict of values or of columns."""
-        if missing := [name for name in self.inputs if name not in inputs]:
+        given = self.constants | {name: inputs[name] for name in self.inputs if name in inputs}
+        if missing := [name for name in self.inputs if name not in given]:
             raise OptionError(f"The prediction lacks the inputs {missing}.")
-        columns = np.broadcast_arrays(*(np.atleast_1d(inputs[name]) for name in self.inputs))
+        columns = np.broadcast_arrays(*(np.atleast_1d(given[name]) for name in self.inputs))
         table = pd.DataFrame(dict(zip(self.inputs, columns)))
         predictions = {name: model.predict(table) for name, model in self.models.items()}
         return pd.DataFrame(
@@ -116,6 +118,12 @@ class Fit:
 
     def expressions(self, variables: Any, *, block: Any = None) -> dict[str, Any]:
         """Return each output's Pyomo expression of `variables`, a dict by input name or a list."""
+        own = [name for name in self.inputs if name not in self.constants]
+        if isinstance(variables, Mapping):
+            variables = self.constants | dict(variables)
+        elif own != self.inputs and len(variables) == len(own):
+            ordered = variables.values() if hasattr(variables, "values") else variables
+            variables = self.constants | dict(zip(own, ordered))
         return {
             name: model.expression(variables, block=block) for name, model in self.models.items()
         }
@@ -195,6 +203,7 @@ class Fit:
 
     def _anchor(self, at: Mapping[str, float] | None) -> dict[str, float]:
         middle = dict(zip(self.inputs, np.median(self._first.samples_, axis=0).tolist()))
+        middle = {name: self.constants.get(name, value) for name, value in middle.items()}
         return middle | {self._input(name, 0): value for name, value in (at or {}).items()}
 
 

@@ -26,7 +26,7 @@ class Sampler:
         self.unit, self.region, self.ledger, self.rng = unit, region, ledger, rng
         self.space, self.account = region.space, ledger[unit]
         self._distinct = list(dict.fromkeys(unit.inputs))
-        own = {sample.inputs for sample in unit.samples}
+        own = {sample.inputs for member in self.account.members for sample in member.samples}
         paid = [s for s in self.account.simulations if s.id is not None or s.inputs in own]
         values = self._values(simulation.inputs for simulation in paid)
         self.taken = self.space.to_unit(values[self.space.allows(values)])

@@ -1,25 +1,30 @@
-"""`unit.fit()` and `unit.verify()`: simulating one unit outside an optimisation."""
+"""`unit.fit()` and `unit.verify()`: simulating outside an optimisation."""
 
 import contextlib
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pysurrogate import _checks
-from pysurrogate._algebra.known import unit_region
+from pysurrogate._algebra.known import input_region
 from pysurrogate._algebra.region import Region
 from pysurrogate._declaration.block import UnitBlock
-from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._declaration.pool import merged
+from pysurrogate._declaration.simulator import Inputs, Simulation, reordered
+from pysurrogate._declaration.unit import Unit
 from pysurrogate._fits.fit import Fit, choices, fit_records
+from pysurrogate._fits.pool_sampler import PoolSampler
 from pysurrogate._fits.sampler import Sampler
 from pysurrogate._problem.bounds import check_searchable
+from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
+from pysurrogate._simulation.pooled import pooled
 from pysurrogate._simulation.records import successes
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._simulation.signals import terminate_as_interrupt
@@ -29,8 +34,8 @@ from pysurrogate.models._transformed import TRANSFORMS
 from pysurrogate.sampling._designs import DESIGNS
 
 
-def fit_unit(
-    block: UnitBlock,
+def fit_units(
+    blocks: Sequence[UnitBlock],
     model: Any,
     transform: str | None,
     samples: int | None,
@@ -43,7 +48,10 @@ def fit_unit(
     workers: int | None,
     executor: Any,
 ) -> Fit:
-    unit, region = unit_region(block)
+    """Return the fit of one unit, or of the simulator that an indexed one's members share."""
+    working, units, variables = read_units(blocks)
+    _make_pool(units, blocks[0].parent_component().name)
+    unit = merged(units)
     models = [m for m in choices(model, unit.simulator.outputs).values() if m] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
     optional: list[tuple[str, Any, _checks.Check]] = [
@@ -57,22 +65,28 @@ def fit_unit(
     for name, value, check in optional:
         if value is not None:
             check(name, value)
-    if not unit.inputs:
+    if not any(member.inputs for member in units):
         raise ModelError(f"No input of unit '{unit.name}' varies, so there is nothing to fit.")
-    is_new = data is not None and not any(data is table for table in unit.tables)
-    unit = replace(unit, tables=[*unit.tables, *[data] * is_new])
-    with _ledger(block, unit, journal) as ledger:
-        block._tables = unit.tables
-        sampler = Sampler(unit, region, ledger, np.random.default_rng(seed))
+    for member in units:
+        is_new = data is not None and not any(data is table for table in member.tables)
+        member.tables = [*member.tables, *[data] * is_new]
+    with _ledger(blocks, units, journal) as ledger:
+        for block, member in zip(blocks, units):
+            block._tables = member.tables
+        region_of, rng = partial(input_region, working, variables), np.random.default_rng(seed)
+        if len(units) > 1:
+            sampler: Sampler = PoolSampler(units, region_of, ledger, rng)
+        else:
+            sampler = Sampler(units[0], region_of(units[0]), ledger, rng)
+        region, account = sampler.region, sampler.account
         needed = max(m.points_needed(region.space.size) for m in models)
         if samples is None:
-            samples = 0 if ledger[unit].successes else max(10 * region.space.size, 2 * needed)
+            samples = 0 if account.successes else max(10 * region.space.size, 2 * needed)
         if (missing := int(samples) - len(sampler.taken)) > 0:
-            _check_plan(unit, region, models, len(ledger[unit].successes) + missing)
+            _check_plan(unit, region, models, len(account.successes) + missing)
             smart_model = RBF() if model is None else models[0]
-            with contextlib.closing(make_runner([unit], workers, executor)) as runner:
+            with contextlib.closing(make_runner(units, workers, executor)) as runner:
                 sampler.sample(int(samples), sampling, smart_model, runner)
-    account = ledger[unit]
     if account.simulations and not account.successes:
         raise SimulationError(account.first_failure())
     if account.failures:
@@ -81,14 +95,34 @@ def fit_unit(
             f" The first: {account.failures[0].error}"
         )
         warnings.warn(message, SurrogateWarning, stacklevel=3)
-    outline = (ledger.last("units") or {})["units"][0]
+    records, (outline,) = pooled(ledger.records, (ledger.last("units") or {})["units"])
     return fit_records(
-        outline, successes(ledger.records, outline), model=model, transform=transform, linear=linear
+        outline, successes(records, outline), model=model, transform=transform, linear=linear
     )
 
 
-def verify_unit(block: UnitBlock, journal: Any) -> pd.DataFrame:
-    unit = unit_region(block)[0]
+def verify_units(blocks: Sequence[UnitBlock], journal: Any) -> dict[str, pd.DataFrame]:
+    """Return each unit's gaps. A failure is raised once all have been simulated and kept."""
+    units = read_units(blocks)[1]
+    calls = [(unit, _present_inputs(unit)) for unit in units]
+    with _ledger(blocks, units, journal) as ledger:
+        simulations = [_result(ledger, *call) for call in calls]
+    return {block.name: _gaps(block, simulation) for block, simulation in zip(blocks, simulations)}
+
+
+def _make_pool(units: list[PlacedUnit], name: str) -> None:
+    """Put the units in one pool of that name, if they share a simulator or have only the same data."""
+    sources = {u.pool if u.simulator.function else tuple(map(id, u.tables)) for u in units}
+    if len(sources) > 1:
+        raise ModelError(
+            f"The members of '{name}' do not all share one simulator, so they have no common fit."
+            f" Call `fit` on each, as on '{units[0].name}'."
+        )
+    for unit in units:
+        unit.pool = name if len(units) > 1 else unit.name
+
+
+def _present_inputs(unit: PlacedUnit) -> Inputs:
     values = [variable.start for variable in unit.input_variables]
     for variable, value in zip(unit.input_variables, values):
         if value is None:
@@ -97,27 +131,14 @@ def verify_unit(block: UnitBlock, journal: Any) -> pd.DataFrame:
                 " first."
             )
     # A solver may leave a value a hair outside its bounds.
-    inputs = unit.arguments(
+    return unit.arguments(
         [min(max(value or 0.0, v.lower), v.upper) for value, v in zip(values, unit.input_variables)]
     )
-    with _ledger(block, unit, journal) as ledger:
-        earlier = None if unit.simulator.noisy else ledger[unit].take(inputs)
-        simulation = earlier or _simulate(ledger, unit, inputs)
-    if simulation.outputs is None:
-        raise SimulationError(
-            f"Unit '{unit.name}' failed at this solution:"
-            f" {simulation.traceback or simulation.error}"
-        )
-    claimed = np.array([variable.value for variable in block.outputs.values()], dtype=float)
-    table = pd.DataFrame(
-        {"surrogate": claimed, "simulated": simulation.outputs}, index=list(unit.simulator.outputs)
-    )
-    table["gap"] = table["surrogate"] - table["simulated"]
-    table["relative_gap"] = table["gap"] / table["simulated"].abs()
-    return table
 
 
-def _simulate(ledger: Ledger, unit: PlacedUnit, inputs: Inputs) -> Simulation:
+def _result(ledger: Ledger, unit: PlacedUnit, inputs: Inputs) -> Simulation:
+    if not unit.simulator.noisy and (earlier := ledger.take(unit, inputs)):
+        return earlier
     results: list[Simulation] = []
     with contextlib.closing(make_runner([unit], None, None)) as runner:
         dispatcher = Dispatcher(ledger, runner)
@@ -126,26 +147,46 @@ def _simulate(ledger: Ledger, unit: PlacedUnit, inputs: Inputs) -> Simulation:
     return results[0]
 
 
+def _gaps(block: UnitBlock, simulation: Simulation) -> pd.DataFrame:
+    if simulation.outputs is None:
+        raise SimulationError(
+            f"Unit '{block.name}' failed at this solution:"
+            f" {simulation.traceback or simulation.error}"
+        )
+    claimed = np.array([variable.value for variable in block.outputs.values()], dtype=float)
+    table = pd.DataFrame(
+        {"surrogate": claimed, "simulated": simulation.outputs},
+        index=list(block._simulator.outputs),
+    )
+    table["gap"] = table["surrogate"] - table["simulated"]
+    table["relative_gap"] = table["gap"] / table["simulated"].abs()
+    return table
+
+
 @contextlib.contextmanager
-def _ledger(block: UnitBlock, unit: PlacedUnit, journal: Any) -> Iterator[Ledger]:
-    """Open a ledger whose simulations stay with the unit, however the work ends."""
-    ledger = Ledger([unit], journal)
+def _ledger(blocks: Sequence[UnitBlock], units: list[PlacedUnit], journal: Any) -> Iterator[Ledger]:
+    """Open a ledger whose simulations stay with their units, however the work ends."""
+    ledger = Ledger(units, journal)
     try:
         with terminate_as_interrupt():
             yield ledger
     finally:
         ledger.close()
-        known = {(sample.inputs, sample.outputs) for sample in block._samples}
-        simulated = (s for s in ledger[unit].simulations if s.id is not None)
-        keep_failures = bool(ledger[unit].successes)  # if all failed, the cause is not the inputs
-        block._samples += [
-            s
-            for s in simulated
-            if (s.inputs, s.outputs) not in known and (s.outputs or keep_failures)
-        ]
+        makers = {r["id"]: r["unit"] for r in ledger.records if r["kind"] == "simulation"}
+        for block, unit in zip(blocks, units):
+            known = {(sample.inputs, sample.outputs) for sample in unit.samples}
+            keep_failures = bool(
+                ledger[unit].successes
+            )  # if all failed, the inputs are not the cause
+            block._samples += [
+                reordered(s, unit.simulator.inputs, list(block.inputs))
+                for s in ledger[unit].simulations
+                if makers.get(s.id) == unit.name and (s.inputs, s.outputs) not in known
+                if s.outputs or keep_failures
+            ]
 
 
-def _check_plan(unit: PlacedUnit, region: Region, models: list[Any], total: int) -> None:
+def _check_plan(unit: Unit, region: Region, models: list[Any], total: int) -> None:
     for variable in region.space.variables:
         if not variable.bounded:
             raise ModelError(

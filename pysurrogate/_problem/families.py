@@ -1,24 +1,18 @@
 """Variables that share a name, such as one state at all times, and what that says of their sizes."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from pysurrogate._declaration.variable import Variable
+from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._types import Array
 
 _PROFILE = 8  # distinct values, from which on they show how large a family gets
 _DEEP = 3  # equations beyond a family's first member, from where on a size is a compounded guess
 _GROWTH = 3  # over its largest value, or the largest size before that
 _OTHER_UNITS = 1e6  # times that; no chain jumps so far in one link, but a change of units may
-
-
-def family(name: str) -> str:
-    """Return a variable's name without its indices and those of its blocks."""
-    return re.sub(r"\[.*?\]", "", name)
 
 
 class Families:

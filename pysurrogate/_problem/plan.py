@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pyomo.core.expr import identify_variables
@@ -27,8 +28,8 @@ class Definition:
 class Plan:
     """Splits the variables into searched, defined and hidden ones, and orders the units.
 
-    A method chooses the `searched` variables. With the outputs of earlier units they give, by the
-    `definitions`, the inputs of each unit in `order`. Equalities that define nothing are left
+    A method chooses the `searched` variables. With the outputs of earlier `stages` they give, by the
+    `definitions`, the inputs of each unit. Equalities that define nothing are left
     among the `rules`: torn recycles, specifications and implicit equations. If all else follows
     too, the plan is `explicit`; otherwise a subsolver finds the `hidden` variables.
     """
@@ -50,7 +51,7 @@ class Plan:
         self._lines = {id(rule): _linear_part(rule, working) for rule in self._equalities}
         self.guards = self._unit_guards()
         self._torn = set(searched or self.guards)
-        self.order: list[PlacedUnit] = []
+        self.stages: list[list[PlacedUnit]] = []  # the units of each can run side by side
         self.overgrown: set[int] = set()  # variables whose derived bounds say nothing
         self._eliminate()
         if searched is not None:
@@ -190,42 +191,48 @@ class Plan:
         """Return computed inputs that a rule on one unit's inputs must hold before simulating."""
         outputs, late = _mask(self._makers), set()
         defining = {id(definition.rule) for definition in self.definitions.values()}
-        for unit in self._working.units:
-            inputs = set(unit.inputs)
-            for rule in self._working.rules:
-                if (
-                    inputs.issuperset(rule.variables)
-                    and id(rule) not in defining
-                    and not is_bound(rule)
-                ):
-                    late |= {n for n in rule.variables if self._depends[n] & outputs}
+        for rule in self._on_inputs:
+            if id(rule) not in defining:
+                late |= {n for n in rule.variables if self._depends[n] & outputs}
         return late & set(self.definitions)
+
+    @cached_property
+    def _on_inputs(self) -> list[Rule]:
+        """The rules that hold nothing but inputs of one unit, and are more than a bound."""
+        readers: dict[int, list[set[int]]] = {}
+        for unit in self._working.units:
+            for number in unit.inputs:
+                readers.setdefault(number, []).append(set(unit.inputs))
+        return [
+            rule
+            for rule in self._working.rules
+            if rule.variables
+            if any(own.issuperset(rule.variables) for own in readers.get(rule.variables[0], ()))
+            if not is_bound(rule)
+        ]
 
     def _cyclic(self) -> set[int]:
         """Order the units. If some wait for each other, return the fewest inputs that free one."""
-        self.order = []
-        rest = list(self._working.units)
-        while rest:
-            missing = _mask(output for unit in rest for output in unit.outputs)
-            blocked = [{n for n in unit.inputs if self._depends[n] & missing} for unit in rest]
-            first = min(
-                range(len(rest)),
-                key=lambda i: (bool(blocked[i]) and not self._loops(rest[i]), len(blocked[i])),
-            )
-            if blocked[first]:
-                return blocked[first]
-            self.order.append(rest.pop(first))
-        return set()
+        self.stages = []
+        needs = {unit.name: self._sources(unit.inputs) for unit in self._working.units}
+        rest, missing = list(self._working.units), _mask(self._makers)
+        while stage := [unit for unit in rest if not needs[unit.name] & missing]:
+            self.stages.append(stage)
+            rest = [unit for unit in rest if needs[unit.name] & missing]
+            missing &= ~_mask(output for unit in stage for output in unit.outputs)
+        blocked = [(unit, {n for n in unit.inputs if self._depends[n] & missing}) for unit in rest]
+        blocked.sort(key=lambda pair: len(pair[1]))
+        return next((late for unit, late in blocked if self._loops(unit, needs)), set())
 
-    def _loops(self, unit: PlacedUnit) -> bool:
+    def _loops(self, unit: PlacedUnit, needs: dict[str, int]) -> bool:
         """Return whether the unit's outputs come back to its inputs."""
-        reached, before = self._sources(unit.inputs), 0
-        while reached != before:
-            before = reached
-            for other in self._working.units:
-                if reached & _mask(other.outputs):
-                    reached |= self._sources(other.inputs)
-        return bool(reached & _mask(unit.outputs))
+        own, outputs = _mask(unit.outputs), _mask(self._makers)
+        reached = unfollowed = needs[unit.name] & outputs
+        while unfollowed and not reached & own:
+            output = unfollowed.bit_length() - 1
+            new = needs[self._makers[output].name] & outputs & ~reached
+            reached, unfollowed = reached | new, (unfollowed ^ 1 << output) | new
+        return bool(reached & own)
 
     def _is_explicit(self) -> bool:
         working, seen = self._working, self._sources(list(self._inputs))

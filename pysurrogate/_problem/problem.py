@@ -1,7 +1,7 @@
 """A Pyomo model, read once: what to search, and in which order its units are simulated."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -39,7 +39,8 @@ class Problem:
         except bounds.Infeasible as reason:
             self.contradiction, variables = str(reason), list(working.variables)
         self.plan = plan = Plan(working, variables, subsolver=subsolver)
-        self.explicit, self.units = plan.explicit, plan.order
+        self.explicit = plan.explicit
+        self.units = [unit for stage in plan.stages for unit in stage]
         for number in plan.overgrown:
             variables[number] = working.variables[number]
         for number in plan.searched:
@@ -106,22 +107,29 @@ class Problem:
         return variable
 
 
-def read_unit(block: UnitBlock) -> tuple[WorkingModel, PlacedUnit, Plan, Space]:
-    """Return one unit in its model, with the plan and space of a search over its inputs alone."""
-    working = read_model(block.model(), objective=False)
-    unit = next((unit for unit in working.units if unit.name == block.name), None)
-    if unit is None:
-        raise ModelError(f"Unit '{block.name}' is deactivated. Activate it first.")
+def read_units(
+    blocks: Sequence[UnitBlock],
+) -> tuple[WorkingModel, list[PlacedUnit], list[Variable]]:
+    """Return the model of one unit or of an indexed one's members, the units, and tightened bounds.
+
+    The first also gets the samples of the other units that share its simulator.
+    """
+    working = read_model(blocks[0].model(), objective=False)
+    named = {unit.name: unit for unit in working.units}
+    for block in blocks:
+        if block.name not in named:
+            raise ModelError(f"Unit '{block.name}' is deactivated. Activate it first.")
+    first, *_ = units = [named.pop(block.name) for block in blocks]
+    first.samples += [s for unit in named.values() if unit.pool == first.pool for s in unit.samples]
     try:
         variables = bounds.tightened(working, None)
     except bounds.Infeasible as reason:
-        raise ModelError(f"The model of unit '{unit.name}' is infeasible: {reason}.") from None
-    for rule in working.rules:  # the unit runs only where its own disjunct holds
-        rule.guard = None if rule.guard == unit.guard else rule.guard
-    _describe(unit, working, variables)
-    searched = list(dict.fromkeys(unit.inputs))
-    space = Space([variables[number] for number in searched])
-    return working, unit, Plan(working, variables, searched=searched), space
+        raise ModelError(f"The model of unit '{first.name}' is infeasible: {reason}.") from None
+    for rule in working.rules:  # the units run only where their own disjunct holds
+        rule.guard = None if rule.guard == first.guard else rule.guard
+    for unit in units:
+        _describe(unit, working, variables)
+    return working, units, variables
 
 
 def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]) -> None:

@@ -1,6 +1,7 @@
 """Copying the user's model into a `WorkingModel`, which leaves the user's model untouched."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,8 @@ from pyomo.gdp import Disjunct, Disjunction
 
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.guard import Guard
-from pysurrogate._declaration.simulator import Simulator
+from pysurrogate._declaration.pool import name_pools
+from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._problem.components import NESTED, described, prepared, units_of
 from pysurrogate._problem.nodes import rebuilt
@@ -39,6 +41,7 @@ class _Reader(StreamBasedExpressionVisitor):
         self.copies: dict[int, Any] = {}  # of variables and named expressions
         self.calls: dict[tuple[Any, ...], Any] = {}  # of external functions
         self.claims: dict[int, list[PlacedUnit]] = {}
+        self.orders: dict[Hashable, tuple[str, ...]] = {}  # of each shared simulator's keywords
         self.guard: int | None = None
         self.place = ""  # the component being read, for messages
         self.has_units = False
@@ -49,6 +52,7 @@ class _Reader(StreamBasedExpressionVisitor):
             self.read_objective()
         for units in self.claims.values():
             self.check_claims(units)
+        name_pools(self.working.units)
         return self.working
 
     def read_block(self, block: Any, guard: int | None) -> None:
@@ -149,9 +153,14 @@ class _Reader(StreamBasedExpressionVisitor):
     def read_unit(self, block: UnitBlock) -> None:
         check_unscaled(block)
         self.place = f"unit '{block.name}'"
-        inputs = [self.copy_input(component) for component in block.inputs.values()]
-        unit = self.add_unit(block.name, block._simulator, inputs)
-        unit.tables, unit.samples = block._tables, block._samples
+        simulator = block._simulator
+        if simulator.identity and simulator.style == "keywords":
+            order = self.orders.setdefault(simulator.identity, simulator.inputs)
+            simulator = replace(simulator, inputs=order)
+        inputs = [self.copy_input(block.inputs[name]) for name in simulator.inputs]
+        unit = self.add_unit(block.name, simulator, inputs)
+        unit.tables = block._tables
+        unit.samples = [reordered(s, list(block.inputs), simulator.inputs) for s in block._samples]
         for output, variable in zip(unit.outputs, block.outputs.values()):
             target = self.copy(variable)
             self.working.variables[output] = replace(
@@ -211,6 +220,7 @@ class _Reader(StreamBasedExpressionVisitor):
             ]
             function = external._fcn or _Value(external._fgh)
             simulator = Simulator(function, tuple(names), ("value",), "positional")
+            simulator = replace(simulator, shared=external._fcn or external._fgh)
             unit = self.add_unit(
                 external.name + f"[{earlier + 1}]" * bool(earlier), simulator, arguments
             )

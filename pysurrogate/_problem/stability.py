@@ -9,8 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.families import family
+from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.slopes import slopes
 from pysurrogate._problem.working_model import Rule, WorkingModel

@@ -10,6 +10,10 @@ from pysurrogate._runs.record import RunRecord
 from pysurrogate._types import Record
 
 _WORTHWHILE = 1e-4  # of the objective's size
+_SETTLED = {
+    "converged": "the search has converged. With a `max_evals`, they could find another optimum.",
+    "stall": "the search has stalled. They could still find another optimum.",
+}
 
 
 def estimate_from(points: Sequence[Record], sign: float) -> Estimate | None:
@@ -39,6 +43,8 @@ def advise(run: RunRecord) -> str:
             "Nothing is feasible yet. Check the violated constraints, then give a feasible start or"
             " more simulations."
         )
+    if reason in _SETTLED:
+        return f"More simulations are unlikely to refine this answer: {_SETTLED[reason]}"
     best, recent = float(values.min()), max(1, len(values) // 4)
     gain = values[:-recent].min(initial=np.inf) - best
     if gain > _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist()):

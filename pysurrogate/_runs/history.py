@@ -6,10 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pysurrogate._runs.record import RunRecord
+from pysurrogate._runs.record import MANY, RunRecord
 from pysurrogate._types import FilePath, Record
 
 _OWN_COLUMNS = ("unit", "objective", "violation", "feasible", "failed", "error", "seconds")
+
+
+class History(pd.DataFrame):
+    """A table in which a member's own name for a shared column selects its rows of that column."""
+
+    _metadata = ["_aliases"]  # noqa: RUF012 - pandas's way to declare an attribute
+    _aliases: dict[
+        str, tuple[str, str, str]
+    ]  # the shared column, that of the units, and the member
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, list) and any(map(self._is_alias, key)):
+            return pd.DataFrame({name: self[name] for name in key})
+        if not self._is_alias(key):
+            return super().__getitem__(key)
+        column, units, member = self._aliases[key]
+        return self[column].where(self[units] == member).rename(key)
+
+    def _is_alias(self, key: Any) -> bool:
+        return isinstance(key, str) and key in self._aliases and key not in self.columns
 
 
 def history_table(run: RunRecord) -> pd.DataFrame:
@@ -36,9 +56,16 @@ def history_table(run: RunRecord) -> pd.DataFrame:
                 row |= {columns[unit["name"], side, n]: v for n, v in (record[side] or {}).items()}
             rows[record["id"]] = row
     unit_column, *last = own.values()
-    shown = [*[unit_column] * (len(run.units) > 1), *columns.values(), *last]
+    shown = [*[unit_column] * (len(run.units) > 1), *dict.fromkeys(columns.values()), *last]
     table = pd.DataFrame([rows[number] for number in sorted(rows)], columns=shown)
-    return table.astype({own["objective"]: float, own["violation"]: float})
+    table = table.astype({own["objective"]: float, own["violation"]: float})
+    if not run.has_many_members:
+        return table
+    history = History(table)
+    history._aliases = {
+        f"{unit}.{name}": (column, unit_column, unit) for (unit, _, name), column in columns.items()
+    }
+    return history
 
 
 def write_csv(history: pd.DataFrame, path: FilePath) -> None:
@@ -55,14 +82,17 @@ def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str,
         taken.add(name)
         return name
 
-    columns = {
-        (unit["name"], side, item["name"]): distinct(
-            f"{unit['name']}.{item['name']}" if len(run.units) > 1 else item["name"]
-        )
-        for unit in run.units
-        for side in ("inputs", "outputs")
-        for item in unit[side]
-    }
+    columns: dict[tuple[str, str, str], str] = {}
+    for pool in run.pooled.units:
+        members = run.members[pool["name"]]
+        for outline, sharing in (
+            [(pool, members)] if len(members) > MANY else [(m, [m]) for m in members]
+        ):
+            prefix = f"{outline['name']}." * (len(run.units) > 1)
+            for side in ("inputs", "outputs"):
+                for place, item in enumerate(outline[side]):
+                    keys = [(unit["name"], side, unit[side][place]["name"]) for unit in sharing]
+                    columns |= dict.fromkeys(keys, distinct(prefix + item["name"]))
     return columns, {name: distinct(name) for name in _OWN_COLUMNS}
 
 

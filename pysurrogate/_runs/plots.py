@@ -71,14 +71,14 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
     ax = axes(ax)
     inputs = [item for item in outline["inputs"] if "value" not in item]
     points = {number: point for point in run.points for number in point["simulations"]}
-    records = run.simulations(outline)
+    records = (run.pooled if outline["name"] in run.members else run).simulations(outline)
     records = [
         records[i]
         for i in np.unique(
             np.linspace(0, len(records) - 1, min(len(records), _MOST_LINES)).astype(int)
         )
     ]
-    rows = [record["inputs"] for record in records] + [row for row in [run.anchor(outline)] if row]
+    rows = [record["inputs"] for record in records] + run.anchors(outline)
     table = np.array([[row[item["name"]] for item in inputs] for row in rows], dtype=float).reshape(
         len(rows), len(inputs)
     )
@@ -116,8 +116,9 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
             alpha=0.7,
         )
         ax.figure.colorbar(ax.add_collection(lines), ax=ax, label=_objective_label(run))
-    if len(rows) > len(records):
-        ax.plot(places, heights[-1], "C3", linewidth=2.2, label="answer")
+    if answers := len(rows) - len(records):
+        drawn = ax.plot(places, heights[-answers:].T, "C3", linewidth=2.2 / answers**0.4)
+        drawn[0].set_label("answer")
     names = [label(item["name"], item["units"], 24) for item in inputs]
     ax.set_xticks(
         range(len(inputs)),
@@ -142,12 +143,10 @@ def _share(values: Any, item: Record) -> Any:
 
 
 def _trace(run: RunRecord) -> tuple[Any, Any, Any]:
-    """Return for each point the simulations spent by then, its objective, and its feasibility."""
+    """Return for each point the most calls of a simulator by then, its objective and feasibility."""
     counts: dict[int, int] = {}
-    for outline in run.units:
-        counts |= {
-            record["id"]: count for count, record in enumerate(run.simulations(outline), start=1)
-        }
+    for pool in run.pooled.units:
+        counts |= {r["id"]: count for count, r in enumerate(run.pooled.simulations(pool), start=1)}
     spent = [
         max((counts.get(number, 0) for number in point["simulations"]), default=0)
         for point in run.points

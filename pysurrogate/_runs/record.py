@@ -1,12 +1,16 @@
 """A run as plain data: the records of a ledger or a journal, sorted by what they say."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
+from pysurrogate._simulation.pooled import input_names, members_by_pool, pooled
 from pysurrogate._simulation.records import latest_run, simulations
 from pysurrogate._types import Record
 from pysurrogate.errors import OptionError, _unknown
+
+MANY = 8  # members of a pool, beyond which texts and tables no longer name each
 
 _NO_OBJECTIVE = {"name": "objective", "sense": "minimize", "units": ""}
 
@@ -75,16 +79,53 @@ class RunRecord:
     def evaluations(self) -> dict[str, int]:
         return {unit["name"]: len(self.simulations(unit)) for unit in self.units}
 
-    def outline(self, unit: str | None) -> Record:
-        """Return the outline of the named unit, or of the first."""
-        outlines = {outline["name"]: outline for outline in self.units}
-        if (name := unit or next(iter(outlines), "")) not in outlines:
+    @cached_property
+    def members(self) -> dict[str, list[Record]]:
+        """The outlines of the units in each pool."""
+        return members_by_pool(self.units)
+
+    @property
+    def has_many_members(self) -> bool:
+        return any(len(members) > MANY for members in self.members.values())
+
+    @cached_property
+    def pooled(self) -> Self:
+        """The same run, with each pool as one unit."""
+        records, outlines = pooled(self.records, self.units)
+        return replace(self, records=records, units=outlines)
+
+    def spending(self) -> str:
+        """Return the simulations of each simulator in words."""
+        evaluations, parts = self.evaluations(), []
+        for pool, members in self.members.items():
+            counts = [evaluations[member["name"]] for member in members]
+            detail = f" in all (at most {max(counts)} by each of its {len(counts)} members)"
+            parts.append(f"{sum(counts)} of {pool}" + detail * (len(counts) > 1))
+        return ", ".join(parts)
+
+    def outline(self, name: str | None) -> Record:
+        """Return the outline of the named unit or pool, or of the first pool."""
+        outlines = {outline["name"]: outline for outline in (*self.pooled.units, *self.units)}
+        if (name := name or next(iter(outlines), "")) not in outlines:
             raise OptionError(_unknown("unit", name, outlines))
         return outlines[name]
 
+    def pool(self, name: str | None) -> Record:
+        """Return the outline of the named pool, or of the named unit's."""
+        outline = self.outline(name)
+        return self.pooled.outline(outline.get("pool", outline["name"]))
+
+    def anchors(self, outline: Record) -> list[dict[str, float]]:
+        """Return the varying inputs at the answer: of a unit, or of each member of a pool that ran."""
+        inputs, rows = self.best.inputs if self.best else {}, []
+        for member in self.members.get(outline["name"], [outline]):
+            if own := inputs.get(member["name"]):
+                pairs = zip(outline["inputs"], input_names(member))
+                rows.append(
+                    {item["name"]: own[name] for item, name in pairs if "value" not in item}
+                )
+        return rows
+
     def anchor(self, outline: Record) -> dict[str, float]:
-        """Return the unit's varying inputs at the answer, if it was simulated there."""
-        inputs = self.best.inputs.get(outline["name"], {}) if self.best else {}
-        return {
-            i["name"]: inputs[i["name"]] for i in outline["inputs"] if "value" not in i and inputs
-        }
+        """Return the first of `anchors`, if there is one."""
+        return next(iter(self.anchors(outline)), {})

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import resources
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import numpy as np
 
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.sensitivity import total_indices
-from pysurrogate._runs import plots
+from pysurrogate._runs import plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
 from pysurrogate._runs.record import RunRecord
@@ -29,6 +30,7 @@ Picture = dict[str, str]
 
 _FITTED_OUTPUTS, _PLOTTED_OUTPUTS = 24, 4  # in all units together
 _FIT_POINTS = 200
+_PROFILES = 12
 _MOST_CELLS = 500_000  # of the history
 
 
@@ -38,10 +40,10 @@ def write_report(run: RunRecord, path: Path) -> None:
     template = environment.from_string(
         resources.files(__package__).joinpath("report.html").read_text("utf-8")
     )
-    history, evaluations = history_table(run), run.evaluations()
+    history, evaluations = history_table(run), run.pooled.evaluations()
     shown = history.iloc[: _MOST_CELLS // max(1, len(history.columns))]
     pictures = [_picture("Progress", partial(plots.progress, run))] if run.points else []
-    for unit in run.units[:_PLOTTED_OUTPUTS]:
+    for unit in run.pooled.units[:_PLOTTED_OUTPUTS]:
         if evaluations[unit["name"]] and any("value" not in item for item in unit["inputs"]):
             pictures.append(
                 _picture(f"Inputs of {unit['name']}", partial(plots.parallel, run, unit))
@@ -51,7 +53,8 @@ def write_report(run: RunRecord, path: Path) -> None:
         title=run.title or "Surrogate optimisation",
         objective=run.objective,
         advice=advise(run),
-        evaluations=evaluations,
+        spending=run.spending(),
+        profiles=list(islice(_profiles(run), _PROFILES)),
         pictures=pictures,
         surrogates=list(_surrogates(run)),
         failures=_failures(run),
@@ -73,17 +76,27 @@ def notebook_view(run: RunRecord) -> str:
     return f'{text}<img alt="Progress" width="560" src="{source}">'
 
 
+def _profiles(run: RunRecord) -> Iterator[Picture]:
+    for pool in run.pooled.units:
+        for item, values in (
+            profiles.profiles(run, pool) if len(run.members[pool["name"]]) > 1 else ()
+        ):
+            draw = partial(profiles.drawn, run, pool, item, values)
+            yield _picture(f"{item['name']} over {pool['name']}", draw)
+
+
 def _surrogates(run: RunRecord) -> Iterator[dict[str, Any]]:
-    """Yield, for each unit that can be fitted, a verdict on each output and pictures of a few."""
+    """Yield, for each simulator that can be fitted, a verdict on each output and some pictures."""
+    pooled = run.pooled
     fitted, plotted = (
-        max(1, most // max(1, len(run.units))) for most in (_FITTED_OUTPUTS, _PLOTTED_OUTPUTS)
+        max(1, most // max(1, len(pooled.units))) for most in (_FITTED_OUTPUTS, _PLOTTED_OUTPUTS)
     )
-    for unit in run.units:
+    for unit in pooled.units:
         outline = unit | {"outputs": unit["outputs"][:fitted]}
         heavy = len(unit["inputs"]) * len(outline["outputs"]) > 60  # comparing models would be slow
         try:
             fit = fit_spread(
-                run,
+                pooled,
                 outline,
                 _FIT_POINTS,
                 **({"model": "rbf", "transform": "none"} if heavy else {}),
@@ -97,7 +110,7 @@ def _surrogates(run: RunRecord) -> Iterator[dict[str, Any]]:
         yield {
             "unit": unit["name"],
             "samples": len(fit.samples),
-            "available": len(successes(run.records, unit)),
+            "available": len(successes(pooled.records, unit)),
             "omitted": len(unit["outputs"]) - len(errors),
             "errors": errors,
             "pictures": [
@@ -135,8 +148,8 @@ def _verdict(r2: float) -> str:
 def _failures(run: RunRecord) -> list[dict[str, Any]]:
     """Return the failures, grouped by the first line of their message without its numbers."""
     groups: dict[tuple[str, str], dict[str, Any]] = {}
-    for unit in run.units:
-        for record in run.simulations(unit):
+    for unit in run.pooled.units:
+        for record in run.pooled.simulations(unit):
             if record["outputs"] is None:
                 pattern = re.sub(
                     r"[-+]?\d*\.\d+(e[-+]?\d+)?", "#", record["error"].partition("\n")[0]

@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pysurrogate._fits.fit import Fit
-from pysurrogate._runs import plots
+from pysurrogate._runs import plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table, write_csv
 from pysurrogate._runs.record import Answer, RunRecord
 from pysurrogate._runs.report import notebook_view, write_report
 from pysurrogate._runs.summary import summarise
-from pysurrogate._runs.surrogates import fit_spread
+from pysurrogate._runs.surrogates import Surrogates
 from pysurrogate._simulation import journal
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_FIT_POINTS = 300  # a run's surrogates use at most so many simulations, spread over the run
 
 
 class Run:
@@ -55,20 +53,18 @@ class Run:
         """One row for each simulation: inputs, outputs, and the model's objective and violation.
 
         With several units there is a column "unit", and names begin with their unit's. A name
-        that is already taken by an earlier column gets an underscore at its end.
+        that is already taken by an earlier column gets an underscore at its end. If more than
+        eight units share a simulator, they share its columns too.
         """
         return history_table(self._record)
 
     @cached_property
     def surrogates(self) -> dict[str, Fit]:
-        """A `Fit` of each unit that has enough simulations, ready for `unit.insert`."""
-        fits = {}
-        for unit in self._record.units:
-            try:
-                fits[unit["name"]] = fit_spread(self._record, unit, _FIT_POINTS)
-            except DataError:
-                continue
-        return fits
+        """A `Fit` of each unit that has enough simulations, ready for `unit.insert`.
+
+        Units that share a simulator share its fit, which their indexed block's name gives too.
+        """
+        return Surrogates(self._record)
 
     @cached_property
     def advice(self) -> str:
@@ -94,6 +90,12 @@ class Run:
     def plot_parallel(self, unit: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Plot a unit's inputs in parallel coordinates, coloured by the objective."""
         return plots.parallel(self._record, self._record.outline(unit), ax)
+
+    def plot_profile(
+        self, name: str | None = None, *, unit: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Plot an input or output of a shared simulator at the answer, over its members."""
+        return profiles.profile(self._record, self._record.pool(unit), name, ax)
 
     def plot_slice(
         self,
@@ -137,9 +139,12 @@ class Run:
         return notebook_view(self._record)
 
     def _surrogate(self, unit: str | None) -> Fit:
-        if (name := self._record.outline(unit)["name"]) not in self.surrogates:
-            raise DataError(f"Unit '{name}' has too few successful simulations for a surrogate.")
-        return self.surrogates[name]
+        name = self._record.outline(unit)["name"]
+        try:
+            return self.surrogates[name]
+        except KeyError:
+            message = f"Unit '{name}' has too few successful simulations for a surrogate."
+            raise DataError(message) from None
 
     def _anchor(self, unit: str | None) -> dict[str, float]:
         return self._record.anchor(self._record.outline(unit))

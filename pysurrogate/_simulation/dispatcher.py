@@ -43,21 +43,36 @@ class Dispatcher:
 
     def request(self, unit: Unit, inputs: Inputs, receiver: Receiver) -> bool:
         """Queue a request, or join an equal one that is open. Return whether it is new."""
-        if request := self._open.get((unit.name, inputs)):
+        if request := self._open.get((unit.pool, inputs)):
             request.receivers.append(receiver)
             return False
         self.unsent.append(request := Request(unit, inputs, [receiver]))
         if not unit.simulator.noisy:  # a noisy unit's repeats are wanted
-            self._open[unit.name, inputs] = request
+            self._open[unit.pool, inputs] = request
         return True
 
     def claim(self, unit: Unit, inputs: Inputs) -> Request:
         """Take the request for these inputs out of the queue, or make one if none is there."""
         for request in self.unsent:
-            if request.unit is unit and request.inputs == inputs:
+            if request.unit.pool == unit.pool and request.inputs == inputs:
                 self.unsent.remove(request)
+                request.unit = unit
                 return request
-        return Request(unit, inputs)
+        request = Request(unit, inputs)
+        if not unit.simulator.noisy:
+            self._open.setdefault((unit.pool, inputs), request)
+        return request
+
+    def withdraw(self, receiver: Receiver) -> bool:
+        """Take a receiver off a request that is not yet sent, and return whether there was one."""
+        for request in self.unsent:
+            if receiver in request.receivers:
+                request.receivers.remove(receiver)
+                if not request.receivers:
+                    self.unsent.remove(request)
+                    self._open.pop((request.unit.pool, request.inputs), None)
+                return True
+        return False
 
     def send(self, request: Request, **notes: Any) -> Future[Attempt]:
         """Start the simulation, and return the runner's future. `notes` go into its record."""
@@ -70,7 +85,7 @@ class Dispatcher:
         """Wait for the next simulation to end, and give it to its receivers."""
         request, outcome = self._ended.get()
         self._under_way -= 1
-        if self._open.get(key := (request.unit.name, request.inputs)) is request:
+        if self._open.get(key := (request.unit.pool, request.inputs)) is request:
             del self._open[key]
         if isinstance(outcome, BaseException):
             raise outcome

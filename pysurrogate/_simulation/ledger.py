@@ -1,104 +1,65 @@
-"""The account of every simulation: the cache, what is spent, and the records for the journal."""
+"""The book of every simulation: the accounts, what is spent, and the records for the journal."""
 
 import math
 import threading
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from pysurrogate._declaration.pool import pools
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
 from pysurrogate._simulation.worker import Attempt
 from pysurrogate._types import Record
-from pysurrogate.errors import ModelError
-
-_PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
-
-
-class Account:
-    """What is known of one unit at today's constant inputs."""
-
-    def __init__(self, unit: Unit) -> None:
-        self.unit = unit
-        self.simulations: list[Simulation] = []
-        self.successes: list[Simulation] = []
-        self.spent = 0  # simulations of this run and of its journal
-        self.failures: list[Simulation] = []  # of this run
-        self._cache: dict[Inputs, list[Simulation]] = {}
-
-    def add(self, simulation: Simulation, reusable: bool = True) -> None:
-        self.simulations.append(simulation)
-        if simulation.outputs is not None:
-            self.successes.append(simulation)
-        if reusable:
-            self._cache.setdefault(simulation.inputs, []).append(simulation)
-
-    def take(self, inputs: Inputs) -> Simulation | None:
-        """Return an earlier result for `inputs`. Each of a noisy unit's is handed out once."""
-        if not (found := self._cache.get(inputs)):
-            return None
-        return (
-            found.pop(0)
-            if self.unit.simulator.noisy
-            else min(found, key=lambda s: s.outputs is None)
-        )
-
-    def has(self, inputs: Inputs) -> bool:
-        return bool(self._cache.get(inputs))
-
-    def broken(self) -> str:
-        """Return a report if the simulator has done nothing but fail."""
-        if self.successes or len(self.failures) < max(_PATIENCE, 2 * len(self.unit.varying)):
-            return ""
-        return self.first_failure()
-
-    def first_failure(self) -> str:
-        first = (self.failures or self.simulations)[0]
-        return (
-            f"All {len(self.simulations)} simulations of unit '{self.unit.name}' failed. The"
-            " first, "
-            f"at {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
-            f"{(first.traceback or first.error).rstrip()}"
-        )
+from pysurrogate.errors import ModelError, SurrogateWarning
 
 
 class Ledger:
-    """Opens with the units' data and the journal's rows, and records each new simulation."""
+    """Opens with the units' data and the journal's rows, and records each new simulation.
+
+    `accounts` go by pool, and `spent` by unit: the simulations of this run and of its journal.
+    """
 
     def __init__(self, units: Sequence[Unit], journal: Any = None) -> None:
-        self.accounts = {unit.name: Account(unit) for unit in units}
+        self.accounts = {name: Account(members) for name, members in pools(units).items()}
+        self.spent = {unit.name: 0 for unit in units}
         self._lock = threading.RLock()
         outline: Record = {"kind": "units", "units": [outline_of(unit) for unit in units]}
-        given = {
-            unit.name: [row for t in unit.tables for row in read_results(t, unit)] for unit in units
-        }
+        given = _given(units)
         self.journal = None if journal is None else Journal(journal, outline["units"])
         self.records: list[Record] = list(self.journal.records) if self.journal else []
         stored = [record for record in self.records if record["kind"] == "simulation"]
         self._next_id = 1 + max((record["id"] for record in stored), default=0)
+        named = {unit.name: unit for unit in units}
         for record in stored:
-            if account := self.accounts.get(record["unit"]):
-                simulation = from_record(record, account.unit)
-                if account.unit.matches(simulation):
-                    account.add(simulation)
-                    account.spent += 1
+            if unit := named.get(record["unit"]):
+                self._enter(unit, from_record(record, unit), reusable=True)
         if (self.last("units") or {}).get("units") != outline["units"]:
             self.log(outline)
-        for account in self.accounts.values():
-            unit = account.unit
-            samples = [
-                Simulation(s.inputs, s.outputs, s.error)
-                for s in unit.samples
-                if not account.has(s.inputs)
-            ]
-            for simulation in filter(unit.matches, dict.fromkeys(given[unit.name] + samples)):
-                account.add(simulation)
-                self.records.append(to_record(simulation, unit) | {"kind": "data"})
+        self._enter_data(units, given)
 
     def __getitem__(self, unit: Unit) -> Account:
-        return self.accounts[unit.name]
+        return self.accounts[unit.pool]
+
+    def take(self, unit: Unit, inputs: Inputs) -> Simulation | None:
+        """Return an earlier result of the unit's simulator, if there is one to be had."""
+        return self[unit].take(unit, inputs)
+
+    def totals(self) -> dict[str, int]:
+        """Return what the members of each pool have spent together."""
+        return {
+            name: sum(self.spent[member.name] for member in account.members)
+            for name, account in self.accounts.items()
+        }
+
+    def warn_of_contradictions(self) -> None:
+        for account in self.accounts.values():
+            if report := account.contradiction():
+                warnings.warn(report, SurrogateWarning, stacklevel=2)
 
     @property
     def failure(self) -> str:
@@ -139,9 +100,7 @@ class Ledger:
             simulation = Simulation(inputs, outputs, error, trace, seconds, self._next_id)
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
-            if unit.matches(simulation):
-                account.add(simulation, reusable=not unit.simulator.noisy)
-                account.spent += 1
+            if self._enter(unit, simulation, reusable=not unit.simulator.noisy):
                 account.failures += [simulation] * bool(error)
         return simulation
 
@@ -149,3 +108,40 @@ class Ledger:
         with self._lock:
             if self.journal:
                 self.journal.close()
+
+    def _enter(self, unit: Unit, simulation: Simulation, reusable: bool) -> bool:
+        """Add a paid simulation to its account, and return whether it holds for today's model."""
+        self.spent[unit.name] += unit.matches(simulation)
+        if is_of_use := self[unit].unit.matches(simulation):
+            self[unit].add(unit, simulation, reusable)
+        return is_of_use
+
+    def _enter_data(self, units: Sequence[Unit], given: dict[str, list[Simulation]]) -> None:
+        """Add the rows of tables and the samples of earlier fits, each once."""
+        stored = {
+            (unit.name, s) for unit in units for s in unit.samples if self[unit].has(s.inputs)
+        }
+        seen: set[tuple[str, Simulation]] = set()
+        for unit in units:
+            samples = [
+                Simulation(s.inputs, s.outputs, s.error)
+                for s in unit.samples
+                if (unit.name, s) not in stored
+            ]
+            for simulation in filter(self[unit].unit.matches, given[unit.name] + samples):
+                if (unit.pool, simulation) not in seen:
+                    seen.add((unit.pool, simulation))
+                    self[unit].add(unit, simulation)
+                    self.records.append(to_record(simulation, unit) | {"kind": "data"})
+
+
+def _given(units: Sequence[Unit]) -> dict[str, list[Simulation]]:
+    """Return the rows of each unit's tables. One that all of a pool have is read for the first."""
+    rows: dict[str, list[Simulation]] = {unit.name: [] for unit in units}
+    read = set()
+    for unit in units:
+        for table in unit.tables:
+            if (key := (unit.pool, id(table), unit.simulator.inputs)) not in read:
+                read.add(key)
+                rows[unit.name] += read_results(table, unit)
+    return rows

@@ -54,7 +54,7 @@ def outline_of(unit: Unit) -> Record:
         "noisy": unit.simulator.noisy,
         "inputs": [{"name": name} | inputs[i] for i, name in enumerate(unit.simulator.inputs)],
         "outputs": outputs,
-    }
+    } | ({"pool": unit.pool} if unit.pool != unit.name else {})
 
 
 def simulations(

@@ -8,39 +8,67 @@ from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.restarts import next_start
+from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._method import Method, Steps
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search import Point, Search
+
+_DONE = "No step promises a gain, and the surrogates promise none elsewhere."
 
 
 def auto(search: Search) -> Steps:
+    # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
+    is_shared = rounds.is_suited(search)
+    optimum = (yield from rounds.learn_and_verify(search)) if is_shared else None
+    if optimum and search.may_finish:
+        return _DONE
+    if is_shared and search.usable:
+        explorer = Explorer(search)
+    else:
+        explorer = yield from _survey(search)
+    if optimum:
+        _note(explorer, optimum, search.points)
+    promise = Promise(explorer)
+    # 2. Descents, with a few global points after each.
+    while True:
+        scales = Scales(search)
+        if centre := next_start(explorer, scales):
+            descent = Descent(search, explorer, scales, centre, geometry=not is_shared)
+            optimum = yield from descent.run()
+            _note(explorer, optimum, descent.points)
+            if search.space.local.all() and optimum.feasible:
+                return "No step promises a gain."
+        if search.may_finish and search.has_converged and (yield from promise.is_spent()):
+            return _DONE
+        for _ in range(constants.POINTS_BETWEEN_DESCENTS):
+            yield explorer.propose()
+
+
+def _survey(search: Search) -> Steps:
+    """Simulate a design and the points of the global phase, and return the explorer."""
     inputs = max(len(unit.inputs) for unit in search.problem.units)
     unbounded = bool(search.space.local.all())
-    # 1. A design: at least what a linear model needs. It also sizes the unbounded variables.
+    # The design has at least what a linear model needs. It also sizes the unbounded variables.
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA
     ample = min(ample, int(constants.GLOBAL_SHARE * search.budget))
     probed = yield from probes.probe(search)
     yield from search.design("maximin", inputs + 1 if unbounded else max(inputs + 1, ample))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
-    # 2. The global phase. Under noise it is the whole run, as single draws cannot steer a descent.
+    # Under noise the global phase is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not unbounded:
         budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
         while search.problem.noisy or len(search.points) < constants.GLOBAL_SHARE * budget:
             yield explorer.propose()
-    # 3. Descents, with a few global points after each.
-    while True:
-        scales = Scales(search)
-        if centre := next_start(explorer, scales):
-            descent = Descent(search, explorer, scales, centre)
-            optimum = yield from descent.run()
-            explorer.optima.append(optimum)
-            explorer.visited.update(descent.points)
-            if unbounded and optimum.feasible:
-                return "No step promises a gain."
-        for _ in range(constants.POINTS_BETWEEN_DESCENTS):
-            yield explorer.propose()
+    return explorer
+
+
+def _note(explorer: Explorer, optimum: Point, points: list[Point]) -> None:
+    explorer.optima.append(optimum)
+    explorer.visited.update(points)
+    explorer.search.settled.update(points)
 
 
 AUTO = Method(
@@ -49,4 +77,5 @@ AUTO = Method(
     "A Gaussian process for each output under the exact algebra: global search, then trust regions.",
     variables="any",
     flowsheets=True,
+    wants_start=rounds.wants_start,
 )

@@ -52,10 +52,25 @@ def safe_side(
     It reaches part of the way into the gap, so that steps close in on an optimum at the edge.
     With `everywhere`, the plane must part all points.
     """
-    if not search.failed:
+    successes, failures = ([point.z for point in group] for group in (search.usable, search.failed))
+    return parting_plane(
+        np.array(successes), np.array(failures), centre, radius, _CAUTION, everywhere
+    )
+
+
+def parting_plane(
+    successes: Array,
+    failures: Array,
+    centre: Array,
+    radius: float,
+    caution: float,
+    everywhere: bool = False,
+) -> HalfSpace | None:
+    """Do as `safe_side` for any points. A `caution` of 0 is the gap's middle, and 1 its safe edge."""
+    if not len(failures):
         return None
-    offsets = np.array([point.z for point in (*search.usable, *search.failed)]) - centre
-    labels = np.repeat([-1.0, 1.0], [len(search.usable), len(search.failed)])
+    offsets = np.vstack([*successes, *failures]) - centre
+    labels = np.repeat([-1.0, 1.0], [len(successes), len(failures)])
     distance = np.linalg.norm(offsets, axis=1)
     chosen, nearest_failure = np.argsort(distance)[:_POINTS], distance[labels > 0].min()
     if not 0 < nearest_failure < _RELEVANT_RADII * radius * np.sqrt(len(centre)):
@@ -66,7 +81,7 @@ def safe_side(
         )
         if (weights := least_distance(labels[chosen, None] * rows)) is not None:
             normal = weights[:-1] / nearest_failure
-            offset = _BIAS_SCALE * weights[-1] - normal @ centre + _CAUTION
+            offset = _BIAS_SCALE * weights[-1] - normal @ centre + caution
             length = np.linalg.norm(normal) or 1
             return HalfSpace(normal / length, offset / length)
         chosen = chosen[: 0 if everywhere else int(_KEPT * len(chosen))]

@@ -21,13 +21,13 @@ def test_it_waits_at_the_first_unit_that_is_not_known(evaluation):
     evaluation.advance(
         lambda unit, inputs: Simulation(inputs, (3,)) if unit.name == "unit" else None
     )
-    unit, inputs = evaluation.needed
+    [(unit, inputs)] = evaluation.needed.values()
     assert (unit.name, inputs, evaluation.assessment) == ("second", (4,), None)
-    evaluation.supply(Simulation(inputs, (10,)))
-    assert (evaluation.needed, evaluation.assessment.objective) == (None, 5)
+    evaluation.supply("second", Simulation(inputs, (10,)))
+    assert (evaluation.needed, evaluation.assessment.objective) == ({}, 5)
 
 
 def test_a_failure_ends_it_before_the_later_units(evaluation):
     evaluation.advance(lambda unit, inputs: Simulation(inputs, None, "diverged"))
-    assert (evaluation.needed, evaluation.assessment) == (None, None)
+    assert (evaluation.needed, evaluation.assessment) == ({}, None)
     assert list(evaluation.simulations) == ["unit"]

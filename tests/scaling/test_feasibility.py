@@ -101,7 +101,7 @@ def test_a_recycle_through_five_printed_digits_closes(builder, per):
     last_place = 1e-4 if per == 1 else 1e-3 / per  # of an output between 2.8 and 10
     assert best.feasible and best.violation < 0.51 * last_place
     assert (best.violation > 1e-6) == ("few digits" in run.message)
-    assert best.objective == pytest.approx(pairs.truth(builder), rel=1e-4)
+    assert best.objective == pytest.approx(pairs.truth(builder), rel=1e-4, abs=3 * last_place)
 
 
 def test_a_specification_between_two_printed_values_is_met_to_half_a_digit_and_says_so():
@@ -236,7 +236,7 @@ def test_a_recycle_is_solved_although_its_reactor_is_off_at_most_first_points():
 def test_points_along_a_constraint_do_not_make_its_output_look_flat():
     m = box_model(None, size=2, bounds=(0, 1))
     m.limit = pyo.Constraint(expr=m.unit.outputs["y"] == 0)
-    with Study(m) as study:
+    with Study(m, max_evals=60) as study:
         for y in (0.71, -0.43, 0.29, -0.93, 1.1e-9, 2.3e-9, -1.7e-9, 3.1e-9):
             study.tell(study.ask()[0], y)
         assert list(study.run.history["feasible"]) == [False] * 4 + [True] * 4

@@ -19,9 +19,17 @@ from pysurrogate.solvers._search import Point, Search
 
 
 class Descent:
-    """One local search from `centre`."""
+    """One local search from `centre`. Pooled surrogates need no steps for their `geometry`."""
 
-    def __init__(self, search: Search, explorer: Explorer, scales: Scales, centre: Point) -> None:
+    def __init__(
+        self,
+        search: Search,
+        explorer: Explorer,
+        scales: Scales,
+        centre: Point,
+        geometry: bool = True,
+    ) -> None:
+        self._wants_geometry = geometry
         self.search, self.explorer, self.scales = search, explorer, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
@@ -174,7 +182,9 @@ class Descent:
 
     def _geometry_step(self) -> Step | None:
         region, centre = self.region, self.region.centre
-        z = missing_direction(self.search, centre.z, region.radius) if region.may_step else None
+        if not (self._wants_geometry and region.may_step):
+            return None
+        z = missing_direction(self.search, centre.z, region.radius)
         if z is None or centre.assessment is None:
             return None
         return Step(z, centre.objective, self.scales.of(centre), centre.assessment.values)

@@ -77,8 +77,9 @@ class InPyomo:
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
         surrogate = self.surrogate.units[unit.name]
-        z = surrogate.space.coordinates([self.handles[number] for number in unit.inputs])
+        z = surrogate.coordinates(unit, [self.handles[number] for number in unit.inputs])
         width = float(np.clip(constants.CURVATURE_WIDTH * radius, *constants.CURVATURE_WIDTHS))
         is_idle = unit.guard is not None and about[unit.guard] < 0.5  # so its inputs mean nothing
-        place = surrogate.centre if is_idle else surrogate.space.to_unit(about[unit.inputs])
+        place = surrogate.space.to_unit(np.array(surrogate.filled(unit, about[unit.inputs]), float))
+        place = np.where([is_idle and callable(own) for own in z], surrogate.centre, place)
         return surrogate.expansions(z, place, width)

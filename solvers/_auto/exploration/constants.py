@@ -40,3 +40,7 @@ LEAST_START_CANDIDATES = 3  # or of so many, to leave a choice
 PATH_POINTS = 9  # between a start and an optimum, enough to meet a broad ridge
 RIDGE = 0.02  # of their difference in objective; a lower ridge may be the surrogates' error
 INFEASIBLE_RIDGE = 0.01  # likewise, of infeasibility above that at the path's ends
+
+# When a run without `max_evals` is done
+FAINT_GAIN = 1e-4  # of the objective's scale; surrogates that promise less promise nothing
+OTHER_STARTS = 3  # from which the algebra is solved over them, where candidates cannot be scored

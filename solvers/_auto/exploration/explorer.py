@@ -30,21 +30,38 @@ class Explorer:
         if not self.guided or search.best is None:
             return search.fresh()
         self.surrogate.update(search.best)
-        rivals = sorted((p for p in search.usable if p not in self.visited), key=lambda p: p.rank)
+        rivals = self._rivals
         on_rival = rivals and search.rng.random() < constants.RIVAL_CHANCE
         incumbent = rivals[0] if on_rival else search.best
+        point, score = self._best_candidate(incumbent, rivals)
+        return point if score > -np.inf else search.fresh()
+
+    def expected_gain(self) -> float:
+        """Return the most improvement on the best point that any candidate is expected to give."""
+        assert self.search.best is not None
+        self.surrogate.update(self.search.best)
+        return float(np.exp(self._best_candidate(self.search.best, self._rivals)[1]))
+
+    @property
+    def _rivals(self) -> list[Point]:
+        return sorted(
+            (p for p in self.search.usable if p not in self.visited), key=lambda p: p.rank
+        )
+
+    def _best_candidate(self, incumbent: Point, rivals: list[Point]) -> tuple[Array, float]:
+        search = self.search
         points = self._candidates([incumbent, *rivals[: constants.RIVALS]])
         for width in (*constants.REFINING_WIDTHS, None):
             points = points[search.region.contains(points)]
             scores = self._scores(points, incumbent) if len(points) else np.empty(0)
             if not np.isfinite(scores).any():
-                return search.fresh()
+                return incumbent.z, -np.inf
             points = points[np.argsort(-scores)[: constants.REFINED_CANDIDATES]]
             if width:
                 points = np.vstack(
                     [points, self._near(points, constants.REFINING_CANDIDATES, width)]
                 )
-        return points[0]
+        return points[0], float(scores.max())
 
     def _candidates(self, good: list[Point]) -> Array:
         search, centres = self.search, np.array([point.z for point in good])

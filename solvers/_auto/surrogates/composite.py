@@ -28,15 +28,19 @@ class Composite:
         self._step = constants.DIFFERENCE_STEP * np.cbrt(_coarseness(search))
         axes = self._step * np.eye(search.space.size)
         self._stencil = np.vstack([np.zeros(search.space.size), axes, -axes])
-        self.units = {
-            unit.name: UnitSurrogate(search.ledger[unit], _own_space(unit, search), local)
-            for unit in search.problem.units
-        }
+        self.units: dict[str, UnitSurrogate] = {}
+        self._fitted_for: list[PlacedUnit] = []  # the units that have a surrogate of their own
+        first: dict[str, UnitSurrogate] = {}
+        for unit in search.problem.units:
+            if (surrogate := first.get(unit.pool)) is None or not surrogate.serves_all:
+                surrogate = UnitSurrogate(search.ledger[unit], pool_space(unit, search), local)
+                self._fitted_for.append(unit)
+            self.units[unit.name] = first[unit.pool] = surrogate
 
     def update(self, centre: Point) -> None:
         sizes = self.search.problem.sizes.variables
-        for unit in self.search.problem.units:
-            self.units[unit.name].update(centre, sizes[unit.outputs])
+        for unit in self._fitted_for:
+            self.units[unit.name].update(centre.simulations.get(unit.name), sizes[unit.outputs])
 
     @contextlib.contextmanager
     def sampled_gradients(self, spread: float) -> Iterator[None]:
@@ -103,24 +107,26 @@ class Composite:
             surrogate.sample_gradients(spread, self.search.rng)
 
     def _located(self, unit: Unit, inputs: list[Array], count: int) -> Array:
-        """Return a unit's inputs, each an array or a number, as points of its own cube."""
-        table = np.empty((len(inputs), count))
-        for row, values in enumerate(inputs):
+        """Return a unit's inputs, each an array or a number, as points of its pool's cube."""
+        surrogate = self.units[unit.name]
+        table = np.empty((surrogate.space.size, count))
+        for row, values in enumerate(surrogate.filled(unit, inputs)):
             table[row] = values
-        return self.units[unit.name].space.to_unit(table.T)
+        return surrogate.space.to_unit(table.T)
 
 
-def _own_space(unit: PlacedUnit, search: Search) -> Space:
-    """Return the unit's own cube, with computed inputs at their sizes."""
-    sizes, variables = search.problem.sizes, []
+def pool_space(unit: PlacedUnit, search: Search) -> Space:
+    """Return the cube of the unit's pool, with inputs that lack bounds at this unit's sizes."""
+    sizes, pool = search.problem.sizes, search.ledger[unit].unit
     searched = dict(zip(search.problem.plan.searched, search.space.variables))
-    for number, variable in zip(unit.inputs, unit.input_variables):
+    variables = dict(zip(pool.varying, pool.input_variables))
+    for position, number in zip(unit.varying, unit.inputs):
         own = searched.get(number)
         start, size = (
             (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number] / 2)
         )
-        variables.append(replace(variable, start=start, size=size))
-    return Space(variables)
+        variables[position] = replace(variables[position], start=start, size=size)
+    return Space(list(variables.values()))
 
 
 def _coarseness(search: Search) -> float:

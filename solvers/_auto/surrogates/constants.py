@@ -82,11 +82,13 @@ VALLEY_LOG_NUGGET = -12  # above this, hyperparameters count as a valley's
 
 # Posterior samples and derivatives
 POSTERIOR_SAMPLES = 24  # stratified, so that so few give a steady median and spread
+SAMPLE_RANK = 40  # of a sample at many points; a smooth process has few large errors left
 DIFFERENCE_STEP = 1e-6  # in the unit cube, near the best for central differences
 
 # Guards against rounding and overflow
 TINY = 1e-300  # keeps a logarithm finite
 LEAST_VARIANCE = 1e-15  # of the prior one, which is all that their difference resolves
+RESOLVED_VARIANCE = 1e-13  # likewise, where it is divided by
 LARGEST_EXPONENT = 50  # of a restored output, so that a wild prediction stays finite
 SAFE_EXPONENT = 300  # up to which exp(x) and exp(-x) can be formed apart
 NEGLIGIBLE_ONE = 30  # from here on exp(x) - 1 is exp(x) to rounding

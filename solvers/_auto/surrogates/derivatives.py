@@ -44,18 +44,25 @@ class Derivatives:
     def expansions(self, z: list[Any], about: Array, width: float) -> list[Any]:
         """Return each change as Pyomo algebra: a quadratic between input and output transform.
 
-        Its curvature is the mean over `width` either side of the point `about`.
+        Its curvature is the mean over `width` either side of the point `about`, which must agree
+        with those coordinates that are numbers.
         """
         base = self._offsets(about)
         values, gradients = self._transformed(base)
         steps = width * input_transform.slopes(self.input_warps, about) * np.eye(len(z))[:, None]
         rises = [self._transformed(base + s)[1] - self._transformed(base - s)[1] for s in steps]
         half_hessians = np.array(rises) / (2 * steps.sum(axis=0).T[..., None, None]) / 2
+        # The quadratic is written in the coordinates that vary, with each product once.
+        own = [column for column, coordinate in enumerate(z) if callable(coordinate)]
         changes = []
         for process, output in np.ndindex(len(gradients), gradients.shape[2]):
             warps = self.input_warps[process].tolist()
-            offsets = list(map(input_transform.offset_expression, warps, about.tolist(), z))
-            gradient, rows = gradients[process, :, output], half_hessians[:, process, :, output]
+            offsets = [
+                input_transform.offset_expression(warps[j], about[j].item(), z[j]) for j in own
+            ]
+            half = half_hessians[:, process, :, output][np.ix_(own, own)]
+            rows = np.triu(half) + np.triu(half.T, 1)
+            gradient = gradients[process, own, output]
             factors = (s + weighted_sum(row, offsets) for s, row in zip(gradient.tolist(), rows))
             value = float(values[process, 0, output]) + sum(map(operator.mul, offsets, factors))
             warp = float(self.output_warps[process, 0, output])

@@ -45,6 +45,9 @@ class TransformedProcess:
     def sample(self, points: Array, normals: Array) -> Array:
         return self.process.sample(offsets(self.warps, self.centre, points), normals)
 
+    def sample_errors(self, points: Array, rng: np.random.Generator) -> Array:
+        return self.process.sample_errors(offsets(self.warps, self.centre, points), rng)
+
     def sample_gradient_error(self, rng: np.random.Generator) -> Array:
         return self.process.sample_gradient_error(rng) * slopes(self.warps, self.centre)[:, None]
 

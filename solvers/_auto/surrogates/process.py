@@ -80,6 +80,30 @@ class GaussianProcess:
         normals = rng.normal(size=(inputs, len(posterior.variances))) * np.sqrt(posterior.variances)
         return self.metric @ (axes * np.sqrt(np.maximum(left, 0))) @ normals
 
+    def sample_errors(self, offsets: Array, rng: np.random.Generator) -> Array:
+        """Return one posterior sample of the changes at all points together, less their mean.
+
+        It is of low rank, from a pivoted Cholesky factor, and so cheap for thousands of points.
+        """
+        points = offsets @ self.metric
+        squares = np.sum(points**2, axis=1)
+        whitened = _gaussian.whiten(self.posterior.factor, self._covariances(points).T)
+        prior = kernel.variance(squares, self.linear, self.quadratic) + self.centre_noise
+        left = prior - _gaussian.explained_variance(whitened)
+        factor = np.zeros((len(points), constants.SAMPLE_RANK))
+        for rank in range(constants.SAMPLE_RANK):
+            pivot = int(left.argmax())
+            if left[pivot] <= constants.RESOLVED_VARIANCE * prior.max():
+                break
+            gram, halves = points @ points[pivot, :, None], squares / 2
+            joint = kernel.covariance(gram, halves, halves[[pivot]], self.linear, self.quadratic)
+            column = joint[:, 0] + self.centre_noise - whitened.T @ whitened[:, pivot]
+            factor[:, rank] = (column - factor @ factor[pivot]) / np.sqrt(left[pivot])
+            left = left - factor[:, rank] ** 2
+        variances = self.posterior.variances
+        errors = factor @ rng.normal(size=(constants.SAMPLE_RANK, len(variances)))
+        return errors * np.sqrt(variances) * (1 + self.posterior.warps * self.mean(offsets))
+
     def _covariances(self, points: Array) -> Array:
         """Return each point's covariance with each sample."""
         gram, halves = points @ self.posterior.points.T, np.einsum("ij,ij->i", points, points) / 2

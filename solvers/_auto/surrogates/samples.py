@@ -25,6 +25,20 @@ def nearest(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return np.flatnonzero(others)[np.argsort(distance[others], kind="stable")][:count]
 
 
+def scattered(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
+    """Return rows as `nearest` does but, of too many, each time the farthest from those chosen."""
+    rows = nearest(offsets, changes, len(offsets), noisy)
+    if len(rows) <= count:
+        return rows
+    points, chosen = offsets[rows], []
+    gaps = np.linalg.norm(points, axis=1)
+    for _ in range(count):
+        chosen.append(row := int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[row], axis=1))
+        gaps[row] = -1
+    return rows[chosen]
+
+
 def clip_outliers(changes: Array, usual: Array) -> Array:
     """Return the changes with markers, such as 1e20 for a failure, cut down.
 

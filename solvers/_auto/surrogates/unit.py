@@ -1,22 +1,25 @@
-"""The surrogates of one unit's outputs, over its own inputs and from its own history."""
+"""The surrogates of one simulator's outputs, over its own inputs and from its own history."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.space import Space
-from pysurrogate._simulation.ledger import Account
+from pysurrogate._simulation.account import Account
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.surrogates import constants, input_transform, samples
 from pysurrogate.solvers._auto.surrogates.derivatives import Derivatives
 from pysurrogate.solvers._auto.surrogates.input_transform import TransformedProcess
-from pysurrogate.solvers._search import Point
 
 
 class UnitSurrogate:
-    """Fitted round a centre: if `local`, to few simulations. Points are in the unit's own cube.
+    """Fitted round a centre: if `local`, to few simulations. Points are in the pool's cube.
 
+    Unless `local`, one serves all members of a pool, and so its samples are spread over them.
     `gradient_error` is added to the posterior mean's gradients. It is zero unless sampled.
     """
 
@@ -25,6 +28,7 @@ class UnitSurrogate:
         self.space = space
         self.outputs, self.noisy = len(unit.output_variables), unit.simulator.noisy
         self._window = samples.window(space.size, local and not self.noisy)
+        self.serves_all = account.is_shared and not local
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
         # For each kernel, a process under each input transform, with the likeliest first.
@@ -39,10 +43,19 @@ class UnitSurrogate:
         self.centre, self.at_centre = np.full(space.size, 0.5), np.zeros(self.outputs)
         self.gradient_error = np.zeros((space.size, self.outputs))
 
-    def update(self, centre: Point, sizes: Array) -> None:
-        """Refit if the centre or the history has changed. `sizes` are the outputs'."""
+    def filled(self, member: Unit, own: Iterable[Any]) -> list[Any]:
+        """Return the pool's inputs: the member's own that vary, and its constants."""
+        given, fixed = iter(own), member.constants
+        return [fixed[i] if i in fixed else next(given) for i in self.account.unit.varying]
+
+    def coordinates(self, member: Unit, handles: Iterable[Any]) -> list[Any]:
+        """Return the member's place in the cube, as algebra in its Pyomo variables."""
+        return self.space.coordinates(self.filled(member, handles))
+
+    def update(self, anchor: Simulation | None, sizes: Array) -> None:
+        """Refit if the centre's simulation or the history has changed. `sizes` are the outputs'."""
         unit, known = self.account.unit, list(self.account.successes)
-        anchor = centre.simulations.get(unit.name) or (known[-1] if known else None)
+        anchor = anchor or (known[-1] if known else None)
         if anchor is None or self._state == (len(known), id(anchor)):
             return
         self._state = (len(known), id(anchor))
@@ -57,7 +70,8 @@ class UnitSurrogate:
         )
         self.at_centre = np.array(anchor.outputs)
         points, changes = self.space.to_unit(inputs), outputs - self.at_centre
-        rows = samples.nearest(points - self.centre, changes, self._window, self.noisy)
+        choose = samples.scattered if self.serves_all else samples.nearest
+        rows = choose(points - self.centre, changes, self._window, self.noisy)
         self.fitted = []
         if len(rows) and self.space.size:
             self._fit(points[rows], samples.clip_outliers(changes[rows], sizes), sizes)
@@ -91,6 +105,18 @@ class UnitSurrogate:
         for process, columns in self.fitted:
             values[..., columns] += process.sample(points, normals[:, columns])
         return values
+
+    def deviation(self, points: Array) -> Array:
+        """Return the standard error of each output at each point."""
+        normals = np.tile([[-1.0], [1.0]], self.outputs)
+        return np.ptp(self.sample(points[None], normals), axis=0) / 2
+
+    def sample_errors(self, points: Array, rng: np.random.Generator) -> Array:
+        """Return one posterior sample of the outputs at all points together, less their mean."""
+        errors = np.zeros((len(points), self.outputs))
+        for process, columns in self.fitted:
+            errors[:, columns] = process.sample_errors(points, rng)
+        return errors
 
     def sample_gradients(self, spread: float, rng: np.random.Generator) -> None:
         """Set `gradient_error` to `spread` times a posterior sample of it."""

@@ -1,0 +1,1 @@
+"""Models in which one simulator serves many periods, stages, scenarios or experiments."""

@@ -1,0 +1,75 @@
+"""The results of one simulator, whichever of the units that share it has asked for them."""
+
+import math
+from collections.abc import Sequence
+
+from pysurrogate._declaration.pool import merged
+from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._declaration.unit import Unit
+
+_PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
+_AGREEMENT = 1e-6  # of an output, by which two runs of a deterministic simulator may differ
+
+
+class Account:
+    """What is known of a pool at today's constant inputs. `unit` stands for all its `members`."""
+
+    def __init__(self, members: Sequence[Unit]) -> None:
+        self.members, self.unit = members, merged(members)
+        self.is_shared = len(members) > 1
+        self.simulations: list[Simulation] = []
+        self.successes: list[Simulation] = []
+        self.failures: list[Simulation] = []  # of this run
+        self._cache: dict[Inputs, list[tuple[str, Simulation]]] = {}  # each with its member
+
+    def add(self, member: Unit, simulation: Simulation, reusable: bool = True) -> None:
+        self.simulations.append(simulation)
+        if simulation.outputs is not None:
+            self.successes.append(simulation)
+        if reusable:
+            self._cache.setdefault(simulation.inputs, []).append((member.name, simulation))
+
+    def take(self, member: Unit, inputs: Inputs) -> Simulation | None:
+        """Return an earlier result, if possible the member's own. A noisy one is handed out once."""
+        if not (found := self._cache.get(inputs)):
+            return None
+        if not self.unit.simulator.noisy:
+            return min(found, key=lambda each: (each[1].outputs is None, each[0] != member.name))[1]
+        found.remove(entry := min(found, key=lambda each: each[0] != member.name))
+        return entry[1]
+
+    def has(self, inputs: Inputs) -> bool:
+        return bool(self._cache.get(inputs))
+
+    def contradiction(self) -> str:
+        """Return a report if two members have different results for the same inputs."""
+        for inputs, found in () if self.unit.simulator.noisy else self._cache.items():
+            results = [(name, s.outputs) for name, s in found if s.outputs is not None]
+            for name, outputs in results[1:]:
+                if name != results[0][0] and not _agree(outputs, results[0][1]):
+                    return (
+                        f"Units '{results[0][0]}' and '{name}' share a simulator, but have the"
+                        f" results {results[0][1]} and {outputs} at the same inputs"
+                        f" {dict(zip(self.unit.simulator.inputs, inputs))}. If they are different"
+                        " units, declare them with share=False. If repeats differ, use noisy=True."
+                    )
+        return ""
+
+    def broken(self) -> str:
+        """Return a report if the simulator has done nothing but fail."""
+        if self.successes or len(self.failures) < max(_PATIENCE, 2 * len(self.unit.varying)):
+            return ""
+        return self.first_failure()
+
+    def first_failure(self) -> str:
+        first = (self.failures or self.simulations)[0]
+        return (
+            f"All {len(self.simulations)} simulations of unit '{self.unit.name}' failed. The"
+            " first, "
+            f"at {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
+            f"{(first.traceback or first.error).rstrip()}"
+        )
+
+
+def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
+    return all(math.isclose(a, b, rel_tol=_AGREEMENT) for a, b in zip(first, second))

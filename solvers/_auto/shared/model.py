@@ -1,0 +1,171 @@
+"""The user's algebra over the pools' surrogates, solved through quadratic expansions.
+
+The subsolver thus gets one small polynomial for each output, however many samples there are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pysurrogate._algebra.scaled import Ranges
+from pysurrogate._declaration.pool import pools
+from pysurrogate._problem.walks import evaluated
+from pysurrogate._types import Array
+from pysurrogate.models._operations import weighted_sum
+from pysurrogate.solvers._auto.shared import constants
+from pysurrogate.solvers._auto.shared.moves import MoveLimits
+from pysurrogate.solvers._auto.shared.pool import Pool
+from pysurrogate.solvers._auto.shared.wide import wide_quadratics
+from pysurrogate.solvers._search import Point, Search
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Values of all working variables, and how far their outputs are from the surrogates'."""
+
+    values: Array
+    objective: float
+    slack: float
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.slack * (self.slack > constants.CLOSED), self.objective
+
+
+class PooledModel:
+    """`caution` is how far its solutions keep from the failures, as in `parting_plane`."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.penalty = search, search.algebra.penalty
+        self.pools = [Pool(search, members) for members in pools(search.problem.units).values()]
+        self.caution = constants.CAUTION
+        self.least_gain = constants.GAIN_PER_CALL * len(search.problem.units)
+
+    @property
+    def known(self) -> list[Pool]:
+        """The pools of which anything can be predicted."""
+        return [pool for pool in self.pools if pool.account.successes]
+
+    def update(self, verified: Point | None) -> None:
+        for pool in self.pools:
+            pool.update(verified)
+
+    def with_outputs(self, values: Array) -> Array:
+        """Return the values with the predicted outputs of each member that runs."""
+        values = values.copy()
+        for pool in self.known:
+            running = pool.running(values)
+            values[pool.outputs[running]] = pool.predict(pool.places(values))[running]
+        return values
+
+    def gain(self, objective: float, prediction: Prediction) -> float:
+        """Return by what share of the objective's size the prediction improves on `objective`."""
+        problem = self.search.problem
+        size = problem.working.objective_size
+        size = size or problem.sizes.at(prediction.values).variation(problem.working.objective)
+        return (objective - prediction.objective) / (size or self.search.objective_size)
+
+    def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Prediction:
+        """Return the local optimum from `values` within the limits, with the same discrete choices."""
+        moves = [MoveLimits(pool) for pool in self.known]
+        for _ in range(constants.SOLVES):
+            links = self._expansions(values)
+            if (found := self._solve(values, links, moves, self.caution, limits)) is None:
+                return self.assessed(values)
+            self.search.problem.working.load(found)
+            expanded = found.copy()
+            expanded[list(links)] = [evaluated(link) for link in links.values()]
+            settled = [each.adapt(values, expanded, precision) for each in moves]
+            values = found
+            if all(settled):
+                break
+        return self.assessed(values)
+
+    def best_of(self, incumbent: Prediction, starts: list[Array]) -> Prediction:
+        """Return the best of the incumbent and the optima from these starts and other choices."""
+        for start in starts:
+            incumbent = self._better(incumbent, start)
+        for wide in (True, False) if self.penalty.minimiser.discrete else ():
+            values = incumbent.values
+            links = {y: v for pool in self.known for y, v in wide_quadratics(pool, values).items()}
+            links |= {} if wide else self._expansions(values)
+            found = self.penalty.solve(self.with_outputs(values), links, self._unknown_branches())
+            if found is not None and self._choices(found) != self._choices(values):
+                incumbent = self._better(incumbent, found)
+        return incumbent
+
+    def rival(self, prediction: Prediction) -> Prediction:
+        """Return the optimum under a posterior sample of the slopes, with no caution at failures."""
+        values = prediction.values
+        errors = [
+            constants.SLOPE_SPREAD * pool.sample_slope_errors(pool.places(values))
+            if pool.surrogate.fitted
+            else None
+            for pool in self.known
+        ]
+        moves = [MoveLimits(pool) for pool in self.known]
+        found = self._solve(values, self._expansions(values, errors), moves, caution=0)
+        return prediction if found is None else self.assessed(found)
+
+    def _better(self, incumbent: Prediction, start: Array) -> Prediction:
+        other = self.polish(start, constants.ROUGH)
+        if other.rank[0] != incumbent.rank[0]:
+            return min(incumbent, other, key=lambda each: each.rank)
+        return other if self.gain(incumbent.objective, other) > self.least_gain else incumbent
+
+    def _expansions(
+        self, values: Array, errors: list[Array | None] | None = None
+    ) -> dict[int, Any]:
+        links: dict[int, Any] = {}
+        for pool, slopes in zip(self.known, errors or [None] * len(self.pools)):
+            places = pool.places(values)
+            for row in np.flatnonzero(pool.running(values)).tolist():
+                own = None if slopes is None else slopes[row]
+                links |= zip(pool.members[row].outputs, pool.expansions(row, places[row], own))
+        return links
+
+    def _solve(
+        self,
+        values: Array,
+        links: dict[int, Any],
+        moves: list[MoveLimits],
+        caution: float,
+        limits: Sequence[Any] = (),
+    ) -> Array | None:
+        """Solve within the move limits and the failure boundary or, if need be, without them."""
+        self.search.algebra.subsolvers.check_time()
+        ranges: Ranges = {}
+        for number, (low, high) in (pair for each in moves for pair in each.ranges(values)):
+            lowest, highest = ranges.get(number, (low, high))
+            ranges[number] = max(low, lowest), min(high, highest)
+        start, held = self.with_outputs(values), self._choices(values)
+        safe = self._safe_sides(values, caution)
+        attempts = [(ranges, safe), ({}, safe), (ranges, [])] if safe else [(ranges, []), ({}, [])]
+        found = (
+            self.penalty.solve(start, links, r | held, None, [*sides, *limits])
+            for r, sides in attempts
+        )
+        return next((solution for solution in found if solution is not None), None)
+
+    def _safe_sides(self, values: Array, caution: float) -> list[Any]:
+        sides = []
+        for pool in self.known:
+            places = pool.places(values)
+            for row in np.flatnonzero(pool.running(values)).tolist():
+                if side := pool.safe_side(places[row], caution):
+                    sides.append(weighted_sum(side.normal, pool.coordinates(row)) + side.offset)
+        return [side for side in sides if callable(side)]
+
+    def _choices(self, values: Array) -> Ranges:
+        return {n: (values[n].item(),) * 2 for n in self.penalty.minimiser.discrete}
+
+    def _unknown_branches(self) -> Ranges:
+        unknown = [pool for pool in self.pools if not pool.account.successes]
+        return {u.guard: (0, 0) for pool in unknown for u in pool.members if u.guard is not None}
+
+    def assessed(self, values: Array) -> Prediction:
+        gaps = np.abs(self.with_outputs(values) - values)
+        slack = max(float((gaps[pool.outputs] / pool.ranges).max()) for pool in self.known)
+        return Prediction(values, self.penalty.objective(values), slack)

@@ -1,0 +1,146 @@
+"""One pool's members under their common surrogate."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._problem.space import Space
+from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._types import Array
+from pysurrogate.models._operations import weighted_sum
+from pysurrogate.sampling._designs import distances
+from pysurrogate.solvers._auto.failures import HalfSpace, parting_plane
+from pysurrogate.solvers._auto.shared import constants
+from pysurrogate.solvers._auto.surrogates.composite import pool_space
+from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
+from pysurrogate.solvers._search import Point, Search
+
+
+class Pool:
+    """Tables have a row for each member. `values` are those of all working variables.
+
+    A member's place is its point in the pool's cube, constants included. Its prediction is the
+    surrogate's, plus its `correction`: the surrogate's error at the member's verified simulation.
+    """
+
+    def __init__(self, search: Search, members: list[PlacedUnit]) -> None:
+        self.search, self.members, self.account = search, members, search.ledger[members[0]]
+        self.name = self.account.unit.name
+        self.surrogate = UnitSurrogate(self.account, pool_space(members[0], search), local=False)
+        self.outputs = np.array([member.outputs for member in members])
+        self.corrections = np.zeros(self.outputs.shape)
+        self.ranges = np.ones(self.surrogate.outputs)  # of the outputs, over the simulations
+        self._successes = self._failures = np.empty((0, self.space.size))
+
+    @property
+    def space(self) -> Space:
+        return self.surrogate.space
+
+    def update(self, verified: Point | None) -> None:
+        """Refit to all simulations, and correct each member that the point has simulated."""
+        if not (successes := self.account.successes):
+            return
+        self._respace()
+        self._successes = self.located([s.inputs for s in successes])
+        self._failures = self.located([s.inputs for s in self.account.simulations if s.error])
+        outputs = np.array([s.outputs for s in successes])
+        ranges, levels = np.ptp(outputs, axis=0), np.abs(outputs[0])
+        self.ranges = np.where(ranges > 0, ranges, np.where(levels > 0, levels, 1))
+        self.surrogate.update(self._anchor(verified), self.ranges)
+        self.corrections[:] = 0
+        simulations = verified.simulations if verified and not self.surrogate.noisy else {}
+        for row, member in enumerate(self.members):
+            if own := simulations.get(member.name):
+                predicted = self.surrogate.mean(self.located([own.inputs]))[0]
+                self.corrections[row] = np.array(own.outputs) - predicted
+
+    def located(self, calls: list[Inputs]) -> Array:
+        """Return the places of calls of the simulator."""
+        return self.space.to_unit(self._table(calls))
+
+    def columns(self, member: PlacedUnit) -> list[int]:
+        """Return where in the cube the member's own inputs lie."""
+        return [j for j, i in enumerate(self.account.unit.varying) if i not in member.constants]
+
+    def places(self, values: Array) -> Array:
+        table = [self.surrogate.filled(member, values[member.inputs]) for member in self.members]
+        return self.space.to_unit(np.array(table, dtype=float))
+
+    def running(self, values: Array) -> Array:
+        """Return whether each member is in a chosen disjunct, or in none."""
+        return np.array([unit.guard is None or values[unit.guard] > 0.5 for unit in self.members])
+
+    def predict(self, places: Array) -> Array:
+        return self.surrogate.mean(places) + self.corrections
+
+    def coordinates(self, row: int) -> list[Any]:
+        """Return a member's place as algebra."""
+        member, handles = self.members[row], self.search.problem.working.handles
+        return self.surrogate.coordinates(member, [handles[number] for number in member.inputs])
+
+    def expansions(self, row: int, place: Array, slope_errors: Array | None) -> list[Any]:
+        """Return a member's outputs near its place as algebra, with these errors in their slopes."""
+        z = self.coordinates(row)
+        outputs = self.surrogate.expansions(z, place, constants.CURVATURE_WIDTH)
+        outputs = [output + fix for output, fix in zip(outputs, self.corrections[row].tolist())]
+        if slope_errors is None:
+            return outputs
+        offsets = [own - at for own, at in zip(z, place.tolist())]
+        return [y + weighted_sum(errors, offsets) for y, errors in zip(outputs, slope_errors.T)]
+
+    def sample_slope_errors(self, places: Array) -> Array:
+        """Return the errors in the slopes of one posterior sample, by member, input and output."""
+        space = self.space
+        steps = constants.SLOPE_STEP * np.eye(space.size)
+        ends = np.clip([places[:, None] + steps, places[:, None] - steps], space.low, space.high)
+        errors = self.surrogate.sample_errors(ends.reshape(-1, space.size), self.search.rng)
+        ahead, behind = errors.reshape(*ends.shape[:3], -1)
+        lengths = (ends[0] - ends[1]).sum(axis=2, keepdims=True)
+        return (ahead - behind) / np.where(lengths > 0, lengths, np.inf)
+
+    def safe_side(self, place: Array, caution: float) -> HalfSpace | None:
+        radius = constants.FAILURE_RADIUS
+        return parting_plane(self._successes, self._failures, place, radius, caution)
+
+    def doubt(self, places: Array) -> Array:
+        """Return how much a call at each place would teach: its largest relative standard error.
+
+        At the failure boundary it tells where that lies, and beyond the boundary nothing.
+        """
+        doubts = (self.surrogate.deviation(places) / self.ranges).max(axis=1)
+        gaps = distances(places, np.vstack([self._successes, self._failures]))
+        for row, place in enumerate(places if len(self._failures) else ()):
+            safe, middle = (self.safe_side(place, caution) for caution in (constants.CAUTION, 0))
+            if middle and middle.excess(place) > constants.ON_EDGE + gaps[row] / 2:
+                doubts[row] *= constants.ELSEWHERE
+            elif safe and safe.excess(place) > -constants.ON_EDGE:
+                doubts[row] = max(doubts[row], constants.EDGE * gaps[row])
+        return np.where(gaps > constants.LEAST_DISTANCE, doubts, 0)
+
+    def _table(self, calls: list[Inputs]) -> Array:
+        varying = self.account.unit.varying
+        table = [[inputs[position] for position in varying] for inputs in calls]
+        return np.array(table, dtype=float).reshape(len(calls), len(varying))
+
+    def _anchor(self, verified: Point | None) -> Simulation | None:
+        """Return the simulation about which to fit: a lone unit's own, or else the most central."""
+        if len(self.members) == 1:
+            return verified.simulations.get(self.members[0].name) if verified else None
+        offsets = self._successes - self._successes.mean(axis=0)
+        return self.account.successes[int(np.sum(offsets**2, axis=1).argmin())]
+
+    def _respace(self) -> None:
+        """Lay the cube over the samples along inputs without bounds, if it fits them badly."""
+        table, space = self._table([s.inputs for s in self.account.successes]), self.space
+        spans = np.ptp(table, axis=0)
+        free = space.local & ~space.log & (spans > 0)
+        if np.any(np.abs(np.log(spans[free] / space.width[free])) > np.log(constants.RESPACING)):
+            variables = [
+                replace(variable, start=lowest + span / 2, size=span / 2) if is_free else variable
+                for variable, lowest, span, is_free in zip(
+                    space.variables, table.min(axis=0).tolist(), spans.tolist(), free
+                )
+            ]
+            self.surrogate = UnitSurrogate(self.account, Space(variables), local=False)
