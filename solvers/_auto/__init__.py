@@ -4,6 +4,7 @@ docs/auto.md gives the formulas, under the names that are used here.
 """
 
 from pysurrogate.solvers._auto.descent.descent import Descent
+from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
 from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
@@ -53,9 +54,15 @@ def _survey(search: Search) -> Steps:
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA
     ample = min(ample, int(constants.GLOBAL_SHARE * search.budget))
     probed = yield from probes.probe(search)
-    yield from search.design("maximin", inputs + 1 if unbounded else max(inputs + 1, ample))
+    is_coupled = may_stay_open(search)
+    least = unbounded or is_coupled
+    yield from search.design("maximin", inputs + 1 if least else max(inputs + 1, ample))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
+    if is_coupled:  # its steps take the place of the rest of the design
+        yield from restore(search)
+    if is_coupled and not unbounded:
+        yield from search.design("maximin", ample)
     # Under noise the global phase is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not unbounded:

@@ -37,6 +37,10 @@ LEAST_RESTORED = 0.01  # a smaller fall in infeasibility gives no sound estimate
 LAST_STEPS = 2  # simulations kept for regaining feasibility, since the answer must be feasible
 LAST_STEPS_COUPLED = 6  # likewise where recycles must close, which takes several Newton steps
 
+# Restoration, before the first descent
+RESTORATION_STEPS = 10  # enough for Newton's method from afar; a descent goes on from there
+RESTORATION_MISSES = 4  # after which the way is too crooked for steps without a trust region
+
 # Jumps
 JUMP_GROWTH = 1.5  # of their radius, after one was accepted
 RADIUS_AFTER_JUMP = 0.5  # of that, at least: the continuous optimum has moved too

@@ -18,6 +18,10 @@ from pysurrogate.solvers._method import Proposal, Steps
 from pysurrogate.solvers._search import Point, Search
 
 
+def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subproblem:
+    return (OnArrays if search.problem.explicit else InPyomo)(search, surrogate, scales)
+
+
 class Descent:
     """One local search from `centre`. Pooled surrogates need no steps for their `geometry`."""
 
@@ -33,8 +37,7 @@ class Descent:
         self.search, self.explorer, self.scales = search, explorer, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
-        kind = OnArrays if search.problem.explicit else InPyomo
-        self.subproblem: Subproblem = kind(search, self.surrogate, scales)
+        self.subproblem = subproblem_for(search, self.surrogate, scales)
         self.points = [centre]
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump

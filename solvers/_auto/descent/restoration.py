@@ -1,0 +1,56 @@
+"""Restoration: Newton steps on the surrogates to a first feasible point, whatever its objective."""
+
+import numpy as np
+
+from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.descent.closing import close
+from pysurrogate.solvers._auto.descent.descent import subproblem_for
+from pysurrogate.solvers._auto.descent.subproblem import StepLimits
+from pysurrogate.solvers._auto.failures import safe_side
+from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._method import Proposal, Steps
+from pysurrogate.solvers._search import Point, Search
+
+
+def may_stay_open(search: Search) -> bool:
+    """Return whether a design may meet the equalities nowhere: a recycle's, or those of disjuncts."""
+    problem, plan = search.problem, search.problem.plan
+    guarded = (r for r in plan.rules if r.equality and r.guard is not None)
+    is_open = problem.coupling_equalities or not all(plan.is_known(r.variables) for r in guarded)
+    return bool(is_open) and not problem.noisy
+
+
+def restore(search: Search) -> Steps:
+    """Close the recycles, so that a run which is stopped early has an answer."""
+    yield from search.finish()
+    if search.answer or not search.usable:
+        return
+    scales, surrogate = Scales(search), Composite(search, local=True)
+    subproblem = subproblem_for(search, surrogate, scales)
+    centre, misses = min(search.usable, key=scales.rank), 0
+    for _ in range(constants.RESTORATION_STEPS):
+        if centre.feasible or misses >= constants.RESTORATION_MISSES:
+            break
+        surrogate.update(centre)
+        step = subproblem.solve(_limits(search, centre, jump=False))
+        if step is None or step.infeasibility > constants.FEASIBLE_STEP:
+            step = subproblem.solve(_limits(search, centre, jump=True)) or step
+        if step is None:
+            return
+        point = yield Proposal(step.z, "search", step.hint)
+        yield from search.finish()
+        if point and scales.of(point) < scales.of(centre):
+            centre = point
+        else:
+            misses += 1
+    if centre.feasible:
+        yield from close(search, surrogate, subproblem, centre)
+
+
+def _limits(search: Search, centre: Point, jump: bool) -> StepLimits:
+    space, radius = search.space, constants.LARGEST_RADIUS
+    reach = np.where(space.discrete, float(jump), radius)
+    low, high = (np.where(reach, space.snap(centre.z + s * reach), centre.z) for s in (-1, 1))
+    side = safe_side(search, centre.z, radius)
+    return StepLimits(centre, low, high, side, jump, back_off=True, restoration=True)
