@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from pysurrogate.casestudies import (
+    dispatch,
     hydropower,
     problems,
     reliability,
@@ -20,6 +21,7 @@ from pysurrogate.casestudies import (
 __all__ = [
     "CASES",
     "Case",
+    "dispatch",
     "hydropower",
     "problems",
     "reliability",
@@ -56,6 +58,12 @@ def _cases() -> dict[str, Case]:
             styrene_plant.create_model,
             60,
             "None: this flowsheet and its prices are our own extension of Garud's case.",
+        ),
+        "dispatch": Case(
+            "A day of a chiller (stand-in) with a cold store, under hourly prices",
+            dispatch.create_model,
+            None,
+            "307.80973 US$, with the stand-in written as equations. This case is our own.",
         ),
         "truss": Case(
             "Volume of an eleven-bar plane truss",

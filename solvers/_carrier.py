@@ -51,6 +51,7 @@ class Carrier:
 
     def _single_ended(self, single: Single, simulation: Simulation) -> None:
         self.search.singles.remove(single)
+        self.search.has_learnt |= simulation.outputs is not None
         self.after_single(single, simulation)
 
 

@@ -71,7 +71,7 @@ def _optimise(loop: Loop) -> None:
             is_cut_off = isinstance(error, SubsolverFault) and any(
                 point.simulations for point in loop.search.pending
             )
-            has_results = loop.search.usable or is_cut_off
+            has_results = loop.search.usable or loop.search.has_learnt or is_cut_off
             if not has_results or not isinstance(error, Exception):
                 loop.release()
                 raise

@@ -64,6 +64,7 @@ class Search:
         self.points: list[Point] = []  # all, in the order of proposal
         self.pending: list[Point] = []
         self.singles: list[Single] = []  # those under way
+        self.has_learnt = False  # whether one has given a result
         self.usable: list[Point] = []  # those with an objective, in the order of their end
         self.failed: list[Point] = []
         self.best: Point | None = None

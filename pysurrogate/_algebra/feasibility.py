@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.known import is_known
+from pysurrogate._declaration.pool import pools
 from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.samples import last_place
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
@@ -17,6 +18,7 @@ from pysurrogate._types import Array
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
+_SHARED_PLACES = 2  # times that for a shared simulator: some member's last digit always changes
 
 
 @dataclass(frozen=True)
@@ -106,12 +108,17 @@ class Feasibility:
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
         """Return the last place of each output that its simulator gives to few digits."""
-        sizes = self.problem.sizes
-        places = {
-            n: last_place(sizes.latest.values(n), values[n], sizes.variables[n])
-            for n in sizes.outputs
-        }
+        sizes, places = self.problem.sizes, {}
+        for numbers in self._alike:
+            seen = np.concatenate([sizes.latest.values(number) for number in numbers])
+            places |= {n: last_place(seen, values[n], sizes.variables[n]) for n in numbers}
         return {number: place for number, place in places.items() if place}
+
+    @cached_property
+    def _alike(self) -> list[tuple[int, ...]]:
+        """Each output of each simulator, as its variables in the units that share that."""
+        members = pools(self.problem.units).values()
+        return [numbers for units in members for numbers in zip(*(unit.outputs for unit in units))]
 
     def _check_sizes(self, assessment: Assessment, breaches: list[Breach]) -> None:
         """Narrow the outputs whose sizes alone would let the point pass.
@@ -149,7 +156,9 @@ class Feasibility:
         values, total = assessment.values, np.zeros(len(self.rules))
         if self.problem.tolerance is not None or not self.algebra.rules[1]:
             return total
+        shared = {number for numbers in self._alike if len(numbers) > 1 for number in numbers}
         for number, place in self.rounded_outputs(values).items():
-            moved = self.algebra.assess(values, {number: values[number] + place})
+            step = place * (_SHARED_PLACES if number in shared else 1)
+            moved = self.algebra.assess(values, {number: values[number] + step})
             total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)
         return _HALF * np.nan_to_num(total, posinf=0)

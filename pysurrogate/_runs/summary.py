@@ -46,9 +46,9 @@ def _variable_lines(best: Answer, briefly: bool) -> list[str]:
     lines, large = [], _large_families(best.variables) if briefly else {}
     for name, units in best._units.items():
         line = f"{name} = {best.variables[name]:.8g}"
-        if values := [best.variables[member] for member in large.get(family(name), ())]:
+        if values := [best.variables[member] for member in large.get(_family(name), ())]:
             line = (
-                f"{family(name)}: {len(values)} values from {min(values):.6g} to {max(values):.6g}"
+                f"{_family(name)}: {len(values)} values from {min(values):.6g} to {max(values):.6g}"
             )
         lines.append(f"  {line} {units}".rstrip())
     return list(dict.fromkeys(lines))
@@ -57,7 +57,7 @@ def _variable_lines(best: Answer, briefly: bool) -> list[str]:
 def _active(names: list[str], briefly: bool) -> str:
     large = _large_families(names, least=2) if briefly else {}
     shown = [
-        f"{f} ({len(large[f])} times)" if (f := family(name)) in large else name for name in names
+        f"{f} ({len(large[f])} times)" if (f := _family(name)) in large else name for name in names
     ]
     shown = list(dict.fromkeys(shown))
     return ", ".join(shown[:_LISTED]) + f" and {len(shown) - _LISTED} more" * (len(shown) > _LISTED)
@@ -66,5 +66,11 @@ def _active(names: list[str], briefly: bool) -> str:
 def _large_families(names: Iterable[str], least: int = MANY + 1) -> dict[str, list[str]]:
     families: dict[str, list[str]] = {}
     for name in names:
-        families.setdefault(family(name), []).append(name)
+        families.setdefault(_family(name), []).append(name)
     return {name: members for name, members in families.items() if len(members) >= least}
+
+
+def _family(name: str) -> str:
+    """Return the name without its indices, but for that which tells a unit's outputs apart."""
+    unit, mark, output = name.partition(".outputs[")
+    return family(unit) + mark + output

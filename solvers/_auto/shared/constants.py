@@ -27,6 +27,7 @@ REGRET = 4  # least gains that they may promise, at a solution that is fit to be
 RIVALS = 2  # samples of them in a row must promise less, as one may by chance
 APART = 0.2  # from calls under way, below which a candidate counts less
 LEAST_DISTANCE = 1e-4  # from a sample; a call that is nearer teaches a global fit nothing
+TIME_SHARE = 0.3  # of what is left of a time limit, so that a point can still be verified
 CHOICE_GROWTH = 1.5  # of the samples, after which SCIP makes the discrete choices again
 
 # Verifying
@@ -47,8 +48,10 @@ ROUGH, EXACT = 1e-5, 1e-10  # errors that end the solves while learning, and bef
 STILL = 1e-6  # a shorter move ends them too, as the error is then the surrogate's rounding
 SOLVES = 15  # at most; Newton's method needs a few once the radii no longer bind
 CURVATURE_WIDTH = 1e-3  # wider than rounding, and narrower than a length scale
-CLOSED = 1e-6  # an output that is farther from its prediction shows that the algebra is infeasible
-RESTARTS = 2  # from the design's solutions, before a point is verified
+CLOSED = (
+    3 * ROUGH
+)  # an output that is farther from its prediction shows that the algebra is infeasible
+RESTARTS = 2  # from the design's solutions, before the first point is verified
 
 # Quadratics over a member's whole box, for discrete choices
 WIDE_POINTS_PER_TERM = 4  # at random in the box,

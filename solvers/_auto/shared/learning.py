@@ -1,6 +1,7 @@
 """Single calls, each where the surrogates' solution is least sure, until it stands still."""
 
 import math
+import time
 from collections.abc import Generator
 from typing import Any
 
@@ -20,15 +21,16 @@ class Learner:
     """`starts` are solutions of the algebra from all over, at which the trend must be known too."""
 
     def __init__(self, model: PooledModel, starts: list[Array]) -> None:
-        self.model, self.search, self._starts = model, model.search, starts
+        self.model, self.search, self._restarts = model, model.search, starts[-constants.RESTARTS :]
         self._elsewhere = [single for start in starts for single in singles_of(self.search, start)]
         self._chosen_at = 0  # the number of samples when the discrete choices were last made
+        self._deadline = math.inf
         self._made: dict[Pool, int] = {}  # calls in this round, and
         self._allowed: dict[Pool, int] = {}  # those that may be made for a mild doubt
 
     def learn(self, values: Array, verified: Point | None) -> Generator[Any, Any, Prediction]:
         """Make calls while they might change the solution from `values`, and return that."""
-        model, has_restarted = self.model, False
+        model, has_looked = self.model, False
         self._begin_round()
         while True:
             # 1. Solve on what is known so far.
@@ -38,13 +40,15 @@ class Learner:
                 best = self._best_of(best, [])
             values = best.values
             # 2. Call the member of most doubt, and solve again when some call has ended.
+            if time.monotonic() >= self._deadline:
+                yield from self.search.finish()
+                return model.polish(values, constants.EXACT)
             if (yield from self._call(best)):
                 continue
-            # 3. A solution that stands still must also beat those from elsewhere.
-            if not has_restarted:
-                has_restarted = True
-                places = self.search.rng.permutation(len(self._starts))[: constants.RESTARTS]
-                values = self._best_of(best, [self._starts[place] for place in places]).values
+            # 3. A solution that stands still must also beat other choices and, once, other starts.
+            if not has_looked:
+                has_looked, starts, self._restarts = True, self._restarts, []
+                values = self._best_of(best, starts).values
             if values is best.values:
                 return model.polish(values, constants.EXACT)
 
@@ -54,7 +58,10 @@ class Learner:
 
     def _begin_round(self) -> None:
         """After the first point, calls must cost less than the next one."""
-        points = self.search.points
+        points, now = self.search.points, time.monotonic()
+        self._deadline = now + constants.TIME_SHARE * (
+            self.search.algebra.subsolvers.deadline - now
+        )
         for pool in self.model.pools:
             most = constants.QUADRATICS * math.comb(pool.space.size + 2, 2)
             self._allowed[pool] = min(most, len(self.search.problem.units) // 2) if points else most

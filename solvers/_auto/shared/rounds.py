@@ -57,7 +57,16 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
         if point is None or misses >= constants.MISSES:
             break
         base = point
+        _concede_rounding(search, point)
     return None
+
+
+def _concede_rounding(search: Search, point: Point) -> None:
+    """Accept what the printed digits explain: no further point would meet all members' equalities."""
+    assert point.assessment is not None
+    is_short = point.feasible and point.inside and not search.accepts(point)
+    if is_short and search.feasibility.rounded_outputs(point.assessment.values):
+        search.concede(1.0)
 
 
 def _is_optimum(model: PooledModel, point: Point, prediction: Prediction) -> bool:

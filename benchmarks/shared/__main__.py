@@ -1,0 +1,91 @@
+"""Shared simulators beside their twins, for docs/measurements.md. Time `growth` on idle cores."""
+
+import resource
+import time
+from functools import partial
+
+import numpy as np
+
+from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from benchmarks.others import twin
+from benchmarks.others.hiding import Case
+from benchmarks.shared.models import MODELS, as_equations
+from pysurrogate import BlackBox
+
+SEEDS = 5
+ACCURACY = 1e-3
+GROWING, MEMBERS = ("storage", "optimal control", "scenarios"), (24, 168, 240)
+
+
+def run(name: str, seed: int, *members: int) -> Row:
+    """Run with the default options to the end, and note when the optimum was first near."""
+    equations = Case(name, partial(MODELS[name], as_equations, *members), hidden=())
+    optimum, model, points = twin.solved(equations).optimum, MODELS[name](BlackBox, *members), []
+    began = time.perf_counter()
+    result = solve(model, seed=seed, callback=points.append)
+    seconds = time.perf_counter() - began - result.history["seconds"].sum()
+    near = (p for p in points if p.feasible and abs(p.objective / optimum - 1) <= ACCURACY)
+    usage = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return {
+        "members": len(result.evaluations),
+        "inputs": len(next(iter(result.best.inputs.values()))),
+        "near": next((point.totals["unit"] for point in near), None),
+        "calls": sum(result.evaluations.values()),
+        "error": abs(result.best.objective / optimum - 1) if result.best.feasible else None,
+        "seconds": round(seconds, 1),
+        "megabytes": round(max(each.ru_maxrss for each in usage) / 1024),
+    }
+
+
+def calls_table(runs: dict[Key, Row]) -> str:
+    rows = []
+    for name in MODELS:
+        found = [row for key, row in runs.items() if key[0] == name]
+        near, calls, errors = np.nan_to_num(
+            np.array(
+                [[row[column] for row in found] for column in ("near", "calls", "error")], float
+            ),
+            nan=np.inf,
+        )
+        rows.append(
+            [
+                *(name, found[0]["members"], found[0]["inputs"], np.median(near), near.max()),
+                *(np.median(calls), f"{errors.max():.0e}"),
+            ]
+        )
+    header = ["model", "members", "inputs", "calls to 1e-3, median", "most"]
+    return table([*header, "calls at the end, median", "worst error at the end"], rows)
+
+
+def growth_table(runs: dict[Key, Row]) -> str:
+    rows = []
+    for name in GROWING:
+        found = [runs[name, 0, members] for members in MEMBERS]
+        power = np.log(found[-1]["seconds"] / found[0]["seconds"]) / np.log(
+            MEMBERS[-1] / MEMBERS[0]
+        )
+        cells = [f"{r['calls']} calls, {r['seconds']:.0f} s, {r['megabytes']} MB" for r in found]
+        rows.append([name, *cells, f"{power:.2f}", f"{max(row['error'] for row in found):.0e}"])
+    header = ["model", *(f"{members} members" for members in MEMBERS)]
+    return table([*header, "power of the time", "worst error"], rows)
+
+
+def main() -> None:
+    options = arguments(__doc__, ["calls", "growth"])
+    wanted = [] if options.publish_only else options.parts
+    keys = [(name, seed) for seed in range(SEEDS) for name in MODELS] * ("calls" in wanted)
+    runs = run_missing(RESULTS / "shared.jsonl", run, keys, options.jobs)
+    if "calls" in options.parts:
+        publish("measurements.md", "shared", calls_table(runs))
+    for key in [(name, 0, n) for n in MEMBERS for name in GROWING] * ("growth" in wanted):
+        run_missing(RESULTS / "growth.jsonl", run, [key])  # in a new process, for its peak memory
+    if "growth" in options.parts:
+        publish(
+            "measurements.md",
+            "growth",
+            growth_table(run_missing(RESULTS / "growth.jsonl", run, [])),
+        )
+
+
+if __name__ == "__main__":
+    main()
