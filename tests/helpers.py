@@ -50,3 +50,21 @@ def python(*arguments, **options):
         timeout=200,
         **options,
     )
+
+
+def tilted(x, c):
+    return pyo.exp(x) - c * x
+
+
+def periods(function=tilted, slopes=(2, 3, 4, 5), **options):
+    """Return a model with a member for each slope. With `tilted`, each x is best at log(slope)."""
+    m = pyo.ConcreteModel()
+    m.t = pyo.RangeSet(0, len(slopes) - 1)
+    m.x = pyo.Var(m.t, bounds=(0, 2))
+    m.unit = BlackBox(m.t, function, lambda m, t: {"x": m.x[t], "c": slopes[t]}, ["y"], **options)
+    m.cost = pyo.Objective(expr=sum(m.unit[t].outputs["y"] for t in m.t))
+    return m
+
+
+def least_of_periods(slopes=(2, 3, 4, 5)):
+    return sum(c - c * np.log(c) for c in slopes)

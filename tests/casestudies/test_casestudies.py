@@ -2,11 +2,13 @@ from math import cos, e, log, pi, sin
 
 import numpy as np
 import pyomo.environ as pyo
+import pyomo_pounce  # noqa: F401 - registers the solver
 import pytest
 from pyomo.util.check_units import assert_units_consistent
 
 from pysurrogate.casestudies import (
     CASES,
+    dispatch,
     hydropower,
     problems,
     reliability,
@@ -233,3 +235,31 @@ def test_each_problem_at_one_other_point(name):
 def test_each_kind_of_case_runs(name):
     run = solve(CASES[name].create_model(), max_evals=3).run
     assert run.history["failed"].tolist() == [False] * 3
+
+
+def test_the_dispatch_stand_in_closes_its_energy_balance():
+    result = dispatch.simulate(duty=700, fan=1, wet_bulb=20)
+    work, evaporating = result["power"] - 65, 6 - 700 / 300
+    assert result["condensing"] == pytest.approx(20 + (700 + work) * (1 / 250 + 1 / 160))
+    carnot = (evaporating + 273.15) / (result["condensing"] - evaporating)
+    assert 700 / work == pytest.approx(0.62 * carnot)
+
+
+def test_the_dispatch_reaches_the_optimum_and_the_prices_of_its_equations():
+    twin, m = dispatch.create_model(), dispatch.create_model()
+    for model in (twin, m):
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    for t, unit in twin.chiller.items():
+        unit.del_component("unfitted")
+        laws = dispatch.simulate(twin.duty[t], twin.fan[t], twin.wet_bulb[t])
+        unit.laws = pyo.Constraint(list(laws), rule=lambda b, y, laws=laws: b.outputs[y] == laws[y])
+        twin.duty[t], twin.fan[t] = 600, 0.7
+    pyo.assert_optimal_termination(pyo.SolverFactory("pounce").solve(twin))
+    assert f"{twin.bill():.8g}" in CASES["dispatch"].reference
+    run = solve(m).run
+    assert m.bill() == pytest.approx(twin.bill(), rel=1e-4) and len(run.history) <= 3 * 24 + 40
+    prices = [[model.dual[row] for row in model.balance.values()] for model in (m, twin)]
+    assert prices[0] == pytest.approx(prices[1], rel=0.02)
+    assert dispatch.plot(m).patches[0].get_data().values.tolist() == [
+        d.value for d in m.duty.values()
+    ]

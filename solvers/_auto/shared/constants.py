@@ -16,8 +16,8 @@ DESIGN_ROUNDS = 6  # while too few have worked; by then a broken simulator has e
 
 # Learning
 QUADRATICS = 4  # times the samples that a quadratic needs: the most calls before the first point
-SURE = 3e-4  # a standard error that a member's correction will all but remove
-GRAVE = 3e-3  # one that would waste a whole point, and so may exceed that allowance,
+SURE = 7e-3  # over the number of units: a smaller error is not worth a call, beside a point's cost
+GRAVE = 10  # times that; such an error would waste a whole point, and so may exceed the allowance,
 OVERDRAFT = 1.5  # up to so many times
 ELSEWHERE = 0.01  # the weight of doubt away from the solution, where only the trend matters
 EDGE = 0.05  # likewise, of the distance from a sample for a member on the failure boundary
@@ -32,12 +32,13 @@ CHOICE_GROWTH = 1.5  # of the samples, after which SCIP makes the discrete choic
 
 # Verifying
 GAIN_PER_CALL = 5e-7  # a point must promise this for each of its units
-MARGIN = 4  # standard errors inside each inequality, as those of all members must hold at once
+MARGIN = 10  # standard errors inside each inequality: all must hold, and true errors are larger
 MARGIN_SAMPLES = 6  # of the errors, from which those are taken
-NEAR_MARGINS = 10  # an inequality with more slack than this needs none
+NEAR_MARGINS = 4  # an inequality with more slack than this needs none
 POOR_RATIO = 0.1  # of the promised gain; a point that gains less, and
 RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
 MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
+ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink
 ROUNDS = 12  # likewise; smooth simulators take three
 
 # Solving the algebra over expansions

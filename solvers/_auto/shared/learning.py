@@ -24,7 +24,7 @@ class Learner:
         self.model, self.search, self._restarts = model, model.search, starts[-constants.RESTARTS :]
         self._elsewhere = [single for start in starts for single in singles_of(self.search, start)]
         self._chosen_at = 0  # the number of samples when the discrete choices were last made
-        self._deadline = math.inf
+        self._sure, self._deadline = constants.SURE / len(self.search.problem.units), math.inf
         self._made: dict[Pool, int] = {}  # calls in this round, and
         self._allowed: dict[Pool, int] = {}  # those that may be made for a mild doubt
 
@@ -74,7 +74,11 @@ class Learner:
     def _call(self, best: Prediction) -> Generator[Any, Any, bool]:
         """Keep the workers busy until a call has ended. Return whether there was one to wait for."""
         search, model, samples = self.search, self.model, self._samples
-        singles, least = singles_of(search, best.values), constants.SURE
+        # A fit to few samples is too sure of itself, so its last prediction must have been good too.
+        is_proven = bool(search.points) or all(
+            pool.last_error <= self._sure for pool in model.known
+        )
+        singles, least = singles_of(search, best.values), self._sure * is_proven
         # Slopes that are as likely as the fitted ones may lead to a better solution.
         for rival in (model.rival(best) for _ in range(constants.RIVALS)):
             if model.gain(best.objective, rival) > constants.REGRET * model.least_gain:
@@ -94,9 +98,9 @@ class Learner:
         offers = []
         for pool in self.model.known:
             spent = self._made[pool] / max(self._allowed[pool], 1)
-            floor = (
-                least if spent < 1 else constants.GRAVE if spent < constants.OVERDRAFT else np.inf
-            )
+            if spent >= constants.OVERDRAFT:
+                continue
+            floor = least if spent < 1 else constants.GRAVE * self._sure
             for weight, group in ((1, singles), (constants.ELSEWHERE, self._elsewhere)):
                 if own := affordable(pool, group):
                     doubts = weight * self._doubts(pool, own)

@@ -32,16 +32,25 @@ class Pool:
         self.outputs = np.array([member.outputs for member in members])
         self.corrections = np.zeros(self.outputs.shape)
         self.ranges = np.ones(self.surrogate.outputs)  # of the outputs, over the simulations
+        self.last_error = np.inf  # with which the latest simulation was predicted
         self._successes = self._failures = np.empty((0, self.space.size))
 
     @property
     def space(self) -> Space:
         return self.surrogate.space
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the surrogate passes close to the members' verified simulations."""
+        return bool(np.all(np.abs(self.corrections) <= constants.ROUGHNESS * self.ranges))
+
     def update(self, verified: Point | None) -> None:
         """Refit to all simulations, and correct each member that the point has simulated."""
         if not (successes := self.account.successes):
             return
+        if self.surrogate.fitted and len(successes) > len(self._successes):
+            predicted = self.surrogate.mean(self.located([successes[-1].inputs]))[0]
+            self.last_error = float(np.max(np.abs(predicted - successes[-1].outputs) / self.ranges))
         self._respace()
         self._successes = self.located([s.inputs for s in successes])
         self._failures = self.located([s.inputs for s in self.account.simulations if s.error])

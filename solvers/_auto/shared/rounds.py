@@ -28,7 +28,7 @@ def wants_start(search: Search) -> bool:
 
 
 def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
-    """Return a point at which the surrogates promise no gain, or `None` if they keep missing."""
+    """Return a point at which the surrogates promise no gain, or `None` if they cannot be trusted."""
     # 1. A design for each pool.
     yield from search.finish()
     model = PooledModel(search)
@@ -41,8 +41,8 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
         values = base.assessment.values if base and base.assessment else values
         prediction = yield from learner.learn(values, base)
         if base and not is_noisy and _is_optimum(model, base, prediction):
-            if base is search.answer:
-                return base
+            if base is search.answer:  # a rough simulator's common surrogate proves nothing
+                return base if all(pool.is_smooth for pool in model.known) else None
             base = search.answer
             continue
         # 3. Simulate every member.

@@ -6,7 +6,13 @@ import sympy
 from scipy.stats import multivariate_normal
 
 from pysurrogate.models import _gaussian
-from pysurrogate.solvers._auto.surrogates import constants, kernel, output_transform, tuning
+from pysurrogate.solvers._auto.surrogates import (
+    constants,
+    kernel,
+    output_transform,
+    samples,
+    tuning,
+)
 from pysurrogate.solvers._auto.surrogates.kernel import NUGGET, Hyperparameters
 from pysurrogate.solvers._auto.surrogates.likelihood import Likelihood
 from pysurrogate.solvers._auto.surrogates.prior import Prior
@@ -204,3 +210,26 @@ def test_tuning_takes_the_same_course_in_any_units_of_the_output():
             process.fit(offsets[:count], unit * changes[:count], effort=8, sizes=unit)
         metrics.append(process.metric)
     assert metrics[1] == pytest.approx(metrics[0], rel=1e-3)
+
+
+def test_a_joint_sample_of_the_errors_has_the_posterior_covariance():
+    process, points, rng = (
+        GaussianProcess(3, False),
+        scattered(17, 3)[12:] - 0.4,
+        np.random.default_rng(0),
+    )
+    process.fit(OFFSETS, CHANGES[:, 1:], effort=0)
+    posterior = process.posterior
+    own, cross = (plain_signal(posterior.hyperparameters, points, to) for to in (points, OFFSETS))
+    left = own - cross @ np.linalg.solve(
+        plain_covariance(posterior.hyperparameters, OFFSETS), cross.T
+    )
+    slopes = 1 + posterior.warps * process.mean(points)
+    draws = np.array([(process.sample_errors(points, rng) / slopes)[:, 0] for _ in range(1500)])
+    expected = posterior.variances[0] * left
+    assert np.cov(draws.T) == pytest.approx(expected, abs=0.1 * expected.max())
+
+
+def test_scattered_samples_cover_all_places_and_not_the_crowd():
+    offsets = np.vstack([1e-3 * scattered(50, 2), [[1, 0], [0, 1], [-1, -1]]])
+    assert set(samples.scattered(offsets, offsets, 3, noisy=False)) == {50, 51, 52}

@@ -1,0 +1,59 @@
+"""A run stops spending when it is done, says so, and has something to show before that."""
+
+import pyomo.environ as pyo
+import pytest
+
+from benchmarks import pairs
+from pysurrogate.casestudies import problems, styrene_plant
+from tests.helpers import Counted, Ending, box_model, solve
+
+
+def test_without_max_evals_a_solved_bowl_ends_as_locally_optimal():
+    results = solve(box_model())
+    run = results.run
+    assert results.solver.termination_condition == Ending.locallyOptimal
+    assert pyo.check_optimal_termination(results)
+    assert run.best.objective < 1e-9 and run.evaluations["unit"] <= 25
+    assert "unlikely to refine" in run.advice and "converged" in run.advice
+
+
+def test_with_max_evals_it_goes_on_and_says_why(capsys):
+    run = solve(box_model(), max_evals=30, tee=True).run
+    lines = capsys.readouterr().out.splitlines()
+    assert (run.stop_reason, run.evaluations["unit"]) == ("budget", 30)
+    assert "converged" not in lines[8]
+    assert lines[29].endswith("at x[0] = 0.3, x[1] = 0.3  converged; searching elsewhere")
+
+
+def test_many_inputs_are_left_out_of_the_progress(capsys):
+    solve(box_model(size=5), max_evals=2, tee=True)
+    assert "x[0]" not in capsys.readouterr().out.splitlines()[1]
+
+
+def test_a_target_that_is_not_met_keeps_the_run_going():
+    assert solve(box_model(size=1), target=-1).run.stop_reason == "budget"
+
+
+def test_a_finished_journal_goes_on_only_when_given_max_evals(tmp_path):
+    simulator, journal = Counted(), tmp_path / "run.jsonl"
+    spent = len(solve(box_model(simulator, size=1), journal=journal).run.history)
+    assert solve(box_model(simulator, size=1), journal=journal).run.stop_reason == "converged"
+    assert len(simulator.calls) == spent < 40
+    solve(box_model(simulator, size=1), journal=journal, max_evals=40)  # the default budget
+    assert len(simulator.calls) == 40
+
+
+def test_a_promise_elsewhere_keeps_the_run_going():
+    m = problems.create_model("camel")
+    assert solve(m).run.best.objective == pytest.approx(-1.0316285, abs=1e-5)
+
+
+def test_a_model_with_a_recycle_ends_too():
+    run = solve(pairs.loop_of_two(pairs.black_box)).run
+    assert run.stop_reason == "converged" and max(run.evaluations.values()) <= 25
+    assert run.best.objective == pytest.approx(pairs.truth(pairs.loop_of_two), rel=1e-5)
+
+
+def test_the_plant_has_a_feasible_point_within_twelve_simulations():
+    run = solve(styrene_plant.create_model(), max_evals=60, callback=lambda at: at.feasible).run
+    assert run.best.feasible and run.evaluations["reactor"] <= 12
