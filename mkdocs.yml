@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - flowsheets.md
+  - shared.md
   - subsolvers.md
   - scaling.md
   - fitting.md

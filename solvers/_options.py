@@ -21,7 +21,8 @@ OPTIONS = (
         None,
         checks.whole_number,
         "The most calls of each unit's function, failures and the journal's included. By default 20"
-        " x (inputs + 1) for the largest unit.",
+        " x (inputs + 1) for the largest unit, and `auto`"
+        " [ends sooner if it is done](long-runs.md#when-a-run-is-done).",
     ),
     Option("seed", 0, checks.count, "The same seed gives the same serial run. `None` draws one."),
     Option(

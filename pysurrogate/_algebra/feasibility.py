@@ -108,7 +108,8 @@ class Feasibility:
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
         """Return the last place of each output that its simulator gives to few digits."""
-        sizes, places = self.problem.sizes, {}
+        sizes = self.problem.sizes
+        places: dict[int, float] = {}
         for numbers in self._alike:
             seen = np.concatenate([sizes.latest.values(number) for number in numbers])
             places |= {n: last_place(seen, values[n], sizes.variables[n]) for n in numbers}
