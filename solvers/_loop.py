@@ -42,7 +42,7 @@ class Loop:
         self.transcript = Transcript(settings)
         self.ledger = Ledger(problem.units, settings.journal)
         self.dispatcher = Dispatcher(self.ledger, runner)
-        largest = max(len(unit.inputs) for unit in problem.units)
+        largest = problem.most_inputs
         self.search = search = Search(
             algebra, self.ledger, settings.max_evals or 20 * (largest + 1), settings.seed
         )

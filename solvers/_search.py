@@ -130,7 +130,7 @@ class Search:
         count = min(max(count, self.least_design), len(self.points) + self.remaining)
         for point in design(self.region, name, count, self.rng, self.taken):
             yield Proposal(self.attainable(point), "design")
-        largest = max(len(unit.inputs) for unit in self.problem.units)
+        largest = self.problem.most_inputs
         while len(self.usable) < (
             enough or max(2, min(count, largest + 2))
         ):  # more points keep idle workers busy

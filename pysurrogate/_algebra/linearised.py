@@ -38,18 +38,41 @@ class Linearised:
         self.faint = _FAINT * self._steepest / self._norms
         working.load(values)
         levels = np.nan_to_num([evaluated(body) for body in bodies])
-        ends = np.array([(rule.lower, rule.upper) for rule in working.rules])
+        ends = np.reshape([(rule.lower, rule.upper) for rule in working.rules], (-1, 2))
         self._slacks = ((ends - levels[:, None]) * [-1, 1]).clip(0) / self._norms[:, None]
         self._equal = ends[:, 0] == ends[:, 1]
+        self._sides = [~self._equal & np.isfinite(side) for side in self._slacks.T]
 
     def duals(self, links: Mapping[int, Any]) -> Array | None:
         """Return how the objective to be minimised changes with each rule's bound.
 
         Each output in `links` follows that expression, and the others stay.
         """
-        handles = self._working.handles
-        tied = self._rows([handles[number] - links.get(number, 0.0) for number in self._outputs])[0]
-        below, above = (~self._equal & np.isfinite(side) for side in self._slacks.T)
+        if not (result := self._solved(links)[0]).success:
+            return None
+        below, above = self._sides
+        duals = np.zeros(len(self._equal))
+        duals[self._equal] = result.eqlin.marginals[: self._equal.sum()]
+        duals[below] -= result.ineqlin.marginals[: below.sum()]
+        duals[above] += result.ineqlin.marginals[below.sum() :]
+        return duals * self._steepest / self._norms
+
+    def reduced_costs(self, links: Mapping[int, Any]) -> Array | None:
+        """Return how the objective changes with each variable, if all else follows at its price.
+
+        For an output, that is with a shift of its link.
+        """
+        result, norms = self._solved(links)
+        if not result.success:
+            return None
+        costs = (result.lower.marginals + result.upper.marginals) / self._sizes
+        costs[self._outputs] = result.eqlin.marginals[self._equal.sum() :] / norms
+        return costs * self._steepest
+
+    def _solved(self, links: Mapping[int, Any]) -> tuple[Any, Array]:
+        """Return the program's result, and by what each link's row was divided."""
+        handles, (below, above) = self._working.handles, self._sides
+        tied, norms = self._rows([handles[n] - links.get(n, 0.0) for n in self._outputs])
         equalities = sparse.vstack([self._rules[self._equal], tied])
         result = optimize.linprog(
             self._objective.toarray().ravel(),
@@ -60,13 +83,7 @@ class Linearised:
             self._bounds,
             options={"dual_feasibility_tolerance": 1e-10},
         )
-        if not result.success:
-            return None
-        duals = np.zeros(len(self._equal))
-        duals[self._equal] = result.eqlin.marginals[: self._equal.sum()]
-        duals[below] -= result.ineqlin.marginals[: below.sum()]
-        duals[above] += result.ineqlin.marginals[below.sum() :]
-        return duals * self._steepest / self._norms
+        return result, norms
 
     def _rows(self, expressions: list[Any]) -> tuple[Any, Array]:
         """Return the expressions' slopes, each row over its largest entry; and those entries."""

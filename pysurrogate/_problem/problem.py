@@ -63,6 +63,11 @@ class Problem:
     def noisy(self) -> bool:
         return any(unit.simulator.noisy for unit in self.units)
 
+    @property
+    def most_inputs(self) -> int:
+        """The number that vary in the largest unit."""
+        return max(len(unit.inputs) for unit in self.units)
+
     @cached_property
     def coupling_equalities(self) -> list[str]:
         """The equalities that only the right choice of inputs can meet: recycles, specifications."""

@@ -20,14 +20,21 @@ class Account:
         self.simulations: list[Simulation] = []
         self.successes: list[Simulation] = []
         self.failures: list[Simulation] = []  # of this run
+        self._failed: dict[str, list[Simulation]] = {}  # those by member,
+        self._worked: set[str] = set()  # and the members that have had a success
         self._cache: dict[Inputs, list[tuple[str, Simulation]]] = {}  # each with its member
 
     def add(self, member: Unit, simulation: Simulation, reusable: bool = True) -> None:
         self.simulations.append(simulation)
         if simulation.outputs is not None:
             self.successes.append(simulation)
+            self._worked.add(member.name)
         if reusable:
             self._cache.setdefault(simulation.inputs, []).append((member.name, simulation))
+
+    def note_failure(self, member: Unit, simulation: Simulation) -> None:
+        self.failures.append(simulation)
+        self._failed.setdefault(member.name, []).append(simulation)
 
     def take(self, member: Unit, inputs: Inputs) -> Simulation | None:
         """Return an earlier result, if possible the member's own. A noisy one is handed out once."""
@@ -56,17 +63,24 @@ class Account:
         return ""
 
     def broken(self) -> str:
-        """Return a report if the simulator has done nothing but fail."""
-        if self.successes or len(self.failures) < max(_PATIENCE, 2 * len(self.unit.varying)):
-            return ""
-        return self.first_failure()
+        """Return a report if the simulator has done nothing but fail, for all members or for one."""
+        patience = max(_PATIENCE, 2 * len(self.unit.varying))
+        if not self.successes and len(self.failures) >= patience:
+            return self.first_failure()
+        for name, failures in list(self._failed.items()):  # workers may add to it
+            if name not in self._worked and len(failures) >= patience:
+                return self._report(name, len(failures), failures[0])
+        return ""
 
     def first_failure(self) -> str:
-        first = (self.failures or self.simulations)[0]
+        return self._report(
+            self.unit.name, len(self.simulations), (self.failures or self.simulations)[0]
+        )
+
+    def _report(self, name: str, count: int, first: Simulation) -> str:
         return (
-            f"All {len(self.simulations)} simulations of unit '{self.unit.name}' failed. The"
-            " first, "
-            f"at {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
+            f"All {count} simulations of unit '{name}' failed. The first, at"
+            f" {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
             f"{(first.traceback or first.error).rstrip()}"
         )
 

@@ -100,8 +100,8 @@ class Ledger:
             simulation = Simulation(inputs, outputs, error, trace, seconds, self._next_id)
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
-            if self._enter(unit, simulation, reusable=not unit.simulator.noisy):
-                account.failures += [simulation] * bool(error)
+            if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and error:
+                account.note_failure(unit, simulation)
         return simulation
 
     def close(self) -> None:

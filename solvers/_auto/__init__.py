@@ -3,6 +3,8 @@
 docs/auto.md gives the formulas, under the names that are used here.
 """
 
+import math
+
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
 from pysurrogate.solvers._auto.exploration import constants, probes
@@ -31,11 +33,13 @@ def auto(search: Search) -> Steps:
     if optimum:
         _note(explorer, optimum, search.points)
     promise = Promise(explorer)
+    # A point gives each member a new direction, and so far fewer are needed than there are variables.
+    geometry_steps = search.problem.most_inputs if is_shared else math.inf
     # 2. Descents, with a few global points after each.
     while True:
         scales = Scales(search)
         if centre := next_start(explorer, scales):
-            descent = Descent(search, explorer, scales, centre, geometry=not is_shared)
+            descent = Descent(search, explorer, scales, centre, geometry_steps)
             optimum = yield from descent.run()
             _note(explorer, optimum, descent.points)
             if search.space.local.all() and optimum.feasible:
@@ -48,7 +52,7 @@ def auto(search: Search) -> Steps:
 
 def _survey(search: Search) -> Steps:
     """Simulate a design and the points of the global phase, and return the explorer."""
-    inputs = max(len(unit.inputs) for unit in search.problem.units)
+    inputs = search.problem.most_inputs
     unbounded = bool(search.space.local.all())
     # The design has at least what a linear model needs. It also sizes the unbounded variables.
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA

@@ -134,3 +134,9 @@ def test_data_of_one_member_serve_all():
     simulator = Counted(tilted)
     run = solve(started(periods(simulator, (2, 3), data={0: rows})), max_evals=1, target=30).run
     assert run.best.objective == 30 and not simulator.calls
+
+
+def test_a_member_that_only_fails_is_named():
+    with pytest.warns(SurrogateWarning, match=r"All 12 simulations of unit 'unit\[1\]' failed"):
+        run = solve(periods(lambda x, c: None if c == 3 else x, (2, 3))).run
+    assert run.stop_reason == "failures"

@@ -23,7 +23,7 @@ def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subp
 
 
 class Descent:
-    """One local search from `centre`. Pooled surrogates need no steps for their `geometry`."""
+    """One local search from `centre`. It takes at most so many `geometry_steps`."""
 
     def __init__(
         self,
@@ -31,9 +31,9 @@ class Descent:
         explorer: Explorer,
         scales: Scales,
         centre: Point,
-        geometry: bool = True,
+        geometry_steps: float = np.inf,
     ) -> None:
-        self._wants_geometry = geometry
+        self._geometry_steps = geometry_steps
         self.search, self.explorer, self.scales = search, explorer, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
@@ -185,8 +185,9 @@ class Descent:
 
     def _geometry_step(self) -> Step | None:
         region, centre = self.region, self.region.centre
-        if not (self._wants_geometry and region.may_step):
+        if self._geometry_steps <= 0 or not region.may_step:
             return None
+        self._geometry_steps -= 1
         z = missing_direction(self.search, centre.z, region.radius)
         if z is None or centre.assessment is None:
             return None

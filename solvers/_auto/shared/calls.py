@@ -1,12 +1,24 @@
-"""From a solution of the algebra to a point, or to single calls, that may be simulated."""
+"""From wishes to solutions of the algebra, and on to points and calls that may be simulated."""
 
 import numpy as np
 
+from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent.constants import SOLVER_GAP
 from pysurrogate.solvers._auto.shared.pool import Pool
 from pysurrogate.solvers._method import Single
 from pysurrogate.solvers._search import Search
+
+
+def nearest_solutions(search: Search, wishes: list[Array], held: Ranges) -> list[Array]:
+    """Return the solution of the algebra that is nearest to each wish, with the outputs free."""
+    problem, solutions = search.problem, []
+    numbers = sorted({*problem.plan.searched, *(n for unit in problem.units for n in unit.inputs)})
+    for wish in wishes:
+        search.algebra.subsolvers.check_time()
+        links = dict(zip(numbers, wish[numbers].tolist()))
+        solutions.append(search.algebra.penalty.solve(wish, links, held, objective=0.0))
+    return [values for values in solutions if values is not None]
 
 
 def point_of(search: Search, values: Array, exact: bool = False) -> Array:

@@ -19,8 +19,9 @@ QUADRATICS = 4  # times the samples that a quadratic needs: the most calls befor
 SURE = 7e-3  # over the number of units: a smaller error is not worth a call, beside a point's cost
 GRAVE = 10  # times that; such an error would waste a whole point, and so may exceed the allowance,
 OVERDRAFT = 1.5  # up to so many times
-ELSEWHERE = 0.01  # the weight of doubt away from the solution, where only the trend matters
-EDGE = 0.05  # likewise, of the distance from a sample for a member on the failure boundary
+TREND = 0.02  # the error that is allowed away from the solution
+BEYOND = 0.01  # the weight of doubt beyond the failure boundary
+EDGE = 0.05  # and, on it, of the distance from a sample
 SLOPE_SPREAD = 2  # of sampled slopes, in standard errors, as a fit to few samples is too sure
 SLOPE_STEP = 0.02  # over which they are sampled: well below a length scale
 REGRET = 4  # least gains that they may promise, at a solution that is fit to be verified
@@ -39,6 +40,7 @@ POOR_RATIO = 0.1  # of the promised gain; a point that gains less, and
 RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
 MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
 ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink
+RESOLVED = 0.01  # or if a member's own range is less, so that it looks like one point
 ROUNDS = 12  # likewise; smooth simulators take three
 
 # Solving the algebra over expansions
@@ -52,7 +54,12 @@ CURVATURE_WIDTH = 1e-3  # wider than rounding, and narrower than a length scale
 CLOSED = (
     3 * ROUGH
 )  # an output that is farther from its prediction shows that the algebra is infeasible
-RESTARTS = 2  # from the design's solutions, before the first point is verified
+
+# Other valleys
+BASIN_CANDIDATES = 100  # at random in each member's box
+BASIN_GAIN = 1e-3  # of its outputs' worth, which another place must promise
+LOOKS = 3  # for them in a round, at most, as each takes many solves
+OPTIMISM = 2  # standard errors, by which a place that is worth a call may be better than predicted
 
 # Quadratics over a member's whole box, for discrete choices
 WIDE_POINTS_PER_TERM = 4  # at random in the box,
@@ -61,7 +68,9 @@ OWN_WEIGHT = 30  # and its own place this much, so that the incumbent is not mis
 
 # Unbounded inputs
 RESPACING = 2  # the cube is laid out anew when the samples span so many times more, or less
-EXTRAPOLATION = 1.0  # beyond the cube, to which a solution may go before more is learnt
+EXTRAPOLATION = (
+    1.0  # spans of the samples by which a solution may leave them, before more is learnt
+)
 
 # The failure boundary, in half widths of the gap from its middle towards the successes
 CAUTION = 1.0  # of a point that is to be verified, as one failure spoils it;

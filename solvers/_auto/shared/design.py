@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._auto.shared import constants
-from pysurrogate.solvers._auto.shared.calls import affordable, singles_of
+from pysurrogate.solvers._auto.shared.calls import affordable, nearest_solutions, singles_of
 from pysurrogate.solvers._auto.shared.model import PooledModel
 from pysurrogate.solvers._auto.shared.pool import Pool
 from pysurrogate.solvers._method import Single, Steps
-from pysurrogate.solvers._search import Search
 
 
 def design(model: PooledModel) -> Generator[Any, Any, list[Array]]:
@@ -25,14 +23,14 @@ def design(model: PooledModel) -> Generator[Any, Any, list[Array]]:
     search = model.search
     offered = constants.CANDIDATES_PER_POINT * max(_size(p) / len(p.members) for p in model.pools)
     count = int(np.clip(math.ceil(offered), *constants.SOLUTIONS))
-    solutions = _nearest(search, [search.problem.sizes.typical], {})
+    solutions = nearest_solutions(search, [search.problem.sizes.typical], {})
     for _ in range(constants.DESIGN_ROUNDS):
-        solutions += _nearest(search, [_wish(model) for _ in range(count)], {})
+        solutions += nearest_solutions(search, [_wish(model) for _ in range(count)], {})
         for pool in model.pools:  # one in disjuncts may not have been chosen often enough
             runs = sum(pool.running(values).sum() for values in solutions)
             if (guard := pool.members[0].guard) is not None:
                 wishes = [_wish(model) for _ in range(_size(pool) - runs)]
-                solutions += _nearest(search, wishes, {guard: (1, 1)})
+                solutions += nearest_solutions(search, wishes, {guard: (1, 1)})
         singles = [single for values in solutions for single in singles_of(search, values)]
         for pool in model.pools:
             yield from _spread(pool, singles)
@@ -64,17 +62,6 @@ def _wish(model: PooledModel) -> Array:
     point = search.space.spread(rng.random(search.space.size))
     wish[search.problem.plan.searched] = search.space.to_values(point)
     return wish
-
-
-def _nearest(search: Search, wishes: list[Array], held: Ranges) -> list[Array]:
-    """Return the solution of the algebra that is nearest to each wish, with the outputs free."""
-    problem, solutions = search.problem, []
-    numbers = sorted({*problem.plan.searched, *(n for unit in problem.units for n in unit.inputs)})
-    for wish in wishes:
-        search.algebra.subsolvers.check_time()
-        links = dict(zip(numbers, wish[numbers].tolist()))
-        solutions.append(search.algebra.penalty.solve(wish, links, held, objective=0.0))
-    return [values for values in solutions if values is not None]
 
 
 def _spread(pool: Pool, singles: list[Single]) -> Steps:

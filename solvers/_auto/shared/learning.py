@@ -10,7 +10,8 @@ import numpy as np
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._auto.shared import constants
-from pysurrogate.solvers._auto.shared.calls import affordable, singles_of
+from pysurrogate.solvers._auto.shared.basins import better_places
+from pysurrogate.solvers._auto.shared.calls import affordable, nearest_solutions, singles_of
 from pysurrogate.solvers._auto.shared.model import PooledModel, Prediction
 from pysurrogate.solvers._auto.shared.pool import Pool
 from pysurrogate.solvers._method import WAIT, Single
@@ -21,7 +22,7 @@ class Learner:
     """`starts` are solutions of the algebra from all over, at which the trend must be known too."""
 
     def __init__(self, model: PooledModel, starts: list[Array]) -> None:
-        self.model, self.search, self._restarts = model, model.search, starts[-constants.RESTARTS :]
+        self.model, self.search, self._restarts = model, model.search, starts[-1:]
         self._elsewhere = [single for start in starts for single in singles_of(self.search, start)]
         self._chosen_at = 0  # the number of samples when the discrete choices were last made
         self._sure, self._deadline = constants.SURE / len(self.search.problem.units), math.inf
@@ -30,7 +31,7 @@ class Learner:
 
     def learn(self, values: Array, verified: Point | None) -> Generator[Any, Any, Prediction]:
         """Make calls while they might change the solution from `values`, and return that."""
-        model, has_looked = self.model, False
+        model, looks = self.model, 0
         self._begin_round()
         while True:
             # 1. Solve on what is known so far.
@@ -39,18 +40,23 @@ class Learner:
             if self._samples >= constants.CHOICE_GROWTH * self._chosen_at:
                 best = self._best_of(best, [])
             values = best.values
-            # 2. Call the member of most doubt, and solve again when some call has ended.
             if time.monotonic() >= self._deadline:
                 yield from self.search.finish()
-                return model.polish(values, constants.EXACT)
-            if (yield from self._call(best)):
+                return model.sharpen(best)
+            # 2. Call the member of most doubt, and solve again when some call has ended.
+            if (yield from self._call(*self._candidates(best))):
                 continue
-            # 3. A solution that stands still must also beat other choices and, once, other starts.
-            if not has_looked:
-                has_looked, starts, self._restarts = True, self._restarts, []
+            # 3. A solution that stands still must also beat other valleys: those that may be there,
+            # and those that are predicted, with other discrete choices and, once, another start.
+            hoped = self._other_places(values, constants.OPTIMISM)
+            singles = [single for place in hoped for single in singles_of(self.search, place)]
+            if (yield from self._call(singles, constants.GRAVE * self._sure)):
+                continue
+            if (looks := looks + 1) <= constants.LOOKS:
+                starts, self._restarts = [*self._other_places(values, 0), *self._restarts], []
                 values = self._best_of(best, starts).values
             if values is best.values:
-                return model.polish(values, constants.EXACT)
+                return model.sharpen(best)
 
     @property
     def _samples(self) -> int:
@@ -71,9 +77,13 @@ class Learner:
         self._chosen_at = self._samples
         return self.model.best_of(incumbent, starts)
 
-    def _call(self, best: Prediction) -> Generator[Any, Any, bool]:
-        """Keep the workers busy until a call has ended. Return whether there was one to wait for."""
-        search, model, samples = self.search, self.model, self._samples
+    def _other_places(self, values: Array, optimism: float) -> list[Array]:
+        wish = better_places(self.model, values, optimism)
+        return [] if wish is None else nearest_solutions(self.search, [wish], {})
+
+    def _candidates(self, best: Prediction) -> tuple[list[Single], float]:
+        """Return the calls that might change the solution, and the least doubt that is worth one."""
+        search, model = self.search, self.model
         # A fit to few samples is too sure of itself, so its last prediction must have been good too.
         is_proven = bool(search.points) or all(
             pool.last_error <= self._sure for pool in model.known
@@ -82,12 +92,16 @@ class Learner:
         # Slopes that are as likely as the fitted ones may lead to a better solution.
         for rival in (model.rival(best) for _ in range(constants.RIVALS)):
             if model.gain(best.objective, rival) > constants.REGRET * model.least_gain:
-                singles, least = singles + singles_of(search, rival.values), 0
-                break
+                return singles + singles_of(search, rival.values), 0
+        return singles, least
+
+    def _call(self, singles: list[Single], least: float) -> Generator[Any, Any, bool]:
+        """Keep the workers busy until a call has ended. Return whether there was one to wait for."""
+        samples = self._samples
         while samples == self._samples:
             if single := self._most_doubtful(singles, least):
                 yield single
-            elif search.singles:
+            elif self.search.singles:
                 yield WAIT
             else:
                 return False
@@ -101,7 +115,7 @@ class Learner:
             if spent >= constants.OVERDRAFT:
                 continue
             floor = least if spent < 1 else constants.GRAVE * self._sure
-            for weight, group in ((1, singles), (constants.ELSEWHERE, self._elsewhere)):
+            for weight, group in ((1, singles), (self._sure / constants.TREND, self._elsewhere)):
                 if own := affordable(pool, group):
                     doubts = weight * self._doubts(pool, own)
                     offers += [(doubts.max(), pool, own[doubts.argmax()])] * int(

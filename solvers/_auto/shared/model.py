@@ -4,7 +4,7 @@ The subsolver thus gets one small polynomial for each output, however many sampl
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Prediction:
     values: Array
     objective: float
     slack: float
+    is_optimum: bool = False  # of the surrogates, as the solves have converged
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -80,8 +81,13 @@ class PooledModel:
             settled = [each.adapt(values, expanded, precision) for each in moves]
             values = found
             if all(settled):
-                break
+                return replace(self.assessed(values), is_optimum=True)
         return self.assessed(values)
+
+    def sharpen(self, rough: Prediction) -> Prediction:
+        """Return the same optimum to as many digits as the surrogates have."""
+        exact = self.polish(rough.values, constants.EXACT)
+        return replace(exact, is_optimum=exact.is_optimum or rough.is_optimum)
 
     def best_of(self, incumbent: Prediction, starts: list[Array]) -> Prediction:
         """Return the best of the incumbent and the optima from these starts and other choices."""

@@ -23,7 +23,7 @@ class MoveLimits:
         """Yield each input of each member that runs, with its limits."""
         pool, radii = self.pool, self.radii[:, None]
         places = pool.places(values)
-        least, most = -constants.EXTRAPOLATION, 1 + constants.EXTRAPOLATION
+        least, most = pool.reach()
         lows = pool.space.relaxed(np.maximum(places - radii, least))
         highs = pool.space.relaxed(np.minimum(places + radii, most))
         for row in np.flatnonzero(pool.running(values)).tolist():

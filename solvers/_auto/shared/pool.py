@@ -39,10 +39,17 @@ class Pool:
     def space(self) -> Space:
         return self.surrogate.space
 
-    @property
-    def is_smooth(self) -> bool:
-        """Whether the surrogate passes close to the members' verified simulations."""
-        return bool(np.all(np.abs(self.corrections) <= constants.ROUGHNESS * self.ranges))
+    def is_trusted(self, values: Array) -> bool:
+        """Return whether the surrogate can tell that no member would gain by a short move.
+
+        It must pass close to each, resolve each one's own range, and not have held any back.
+        """
+        widths = np.ptp([self.box(row) for row in range(len(self.members))], axis=1)
+        return not (
+            np.any(np.abs(self.corrections) > constants.ROUGHNESS * self.ranges)
+            or np.any((widths > 0) & (widths < constants.RESOLVED) & ~self.space.local)
+            or np.any(self.is_at_reach(self.places(values)) & self.running(values))
+        )
 
     def update(self, verified: Point | None) -> None:
         """Refit to all simulations, and correct each member that the point has simulated."""
@@ -76,6 +83,25 @@ class Pool:
     def places(self, values: Array) -> Array:
         table = [self.surrogate.filled(member, values[member.inputs]) for member in self.members]
         return self.space.to_unit(np.array(table, dtype=float))
+
+    def box(self, row: int) -> Array:
+        """Return the corners of what a member can reach, cut to the cube where it has no bounds."""
+        member = self.members[row]
+        ends = ([getattr(v, end) for v in member.input_variables] for end in ("lower", "upper"))
+        table = np.array([self.surrogate.filled(member, end) for end in ends], dtype=float)
+        return np.clip(self.space.to_unit(table), 0, 1)
+
+    def reach(self) -> Array:
+        """Return the corners beyond which, along inputs without bounds, more must be learnt first."""
+        low, high = self._successes.min(axis=0), self._successes.max(axis=0)
+        extra = np.where(
+            self.space.local, constants.EXTRAPOLATION * np.maximum(high - low, 1), np.inf
+        )
+        return np.array([low - extra, high + extra])
+
+    def is_at_reach(self, places: Array) -> Array:
+        low, high = self.reach()
+        return np.any(np.minimum(places - low, high - places) < constants.ON_EDGE, axis=1)
 
     def running(self, values: Array) -> Array:
         """Return whether each member is in a chosen disjunct, or in none."""
@@ -119,11 +145,12 @@ class Pool:
         At the failure boundary it tells where that lies, and beyond the boundary nothing.
         """
         doubts = (self.surrogate.deviation(places) / self.ranges).max(axis=1)
+        doubts[self.is_at_reach(places)] = 1
         gaps = distances(places, np.vstack([self._successes, self._failures]))
         for row, place in enumerate(places if len(self._failures) else ()):
             safe, middle = (self.safe_side(place, caution) for caution in (constants.CAUTION, 0))
             if middle and middle.excess(place) > constants.ON_EDGE + gaps[row] / 2:
-                doubts[row] *= constants.ELSEWHERE
+                doubts[row] *= constants.BEYOND
             elif safe and safe.excess(place) > -constants.ON_EDGE:
                 doubts[row] = max(doubts[row], constants.EDGE * gaps[row])
         return np.where(gaps > constants.LEAST_DISTANCE, doubts, 0)

@@ -41,8 +41,8 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
         values = base.assessment.values if base and base.assessment else values
         prediction = yield from learner.learn(values, base)
         if base and not is_noisy and _is_optimum(model, base, prediction):
-            if base is search.answer:  # a rough simulator's common surrogate proves nothing
-                return base if all(pool.is_smooth for pool in model.known) else None
+            if base is search.answer:
+                return base if _is_trusted(model, prediction) else None
             base = search.answer
             continue
         # 3. Simulate every member.
@@ -67,6 +67,11 @@ def _concede_rounding(search: Search, point: Point) -> None:
     is_short = point.feasible and point.inside and not search.accepts(point)
     if is_short and search.feasibility.rounded_outputs(point.assessment.values):
         search.concede(1.0)
+
+
+def _is_trusted(model: PooledModel, prediction: Prediction) -> bool:
+    is_solved = prediction.is_optimum and not prediction.rank[0]
+    return is_solved and all(pool.is_trusted(prediction.values) for pool in model.known)
 
 
 def _is_optimum(model: PooledModel, point: Point, prediction: Prediction) -> bool:

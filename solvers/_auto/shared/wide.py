@@ -21,7 +21,7 @@ def wide_quadratics(pool: Pool, values: Array) -> dict[int, Any]:
     places, running = pool.places(values), pool.running(values)
     links: dict[int, Any] = {}
     for row, member in enumerate(pool.members):
-        low, high = _box(pool, row)
+        low, high = pool.box(row)
         own = np.flatnonzero(low < high).tolist()
         count = constants.WIDE_POINTS_PER_TERM * comb(len(own) + 2, 2)
         here = np.clip(places[[row] * int(running[row])], low, high)
@@ -40,14 +40,3 @@ def wide_quadratics(pool: Pool, values: Array) -> dict[int, Any]:
         algebra = [prod(offsets[column] for column in term) for term in terms]
         links |= {y: weighted_sum(fit, algebra) for y, fit in zip(member.outputs, fits.T)}
     return links
-
-
-def _box(pool: Pool, row: int) -> Array:
-    """Return the corners of what the member can reach, cut to the cube where it has no bounds."""
-    member = pool.members[row]
-    lower, upper = (
-        [v.lower for v in member.input_variables],
-        [v.upper for v in member.input_variables],
-    )
-    ends = np.array([pool.surrogate.filled(member, end) for end in (lower, upper)], dtype=float)
-    return np.clip(pool.space.to_unit(ends), 0, 1)

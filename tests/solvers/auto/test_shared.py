@@ -170,3 +170,41 @@ def test_noisy_members_are_learnt_together():
     solve(m, max_evals=14)
     true = sum(tilted(x.value, c) for x, c in zip(m.x.values(), SLOPES[::2]))
     assert true == pytest.approx(least_of_periods(SLOPES[::2]), abs=0.1)
+
+
+def test_each_member_finds_its_own_best_valley():
+    m, grid = (
+        periods(lambda x, c: np.sin(5 * x + c) + 0.3 * x, (2, 3, 4, 5, 6)),
+        np.linspace(0, 2, 9999),
+    )
+    least = sum(np.min(np.sin(5 * grid + c) + 0.3 * grid) for c in (2, 3, 4, 5, 6))
+    assert solve(m).run.best.objective == pytest.approx(least, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("domain", "bounds", "best"),
+    [(pyo.Reals, (None, None), np.log([2, 3, 4, 6])), (pyo.Integers, (0, 9), [1, 1, 1, 2])],
+)
+def test_inputs_without_bounds_and_whole_ones(domain, bounds, best):
+    m = periods(slopes=(2, 3, 4, 6))
+    for x in m.x.values():
+        x.domain, x.bounds = domain, bounds
+    solve(m)
+    assert [x.value for x in m.x.values()] == pytest.approx(best, abs=5e-3)
+
+
+def test_members_of_very_different_ranges_are_each_resolved():
+    m, sizes = pyo.ConcreteModel(), (1, 1e3, 1e6, 10)
+    m.x = pyo.Var(range(4), bounds=lambda _, t: (0, 3 * sizes[t]))
+    m.unit = BlackBox(range(4), lambda x: np.sqrt(1 + x), lambda m, t: {"x": m.x[t]}, ["y"])
+    terms = (m.x[t] / k - 2 * m.unit[t].outputs["y"] / k**0.5 for t, k in enumerate(sizes))
+    m.cost = pyo.Objective(expr=sum(terms))
+    assert solve(m).run.best.objective == pytest.approx(sum(-1 - 1 / k for k in sizes), rel=1e-4)
+
+
+def test_the_calls_of_one_external_function_are_learnt_together():
+    m, simulator = pyo.ConcreteModel(), Counted(tilted)
+    m.x, m.f = pyo.Var(range(12), bounds=(0, 2)), pyo.ExternalFunction(simulator)
+    m.cost = pyo.Objective(expr=sum(m.f(m.x[t], c) for t, c in enumerate(SLOPES)))
+    assert solve(m).run.best.objective == pytest.approx(least_of_periods(SLOPES), rel=1e-4)
+    assert len(simulator.calls) <= 60
