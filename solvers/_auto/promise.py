@@ -23,7 +23,11 @@ class Promise:
         if not self.search.has_converged:
             return False
         if self.explorer.guided:
-            return self._expects_no_gain()
+            if not self._expects_no_gain():
+                return False
+            # Candidates and rounding miss the one good point of a lattice, which SCIP finds.
+            if not (self.search.space.discrete.any() and self.search.algebra.can_choose):
+                return True
         return not self._has_untried_branch() and (yield from self._finds_no_other_optimum())
 
     def _expects_no_gain(self) -> bool:
