@@ -10,10 +10,7 @@ from pysurrogate._runs.record import RunRecord
 from pysurrogate._types import Record
 
 _WORTHWHILE = 1e-4  # of the objective's size
-_SETTLED = {
-    "converged": "the search has converged. With a `max_evals`, they could find another optimum.",
-    "stall": "the search has stalled. They could still find another optimum.",
-}
+_SETTLED = {"converged": "converged", "stall": "stalled"}  # by stop reason
 
 
 def estimate_from(points: Sequence[Record], sign: float) -> Estimate | None:
@@ -44,7 +41,10 @@ def advise(run: RunRecord) -> str:
             " more simulations."
         )
     if reason in _SETTLED:
-        return f"More simulations are unlikely to refine this answer: {_SETTLED[reason]}"
+        return (
+            f"More simulations are unlikely to refine this answer: the search has {_SETTLED[reason]}."
+            " They could still find another optimum."
+        )
     best, recent = float(values.min()), max(1, len(values) // 4)
     gain = values[:-recent].min(initial=np.inf) - best
     if gain > _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist()):

@@ -70,6 +70,7 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
 
     ax = axes(ax)
     inputs = [item for item in outline["inputs"] if "value" not in item]
+    is_shared = len(run.members[run.pool(outline["name"])["name"]]) > 1  # so some calls only learn
     points = {number: point for point in run.points for number in point["simulations"]}
     records = (run.pooled if outline["name"] in run.members else run).simulations(outline)
     records = [
@@ -102,7 +103,7 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
                 list(segments[: len(values)][np.isnan(values)]),
                 colors="0.8",
                 linewidths=0.7,
-                label="infeasible or failed",
+                label="no feasible point" if is_shared else "infeasible or failed",
             )
         )
     if len(good):
@@ -178,3 +179,5 @@ def _fit_scale(ax: "Axes", values: Any) -> None:
     values = values[np.isfinite(values)]
     if len(values) and values.min() > 0 and values.max() > 30 * np.median(values):
         ax.set_yscale("log")
+    elif ax.get_yscale() == "linear":  # an offset would be printed under the legend
+        ax.ticklabel_format(axis="y", useOffset=False)

@@ -17,7 +17,7 @@ from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._search import Point, Search
 
-_DONE = "No step promises a gain, and the surrogates promise none elsewhere."
+_DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on looking."
 
 
 def auto(search: Search) -> Steps:

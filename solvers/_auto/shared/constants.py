@@ -39,9 +39,9 @@ NEAR_MARGINS = 4  # an inequality with more slack than this needs none
 POOR_RATIO = 0.1  # of the promised gain; a point that gains less, and
 RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
 MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
-ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink
-RESOLVED = 0.01  # or if a member's own range is less, so that it looks like one point
 ROUNDS = 12  # likewise; smooth simulators take three
+ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink,
+RESOLVED = 0.01  # or if a member's own range is less, so that it looks like one point
 
 # Solving the algebra over expansions
 FIRST_RADIUS = 0.08  # of a member's move, within which an expansion has no optimum of its own
@@ -51,9 +51,7 @@ ROUGH, EXACT = 1e-5, 1e-10  # errors that end the solves while learning, and bef
 STILL = 1e-6  # a shorter move ends them too, as the error is then the surrogate's rounding
 SOLVES = 15  # at most; Newton's method needs a few once the radii no longer bind
 CURVATURE_WIDTH = 1e-3  # wider than rounding, and narrower than a length scale
-CLOSED = (
-    3 * ROUGH
-)  # an output that is farther from its prediction shows that the algebra is infeasible
+CLOSED = 3 * ROUGH  # an output farther from its prediction shows that the algebra is infeasible
 
 # Other valleys
 BASIN_CANDIDATES = 100  # at random in each member's box
@@ -68,9 +66,7 @@ OWN_WEIGHT = 30  # and its own place this much, so that the incumbent is not mis
 
 # Unbounded inputs
 RESPACING = 2  # the cube is laid out anew when the samples span so many times more, or less
-EXTRAPOLATION = (
-    1.0  # spans of the samples by which a solution may leave them, before more is learnt
-)
+EXTRAPOLATION = 1.0  # spans of the samples, by which a solution may leave them
 
 # The failure boundary, in half widths of the gap from its middle towards the successes
 CAUTION = 1.0  # of a point that is to be verified, as one failure spoils it;

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._problem.samples import honest_range
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
@@ -62,7 +63,8 @@ class Pool:
         self._successes = self.located([s.inputs for s in successes])
         self._failures = self.located([s.inputs for s in self.account.simulations if s.error])
         outputs = np.array([s.outputs for s in successes])
-        ranges, levels = np.ptp(outputs, axis=0), np.abs(outputs[0])
+        ranges = np.array([honest_range(np.unique(column)) for column in outputs.T])
+        levels = np.abs(outputs[0])
         self.ranges = np.where(ranges > 0, ranges, np.where(levels > 0, levels, 1))
         self.surrogate.update(self._anchor(verified), self.ranges)
         self.corrections[:] = 0
