@@ -77,6 +77,7 @@ class Search:
         self.reserve = 0  # simulations that the loop keeps back from the method
         self.least_design = 0
         self.may_finish = False  # whether to end once converged, and not to spend the budget
+        self.restoring: set[Point] = set()  # those that only sought a first feasible point
         self.settled: set[Point] = set()  # the points of descents that have converged
         self.designed = False  # whether the first design has been proposed
         self._by_values: dict[bytes, Point] = {}

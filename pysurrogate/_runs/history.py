@@ -16,9 +16,7 @@ class History(pd.DataFrame):
     """A table in which a member's own name for a shared column selects its rows of that column."""
 
     _metadata = ["_aliases"]  # noqa: RUF012 - pandas's way to declare an attribute
-    _aliases: dict[
-        str, tuple[str, str, str]
-    ]  # the shared column, that of the units, and the member
+    _aliases: dict[str, tuple[str, str, str]]  # its column, the units' column, and its member
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, list) and any(map(self._is_alias, key)):

@@ -45,7 +45,7 @@ class Promise:
         model.update(answer)
         incumbent = model.assessed(answer.assessment.values)
         found = model.best_of(incumbent, [other.values for other in chosen if other])
-        if found.rank[0] or model.gain(answer.objective, found) < constants.FAINT_GAIN:
+        if found.rank[0] or model.gain(answer.objective, found) < constants.OTHER_GAIN:
             return True
         known = len(search.points)
         yield Proposal(point_of(search, found.values), "search", found.values)

@@ -18,7 +18,9 @@ class Scales:
 
     def __init__(self, search: Search) -> None:
         self._feasibility = search.feasibility
-        assessed = [point.assessment for point in search.usable[:_POINTS] if point.assessment]
+        # Restoration crowds round one feasible point, which would make any violation look large.
+        points = [point for point in search.usable if point not in search.restoring][:_POINTS]
+        assessed = [point.assessment for point in points if point.assessment]
         objectives = np.array([assessment.objective for assessment in assessed])
         self.objective = float(np.median(objectives - objectives.min())) or search.objective_size
         self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)

@@ -31,6 +31,7 @@ def test_one_fit_serves_every_member(tmp_path):
     assert other.x[1].value == pytest.approx(np.log(3.5), abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*extrapolates")
 def test_each_sample_meets_its_members_own_constraints():
     m = periods(simulator := Counted(tilted), SLOPES)
     m.limit = pyo.Constraint(m.t, rule=lambda m, t: m.x[t] ** 2 + m.x[t] <= SLOPES[t])

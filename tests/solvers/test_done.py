@@ -1,10 +1,13 @@
 """A run stops spending when it is done, says so, and has something to show before that."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from benchmarks import pairs
+from pysurrogate import Study
 from pysurrogate.casestudies import problems, styrene_plant
+from pysurrogate.solvers._auto.scales import Scales
 from tests.helpers import Counted, Ending, box_model, solve
 
 
@@ -57,3 +60,15 @@ def test_a_model_with_a_recycle_ends_too():
 def test_the_plant_has_a_feasible_point_within_twelve_simulations():
     run = solve(styrene_plant.create_model(), max_evals=60, callback=lambda at: at.feasible).run
     assert run.best.feasible and run.evaluations["reactor"] <= 12
+
+
+def test_restoration_leaves_the_scales_of_the_design():
+    with Study(pairs.loop_of_two(pairs.black_box)) as study:
+        search, units = study._loop.search, {unit.name: unit for unit in study._loop.problem.units}
+        while not search.restoring:
+            (trial,) = study.ask()
+            study.tell(trial, units[trial.unit].simulator.bind(list(trial.inputs.values()))())
+    design = [point.assessment.excess for point in search.usable if point.origin == "design"]
+    equalities = slice(len(search.algebra.rules[0]), None)
+    usual = np.median(design, axis=0)[equalities]
+    assert Scales(search).constraints[equalities][usual > 0] == pytest.approx(usual[usual > 0])

@@ -26,6 +26,12 @@ def restore(search: Search) -> Steps:
     yield from search.finish()
     if search.answer or not search.usable:
         return
+    known = len(search.points)
+    yield from _steps(search)
+    search.restoring.update(search.points[known:])
+
+
+def _steps(search: Search) -> Steps:
     scales, surrogate = Scales(search), Composite(search, local=True)
     subproblem = subproblem_for(search, surrogate, scales)
     centre, misses = min(search.usable, key=scales.rank), 0

@@ -42,5 +42,6 @@ RIDGE = 0.02  # of their difference in objective; a lower ridge may be the surro
 INFEASIBLE_RIDGE = 0.01  # likewise, of infeasibility above that at the path's ends
 
 # When a run without `max_evals` is done
-FAINT_GAIN = 1e-4  # of the objective's scale; surrogates that promise less promise nothing
-OTHER_STARTS = 3  # from which the algebra is solved over them, where candidates cannot be scored
+FAINT_GAIN = 1e-3  # of the objective's scale; a smaller expected improvement is a tail's doing
+OTHER_STARTS = 3  # from which the algebra is solved over the surrogates, where that is unknown,
+OTHER_GAIN = 1e-4  # and the share of the objective's size that a solution must gain

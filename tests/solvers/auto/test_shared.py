@@ -208,3 +208,14 @@ def test_the_calls_of_one_external_function_are_learnt_together():
     m.cost = pyo.Objective(expr=sum(m.f(m.x[t], c) for t, c in enumerate(SLOPES)))
     assert solve(m).run.best.objective == pytest.approx(least_of_periods(SLOPES), rel=1e-4)
     assert len(simulator.calls) <= 60
+
+
+def test_a_study_that_is_opened_anew_for_each_batch_gets_there(tmp_path):
+    for _ in range(30):
+        with Study(periods(tilted, (2, 3, 4)), journal=tmp_path / "lab.jsonl") as study:
+            for trial in study.pending:
+                study.tell(trial, tilted(**trial.inputs))
+            if not study.ask(6):
+                break
+    assert study.run.stop_reason == "converged"
+    assert study.run.best.objective == pytest.approx(least_of_periods((2, 3, 4)), rel=1e-4)
