@@ -89,7 +89,7 @@ def test_members_run_side_by_side():
     assert run.best.objective == pytest.approx(4 * np.e - 14)
 
 
-def test_a_failure_holds_for_all_members_and_loses_no_result():
+def test_a_failure_loses_no_other_members_result():
     with Study(started(periods(None, (2, 3, 4))), max_evals=1) as study:
         first, second, third = study.ask(3)
         study.fail(second)
@@ -101,9 +101,12 @@ def test_a_failure_holds_for_all_members_and_loses_no_result():
             False,
         ]
 
+
+def test_a_failure_holds_for_all_members(tmp_path):
     simulator = Counted(lambda x, c: None if c == 3 else tilted(x, c))
-    run = solve(started(periods(simulator, (2, 3, 3))), max_evals=1).run
-    assert simulator.calls == [(1, 2), (1, 3)] and run.history["failed"].tolist() == [False, True]
+    for slopes in ((3, 2), (2, 3)):
+        solve(started(periods(simulator, slopes)), max_evals=1, journal=tmp_path / "run.jsonl")
+    assert simulator.calls.count((1, 3)) == 1
 
 
 def test_a_journal_with_a_history_for_each_member_is_pooled(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import pairs
 from pysurrogate import Study
-from pysurrogate.casestudies import problems, styrene_plant
+from pysurrogate.casestudies import styrene_plant
 from pysurrogate.solvers._auto.scales import Scales
 from tests.helpers import Counted, Ending, box_model, solve
 
@@ -47,8 +47,13 @@ def test_a_finished_journal_goes_on_only_when_given_max_evals(tmp_path):
 
 
 def test_a_promise_elsewhere_keeps_the_run_going():
-    m = problems.create_model("camel")
-    assert solve(m).run.best.objective == pytest.approx(-1.0316285, abs=1e-5)
+    def ripples(x):  # the least is -2, at 0.55 in each input
+        return np.sum((x - 0.55) ** 2 / 2 - np.cos(12 * (x - 0.55)))
+
+    points = []
+    run = solve(box_model(ripples), callback=points.append, seed=1).run
+    first = next(point.best_objective for point in points if point.converged)
+    assert run.best.objective < first - 0.05
 
 
 def test_a_model_with_a_recycle_ends_too():
@@ -68,7 +73,7 @@ def test_restoration_leaves_the_scales_of_the_design():
         while not search.restoring:
             (trial,) = study.ask()
             study.tell(trial, units[trial.unit].simulator.bind(list(trial.inputs.values()))())
-    design = [point.assessment.excess for point in search.usable if point.origin == "design"]
+    design = [point.assessment.excess for point in search.usable if point.origin != "search"]
     equalities = slice(len(search.algebra.rules[0]), None)
     usual = np.median(design, axis=0)[equalities]
     assert Scales(search).constraints[equalities][usual > 0] == pytest.approx(usual[usual > 0])
