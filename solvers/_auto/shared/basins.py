@@ -19,7 +19,7 @@ def better_places(model: PooledModel, values: Array, optimism: float) -> Array |
     A gain is a fall in the Lagrangian, with outputs `optimism` standard errors better than predicted.
     """
     problem = model.search.problem
-    rows = [(pool, row) for pool in model.known for row in np.flatnonzero(pool.running(values))]
+    rows = [(p, row) for p in model.known for row in np.flatnonzero(p.running(values)).tolist()]
     places = {pool: pool.places(values) for pool in model.known}
     slopes = [_slopes(pool, row, places[pool][row]) for pool, row in rows]
     links: dict[int, Any] = {}
@@ -54,6 +54,6 @@ def _slopes(pool: Pool, row: int, place: Array) -> Array:
 
 def _candidates(pool: Pool, row: int, place: Array, free: Array) -> Array:
     """Return random places that differ from the member's in the `free` columns."""
-    points = np.tile(place, (constants.BASIN_CANDIDATES, 1))
-    points[:, free] = pool.search.rng.uniform(*pool.box(row), points.shape)[:, free]
+    points, (low, high) = np.tile(place, (constants.BASIN_CANDIDATES, 1)), pool.box(row)
+    points[:, free] = pool.search.rng.uniform(low, high, points.shape)[:, free]
     return pool.space.snap(points)
