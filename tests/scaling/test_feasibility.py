@@ -127,7 +127,7 @@ def test_where_it_cannot_the_run_gets_close_says_so_and_resumes_so(tmp_path):
         )
 
     first = solve(inexact(), target=1.3817, journal=(journal := tmp_path / "run.jsonl")).run
-    assert first.stop_reason == "target" and max(first.evaluations.values()) <= 18
+    assert first.stop_reason == "target" and max(first.evaluations.values()) <= 20
     assert first.best.feasible and 1e-6 < first.best.violation < 10 and "closest" in first.message
     assert Run.load(journal).history["feasible"].sum() == first.history["feasible"].sum() > 0
     length = len(journal.read_text().splitlines())

@@ -62,16 +62,23 @@ class Learner:
     def _samples(self) -> int:
         return sum(len(pool.account.simulations) for pool in self.model.pools)
 
+    @property
+    def _has_verified(self) -> bool:
+        """Whether a point has come from learning, as the start values have not."""
+        return any(point.origin == "search" for point in self.search.points)
+
     def _begin_round(self) -> None:
         """After the first point, calls must cost less than the next one."""
-        points, now = self.search.points, time.monotonic()
+        is_later, now = self._has_verified, time.monotonic()
         self._deadline = now + constants.TIME_SHARE * (
             self.search.algebra.subsolvers.deadline - now
         )
         for pool in self.model.pools:
             most = constants.QUADRATICS * math.comb(pool.space.size + 2, 2)
-            self._allowed[pool] = min(most, len(self.search.problem.units) // 2) if points else most
-            self._made[pool] = 0 if points else len(pool.account.simulations)
+            self._allowed[pool] = (
+                min(most, len(self.search.problem.units) // 2) if is_later else most
+            )
+            self._made[pool] = 0 if is_later else len(pool.account.simulations)
 
     def _best_of(self, incumbent: Prediction, starts: list[Array]) -> Prediction:
         self._chosen_at = self._samples
@@ -85,9 +92,7 @@ class Learner:
         """Return the calls that might change the solution, and the least doubt that is worth one."""
         search, model = self.search, self.model
         # A fit to few samples is too sure of itself, so its last prediction must have been good too.
-        is_proven = bool(search.points) or all(
-            pool.last_error <= self._sure for pool in model.known
-        )
+        is_proven = self._has_verified or all(pool.last_error <= self._sure for pool in model.known)
         singles, least = singles_of(search, best.values), self._sure * is_proven
         # Slopes that are as likely as the fitted ones may lead to a better solution.
         for rival in (model.rival(best) for _ in range(constants.RIVALS)):

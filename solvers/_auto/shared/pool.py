@@ -43,11 +43,14 @@ class Pool:
     def is_trusted(self, values: Array) -> bool:
         """Return whether the surrogate can tell that no member would gain by a short move.
 
-        It must pass close to each, resolve each one's own range, and not have held any back.
+        It must pass close to each, have foreseen the last call, resolve each one's own range, and not
+        have held any back. A whole input's next value is no short move.
         """
         widths = np.ptp([self.box(row) for row in range(len(self.members))], axis=1)
         return not (
             np.any(np.abs(self.corrections) > constants.ROUGHNESS * self.ranges)
+            or constants.SURPRISE < self.last_error < np.inf
+            or np.any((widths > 0) & self.space.discrete)
             or np.any((widths > 0) & (widths < constants.RESOLVED) & ~self.space.local)
             or np.any(self.is_at_reach(self.places(values)) & self.running(values))
         )
