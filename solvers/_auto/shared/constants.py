@@ -41,7 +41,7 @@ RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
 MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
 ROUNDS = 12  # likewise; smooth simulators take three
 ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink,
-SURPRISE = 3e-3  # or if the last call was predicted worse,
+SURPRISE = 3e-3  # or if the last point was predicted worse,
 RESOLVED = 0.01  # or if a member's own range is less, so that it looks like one point
 
 # Solving the algebra over expansions

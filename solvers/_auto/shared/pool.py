@@ -34,6 +34,7 @@ class Pool:
         self.corrections = np.zeros(self.outputs.shape)
         self.ranges = np.ones(self.surrogate.outputs)  # of the outputs, over the simulations
         self.last_error = np.inf  # with which the latest simulation was predicted
+        self._surprise = 0.0  # likewise of the latest point, as single calls seek surprises
         self._successes = self._failures = np.empty((0, self.space.size))
 
     @property
@@ -43,13 +44,13 @@ class Pool:
     def is_trusted(self, values: Array) -> bool:
         """Return whether the surrogate can tell that no member would gain by a short move.
 
-        It must pass close to each, have foreseen the last call, resolve each one's own range, and not
+        It must pass close to each, have foreseen the last point, resolve each one's own range, and not
         have held any back. A whole input's next value is no short move.
         """
         widths = np.ptp([self.box(row) for row in range(len(self.members))], axis=1)
         return not (
             np.any(np.abs(self.corrections) > constants.ROUGHNESS * self.ranges)
-            or constants.SURPRISE < self.last_error < np.inf
+            or self._surprise > constants.SURPRISE
             or np.any((widths > 0) & self.space.discrete)
             or np.any((widths > 0) & (widths < constants.RESOLVED) & ~self.space.local)
             or np.any(self.is_at_reach(self.places(values)) & self.running(values))
@@ -62,6 +63,8 @@ class Pool:
         if self.surrogate.fitted and len(successes) > len(self._successes):
             predicted = self.surrogate.mean(self.located([successes[-1].inputs]))[0]
             self.last_error = float(np.max(np.abs(predicted - successes[-1].outputs) / self.ranges))
+            if verified and successes[-1] in verified.simulations.values():
+                self._surprise = self.last_error
         self._respace()
         self._successes = self.located([s.inputs for s in successes])
         self._failures = self.located([s.inputs for s in self.account.simulations if s.error])
