@@ -14,7 +14,7 @@ from pysurrogate import BlackBox
 
 SEEDS = 5
 ACCURACY = 1e-3
-GROWING, MEMBERS = ("storage",), (24, 168, 240)
+GROWING, MEMBERS = ("storage", "optimal control", "scenarios"), (24, 168, 240)
 
 
 def run(name: str, seed: int, *members: int) -> Row:
