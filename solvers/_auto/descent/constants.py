@@ -39,7 +39,7 @@ LAST_STEPS_COUPLED = 6  # likewise where recycles must close, which takes severa
 
 # Restoration, before the first descent
 RESTORATION_STEPS = 10  # enough for Newton's method from afar; a descent goes on from there
-RESTORATION_MISSES = 4  # after which the way is too crooked for steps without a trust region
+RESTORATION_MISSES = 4  # each halves the steps; after them, the way is left to a descent
 
 # Jumps
 JUMP_GROWTH = 1.5  # of their radius, after one was accepted

@@ -39,9 +39,10 @@ def _steps(search: Search) -> Steps:
         if centre.feasible or misses >= constants.RESTORATION_MISSES:
             break
         surrogate.update(centre)
-        step = subproblem.solve(_limits(search, centre, jump=False))
+        radius = constants.LARGEST_RADIUS / 2**misses
+        step = subproblem.solve(_limits(search, centre, radius, jump=False))
         if step is None or step.infeasibility > constants.FEASIBLE_STEP:
-            step = subproblem.solve(_limits(search, centre, jump=True)) or step
+            step = subproblem.solve(_limits(search, centre, radius, jump=True)) or step
         if step is None:
             return
         point = yield Proposal(step.z, "search", step.hint)
@@ -54,8 +55,8 @@ def _steps(search: Search) -> Steps:
         yield from close(search, surrogate, subproblem, centre)
 
 
-def _limits(search: Search, centre: Point, jump: bool) -> StepLimits:
-    space, radius = search.space, constants.LARGEST_RADIUS
+def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLimits:
+    space = search.space
     reach = np.where(space.discrete, float(jump), radius)
     low, high = (np.where(reach, space.snap(centre.z + s * reach), centre.z) for s in (-1, 1))
     side = safe_side(search, centre.z, radius)
