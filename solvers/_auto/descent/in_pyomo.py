@@ -73,7 +73,9 @@ class InPyomo:
         outputs = {number: float(pyo.value(link)) for number, link in links.items()}
         predicted = self.algebra.assess(values, outputs)
         infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
-        return Step(z, predicted.objective, float(infeasibility), values)
+        # With no objective to hold them, hidden variables may have drifted onto a plateau.
+        hint = about if limits.restoration and not limits.jump else values
+        return Step(z, predicted.objective, float(infeasibility), hint)
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
         surrogate = self.surrogate.units[unit.name]
