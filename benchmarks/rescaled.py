@@ -76,7 +76,7 @@ class Rescaled:
         gaps = [0.0]
         for unit in (b for b in _all(old, pyo.Block) if isinstance(b, UnitBlock)):
             simulator, inputs = unit._simulator, tuple(map(pyo.value, unit.inputs.values()))
-            results = simulator.read(simulator.bind(inputs)(), unit.name)
+            results = simulator.gate(unit.name)(simulator.bind(inputs)())[0]
             gaps += [
                 abs(v.value - y) / max(abs(y), 1) for v, y in zip(unit.outputs.values(), results)
             ]
@@ -126,7 +126,7 @@ class Rescaled:
 
         def simulate(*values: Any) -> list[float]:
             inputs = tuple(x if new is None else x / new[0] - new[1] for x, new in zip(values, ins))
-            results = simulator.read(simulator.bind(inputs)(), unit.name)
+            results = simulator.gate(unit.name)(simulator.bind(inputs)())[0]
             return [factor * (y + offset) for y, (factor, offset) in zip(results, outs)]
 
         unit._simulator = replace(simulator, function=simulate, style="positional")

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from pysurrogate._types import Array
 
 # Above this norm of the weights, rounding would part `expression` from `predict`.
 WEIGHT_LIMIT = 4e6
+_BLOCK = 1_000_000  # entries of a matrix that are worked on at a time
 
 
 def exponents(points: Array, degree: int, reduced: bool = False) -> Array:
@@ -98,3 +100,23 @@ def merge_repeats(points: Array, targets: Array) -> tuple[Array, Array, Array]:
     """Return the distinct points, their mean targets, and each row's place among them."""
     distinct, place = np.unique(points, axis=0, return_inverse=True)
     return distinct, np.bincount(place, targets) / np.bincount(place), place
+
+
+def blocks(count: int, width: int) -> list[slice]:
+    """Return slices of so many rows, each of which makes a small matrix at this width."""
+    step = max(1, _BLOCK // max(width, 1))
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def square_matrix(rows_at: Callable[[slice], Array], size: int, border: int = 0) -> Array:
+    """Return a symmetric matrix with a border of zeros, in the order that LAPACK factors in place."""
+    matrix = np.zeros((size + border,) * 2, order="F")
+    for block in blocks(size, size):
+        matrix[:size, :size][:, block] = rows_at(block).T
+    return matrix
+
+
+def identity_columns(size: int) -> Iterator[Array]:
+    """Yield the identity matrix, a block of columns at a time."""
+    for block in blocks(size, size):
+        yield np.eye(size, len(range(size)[block]), -block.start)

@@ -155,10 +155,13 @@ class Surrogate(RegressorMixin, BaseEstimator):
                 f"but got {points} sample{'s' * (points != 1)}."
             )
         if points > self._most_points:
-            raise DataError(
-                f"{self} takes at most {self._most_points} samples, but got {points}. "
-                "Fit a subset, or use Polynomial or MARS."
-            )
+            raise DataError(f"There are {points} samples, but {self._too_many()}")
+
+    def _too_many(self) -> str:
+        return (
+            f"{self} takes at most {self._most_points} samples. Fit a subset, or use Polynomial or"
+            " MARS."
+        )
 
     def _check_choice(self, name: str, choices: Collection[str]) -> None:
         value = getattr(self, name)

@@ -1,6 +1,7 @@
 """Kriging (Mueller 2012, 1.2; Egea et al., section 3; Sekishiro et al. 2006, II)."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,10 @@ from pysurrogate._types import Array
 from pysurrogate.errors import OptionError
 from pysurrogate.models._algebra import (
     WEIGHT_LIMIT,
+    blocks,
+    identity_columns,
     independent_exponents,
+    square_matrix,
     merge_repeats,
     monomial_matrix,
     monomials,
@@ -31,15 +35,23 @@ from pysurrogate.models._operations import Operations, weighted_sum
 
 _TRENDS = {"constant": 0, "linear": 1, "quadratic": 2}
 _JITTER = 1e-11
+_KEPT_POINTS = 2000  # a larger factor is kept only for standard errors, as each output has its own
 _LIKELIHOOD_POINTS = 400  # length scales are estimated on a subset of at most this size
+
+
+def _factored(correlations: Array, nugget: float) -> Array | None:
+    correlations[np.diag_indices_from(correlations)] += nugget
+    return cholesky(correlations)
 
 
 class _System:
     """The generalised least-squares solution for one correlation matrix."""
 
-    def __init__(self, correlations: Array, nugget: float, trend: Array, targets: Array) -> None:
+    def __init__(
+        self, rows_at: Callable[[slice], Array], nugget: float, trend: Array, targets: Array
+    ) -> None:
         # Crowded samples, and the indefinite "cubic", need a larger nugget.
-        while (factor := cholesky(correlations + nugget * np.eye(len(targets)))) is None:
+        while (factor := _factored(square_matrix(rows_at, len(targets)), nugget)) is None:
             nugget = max(10 * nugget, _JITTER)
         self.factor, self.nugget = factor, nugget
         self.basis, self.triangle = np.linalg.qr(whiten(factor, trend))
@@ -52,6 +64,10 @@ class _System:
     def inverse(self) -> Array:
         lower = lapack.dpotri(self.factor, lower=True)[0]
         return lower + np.tril(lower, -1).T
+
+    def inverse_diagonal(self) -> Array:
+        columns = identity_columns(len(self.factor))
+        return np.concatenate([explained_variance(whiten(self.factor, c)) for c in columns])
 
 
 class Kriging(Surrogate):
@@ -83,7 +99,8 @@ class Kriging(Surrogate):
 
     def standard_error(self, X: ArrayLike) -> Array:
         """Return the standard error of the prediction for each row of `X`."""
-        points, system = self._checked(X), self._system()
+        points = self._checked(X)
+        system = self._solved = self._system()
         white = whiten(system.factor, self._correlations(points).T)
         trend = monomial_matrix(points, self.powers_).T
         excess = system.basis.T @ white - linalg.solve_triangular(system.triangle, trend, trans=1)
@@ -119,6 +136,7 @@ class Kriging(Surrogate):
             if np.linalg.norm(system.weights) < WEIGHT_LIMIT:
                 break
             self.nugget_ = 3 * system.nugget
+            del system  # before the next is made
         self.nugget_ = system.nugget
         self.weights_, self.coefficients_ = system.weights, system.coefficients
 
@@ -132,7 +150,7 @@ class Kriging(Surrogate):
         def cost(logs: Array, slope: bool = True) -> Any:
             scaled = points / np.exp(logs[:-1])
             matrix = correlation.matrix(scaled, scaled)
-            system = _System(matrix, np.exp(logs[-1]), trend, targets)
+            system = _System(matrix.__getitem__, np.exp(logs[-1]), trend, targets)
             value = misfit(len(points), system.variance) + complexity(system.factor)
             if not slope:
                 return value
@@ -165,7 +183,9 @@ class Kriging(Surrogate):
 
     def _predict(self, points: Array) -> Array:
         trend = monomial_matrix(points, self.powers_) @ self.coefficients_
-        return self._correlations(points) @ self.weights_ + trend
+        for block in blocks(len(points), len(self.weights_)):
+            trend[block] += self._correlations(points[block]) @ self.weights_
+        return trend
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
         correlation = Correlation(self.correlation, self.power)
@@ -185,7 +205,7 @@ class Kriging(Surrogate):
         if len(means) <= len(self.powers_):
             return np.full(len(place), np.inf)
         trend = kernel_weights(system.factor, system.basis)
-        precision = np.maximum(np.diag(system.inverse()) - np.sum(trend**2, axis=1), 1e-300)
+        precision = np.maximum(system.inverse_diagonal() - np.sum(trend**2, axis=1), 1e-300)
         return (self.weights_ / precision - means)[place] + (
             self.values_ - self._level
         ) / self._spread
@@ -207,7 +227,10 @@ class Kriging(Surrogate):
         if system is None:
             trend = monomial_matrix(self.centres_, self.powers_)
             system = _System(
-                self._correlations(self.centres_), self.nugget_, trend, self._rows()[1]
+                lambda block: self._correlations(self.centres_[block]),
+                self.nugget_,
+                trend,
+                self._rows()[1],
             )
-            self._solved = system
+            self._solved = system if len(trend) <= _KEPT_POINTS else None
         return system

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from pysurrogate._types import Array
 from pysurrogate.errors import DataError
 from pysurrogate.models._algebra import (
     WEIGHT_LIMIT,
+    blocks,
+    identity_columns,
     independent_exponents,
+    square_matrix,
     merge_repeats,
     monomial_matrix,
     monomials,
@@ -84,7 +88,7 @@ class RBF(Surrogate):
         elif self.width is not None:
             self.width_ = self.width / unit
         elif len(self.centres_) > 1:
-            gaps = np.partition(cdist(self.centres_, self.centres_), 1, axis=1)[:, 1]
+            gaps = KDTree(self.centres_).query(self.centres_, 2)[0][:, 1]
             self.width_ = 3 * max(float(gaps.mean()), 1e-9)
         right = np.append(targets, np.zeros(len(self.powers_)))
         for _ in range(40):  # crowded samples get the least smoothing that keeps rounding small
@@ -97,13 +101,14 @@ class RBF(Surrogate):
 
     def _predict(self, points: Array) -> Array:
         tail = monomial_matrix(points, self.powers_) @ self.tail_
-        if self.kernel != "cubic":
-            return self._kernel(points) @ self.weights_ + tail
-        cubes = squared_distances(
-            points, self.centres_
-        )  # the papers' methods spend their time here
-        cubes *= np.sqrt(cubes)
-        return cubes @ self.weights_ + tail
+        for block in blocks(len(points), len(self.weights_)):
+            if self.kernel == "cubic":  # the papers' methods spend their time here
+                values = squared_distances(points[block], self.centres_)
+                values *= np.sqrt(values)
+            else:
+                values = self._kernel(points[block])
+            tail[block] += values @ self.weights_
+        return tail
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
         squares = (
@@ -120,9 +125,12 @@ class RBF(Surrogate):
         _, means, place = merge_repeats(self._scaled(self.samples_), targets)
         if len(means) <= len(self.tail_):
             return np.full(len(targets), np.inf)
-        inverse = linalg.lu_solve(self._factor(), np.eye(len(means) + len(self.tail_)))
+        factor, columns = self._factor(), identity_columns(len(means) + len(self.tail_))
+        diagonal = np.concatenate(
+            [np.sum(linalg.lu_solve(factor, c, check_finite=False) * c, axis=0) for c in columns]
+        )
         with np.errstate(all="ignore"):
-            errors = np.nan_to_num(self.weights_ / np.diag(inverse)[: len(means)], nan=np.inf)
+            errors = np.nan_to_num(self.weights_ / diagonal[: len(means)], nan=np.inf)
         return errors[place] + targets - means[place]
 
     def _looseness(self, points: Array) -> Array:
@@ -144,8 +152,12 @@ class RBF(Surrogate):
 
     def _factor(self) -> tuple[Array, Array]:
         tail = monomial_matrix(self.centres_, self.powers_)
-        kernel = self._kernel(self.centres_) + self.smoothing_ * np.eye(len(tail))
-        system = np.block([[kernel, tail], [tail.T, np.zeros((tail.shape[1],) * 2)]])
+        size = len(tail)
+        system = square_matrix(
+            lambda block: self._kernel(self.centres_[block]), size, tail.shape[1]
+        )
+        system[:size, size:], system[size:, :size] = tail, tail.T
+        system[range(size), range(size)] += self.smoothing_
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", linalg.LinAlgWarning)
             return linalg.lu_factor(system, overwrite_a=True, check_finite=False)

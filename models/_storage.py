@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from pysurrogate._files import drafted
 from pysurrogate._types import FilePath
 from pysurrogate.errors import DataError
 from pysurrogate.models._base import Surrogate
@@ -43,13 +44,8 @@ def write(path: FilePath, content: dict[str, Any]) -> None:
     """Write `content`, which may hold surrogates and arrays. An old file survives a failure."""
     encoded = _encode(content, 0)
     document = {"format": _FORMAT, "version": _VERSION, "sha256": _digest(encoded)}
-    draft = Path(f"{path}.part")
-    try:
+    with drafted(path, "surrogate") as draft:
         draft.write_text(json.dumps(document | {"content": encoded}) + "\n", encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise DataError(f"The surrogate cannot be saved to {path}: {error.strerror}.") from error
 
 
 def read(path: FilePath) -> dict[str, Any]:

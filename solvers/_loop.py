@@ -28,7 +28,6 @@ from pysurrogate.solvers._transcript import Transcript
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
 _GIVE_UP = 400  # such proposals, after which no new point is to be had
-_FINAL = ("converged", "stall", "target", "exhausted")  # the same call again would end the same
 _UNHURRIED = ("budget", "converged", "stall", "exhausted")  # endings that leave time for SCIP
 _EXACT = ("start", "replicate")  # proposals that are known to be allowed, and must not move
 
@@ -147,8 +146,10 @@ class Loop:
             self._reports.log(point)
 
     def _open(self) -> None:
-        before, points, end = latest_run(self.ledger.records)
-        self.ledger.log(opening := opening_record(self.search, self.settings))
+        before, points, _ = latest_run(self.ledger.records)
+        opening = opening_record(self.search, self.settings)
+        ending = _resume.same_ending(self.search, self.settings, opening)
+        self.ledger.log(opening)
         self._reports = Reports(self.search)
         self.ledger.warn_of_contradictions()
         if reason := self.algebra.proven_infeasible():
@@ -176,10 +177,8 @@ class Loop:
                 self._reports.log(point)
             elif key:
                 self._reports.recall(point, places[key], earlier)
-        if end.get("reason") in _FINAL and all(
-            before.get(key, value) == value for key, value in opening.items()
-        ):
-            self.stop = end["reason"], "The journal's run had already ended for this reason."
+        if ending:
+            self.stop = ending, "The journal's run had already ended for this reason."
 
     def _proposals(self) -> Steps:
         """The start values, then the method, then replicates if a unit is noisy."""

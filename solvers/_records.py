@@ -25,7 +25,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
     shared = {"seed": settings.seed, "target": settings.target, "stall": settings.stall}
     return {
         "kind": "run",
-        "signature": search.problem.signature if settings.journal else "",
+        "signature": search.problem.signature + search.ledger.signature if settings.journal else "",
         "title": working.title,
         "objective": {
             "name": working.objective_name,
@@ -36,6 +36,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
         "max_evals": search.budget,
         "may_finish": search.may_finish,
         "options": repr(shared | settings.own),
+        "subsolver": str(getattr(settings.subsolver, "name", settings.subsolver) or ""),
     }
 
 

@@ -9,6 +9,7 @@ from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import ProblemSense, Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
 
+from pysurrogate._files import drafted
 from pysurrogate._runs.run import Run
 from pysurrogate.errors import SurrogateWarning
 from pysurrogate.solvers._prices import dual_suffix, shadow_prices
@@ -73,10 +74,10 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
 
 def write_solution(results: Any, path: Any) -> None:
     try:
-        with Path(path).open("w", encoding="utf-8") as file:
+        with drafted(path, "solnfile") as draft, draft.open("w", encoding="utf-8") as file:
             results.write(ostream=file, format="json" if Path(path).suffix == ".json" else None)
     except OSError as error:  # the results must still be returned
-        warnings.warn(f"The solnfile was not written: {error}", SurrogateWarning, stacklevel=2)
+        warnings.warn(str(error), SurrogateWarning, stacklevel=2)
 
 
 def load_solution(model: Any, search: Search, results: Any, answer: Point) -> None:

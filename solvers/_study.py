@@ -93,8 +93,10 @@ class Study:
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """Give a trial's outputs, in any form that a unit's function may return."""
         trial = self._find(trial)
-        self._units[trial.unit].simulator.read(outputs, trial.unit)  # a slip leaves the trial open
-        self._enter(trial, (outputs, "", "", 0.0))
+        reading = self._units[trial.unit].simulator.gate(trial.unit)(outputs)
+        if isinstance(refusal := reading[0], str):  # a slip leaves the trial open
+            raise ModelError(refusal)
+        self._enter(trial, (reading, "", "", 0.0))
 
     def fail(self, trial: Trial | int, message: str = "Told as failed") -> None:
         """Say that a trial gave no result."""

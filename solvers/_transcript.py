@@ -4,6 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
+from pysurrogate._files import check_target
 from pysurrogate.errors import OptionError
 from pysurrogate.solvers._options import Settings
 
@@ -21,6 +22,7 @@ class Transcript:
                     raise OptionError(
                         f"The {option} '{path}' is also the {other}. Give each its own."
                     )
+                check_target(path, option)
                 _check_writable(option, Path(path))
         if self._log:
             self._log.write_text("")

@@ -1,8 +1,6 @@
-"""A unit's function: how it is called, and how its answer is read."""
+"""A unit's function, and how it is called."""
 
 import inspect
-import math
-import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pysurrogate._declaration.gate import Gate
 from pysurrogate.errors import ModelError
 
 Inputs = tuple[Any, ...]  # of one call, constant ones included, in the order of declaration
@@ -47,6 +46,8 @@ class Simulator:
     noisy: bool = False
     timeout: float | None = None
     shared: Any = None  # the user's own function, if other units that have it may share its results
+    input_units: tuple[str, ...] = ()  # of measure, where the model has any
+    output_units: tuple[str, ...] = ()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         return self  # clones share the function, which may hold a lock or a licence
@@ -59,11 +60,22 @@ class Simulator:
         # Each look-up of a method makes a new object, and only its own equality sees through that.
         is_method = isinstance(function, MethodType | BuiltinMethodType)
         inputs: Hashable = len(self.inputs)  # unless their names reach the function
-        if self.style == "keywords":
+        if self.style == "keywords" and not self.is_ordered:
             inputs = frozenset(self.inputs)
         elif isinstance(function, NeedsNames):
             inputs = self.inputs
-        return function if is_method else id(function), self.style, inputs, self.outputs, self.noisy
+        declared = self.style, inputs, self.outputs, self.output_units, self.noisy
+        return function if is_method else id(function), declared
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether the function knows its inputs by their order alone."""
+        if isinstance(self.function, NeedsNames):
+            return self.function._is_ordered
+        return self.style != "keywords" and self.function is not None
+
+    def gate(self, unit: str) -> Gate:
+        return Gate(unit, self.outputs, self.output_units or ("",) * len(self.outputs))
 
     def bind(self, inputs: Sequence[Any]) -> Callable[[], Any]:
         """Return the call of the function on `inputs`, ready to be made here or elsewhere."""
@@ -98,42 +110,11 @@ class Simulator:
                 "as a list for a function of one array."
             ) from None
 
-    def read(self, value: Any, unit: str) -> tuple[float, ...]:
-        """Return what the function returned as one number for each output, NaN for a missing one."""
-        expected = (
-            f"{len(self.outputs)} number{'s' * (len(self.outputs) != 1)}"
-            f" ({', '.join(self.outputs)})"
-        )
-        if value is None or (isinstance(value, float | np.floating) and not math.isfinite(value)):
-            return (math.nan if value is None else float(value),) * len(self.outputs)
-        numbers = value
-        if hasattr(value, "keys"):
-            found = {str(key): value[key] for key in value.keys()}  # noqa: SIM118 - a Series too
-            if missing := [name for name in self.outputs if name not in found]:
-                raise ModelError(
-                    f"The function of unit '{unit}' returned no {', '.join(map(repr, missing))}. "
-                    f"Expected the keys {list(self.outputs)}, but got {reprlib.repr(found)}."
-                )
-            numbers = [found[name] for name in self.outputs]
-        try:
-            parts = numbers if isinstance(numbers, list | tuple) else [numbers]
-            flat = np.concatenate([np.ravel(math.nan if part is None else part) for part in parts])
-            if flat.dtype.kind == "c":
-                flat = np.where(flat.imag == 0, flat.real, math.nan)
-            outputs = tuple(flat.astype(float).tolist())
-        except (TypeError, ValueError):
-            outputs = ()
-        if len(outputs) != len(self.outputs):
-            count = f"{len(outputs)}: " if outputs else ""
-            raise ModelError(
-                f"The function of unit '{unit}' should return {expected}, but returned "
-                f"{count}{reprlib.repr(value)}. Change the function or the unit's `outputs`."
-            )
-        return outputs
-
 
 class NeedsNames(ABC):
     """A function that must learn the names of its unit's inputs and outputs before it is called."""
+
+    _is_ordered: bool  # whether it then hands on the inputs by their order alone
 
     @abstractmethod
     def _for_unit(

@@ -5,6 +5,9 @@ from typing import Any
 
 from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.variable import Variable
+from pysurrogate.errors import ModelError
+
+MOST_INPUTS = 200  # that vary; a quadratic in so many has 20,000 terms
 
 
 @dataclass(kw_only=True)
@@ -26,6 +29,14 @@ class Unit:
     @property
     def varying(self) -> list[int]:
         return [i for i in range(len(self.simulator.inputs)) if i not in self.constants]
+
+    def check_size(self) -> None:
+        if len(self.varying) > MOST_INPUTS:
+            raise ModelError(
+                f"Unit '{self.name}' has {len(self.varying)} inputs that vary, but at most"
+                f" {MOST_INPUTS} can be searched. Fix some, describe them by fewer parameters, or"
+                " split the unit."
+            )
 
     def arguments(self, values: Any) -> Inputs:
         """Return all the inputs, given the values of those that vary."""

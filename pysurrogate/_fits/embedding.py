@@ -12,7 +12,7 @@ from pyomo.core.expr import identify_variables
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.pool import common_names
 from pysurrogate._fits.fit import Fit
-from pysurrogate._problem.components import units_of
+from pysurrogate._measures import are_same, is_known, units_of
 from pysurrogate._problem.scaling import check_unscaled
 from pysurrogate._types import Record
 from pysurrogate.errors import ModelError, SurrogateWarning
@@ -28,6 +28,7 @@ def embed(units: Sequence[UnitBlock], fit: Fit, mixed_integer: bool) -> None:
     for unit, inputs in named:
         check_unscaled(unit)
         _check_names(unit, inputs, fit)
+        _check_measures(unit, inputs, fit)
     for unit, inputs in named:
         _insert(unit, inputs, fit, mixed_integer)
     for name, column in zip(fit.inputs, fit.samples.to_numpy().T):
@@ -78,6 +79,18 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
     unit.del_component("unfitted")
     unit.del_component("surrogate")
     unit.surrogate = block
+
+
+def _check_measures(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
+    outputs = {str(name): variable for name, variable in unit.outputs.items()}
+    for name, component in (inputs | outputs).items():
+        fitted = fit._notes.get(name, {}).get("units")
+        own = units_of(component) if fitted and callable(component) else ""
+        if own and is_known(fitted) and not are_same(fitted, own):
+            raise ModelError(
+                f"The fit has '{name}' in {fitted}, but unit '{unit.name}' has it in {own}. Give the"
+                " table as the unit's `data`, which converts it, or use the same units."
+            )
 
 
 def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pysurrogate._declaration.unit import MOST_INPUTS
 from pysurrogate._fits import plots, selection
 from pysurrogate._fits.record import FitRecord
 from pysurrogate._tables.reader import read_table
+from pysurrogate._types import Record
 from pysurrogate.errors import DataError, OptionError, _unknown
 from pysurrogate.models import Surrogate, Transformed, _storage
 
@@ -54,19 +56,16 @@ class Fit:
     ) -> "Fit":
         """Fit the `outputs` of a DataFrame or file, by default over all its other numeric columns."""
         outputs = [outputs] if isinstance(outputs, str) else list(outputs)
-        table = read_table(data, inputs, outputs).dropna()
+        inputs = [inputs] if isinstance(inputs, str) else inputs
+        most = selection.most_samples(choices(model, outputs).values())
+        table, units = read_table(data, inputs, outputs, most=most)
+        table = table.dropna()
         given = table.drop(columns=outputs)
         for name in set(log_scale) - set(given):
             raise OptionError(f"In log_scale: {_unknown('input', name, given)}")
-        return fitted(
-            given,
-            table[outputs],
-            {name: {"log": True} for name in log_scale},
-            {},
-            model,
-            transform,
-            noisy,
-        )
+        notes: dict[str, Record] = {name: {"units": text} for name, text in units.items() if text}
+        notes |= {name: notes.get(name, {}) | {"log": True} for name in log_scale}
+        return fitted(given, table[outputs], notes, {}, model, transform, noisy)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Fit":
@@ -228,6 +227,11 @@ def fitted(
 ) -> Fit:
     if inputs.empty:
         raise DataError("A fit needs at least one varying input and two successful samples.")
+    if model is None and len(inputs.columns) > MOST_INPUTS:
+        raise DataError(
+            f"There are {len(inputs.columns)} inputs, but a model is chosen for at most"
+            f" {MOST_INPUTS}. Name fewer inputs, or a model."
+        )
     logs = [
         place for place, name in enumerate(inputs) if notes.get(name, {}).get("log") and not linear
     ]

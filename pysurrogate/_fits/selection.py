@@ -1,7 +1,7 @@
 """Choosing a model and an output transform by cross-validation."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,12 @@ def named(model: Any) -> Surrogate | None:
     if model.lower() not in NAMED:
         raise OptionError(_unknown("model", model, NAMED))
     return NAMED[model.lower()]
+
+
+def most_samples(models: Iterable[Surrogate | None]) -> tuple[float, str]:
+    """Return how many samples all the chosen models take, with the reason."""
+    limits = [(model._most_points, model._too_many()) for model in models if model]
+    return min(limits, default=(np.inf, ""))
 
 
 def best_fit(

@@ -52,6 +52,8 @@ def fit_units(
     working, units, variables = read_units(blocks)
     _make_pool(units, blocks[0].parent_component().name)
     unit = merged(units)
+    if model is None:
+        unit.check_size()
     models = [m for m in choices(model, unit.simulator.outputs).values() if m] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
     optional: list[tuple[str, Any, _checks.Check]] = [

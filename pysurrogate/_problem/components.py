@@ -11,6 +11,7 @@ from pyomo.mpec import Complementarity
 from pyomo.network import Arc, Port
 
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._measures import units_of
 from pysurrogate.errors import ModelError
 
 # In the order of use, as a transformation may leave what a later one takes.
@@ -106,16 +107,3 @@ def described(variable: Any, name: str) -> Variable:
     return Variable(
         name, float(lower), float(upper), start, integer, catalogue, units=units_of(variable)
     )
-
-
-def units_of(component: Any) -> str:
-    """Return the units of measure of a variable or expression, or nothing if it has none."""
-    try:
-        units = (
-            component.get_units()
-            if hasattr(component, "get_units")
-            else pyo.units.get_units(component)
-        )
-    except Exception:  # units are only labels here, so inconsistent ones are no error
-        return ""
-    return "" if units is None or str(units) == "dimensionless" else str(units)

@@ -33,6 +33,8 @@ class Problem:
                 "The model has no active BlackBox and calls no ExternalFunction. Declare the "
                 "simulator as a BlackBox, or solve the model with an ordinary solver."
             )
+        for unit in working.units:
+            unit.check_size()
         self.contradiction = ""  # why the algebra alone is infeasible, if it is
         try:
             variables = bounds.tightened(working, tolerance)
@@ -140,8 +142,14 @@ def read_units(
 def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]) -> None:
     """Give the unit its variables, under the names that its simulator knows."""
     names = [unit.simulator.inputs[position] for position in unit.varying]
+    units = dict(zip(unit.simulator.inputs, unit.simulator.input_units))
     unit.input_variables = [
-        replace(variables[number], name=name, log=name in unit.simulator.log_scale)
+        replace(
+            variables[number],
+            name=name,
+            log=name in unit.simulator.log_scale,
+            units=units.get(name, variables[number].units),
+        )
         for name, number in zip(names, unit.inputs)
     ]
     for variable in unit.input_variables:

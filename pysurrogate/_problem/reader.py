@@ -16,7 +16,8 @@ from pysurrogate._declaration.guard import Guard
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.variable import Variable, finite
-from pysurrogate._problem.components import NESTED, described, prepared, units_of
+from pysurrogate._measures import units_of
+from pysurrogate._problem.components import NESTED, described, prepared
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.scaling import GivenSizes, check_unscaled
 from pysurrogate._problem.sizes import ROUNDING
@@ -153,12 +154,15 @@ class _Reader(StreamBasedExpressionVisitor):
     def read_unit(self, block: UnitBlock) -> None:
         check_unscaled(block)
         self.place = f"unit '{block.name}'"
-        simulator = block._simulator
+        simulator = replace(
+            block._simulator, output_units=tuple(map(units_of, block.outputs.values()))
+        )
         if simulator.identity and simulator.style == "keywords":
             order = self.orders.setdefault(simulator.identity, simulator.inputs)
             simulator = replace(simulator, inputs=order)
         inputs = [self.copy_input(block.inputs[name]) for name in simulator.inputs]
-        unit = self.add_unit(block.name, simulator, inputs)
+        units = [self.input_units(block.inputs[name]) for name in simulator.inputs]
+        unit = self.add_unit(block.name, replace(simulator, input_units=tuple(units)), inputs)
         unit.tables = block._tables
         unit.samples = [reordered(s, list(block.inputs), simulator.inputs) for s in block._samples]
         for output, variable in zip(unit.outputs, block.outputs.values()):
@@ -180,6 +184,11 @@ class _Reader(StreamBasedExpressionVisitor):
             number = self.working.number(target)
             unit.targets.append(output if number is None else number)
             self.claims.setdefault(unit.targets[-1], []).append(unit)
+
+    def input_units(self, component: Any) -> str:
+        """Return an input's units. Those of an expression load pint, which few models need."""
+        may_have = hasattr(component, "get_units") or self.has_units
+        return units_of(component) if may_have and isinstance(component, NumericValue) else ""
 
     def add_unit(self, name: str, simulator: Simulator, inputs: list[Any]) -> PlacedUnit:
         unit = PlacedUnit(name=name, simulator=simulator, guard=self.guard)

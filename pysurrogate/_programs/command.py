@@ -4,33 +4,44 @@ import copy
 import json
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import tempfile
 import threading
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from pysurrogate._declaration.simulator import NeedsNames
-from pysurrogate._programs import parsing
+from pysurrogate._numbers import NUMBER
+from pysurrogate._programs import documents, lines
+from pysurrogate._programs.files import Arguments, ResultFile, existing
+from pysurrogate._programs.template import Template, check_braces, filled, placed
 from pysurrogate._simulation.worker import end_tree
+from pysurrogate._texts import texts
 from pysurrogate._types import FilePath
-from pysurrogate.errors import ModelError, OptionError, SimulationError, _unknown
+from pysurrogate.errors import (
+    ModelError,
+    OptionError,
+    SimulationError,
+    SurrogateWarning,
+    _unknown,
+)
 
-_PLACEHOLDER = re.compile(r"\{\{\s*([^{}\s]+)\s*\}\}")
 _SENDING = ("file", "json", "arguments")
-_READERS = {"numbers": parsing.numbers, "json": parsing.from_json, "csv": parsing.from_csv}
+_READERS = {"numbers": lines.numbers, "json": documents.from_json, "csv": documents.from_csv}
+_CONTROL = re.compile(r"\x1b\[[\d;?]*[a-zA-Z]|\x00")  # a terminal's colours, and padding
+_WHOLE_WORD = re.compile(r"([\w-]+=)?\{+[^{}]+\}+")
 
 
 class ExternalCommand(NeedsNames):
     """Runs `command`, a list of words, in a fresh folder for each simulation, with no shell.
 
-    Inputs fill the `{{name}}` places in `command` and in the file `template`, which is written
-    into the folder without a ".template" suffix. `send` appends a last argument: "file", the path
-    of a line of numbers (NOMAD's convention, and the default if there are no places to fill);
-    "json", the path of a JSON object; or "arguments", the values themselves.
+    Inputs fill the places, `{{name}}` or `{{name:8.3f}}`, in `command` and in the file `template`,
+    which is written into the folder without a ".template" suffix. `send` appends a last argument:
+    "file", the path of a line of numbers (NOMAD's convention, and the default if there are no
+    places to fill); "json", the path of a JSON object; or "arguments", the values themselves.
 
     Outputs come from stdout or from `output_file`. `read` is "numbers" (the last line that holds
     only numbers), "json", "csv", or a dict of output name to a regular expression.
@@ -56,17 +67,11 @@ class ExternalCommand(NeedsNames):
         if send is not None and send not in _SENDING:
             raise OptionError(_unknown("value of send", send, _SENDING))
         _check_reader(read)
-        self._files = [_existing(path) for path in files]
-        self._template = None if template is None else _existing(template)
-        self._text = (
-            self._template.read_bytes().decode("utf-8", "surrogateescape") if self._template else ""
-        )
-        self._input_name = self._template.name.removesuffix(".template") if self._template else ""
-        self._words = _resolved(
-            command, {self._input_name, output_file, *(f.name for f in self._files)}
-        )
-        self._places = set(_PLACEHOLDER.findall(" ".join([*self._words, self._text])))
-        self._send = send or (None if self._places else "file")
+        self._files = [existing(path) for path in files]
+        self._template = None if template is None else Template(existing(template))
+        local = [output_file, *(file.name for file in (self._template, *self._files) if file)]
+        self._arguments = Arguments(command, list(filter(None, local)))
+        self._asked_send = self._send = send
         self._read, self._output_file = read, output_file
         self._folder = None if folder is None else Path(folder).absolute()
         self._keep, self._output_limit = keep, output_limit
@@ -79,61 +84,73 @@ class ExternalCommand(NeedsNames):
             zip(self._names or map(str, range(len(values))), map(_whole, values))
         )
         inputs = {name: v.item() if hasattr(v, "item") else v for name, v in inputs.items()}
+        is_direct = not self._outputs
         if self._folder:
             self._folder.mkdir(parents=True, exist_ok=True)
+        send = self._way_in(list(inputs))[0] if is_direct else self._send
         folder = Path(tempfile.mkdtemp(prefix="simulation-", dir=self._folder))
+        logs = [folder / "stdout.txt", folder / "stderr.txt"]
         try:
-            self._run(self._prepare(folder, inputs), folder)
-            outputs = self._parse(folder)
+            words = self._prepare(folder, inputs, send)
+            result = ResultFile(
+                folder, filled(os.fspath(self._output_file or logs[0].name), inputs)
+            )
+            logs.append(result.path)
+            with result.watched():
+                self._run(words, folder)
+                outputs = self._parse(*result.contents())
         except SimulationError as error:
-            logs = [
-                folder / name for name in ("stdout.txt", "stderr.txt", self._output_file) if name
-            ]
-            printed = [
-                line[:200] for log in logs if log.is_file() for line in _text(log).splitlines()[-5:]
-            ]
+            printed = [line[:200] for log in dict.fromkeys(logs) for line in _last_lines(log)]
             raise SimulationError(
                 "\n".join([str(error), f"Its folder is kept: {folder}", "Last lines:", *printed])
             ) from None
         if not self._keep:
             shutil.rmtree(folder, ignore_errors=True)
-        return outputs
+        return _plain(outputs) if is_direct else outputs
 
     def _for_unit(
         self, unit: str, inputs: Sequence[str], outputs: Sequence[str]
     ) -> "ExternalCommand":
-        for place in self._places - {*inputs, *map(str, range(len(inputs)))}:
-            raise ModelError(f"In the command of unit '{unit}': {_unknown('input', place, inputs)}")
         if not isinstance(self._read, str) and (missing := set(outputs) - set(self._read)):
             raise ModelError(f"The command of unit '{unit}' has no pattern for {sorted(missing)}.")
         bound = copy.copy(self)
         bound._names, bound._outputs = inputs, outputs
+        try:
+            bound._send, unplaced = self._way_in(inputs)
+        except ModelError as error:
+            raise ModelError(f"In the command of unit '{unit}': {error}") from None
+        bound._is_ordered = bound._send in ("file", "arguments")
+        if unplaced and not self._asked_send and (self._template or not bound._send):
+            fate = "go only in a file of numbers" if bound._send else "never reach the program"
+            message = (
+                f"The inputs {unplaced} of unit '{unit}' have no place such as"
+                f" {{{{{unplaced[0]}}}}} in its command or template, so they {fate}."
+            )
+            warnings.warn(message, SurrogateWarning, stacklevel=2)
         return bound
 
-    def _prepare(self, folder: Path, inputs: dict[str, Any]) -> list[str]:
+    def _way_in(self, names: Sequence[str]) -> tuple[str | None, list[str]]:
+        """Return what to `send`, and the inputs that have no place, after checking all places."""
+        words, deck = self._arguments.words, self._template.text if self._template else ""
+        with_place = placed([*words, deck, os.fspath(self._output_file or "")], names)
+        unplaced = [name for name in names if name not in with_place]
+        if not self._asked_send:
+            check_braces("\n".join([*filter(_WHOLE_WORD.fullmatch, words), deck]), unplaced)
+        return self._asked_send or (None if with_place else "file"), unplaced
+
+    def _prepare(self, folder: Path, inputs: dict[str, Any], send: str | None) -> list[str]:
         """Write the input files and return the words of the command."""
-        texts = [
-            str(value) for value in inputs.values()
-        ]  # the shortest text that reads back exactly
-        known = {str(position): text for position, text in enumerate(texts)} | dict(
-            zip(inputs, texts)
-        )
-
-        def filled(text: str) -> str:
-            return _PLACEHOLDER.sub(lambda match: known[match[1]], text)
-
         for path in self._files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         if self._template:
-            (folder / self._input_name).write_bytes(
-                filled(self._text).encode("utf-8", "surrogateescape")
-            )
-        words = [filled(word) for word in self._words]
-        if self._send in (None, "arguments"):
-            return words + (texts if self._send else [])
-        path = folder / ("inputs.json" if self._send == "json" else "inputs.txt")
+            self._template.write(folder, inputs)
+        words = [filled(word, inputs) for word in self._arguments.words]
+        words, values = self._arguments.laid_out(folder, words), list(map(str, inputs.values()))
+        if send in (None, "arguments"):
+            return words + (values if send else [])
+        path = folder / ("inputs.json" if send == "json" else "inputs.txt")
         path.write_text(
-            (json.dumps(inputs) if self._send == "json" else " ".join(texts)) + "\n", "utf-8"
+            (json.dumps(inputs) if send == "json" else " ".join(values)) + "\n", "utf-8"
         )
         return [*words, str(path)]
 
@@ -175,18 +192,22 @@ class ExternalCommand(NeedsNames):
         if code:
             raise SimulationError(f"The program ended with exit code {code}.")
 
-    def _parse(self, folder: Path) -> Any:
-        source = folder / (self._output_file or "stdout.txt")
-        if not source.is_file():
-            raise SimulationError(f"The program wrote no file {self._output_file}.")
-        try:
-            if isinstance(self._read, str):
-                return _READERS[self._read](_text(source), self._outputs)
-            return parsing.by_patterns(_text(source), self._read)
-        except ValueError as expected:
-            raise SimulationError(
-                f"Expected {expected} in {self._output_file or 'its output'}."
-            ) from None
+    def _parse(self, old: bytes, new: bytes) -> Any:
+        """Return the outputs in what was newly written, in the first encoding that gives them."""
+        earlier = next(texts(old)).splitlines() if self._read == "csv" else []
+        header = [
+            line for line in earlier if not any(map(NUMBER.fullmatch, re.split(r"[,;\s]", line)))
+        ]
+        errors = []
+        for text in texts(new):
+            text = _CONTROL.sub("", "\n".join([*header, text]))
+            try:
+                if isinstance(self._read, str):
+                    return _READERS[self._read](text, self._outputs)
+                return lines.by_patterns(text, self._read)
+            except ValueError as expected:
+                errors.append(expected)
+        raise SimulationError(f"Expected {errors[0]} in {self._output_file or 'its output'}.")
 
 
 def _whole(value: float) -> float:
@@ -194,21 +215,17 @@ def _whole(value: float) -> float:
     return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)
 
 
-def _text(path: Path) -> str:
-    content = path.read_bytes()
-    return content.decode(
-        "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace"
-    )
+def _plain(outputs: Any) -> Any:
+    """Return the outputs as floats, and warn of the doubts, for a call that passes no gate."""
+    values = outputs.values() if isinstance(outputs, dict) else outputs
+    for doubt in dict.fromkeys(doubt for value in values for doubt in value._doubts):
+        warnings.warn(doubt, SurrogateWarning, stacklevel=3)
+    numbers = list(map(float, values))
+    return dict(zip(outputs, numbers)) if isinstance(outputs, dict) else numbers
 
 
-def _is_file(word: str) -> bool:
-    return os.path.isfile(word)  # noqa: PTH113 - Path.is_file raises on a word that is too long
-
-
-def _existing(path: FilePath) -> Path:
-    if not Path(path).exists():
-        raise OptionError(f"The file {path} for the external command does not exist.")
-    return Path(path).absolute()
+def _last_lines(log: Path) -> list[str]:
+    return next(texts(log.read_bytes())).splitlines()[-5:] if log.is_file() else []
 
 
 def _check_reader(read: str | Mapping[str, str]) -> None:
@@ -223,17 +240,3 @@ def _check_reader(read: str | Mapping[str, str]) -> None:
             raise OptionError(
                 f"The pattern for output '{name}' is no regular expression: {error}."
             ) from None
-
-
-def _resolved(command: Sequence[FilePath] | FilePath, local: set[str | None]) -> list[str]:
-    """Return the command's words, with paths that still hold in the simulation's own folder."""
-    if isinstance(command, str | os.PathLike):
-        text = os.fspath(command)
-        command = [text] if _is_file(text) else shlex.split(text, posix=os.name != "nt")
-    program, *arguments = [str(word) for word in command] or [""]
-    if not (found := shutil.which(program) or shutil.which(program, path=".")):
-        raise OptionError(
-            f"The program {program!r} was not found or is not executable. Give its full path."
-        )
-    paths = [str(Path(w).absolute()) if w not in local and _is_file(w) else w for w in arguments]
-    return [str(Path(found).absolute()), *paths]

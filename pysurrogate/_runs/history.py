@@ -1,11 +1,14 @@
 """A run's simulations as one table."""
 
+import contextlib
+import os
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pysurrogate._files import drafted
 from pysurrogate._runs.record import MANY, RunRecord
 from pysurrogate._types import FilePath, Record
 
@@ -67,7 +70,10 @@ def history_table(run: RunRecord) -> pd.DataFrame:
 
 
 def write_csv(history: pd.DataFrame, path: FilePath) -> None:
-    history.map(_inert).rename(columns=_inert).to_csv(path, index=False, encoding="utf-8")
+    table = history.map(_inert).rename(columns=_inert)
+    is_local = isinstance(path, str | os.PathLike) and "://" not in str(path)
+    with drafted(path, "history") if is_local else contextlib.nullcontext(path) as target:
+        table.to_csv(target, index=False, encoding="utf-8", errors="backslashreplace")
 
 
 def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str, str]]:

@@ -15,6 +15,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from pysurrogate._files import drafted
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.sensitivity import total_indices
 from pysurrogate._runs import plots, profiles
@@ -24,7 +25,7 @@ from pysurrogate._runs.record import RunRecord
 from pysurrogate._runs.summary import summarise
 from pysurrogate._runs.surrogates import fit_spread
 from pysurrogate._simulation.records import successes
-from pysurrogate.errors import DataError, OptionError
+from pysurrogate.errors import DataError
 
 Picture = dict[str, str]
 
@@ -62,10 +63,8 @@ def write_report(run: RunRecord, path: Path) -> None:
         rows=[[_cell(cell) for cell in row] for row in shown.itertuples(index=True)],
         simulations=len(history),
     )
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise OptionError(f"The report {path} cannot be written: {error.strerror}.") from error
+    with drafted(path, "report") as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 def notebook_view(run: RunRecord) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._simulation.markers import Markers
 
 _PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
 _AGREEMENT = 1e-6  # of an output, by which two runs of a deterministic simulator may differ
@@ -17,6 +18,7 @@ class Account:
     def __init__(self, members: Sequence[Unit]) -> None:
         self.members, self.unit = members, merged(members)
         self.is_shared = len(members) > 1
+        self.markers = Markers(self.unit.simulator.outputs)
         self.simulations: list[Simulation] = []
         self.successes: list[Simulation] = []
         self.failures: list[Simulation] = []  # of this run

@@ -21,7 +21,11 @@ def read_results(source: Any, unit: Unit) -> list[Simulation]:
     words = [
         names[position] for position, value in unit.constants.items() if isinstance(value, str)
     ]
-    table = read_table(source, names, outputs, words, f" for unit '{unit.name}'")
+    units = dict(zip(names, unit.simulator.input_units)) | dict(
+        zip(outputs, unit.simulator.output_units)
+    )
+    purpose = f" for unit '{unit.name}'"
+    table = read_table(source, names, outputs, words=words, units=units, purpose=purpose)[0]
     for name in unit.simulator.log_scale:
         if (table[name] <= 0).any():
             raise DataError(
@@ -36,7 +40,7 @@ def read_results(source: Any, unit: Unit) -> list[Simulation]:
         (
             Simulation(inputs, tuple(results))
             if np.isfinite(results).all()
-            else Simulation(inputs, None, "Empty in the table")
+            else Simulation(inputs, None, "Failed in the table")
         )
         for inputs, results in rows
     ]

@@ -76,7 +76,7 @@ class Dispatcher:
 
     def send(self, request: Request, **notes: Any) -> Future[Attempt]:
         """Start the simulation, and return the runner's future. `notes` go into its record."""
-        attempt = self.runner.submit(request.unit.simulator, request.inputs)
+        attempt = self.runner.submit(request.unit, request.inputs)
         self._under_way += 1
         attempt.add_done_callback(partial(self._enter, request, notes))
         return attempt
@@ -91,6 +91,7 @@ class Dispatcher:
             raise outcome
         for receiver in request.receivers:
             receiver(outcome)
+        self.ledger.warn_of_doubts()
 
     def run(self, ask: Callable[[], Request | None]) -> None:
         """Keep the runner full with what `ask` returns, until it has none and none is under way.

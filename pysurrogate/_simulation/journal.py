@@ -3,17 +3,21 @@
 import contextlib
 import json
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import filelock
 
+from pysurrogate._files import JOURNAL_FORMAT
 from pysurrogate._types import Record
 from pysurrogate.errors import JournalError
 
-_FORMAT, _VERSION = "pysurrogate-journal", 1
-_HEADER = json.dumps({"format": _FORMAT, "version": _VERSION}).encode() + b"\n"
+_VERSION = 1
+_HEADER = json.dumps({"format": JOURNAL_FORMAT, "version": _VERSION}).encode() + b"\n"
 _NUMBER, _MAYBE = (int, float), (int, float, type(None))
+_QUANTITY = re.compile(r"<Quantity\(([\d.e+-]+), 'dimensionless'\)>")
 _FIELDS: dict[str, dict[str, Any]] = {
     "units": {"units": list},
     "run": {"signature": str, "method": str, "objective": dict, "max_evals": int},
@@ -64,31 +68,30 @@ def read(path: Path) -> tuple[list[Record], int]:
 
 
 class Journal:
-    """An open journal, locked against other runs. `records` are those it held when opened."""
+    """An open journal, locked against other runs. `records` are those it held when opened.
 
-    def __init__(self, path: str | os.PathLike[str], units: list[Record]) -> None:
+    The file is not changed before `begin`.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.failure = ""  # why writing has stopped, if it has
         self._lock = filelock.FileLock(f"{self.path.resolve()}.lock", thread_local=False)
-        try:
+        with self._opening():
             if not self.path.parent.is_dir():
                 raise FileNotFoundError(0, "its folder does not exist")
             if self.path.exists() and not self.path.is_file():
                 raise OSError(0, "it is not a regular file")
             self._lock.acquire(timeout=0)
-            self._open(units)
-        except filelock.Timeout:
-            raise JournalError(
-                f"The journal {path} is in use by another run. Wait for it, or name another file."
-            ) from None
-        except OSError as error:
-            self._lock.release()
-            raise JournalError(
-                f"The journal {path} cannot be written: {error.strerror}."
-            ) from error
-        except BaseException:
-            self._lock.release()
-            raise
+            self.records, self._length = read(self.path) if self.path.exists() else ([], 0)
+            self._file = self.path.open("a+b", buffering=0)
+
+    def begin(self) -> None:
+        """Drop a torn last line, or write the header of a new journal."""
+        with self._opening():
+            self._file.truncate(self._length)
+            self._file.seek(max(self._length - 1, 0))
+            self._append({b"": _HEADER, b"\n": b""}.get(self._file.read(1), b"\n"), sync=True)
 
     def write(self, record: Record, sync: bool) -> None:
         if self.failure or self._file.closed:
@@ -103,16 +106,22 @@ class Journal:
             self._file.close()
         self._lock.release()
 
-    def _open(self, units: list[Record]) -> None:
-        self.records, length = read(self.path) if self.path.exists() else ([], 0)
-        _check_units(self.path, self.records, units)
-        self._file = self.path.open("a+b", buffering=0)
+    @contextlib.contextmanager
+    def _opening(self) -> Iterator[None]:
         try:
-            self._file.truncate(length)
-            self._file.seek(max(length - 1, 0))
-            self._append({b"": _HEADER, b"\n": b""}.get(self._file.read(1), b"\n"), sync=True)
-        except OSError:
-            self._file.close()
+            yield
+        except filelock.Timeout:
+            raise JournalError(
+                f"The journal {self.path} is in use by another run. Wait for it, or name another"
+                " file."
+            ) from None
+        except OSError as error:
+            self._lock.release()
+            raise JournalError(
+                f"The journal {self.path} cannot be written: {error.strerror}."
+            ) from error
+        except BaseException:
+            self._lock.release()
             raise
 
     def _append(self, text: bytes, sync: bool) -> None:
@@ -127,7 +136,7 @@ def _check_header(path: Path, line: bytes) -> None:
         header = json.loads(line)
     except (RecursionError, ValueError):
         header = None
-    if not isinstance(header, dict) or header.get("format") != _FORMAT:
+    if not isinstance(header, dict) or header.get("format") != JOURNAL_FORMAT:
         raise JournalError(
             f"{path} is not a pysurrogate journal: line 1 is not a journal's header."
         )
@@ -146,36 +155,25 @@ def _check_record(record: Record, names: dict[str, tuple[set[str], set[str]]]) -
             raise ValueError(f"its field {field!r} is missing or of the wrong type")
     if record["kind"] == "units":
         names.update({unit["name"]: _names(unit) for unit in record["units"]})
+        for row in record.get("data", ()):
+            _check_record(row | {"kind": "simulation", "id": 0}, names)
     elif record["kind"] == "simulation":
         inputs, outputs = names.get(record["unit"], (None, None))
         results = record["outputs"]
         if record["inputs"].keys() != inputs or (results is not None and results.keys() != outputs):
             raise ValueError(f"its names are not those of unit {record['unit']!r}")
         if results and not all(type(value) in _NUMBER for value in results.values()):
-            raise ValueError("an output is not a number")
+            record["outputs"] = {name: _output(value) for name, value in results.items()}
+
+
+def _output(value: Any) -> float:
+    """Return an output as a number. Release 0.1.0 wrote a quantity without dimension as its text."""
+    if match := _QUANTITY.fullmatch(str(value)):
+        return float(match[1])
+    if type(value) not in _NUMBER:
+        raise ValueError("an output is not a number")
+    return value
 
 
 def _names(unit: Record) -> tuple[set[str], set[str]]:
     return {item["name"] for item in unit["inputs"]}, {item["name"] for item in unit["outputs"]}
-
-
-def _check_units(path: Path, records: list[Record], units: list[Record]) -> None:
-    """Refuse a journal that has none of today's units, or one of them under other names."""
-    stored = {
-        u["name"]: (r["line"], u) for r in records if r["kind"] == "units" for u in r["units"]
-    }
-    if stored and not any(unit["name"] in stored for unit in units):
-        raise JournalError(
-            f"Line {min(line for line, _ in stored.values())} of the journal {path} declares the "
-            f"units {list(stored)}, but the model has {[unit['name'] for unit in units]}. "
-            "Name another journal."
-        )
-    for unit in units:
-        line, old = stored.get(unit["name"], (0, unit))
-        for side, before, now in zip(("inputs", "outputs"), _names(old), _names(unit)):
-            if before != now:
-                raise JournalError(
-                    f"Line {line} of the journal {path} gives unit '{unit['name']}' the {side}"
-                    f" {sorted(before)}, but in the model it has {sorted(now)}. Name another"
-                    " journal."
-                )

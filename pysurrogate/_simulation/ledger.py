@@ -1,15 +1,17 @@
 """The book of every simulation: the accounts, what is spent, and the records for the journal."""
 
-import math
+import hashlib
 import threading
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pysurrogate._declaration.pool import pools
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.account import Account
+from pysurrogate._simulation.continuity import check_units
 from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
@@ -28,19 +30,27 @@ class Ledger:
         self.accounts = {name: Account(members) for name, members in pools(units).items()}
         self.spent = {unit.name: 0 for unit in units}
         self._lock = threading.RLock()
-        outline: Record = {"kind": "units", "units": [outline_of(unit) for unit in units]}
-        given = _given(units)
-        self.journal = None if journal is None else Journal(journal, outline["units"])
+        self._doubts: dict[str, bool] = {}  # and whether the user has been told
+        self._unmasked: list[int | None] = []  # stored results that turn out to be markers
+        outlines, given = [outline_of(unit) for unit in units], _given(units)
+        ordered = {unit.name for unit in units if unit.simulator.is_ordered}
+        self.journal = None if journal is None else Journal(journal)
         self.records: list[Record] = list(self.journal.records) if self.journal else []
-        stored = [record for record in self.records if record["kind"] == "simulation"]
-        self._next_id = 1 + max((record["id"] for record in stored), default=0)
-        named = {unit.name: unit for unit in units}
-        for record in stored:
-            if unit := named.get(record["unit"]):
-                self._enter(unit, from_record(record, unit), reusable=True)
-        if (self.last("units") or {}).get("units") != outline["units"]:
-            self.log(outline)
-        self._enter_data(units, given)
+        try:
+            if self.journal:
+                check_units(self.journal.path, self.records, outlines, ordered)
+                self.journal.begin()
+        except BaseException:
+            self.close()
+            raise
+        self._enter_stored(units)
+        self._data = self._enter_data(units, given)
+        before = self.last("units") or {}
+        if before.get("units") != outlines or before.get("data", []) != self._data:
+            self.log(
+                {"kind": "units", "units": outlines} | ({"data": self._data} if self._data else {})
+            )
+        self.records += self._data
 
     def __getitem__(self, unit: Unit) -> Account:
         return self.accounts[unit.pool]
@@ -61,6 +71,21 @@ class Ledger:
             if report := account.contradiction():
                 warnings.warn(report, SurrogateWarning, stacklevel=2)
 
+    def warn_of_doubts(self) -> None:
+        """Tell the user, once each, how else the results so far might have been read."""
+        with self._lock:
+            untold = [doubt for doubt, is_told in self._doubts.items() if not is_told]
+            self._doubts |= dict.fromkeys(untold, True)
+        for doubt in untold:
+            warnings.warn(doubt, SurrogateWarning, stacklevel=2)
+
+    @property
+    def signature(self) -> str:
+        """A digest of what is known besides the journal's rows, or nothing if they are all."""
+        if not (self._data or self._unmasked):
+            return ""
+        return "+" + hashlib.sha256(repr((self._data, self._unmasked)).encode()).hexdigest()[:16]
+
     @property
     def failure(self) -> str:
         """Why the journal can no longer be written, if that is so."""
@@ -77,26 +102,19 @@ class Ledger:
 
     def record(self, unit: Unit, inputs: Inputs, attempt: Attempt, **notes: Any) -> Simulation:
         """Enter a finished attempt. An answer of the wrong shape is an error until one was right."""
-        value, error, trace, seconds = attempt
-        account, outputs = self[unit], None
-        if not error:
-            try:
-                outputs = unit.simulator.read(value, unit.name)
-            except ModelError as wrong:
-                if all(simulation.id is None for simulation in account.successes):
-                    raise
-                error = str(wrong)
-        if outputs and not all(map(math.isfinite, outputs)):
-            bad = [
-                f"{n} = {v}"
-                for n, v in zip(unit.simulator.outputs, outputs)
-                if not math.isfinite(v)
-            ]
-            outputs, error = (
-                None,
-                f"The simulator returned {'None' if value is None else ', '.join(bad)}",
-            )
+        reading, error, trace, seconds = attempt
+        account, (outputs, doubts) = self[unit], reading or (None, ())
+        if isinstance(outputs, str):
+            if all(simulation.id is None for simulation in account.successes):
+                raise ModelError(outputs)
+            outputs, error = None, outputs
         with self._lock:
+            if outputs and (error := account.markers.failure(outputs)):
+                outputs = None
+            if outputs:
+                for doubt in (*doubts, *account.markers.doubts(outputs)):
+                    self._doubts.setdefault(f"Unit '{unit.pool}': {doubt}", False)
+                account.markers.observe([outputs])
             simulation = Simulation(inputs, outputs, error, trace, seconds, self._next_id)
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
@@ -116,8 +134,25 @@ class Ledger:
             self[unit].add(unit, simulation, reusable)
         return is_of_use
 
-    def _enter_data(self, units: Sequence[Unit], given: dict[str, list[Simulation]]) -> None:
-        """Add the rows of tables and the samples of earlier fits, each once."""
+    def _enter_stored(self, units: Sequence[Unit]) -> None:
+        """Add the journal's rows, which pass the same test for markers as new ones."""
+        records = [record for record in self.records if record["kind"] == "simulation"]
+        self._next_id = 1 + max((record["id"] for record in records), default=0)
+        named = {unit.name: unit for unit in units}
+        rows = [(unit, from_record(r, unit)) for r in records if (unit := named.get(r["unit"]))]
+        for pool, account in self.accounts.items():
+            account.markers.observe(s.outputs for u, s in rows if s.outputs and u.pool == pool)
+        for unit, row in rows:
+            if row.outputs and (error := self[unit].markers.failure(row.outputs)):
+                row = replace(row, outputs=None, error=error)
+                self._unmasked.append(row.id)
+            self._enter(unit, row, reusable=True)
+
+    def _enter_data(
+        self, units: Sequence[Unit], given: dict[str, list[Simulation]]
+    ) -> list[Record]:
+        """Add the rows of tables and the samples of earlier fits, each once, and return them."""
+        records = []
         stored = {
             (unit.name, s) for unit in units for s in unit.samples if self[unit].has(s.inputs)
         }
@@ -132,7 +167,9 @@ class Ledger:
                 if (unit.pool, simulation) not in seen:
                     seen.add((unit.pool, simulation))
                     self[unit].add(unit, simulation)
-                    self.records.append(to_record(simulation, unit) | {"kind": "data"})
+                    self[unit].markers.observe(filter(None, [simulation.outputs]))
+                    records.append(to_record(simulation, unit) | {"kind": "data"})
+        return records
 
 
 def _given(units: Sequence[Unit]) -> dict[str, list[Simulation]]:

@@ -36,6 +36,7 @@ def to_record(simulation: Simulation, unit: Unit) -> Record:
 
 def outline_of(unit: Unit) -> Record:
     """Return what a report needs to know of a unit."""
+    measures = dict(enumerate(unit.simulator.input_units))
     inputs = {
         position: {
             "lower": finite(v.lower),
@@ -44,7 +45,11 @@ def outline_of(unit: Unit) -> Record:
             "units": v.units,
         }
         for position, v in zip(unit.varying, unit.input_variables)
-    } | {position: {"value": value} for position, value in unit.constants.items()}
+    } | {
+        position: {"value": value}
+        | ({"units": measures[position]} if measures.get(position) else {})
+        for position, value in unit.constants.items()
+    }
     outputs = [
         {"name": v.name, "lower": finite(v.lower), "upper": finite(v.upper), "units": v.units}
         for v in unit.output_variables
@@ -73,6 +78,12 @@ def simulations(
 def successes(records: Sequence[Record], outline: Mapping[str, Any]) -> list[Record]:
     """Return what a fit of the unit can use, the user's data included."""
     return [r for r in simulations(records, outline, ("simulation", "data")) if r["outputs"]]
+
+
+def with_data(records: list[Record]) -> list[Record]:
+    """Return a journal's records, and after them the user's data as of its last run."""
+    last = next((record for record in reversed(records) if record["kind"] == "units"), {})
+    return [*records, *last.get("data", ())]
 
 
 def latest_run(records: Sequence[Record]) -> tuple[Record, list[Record], Record]:

@@ -8,16 +8,23 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import Any
 
 import cloudpickle
 
-from pysurrogate._declaration.simulator import Inputs, Simulator
+from pysurrogate import _numbers
+from pysurrogate._declaration import gate
+from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation import worker
-from pysurrogate._simulation.worker import Attempt, attempt, end_tree
+from pysurrogate._simulation.worker import Attempt, attempt, attempt_pickled, end_tree
 from pysurrogate.errors import ModelError, SimulationError
+
+# By reference, each worker would first have to import this package, and Pyomo with it.
+cloudpickle.register_pickle_by_value(gate)
+cloudpickle.register_pickle_by_value(_numbers)
 
 
 class Runner:
@@ -25,9 +32,9 @@ class Runner:
 
     capacity = 1
 
-    def submit(self, simulator: Simulator, inputs: Inputs) -> Future[Attempt]:
+    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
         future: Future[Attempt] = Future()
-        future.set_result(attempt(simulator.bind(inputs)))
+        future.set_result(attempt(*_job(unit, inputs)))
         return future
 
     def close(self) -> None:
@@ -37,7 +44,7 @@ class Runner:
 class ByHand(Runner):
     """Starts nothing. Whoever makes the experiment sets the result of its future."""
 
-    def submit(self, simulator: Simulator, inputs: Inputs) -> Future[Attempt]:
+    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
         return Future()
 
 
@@ -65,6 +72,10 @@ def make_runner(units: Sequence[Unit], workers: int | None, executor: Executor |
     if apart or any(unit.simulator.timeout for unit in units):
         return _InProcesses(workers or 1)
     return Runner()
+
+
+def _job(unit: Unit, inputs: Inputs) -> tuple[Callable[[], Any], gate.Gate]:
+    return unit.simulator.bind(inputs), unit.simulator.gate(unit.name)
 
 
 class _Worker:
@@ -124,9 +135,9 @@ class _InProcesses(Runner):
         self._lock = threading.Lock()
         self._closed = False
 
-    def submit(self, simulator: Simulator, inputs: Inputs) -> Future[Attempt]:
-        payload = cloudpickle.dumps(simulator.bind(inputs))
-        return self._threads.submit(self._attempt, payload, simulator.timeout)
+    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
+        payload = cloudpickle.dumps(_job(unit, inputs))
+        return self._threads.submit(self._attempt, payload, unit.simulator.timeout)
 
     def close(self) -> None:
         with self._lock:
@@ -155,14 +166,14 @@ class _OnExecutor(Runner):
         self.capacity, self._executor = capacity, executor
         self._futures: set[Future[Attempt]] = set()
 
-    def submit(self, simulator: Simulator, inputs: Inputs) -> Future[Attempt]:
-        call, timeout = simulator.bind(inputs), simulator.timeout
+    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
+        job, timeout = _job(unit, inputs), unit.simulator.timeout
         try:
             if isinstance(self._executor, ThreadPoolExecutor) and not timeout:
-                future = self._executor.submit(attempt, call)
+                future = self._executor.submit(attempt, *job)
             else:
                 future = self._executor.submit(
-                    _remotely, cloudpickle.dumps(call), timeout, uuid.uuid4().hex
+                    _remotely, cloudpickle.dumps(job), timeout, uuid.uuid4().hex
                 )
         except Exception as error:
             raise SimulationError(f"The executor takes no more work: {error}") from error
@@ -178,7 +189,7 @@ class _OnExecutor(Runner):
 def _remotely(payload: bytes, timeout: float | None, token: str) -> Attempt:
     """Make an attempt on an executor. `token` keeps Dask from merging a noisy unit's repeats."""
     if not timeout:
-        return attempt(lambda: pickle.loads(payload)())
+        return attempt_pickled(payload)
     with contextlib.closing(_Worker()) as process:
         return process.attempt(payload, timeout)
 

@@ -3,7 +3,9 @@
 This file also runs as a script, so it imports nothing of ours and a worker starts quickly.
 """
 
+import asyncio
 import contextlib
+import inspect
 import os
 import pickle
 import queue
@@ -12,23 +14,48 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import cloudpickle
 import psutil
 
-Attempt = tuple[Any, str, str, float]  # the value, the error, its traceback, and the seconds
+Attempt = tuple[
+    Any, str, str, float
+]  # the gate's reading, the error, its traceback, and the seconds
 
 
-def attempt(call: Callable[[], Any]) -> Attempt:
+def attempt(call: Callable[[], Any], gate: Callable[[Any], Any] = lambda value: value) -> Attempt:
     began = time.perf_counter()
     try:
-        return call(), "", "", time.perf_counter() - began
-    except (Exception, SystemExit) as error:
+        value = call()
+        value = _awaited(value) if inspect.isawaitable(value) else value
+        return gate(value), "", "", time.perf_counter() - began
+    except (Exception, SystemExit, asyncio.CancelledError) as error:
         frames = error.__traceback__ and error.__traceback__.tb_next
         trace = "".join(traceback.format_exception(type(error), error, frames))
         return None, f"{type(error).__name__}: {error}", trace, time.perf_counter() - began
+
+
+def attempt_pickled(payload: bytes, loaded: Callable[[], None] = lambda: None) -> Attempt:
+    """Make the attempt for a pickled call and gate, and say when their imports are done."""
+    loading = attempt(lambda: pickle.loads(payload))
+    loaded()
+    return loading if loading[1] else attempt(*loading[0])
+
+
+def _awaited(pending: Awaitable[Any]) -> Any:
+    async def result() -> Any:
+        return await pending
+
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # as in a notebook, whose own loop is busy with us
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(asyncio.run, result()).result()
+    return asyncio.run(result())
 
 
 def end_tree(pid: int) -> None:
@@ -60,7 +87,7 @@ def serve() -> None:
     def reply(message: Any) -> None:
         sys.stdout.flush()
         try:
-            replies.write(cloudpickle.dumps(message))
+            replies.write(pickle.dumps(message))
             replies.flush()
         except BrokenPipeError:
             end_tree(os.getpid())
@@ -68,10 +95,7 @@ def serve() -> None:
     sys.path[:] = pickle.load(requests)
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        payload = calls.get()
-        loaded = attempt(lambda: pickle.loads(payload))  # noqa: B023 - called at once
-        reply(None)
-        reply(loaded if loaded[1] else attempt(loaded[0]))
+        reply(attempt_pickled(calls.get(), lambda: reply(None)))
 
 
 if __name__ == "__main__":

@@ -1,211 +1,147 @@
 """Named columns of numbers from a DataFrame, or from a file as people save them."""
 
-import difflib
 import math
 import os
-import re
-import unicodedata
-import warnings
-from collections.abc import Iterable, Sequence
-from numbers import Real
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pysurrogate._tables.sheets import Rows, readings
-from pysurrogate.errors import DataError, SurrogateWarning
-
-NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?", re.ASCII)
-
-_EMPTY = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "#num!", "#div/0!"}
-_SUMMARIES = {"total", "totals", "total:", "grand total", "sum", "summe", "average", "mean"}
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+from pysurrogate._numbers import is_marker, may_be_marker, ordinary_size
+from pysurrogate._tables.cells import is_number, key, text
+from pysurrogate._tables.default_inputs import default_inputs
+from pysurrogate._tables.finding import Table, find_table
+from pysurrogate._tables.header import Column, uncommented
+from pysurrogate._tables.numbers import in_units, read_numbers
+from pysurrogate._tables.remarks import Remarks
+from pysurrogate._tables.runs import Rows, runs_among, without_remarks
+from pysurrogate._tables.sources import file_readings, frame_readings
+from pysurrogate._tables.status import failed_rows
+from pysurrogate._tables.summaries import Summaries
+from pysurrogate._types import Array
+from pysurrogate.errors import DataError
 
 
 def read_table(
     source: Any,
     inputs: Sequence[str] | None,
     outputs: Sequence[str],
+    *,
     words: Sequence[str] = (),
+    units: Mapping[str, str] | None = None,
     purpose: str = "",
-) -> pd.DataFrame:
-    """Return the named columns as numbers, but for `words`. By default all numeric ones are inputs."""
-    wanted = [*(inputs or ()), *outputs]
-    if isinstance(source, str | os.PathLike):
-        title = f"{source}{purpose}"
-        rows = _find_table(readings(Path(source)), wanted, title)
-    else:
-        title = f"the table{purpose}"
-        try:
-            frame = pd.DataFrame(source)
-        except (TypeError, ValueError):
-            raise DataError(
-                f"Data must be a DataFrame or a file's path, not {type(source).__name__}."
-            ) from None
-        cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-        _find_table([{"": [list(frame.columns)]}], wanted, title)
-        rows = [(None, list(frame.columns)), *zip(frame.index, cells)]
-    header = rows[0][1]
-    body = [
-        (label, row)
-        for label, row in rows[1:]
-        if any(map(_text, row)) and not _text(row[0]).startswith("# ")
-    ]
-    if not body:
-        raise DataError(f"There are no rows under the header of {title}.")
-    for label, row in body:
-        if any(map(_text, row[len(header) :])):
-            raise DataError(
-                f"Row {label} of {title} has {len(row)} cells under {len(header)} column names. If "
-                "commas are both separators and decimal marks, save the file with semicolons."
-            )
-        if label == body[-1][0] and (words_found := _SUMMARIES & set(map(_key, row))):
-            raise DataError(
-                f"Row {label} of {title} is marked {min(words_found)!r}, so it seems to sum up the "
-                "others and to be no run. Delete it."
-            )
-        row += [None] * (len(header) - len(row))
-    if inputs is None:
-        inputs = _numeric_columns(header, [row for _, row in body], outputs)
-    places = {name: _column(header, name, title) for name in (*inputs, *outputs)}
-    if len(set(places.values())) < len(places):
-        raise DataError(f"In {title}, two of the names {list(places)} match the same column.")
-    columns = {name: [(label, row[place]) for label, row in body] for name, place in places.items()}
-    mark = _decimal_mark(
-        (cell for name in columns if name not in words for _, cell in columns[name]), title
+    most: tuple[float, str] = (math.inf, ""),
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Return the runs' named columns, with no outputs where one has failed, and each one's units.
+
+    All but the `words` are numbers, converted to the given `units`. `most` is the number of rows
+    that can be used, with the reason.
+    """
+    is_file = isinstance(source, str | os.PathLike)
+    title = f"{source if is_file else 'the table'}{purpose}"
+    readings = file_readings(Path(source)) if is_file else frame_readings(source)
+    table = find_table(readings, [*(inputs or ()), *outputs], title, most)
+    remarks = Remarks(title, table.sheet.numbering)
+    rows = without_remarks(table, remarks)
+    columns = _columns(table, rows, inputs, outputs, remarks)
+    numeric = {name: column for name, column in columns.items() if name not in words}
+    rows = runs_among(rows, table, {name: c.place for name, c in numeric.items()}, remarks)
+    rows, values = _results(table, rows, columns, numeric, len(numeric) - len(outputs), remarks)
+    found, stated = (
+        {name: [text(row[columns[name].place]) for _, row in rows] for name in words},
+        {},
     )
-    table = pd.DataFrame(
-        {
-            name: [
-                (
-                    _text(cell)
-                    if name in words
-                    else _number(
-                        cell, mark, name in outputs, f"Row {label}, column '{name}' of {title}"
-                    )
-                )
-                for label, cell in cells
-            ]
-            for name, cells in columns.items()
-        }
-    )
-    if failed := [body[i][0] for i in np.flatnonzero(table[list(outputs)].isna().any(axis=1))]:
-        warnings.warn(
-            f"{len(failed)} of {len(body)} rows of {title} have an empty output and count as "
-            f"failed runs: rows {', '.join(map(str, failed[:10]))}{', ...' * (len(failed) > 10)}.",
-            SurrogateWarning,
-            stacklevel=2,
+    for (name, column), numbers in zip(numeric.items(), values.T):
+        target = (units or {}).get(name, "")
+        found[name], stated[name] = in_units(
+            numbers, rows, name, column, target, table.sheet, remarks
         )
-    return table
+    remarks.warn()
+    return pd.DataFrame(found, columns=list(columns)), stated
 
 
-def _text(cell: Any) -> str:
-    return "" if cell is None else " ".join(unicodedata.normalize("NFKC", str(cell)).split())
-
-
-def _key(cell: Any) -> str:
-    return _text(cell).lstrip("# ").casefold()
-
-
-def _find_table(
-    candidates: Iterable[dict[str, Rows]], wanted: Sequence[str], title: str
-) -> list[tuple[Any, list[Any]]]:
-    """Return the numbered rows from the header on, under the first reading that has the columns."""
-    keys = set(map(_key, wanted))
-    closest: tuple[tuple[int, int], list[str]] = ((0, 0), [])
-    for sheets in candidates:
-        found = {}
-        for sheet, rows in sheets.items():
-            for index, row in enumerate(rows[:200]):
-                names = [text for text in map(_text, row) if text and not NUMBER.fullmatch(text)]
-                if keys <= set(map(_key, row)):
-                    found[sheet] = list(enumerate(rows, start=1))[index:]
-                    break
-                score = (len(keys & set(map(_key, names))), sum(n[0].isalpha() for n in names))
-                closest = max(closest, (score, names), key=lambda pair: pair[0])
-        if len(found) > 1:
-            raise DataError(
-                f"The sheets {list(found)} of {title} all have the wanted columns. Keep one, or"
-                " pass it as a DataFrame."
-            )
-        if found:
-            return next(iter(found.values()))
-    present = {_key(name): name for name in closest[1]}
-    if not present:
+def _columns(
+    table: Table, rows: Rows, inputs: Sequence[str] | None, outputs: Sequence[str], remarks: Remarks
+) -> dict[str, Column]:
+    header = table.header
+    if inputs is None:  # they are named as the outputs are: with their units or without
+        headings = {name: header.names[header.column(name).place] for name in outputs}
+        is_whole = all(key(n) in (key(h), key(uncommented(h))) for n, h in headings.items())
+        taken = {header.column(name).place for name in outputs}
+        inputs = list(default_inputs(header, rows, taken, is_whole, remarks))
+    columns = {name: header.column(name) for name in (*inputs, *outputs)}
+    if len({column.place for column in columns.values()}) < len(inputs) + len(outputs):
         raise DataError(
-            f"There is no header in {title}. Expected a row with the names {list(wanted)}."
+            f"In {remarks.title}, two of the names {[*inputs, *outputs]} match the same column."
         )
-    missing = next(name for name in wanted if _key(name) not in present)
-    nearest = difflib.get_close_matches(_key(missing), present, n=1, cutoff=0)[0]
-    raise DataError(
-        f"There is no column '{missing}' in {title}. The nearest is '{present[nearest]}'; "
-        f"the columns found are {closest[1][:50]}."
-    )
+    return columns
 
 
-def _column(header: list[Any], name: str, title: str) -> int:
-    exact = [place for place, cell in enumerate(header) if _text(cell) == _text(name)]
-    places = exact or [place for place, cell in enumerate(header) if _key(cell) == _key(name)]
-    if len(places) > 1:
-        raise DataError(
-            f"Columns {[place + 1 for place in places]} of {title} are all called '{name}'. Rename"
-            " or delete all but one."
+def _results(
+    table: Table,
+    rows: Rows,
+    columns: Mapping[str, Column],
+    numeric: Mapping[str, Column],
+    inputs: int,
+    remarks: Remarks,
+) -> tuple[Rows, Array]:
+    """Return the runs and their numbers, of which so many are `inputs`."""
+    names, taken = table.header.names, {column.place for column in columns.values()}
+    others = [place for place in range(len(names)) if place not in taken]
+    values, complaints = read_numbers(rows, numeric, table.sheet, remarks)
+    is_run = np.ones(len(rows), dtype=bool)
+    for index in Summaries(rows, values, inputs, others).found:
+        is_run[index] = False
+        remarks.leave_out(rows[index][0], "a summary of others")
+    runs = [row for row, kept in zip(rows, is_run) if kept]
+    by_status = failed_rows(names, runs, others, remarks)
+    results = values[:, inputs:]
+    results[[place in by_status for place, _ in rows]] = np.nan
+    for column in results.T:
+        size = ordinary_size(column[is_run].tolist())
+        column[[is_marker(v, size) or may_be_marker(v, size) for v in column.tolist()]] = np.nan
+    for index, complaint in sorted(complaints.items()):
+        if is_run[index] and rows[index][0] not in by_status:
+            raise DataError(complaint)
+    for index in np.flatnonzero(is_run & np.isnan(values[:, :inputs]).any(axis=1)):
+        if not np.isnan(results[index]).all():
+            name = list(numeric)[int(np.isnan(values[index]).argmax())]
+            raise DataError(
+                f"Row {remarks.row(rows[index][0])}, column '{name}' of {remarks.title} is empty or"
+                " not finite. Every input needs a value."
+            )
+        is_run[index] = False
+        remarks.leave_out(rows[index][0], "no result, and not all inputs")
+    runs, values = [row for row, kept in zip(rows, is_run) if kept], values[is_run]
+    if not runs:
+        raise DataError(f"There are no rows of numbers under the header of {remarks.title}.")
+    failed = [runs[index][0] for index in np.flatnonzero(np.isnan(values).any(axis=1))]
+    if failed:
+        remarks.doubts.append(
+            f"{len(failed)} of {len(runs)} rows of {remarks.title} count as failed runs, for an empty"
+            f" output, a mark or their status: {remarks.rows(failed)}."
         )
-    return places[0]
+    _check_short_rows(table, runs, set(failed), remarks)
+    return runs, values
 
 
-def _numeric_columns(header: list[Any], rows: Rows, outputs: Sequence[str]) -> list[str]:
-    taken = set(map(_key, outputs))
-    return [
-        _text(name)
-        for name, cells in zip(header, zip(*rows))
-        if _text(name) and _key(name) not in taken
-        if 2 * sum(bool(NUMBER.fullmatch(re.sub("[,.]", "", _plain(cell)))) for cell in cells)
-        > len(cells)
-    ]
-
-
-def _plain(cell: Any) -> str:
-    """Return a cell's text with an ASCII minus, and without spaces between groups of digits."""
-    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}\b)", "", _text(cell).replace("\u2212", "-"))
-
-
-def _decimal_mark(cells: Iterable[Any], title: str) -> str:
-    """Return the one decimal mark that the cells prove to be in use."""
-    proofs, doubtful = {}, ""
-    for text in (_plain(cell) for cell in cells if isinstance(cell, str)):
-        marks = re.findall("[.,]", text)
-        if not marks or not NUMBER.fullmatch(re.sub("[.,]", "", text)):
+def _check_short_rows(table: Table, runs: Rows, failed: set[int], remarks: Remarks) -> None:
+    """Refuse a result in a row that lacks a cell where other rows have a number: it may be any."""
+    short = {place: remarks.short[place] for place, _ in runs if place in remarks.short}
+    full = [row for place, row in runs if place not in short]
+    for place, length in short.items() if table.sheet.separator else ():
+        missing = [c for c, name in enumerate(table.header.names) if c >= length and text(name)]
+        if not missing or place in failed or not all(is_number(r[missing[0]]) for r in full[:100]):
             continue
-        if not _GROUPED[marks[-1]].fullmatch(text):
-            if marks.count(marks[-1]) == 1:
-                proofs[marks[-1]] = text
-        elif marks == [","]:
-            doubtful = text
-    if len(proofs) > 1:
-        raise DataError(
-            f"There are decimal points ({proofs['.']}) and decimal commas ({proofs[',']}) in"
-            f" {title}. Use one kind."
+        problem = (
+            f"Row {remarks.row(place)} of {remarks.title} has {length} cells under"
+            f" {missing[-1] + 1} column names"
         )
-    if doubtful and not proofs:
-        raise DataError(
-            f"In {title}, the comma of {doubtful} may be a decimal mark or separate thousands, and "
-            "no other cell tells which. Save the numbers with decimal points and no grouping."
-        )
-    return next(iter(proofs), ".")
-
-
-def _number(cell: Any, mark: str, may_be_empty: bool, place: str) -> float:
-    value = float(cell) if isinstance(cell, Real) else math.nan
-    if not isinstance(cell, Real) and (text := _plain(cell)).casefold() not in _EMPTY:
-        grouping = "," if mark == "." else "."
-        if _GROUPED[grouping].fullmatch(text.partition(mark)[0]):
-            text = text.replace(grouping, "")
-        if grouping in text or not NUMBER.fullmatch(text := text.replace(mark, ".")):
-            raise DataError(f"{place} holds {cell!r}, which is not a number.")
-        value = float(re.sub("[dD]", "e", text))
-    if not math.isfinite(value) and not may_be_empty:
-        raise DataError(f"{place} is empty or not finite. Every input needs a value.")
-    return value if math.isfinite(value) else math.nan
+        if table.sheet.separator == " ":
+            raise DataError(
+                f"{problem}, and is not aligned with them. Save it with commas or tabs."
+            )
+        remarks.doubts.append(f"{problem}. Such rows are taken to lack their last cells.")
+        return

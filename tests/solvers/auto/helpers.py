@@ -35,7 +35,7 @@ def simulated(search, row):
     evaluation = search.algebra.evaluate(point.values)
     evaluation.advance(
         lambda unit, inputs: search.ledger.record(
-            unit, inputs, attempt(unit.simulator.bind(inputs))
+            unit, inputs, attempt(unit.simulator.bind(inputs), unit.simulator.gate(unit.name))
         )
     )
     point.simulations = evaluation.simulations

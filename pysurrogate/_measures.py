@@ -1,0 +1,85 @@
+"""Units of measure: those of Pyomo components, and those that people and programs write."""
+
+import re
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+_SPELLINGS = (
+    (r"^[-\u2013\u2014/1]?$|^(none|frac(tion)?|unitless|dimensionless)$", "dimensionless"),
+    (r"^(wt|mol|vol|mass)?\.? ?%$", "percent"),
+    (r"(?:\u00b0|\u00ba|\bdeg\.?|\bo(?=C\b)) ?([CFR])\b", r"deg\1"),
+    (r"\u00b0K\b", "K"),
+    (r"\b(bar|psi|kPa|MPa) ?(a|\(a\)|abs)(?!\w)", r"\1"),
+    (r"\bcum\b", "m3"),
+    (r"\bsqm\b", "m2"),
+    (r"(?<=[a-zA-Z])([-\u2212]?[1-4])\b", r"**\1"),
+    (r"\u2212", "-"),
+    (r"(?<=[a-zA-Z\d])[.\u00b7-](?=[a-zA-Z])", "*"),
+)
+_PLAIN = re.compile(r"(?:[^\W\d]\w*+|(?:\*\*|\^) ?-?\d(?:\.\d)?(?![\d^]|\*\*)|1(?= ?/)|[ */()])+")
+_TWO_MEANINGS = re.compile(r"\b(tons?|mt|MT)\b")  # short or metric; pint's "mt" is a kilogram
+_DIFFERENCE = re.compile(r"^d_?[tT](?![a-z])|^DT|\u0394|(?i:delta|diff|approach|rise|drop|lmtd)")
+
+
+def units_of(component: Any) -> str:
+    """Return the units of measure of a variable or expression, or nothing if it has none."""
+    try:
+        units = (
+            component.get_units()
+            if hasattr(component, "get_units")
+            else pyo.units.get_units(component)
+        )
+    except Exception:  # inconsistent ones are the user's affair, as with any solver
+        return ""
+    return "" if units is None or str(units) == "dimensionless" else str(units)
+
+
+def is_known(text: str) -> bool:
+    return _parsed(text) is not None
+
+
+def are_same(first: str, second: str) -> bool:
+    """Return whether a number means the same in both units."""
+    try:
+        return bool(np.allclose(converted(np.arange(2.0), first, second), [0, 1], 1e-12, 0))
+    except ValueError:
+        return False
+
+
+def converted(values: Any, source: str, target: str, name: str = "") -> Any:
+    """Return the values of the quantity `name` in other units, or raise `ValueError` with the cause."""
+    if source == target:
+        return values
+    old, new = _parsed(source), _parsed(target)
+    if source in ("C", "F", "R") and new is not None and "[temperature]" in new.dimensionality:
+        old = _parsed(f"deg{source}")  # and not coulomb, farad or the gas constant
+    if old is not None and old == new:
+        return values
+    if old is None or new is None or _TWO_MEANINGS.search(source):
+        raise ValueError(f"'{source}' is unknown as a unit, or has several meanings")
+    quantity = pyo.units.pint_registry.Quantity
+    try:
+        zero, result = (quantity(given, old).m_as(new) for given in (0.0, values))
+    except TypeError:  # pint's errors of dimension
+        raise ValueError(f"'{source}' cannot be converted to {target}") from None
+    if zero and _DIFFERENCE.search(name):
+        raise ValueError(
+            f"'{source}' may be a temperature or a difference of two (write delta_degC for that)"
+        )
+    return result
+
+
+@cache
+def _parsed(text: str) -> Any:
+    """Return pint's unit for an engineer's spelling, or `None`."""
+    for pattern, spelling in _SPELLINGS:
+        text = re.sub(pattern, spelling, text.strip())
+    if not _PLAIN.fullmatch(text):  # pint would also work out 9**9**9
+        return None
+    try:
+        return pyo.units.pint_registry.parse_units(text)
+    except Exception:  # its parser raises errors of many kinds, down to AssertionError
+        return None

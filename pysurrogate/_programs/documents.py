@@ -1,0 +1,102 @@
+"""Reading JSON among a log's lines, and the last row of a CSV. Each reader raises `ValueError`."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pysurrogate._numbers import FAILURE, NUMBER, number
+from pysurrogate._programs.printed import SEVERAL, Printed, listed, named, value_of
+from pysurrogate._tables.last_row import last_row
+from pysurrogate.errors import DataError
+
+# The start of an object, or else a list or a word that has its lines to itself.
+_VALUE = re.compile(r'\{\s*"|^[ \t]*(\[[^{}:=]*?\]|\S+)[ \t]*$', re.MULTILINE)
+_BRACE = re.compile(r'"(?:\\.|[^"\\\n])*"|[{}]')
+
+
+def from_json(text: str, names: Sequence[str]) -> Any:
+    """Return the last JSON value that stands for the outputs: an object with them, or a list."""
+    results = [found for piece in _pieces(text) if (found := _result(piece, names)) is not None]
+    if not results:
+        raise ValueError(f"JSON with {listed(names)}")
+    if isinstance(last := results[-1], ValueError):
+        raise last
+    doubts = [SEVERAL.format("JSON values", "print only one")] * any(r != last for r in results)
+    if isinstance(last, dict):
+        return {name: Printed(value_of(value, name), doubts) for name, value in last.items()}
+    if len(last) != (len(names) or len(last)):
+        raise ValueError(f"JSON with {listed(names)}, but the last value is {last[:9]}")
+    return [Printed(value_of(value), doubts) for value in last]
+
+
+def from_csv(text: str, names: Sequence[str]) -> dict[str, Printed]:
+    """Return the last row that is no summary, under the names of the header."""
+    try:
+        cells, doubts = last_row(text, names)
+    except DataError as error:
+        raise ValueError(f"CSV with the columns {list(names)} ({str(error).rstrip('.')})") from None
+    return {name: Printed(value, doubts, units) for name, (value, units) in cells.items()}
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Yield each stretch of text that may be a JSON value. An object that never ends takes the rest."""
+    text, position = re.sub(r"\r+\n?", "\n", text), 0
+    while match := _VALUE.search(text, position):
+        if match[1] and "{" not in match[1]:
+            position = match.end()
+            yield match[1]
+            continue
+        start, depth, position = text.index("{", match.start()), 0, len(text)
+        for brace in _BRACE.finditer(text, start):
+            if not (depth := depth + {"{": 1, "}": -1}.get(brace[0], 0)):
+                position = brace.end()
+                break
+        yield text[start:position]
+
+
+def _result(piece: str, names: Sequence[str]) -> dict[str, Any] | list[Any] | ValueError | None:
+    """Return the values in a piece, or the error if it is a spoilt result, or `None` if it is none."""
+    if not piece.startswith("{"):
+        words = re.split(r"[\s,\[\]\"]+", piece.strip('[]" \n'))
+        is_result = re.search(r"[\w*]", piece) and all(number(word) is not None for word in words)
+        return words if is_result and (words[1:] or not piece.startswith("***" * 10)) else None
+    try:
+        document = json.loads(piece)
+        places = {name: list(_places(document, name)) for name in names}
+    except (RecursionError, ValueError):
+        is_result = not names or any(f'"{name}"'.casefold() in piece.casefold() for name in names)
+        return ValueError(f"valid JSON in place of {piece[:80]!r}") if is_result else None
+    if _reports_failure(document) and not all(places.values()):
+        return ValueError(f"JSON with {listed(names)} in place of {piece[:80]!r}")
+    if not any(places.values()):
+        return None if names else document
+    for name, found in places.items():
+        if len(found) != 1:
+            paths = ", ".join(path for path, _ in found[:5])
+            cure = f", but it is at {paths}. Name the output by its path," if found else ""
+            return ValueError(f"JSON with one value for the output '{name}'{cure}")
+    return {name: found[0][1] for name, found in places.items()}
+
+
+def _places(value: Any, name: str, path: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield the path and value of each member of this name or path that no outer one hides."""
+    members = dict(enumerate(value)) if isinstance(value, list) else value
+    if not isinstance(members, dict):
+        return
+    members = {str(key): member for key, member in members.items()}
+    keys = named(members, name) or named(members, name.removeprefix(path))
+    if keys := [key for key in keys if not isinstance(members[key], dict)]:
+        yield from ((path + key, members[key]) for key in keys)
+        return
+    for key, member in members.items():
+        yield from _places(member, name, f"{path}{key}.")
+
+
+def _reports_failure(document: dict[str, Any]) -> bool:
+    return any(
+        (FAILURE.fullmatch(key) and value and not NUMBER.fullmatch(str(value)))
+        or (isinstance(value, str) and FAILURE.fullmatch(value))
+        or (value is False and key.casefold() in ("ok", "success", "converged"))
+        for key, value in document.items()
+    )

@@ -1,0 +1,127 @@
+"""A program's files: the user's own, which it must not change, and the one that holds its result."""
+
+import contextlib
+import os
+import re
+import shlex
+import shutil
+import time
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+import filelock
+
+from pysurrogate._types import FilePath
+from pysurrogate.errors import OptionError, SimulationError
+
+_CODE = re.compile(
+    r"\.(pyw?|pyz|sh|bash|jl|m|r|pl|rb|m?js|lua|tcl|jar|bat|cmd|ps1|vbs|exe|dll)", re.I
+)
+_OUTPUT_FLAG = re.compile(r"[-/]+(o|l|w|(out|log|res|save|write|report|export)[\w-]*)", re.I)
+_TICK, _COARSE_TICK = 0.02, 2.0  # seconds between file times: at most, and where they are whole
+
+
+class Arguments:
+    """A command's `words`, whose paths still hold in a simulation's own folder.
+
+    Programs and scripts run where they are. Any other of the user's files that is named by a relative
+    path may be an output, so the program gets a copy. `local` paths belong to the folder already.
+    """
+
+    def __init__(self, command: Sequence[FilePath] | FilePath, local: Collection[str]) -> None:
+        if isinstance(command, str | os.PathLike):
+            text = os.fspath(command)
+            command = [text] if _is_file(text) else shlex.split(text, posix=os.name != "nt")
+        self.words = [str(word) for word in command] or [""]
+        program = self.words[0]
+        if not (found := shutil.which(program) or shutil.which(program, path=".")):
+            raise OptionError(
+                f"The program {program!r} was not found or is not executable. Give its full path."
+            )
+        self.words[0], own = str(Path(found).absolute()), set(map(Path, local))
+        self._copied: dict[int, Path] = {}
+        for place, word in enumerate(self.words):
+            if _is_file(word) and not (path := Path(word)).is_absolute() and path not in own:
+                if _is_code(path) and not self._is_output(place):
+                    self.words[place] = str(path.absolute())
+                else:
+                    self._copied[place] = path.absolute()
+
+    def laid_out(self, folder: Path, words: list[str]) -> list[str]:
+        """Copy the files into the folder, and return the filled `words` with the copies' paths."""
+        words, copies = list(words), {}
+        for place, source in self._copied.items():
+            if self._is_output(place) and ".." not in Path(words[place]).parts:
+                target = folder / words[place]
+            else:
+                target = folder / "arguments" / str(self._first_beside(source)) / source.name
+                words[place] = str(target)
+                copies[target.parent] = source.parent
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if source.exists():
+                shutil.copy(source, target)
+        for near, original in copies.items():  # a file may include others by paths from its own
+            for neighbour in original.iterdir():
+                with contextlib.suppress(OSError):  # it has a copy, or Windows allows no link
+                    (near / neighbour.name).symlink_to(neighbour)
+        return words
+
+    def _is_output(self, place: int) -> bool:
+        return bool(_OUTPUT_FLAG.fullmatch(self.words[place - 1]))
+
+    def _first_beside(self, source: Path) -> int:
+        return min(place for place, path in self._copied.items() if path.parent == source.parent)
+
+
+class ResultFile:
+    """The file from which the result is read. What it held before the call is no result."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.path, self._name = folder / name, name
+        self._is_shared = not self.path.resolve().is_relative_to(folder.resolve())
+        self._stamp: tuple[int, ...] | None = None
+        self._old = b""
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """Note what is there. Calls that all write to one file outside their folders take turns."""
+        with (
+            filelock.FileLock(f"{self.path}.lock") if self._is_shared else contextlib.nullcontext()
+        ):
+            if self.path.is_file():
+                changed = self.path.stat().st_mtime
+                tick = _TICK if changed % 1 else _COARSE_TICK
+                time.sleep(
+                    min(max(changed + tick - time.time(), 0), tick)
+                )  # so that a change shows
+                self._stamp, self._old = self._stamped(), self.path.read_bytes()
+            yield
+
+    def contents(self) -> tuple[bytes, bytes]:
+        """Return the lines that were there, if the call has only added to them, and what it wrote."""
+        if not self.path.is_file():
+            raise SimulationError(f"The program wrote no file {self._name}.")
+        if self._stamped() == self._stamp:
+            raise SimulationError(f"The program did not write {self._name}: it is from before.")
+        new, old = self.path.read_bytes(), self._old
+        is_added = new != old and new.startswith(old) and old.rstrip(b"\0").endswith(b"\n")
+        return (old, new[len(old) :]) if is_added else (b"", new)
+
+    def _stamped(self) -> tuple[int, ...]:
+        status = self.path.stat()
+        return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+def existing(path: FilePath) -> Path:
+    if not Path(path).exists():
+        raise OptionError(f"The file {path} for the external command does not exist.")
+    return Path(path).absolute()
+
+
+def _is_file(word: str) -> bool:
+    return os.path.isfile(word)  # noqa: PTH113 - Path.is_file raises on a word that is too long
+
+
+def _is_code(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(_CODE.fullmatch(path.suffix)) or file.read(4).startswith((b"#!", b"\x7fELF"))

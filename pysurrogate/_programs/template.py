@@ -1,0 +1,91 @@
+"""The `{{name}}` and `{{name:format}}` places of a command and of its input file."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pysurrogate._texts import wide_encoding
+from pysurrogate.errors import ModelError, SimulationError, _unknown
+
+_PLACE = re.compile(r"\{\{\s*([^{}\s][^{}\n]*?)\s*\}\}")
+_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")  # of a format specification
+
+
+class Template:
+    """An input file, which keeps its encoding and its line endings when it is filled."""
+
+    def __init__(self, path: Path) -> None:
+        content = path.read_bytes()
+        self.name = path.name.removesuffix(".template")
+        wide = wide_encoding(content)
+        self._codec = (wide, "replace") if wide else ("utf-8", "surrogateescape")
+        self.text = content.decode(*self._codec)
+
+    def write(self, folder: Path, inputs: Mapping[str, Any]) -> None:
+        (folder / self.name).write_bytes(filled(self.text, inputs).encode(*self._codec))
+
+
+def placed(texts: Iterable[str], names: Sequence[str]) -> set[str]:
+    """Return the inputs that have a place, or raise `ModelError` if a place cannot be filled."""
+    places = [_place(match, names) for text in texts for match in _PLACE.finditer(text)]
+    return {name for name, _ in filter(None, places)}
+
+
+def check_braces(text: str, unplaced: Iterable[str]) -> None:
+    """Refuse what seems to be meant as the place of an input that has none."""
+    for name in unplaced:
+        if match := re.search(rf"\{{+ *{re.escape(name)} *(:[^{{}}\n]*)?\}}+", text):
+            raise ModelError(
+                f"{match[0]} is no place, and would stay as it is. Write {{{{{name}}}}}."
+            )
+
+
+def filled(text: str, inputs: Mapping[str, Any]) -> str:
+    def fill(match: re.Match[str]) -> str:
+        if (place := _place(match, list(inputs))) is None:
+            return match[0]
+        name, form = place
+        try:
+            result = _formatted(inputs[name], form)
+        except ValueError as error:
+            raise SimulationError(f"{inputs[name]!r} cannot fill {match[0]}: {error}.") from None
+        if (width := _WIDTH.match(form)) and 0 < int(width[1]) < len(result):
+            raise SimulationError(f"{result} is too wide for the field {match[0]}.")
+        return result
+
+    return _PLACE.sub(fill, text)
+
+
+def _place(match: re.Match[str], names: Sequence[str]) -> tuple[str, str] | None:
+    """Return a place's input and format, or `None` for the program's own braces, as in {{1, 2}}."""
+    known = {str(position): name for position, name in enumerate(names)} | {n: n for n in names}
+    content = match[1]
+    name, _, form = (content, "", "") if content in known else content.rpartition(":")
+    if name.strip() in known:
+        if not any(_takes(form, sample) for sample in (1.0, "")):
+            raise ModelError(f"{match[0]} has no format such as 8.3f or .6e after its colon.")
+        return known[name.strip()], form
+    words = re.findall(r"[^\W\d]\w*", re.sub(r"\".*?\"|'.*?'", "", content))
+    if set(words) & set(names):
+        raise ModelError(
+            f"{match[0]} cannot be filled: a place holds an input's name, and perhaps a format. For"
+            " a formula, give the unit that expression as an input."
+        )
+    if re.match(r"[^\W\d]|\S+$", content):
+        raise ModelError(_unknown("input", name or content, names))
+    return None
+
+
+def _takes(form: str, value: Any) -> bool:
+    try:
+        _formatted(value, form)
+    except ValueError:
+        return False
+    return True
+
+
+def _formatted(value: Any, form: str) -> str:
+    """Return the value in a format or, without one, as the shortest text that reads back exactly."""
+    is_whole = isinstance(value, float) and value.is_integer()
+    return format(int(value) if is_whole and form.endswith("d") else value, form)

@@ -1,0 +1,149 @@
+"""A table's header: which column has which name, and in which units it is."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+from pysurrogate._measures import is_known
+from pysurrogate._tables.cells import COMMENT, Row, is_number, is_word, key, text
+from pysurrogate.errors import DataError
+
+_BRACKETED = re.compile(
+    r"(.*?\S)?(?: in| ?/)? ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{(.*)\})"
+)
+_APPENDED = re.compile(r"(.*?\S)(?: / |, | in |(/))(\S.*)")
+_EXTRA_ROWS = 4  # of descriptions, units and rules, between the names and the numbers
+
+
+@dataclass(frozen=True)
+class Column:
+    place: int
+    units: str = ""
+    doubt: str = ""  # why its heading may mean something else
+
+
+def places(row: Row, name: str) -> list[int]:
+    """Return the cells that are this name: as it is, with units, or else in another letter case."""
+    cells = [(place, text(cell)) for place, cell in enumerate(row)]
+    cells += [(0, bare)] if row and (bare := uncommented(row[0])) != cells[0][1] else []
+    for spelling in (text, key):
+        wanted = spelling(name)
+        near = [(place, cell) for place, cell in cells if spelling(cell).startswith(wanted)]
+        for named in (str, lambda cell: split_units(cell)[0]):
+            if found := [place for place, cell in near if spelling(named(cell)) == wanted]:
+                return sorted(set(found))
+    return []
+
+
+def has_names(row: Row, names: Iterable[str]) -> bool:
+    whole = key(" ".join(map(str, row)))
+    return all(key(name) in whole and places(row, name) for name in names)
+
+
+def uncommented(cell: Any) -> str:
+    return text(cell)[len(mark[0]) :].strip() if (mark := COMMENT.match(text(cell))) else text(cell)
+
+
+def split_units(heading: str) -> tuple[str, str, bool]:
+    """Return the name and the units in "T [K]", "T (K)" or "T / K", and whether that is sure."""
+    if (match := _BRACKETED.fullmatch(heading)) and match[1]:
+        units = next(group for group in match.groups()[1:] if group is not None).strip()
+        return match[1], units, is_known(units)
+    if (match := _APPENDED.fullmatch(heading)) and is_known(match[3]):
+        return match[1], match[3], not match[2]  # L/D is no length in debye
+    return heading, "", True
+
+
+def stacked(upper: Row, lower: Row) -> Row:
+    """Return a header of two rows as one: a name that spans both stands in the upper."""
+    return [
+        low if text(low) and not is_number(low) else up for up, low in zip_longest(upper, lower)
+    ]
+
+
+class Header:
+    """The `names` of a table's columns, and the rows round them that give their units."""
+
+    def __init__(self, rows: Sequence[Row], place: int, wanted: Sequence[str], title: str) -> None:
+        self.title, self.names = title, rows[place]
+        if not has_names(self.names, wanted):
+            self.names = stacked(rows[place - 1], rows[place])
+        self._wanted = [self._place(name) for name in wanted]
+        self.end = place + 1  # the first row of the body
+        extra = []
+        for row in rows[self.end : self.end + _EXTRA_ROWS]:
+            if any(is_number(cell) and text(cell) not in ("1", "1.0") for cell in row):
+                break
+            if any(map(is_number, row)) and not any(map(is_word, self._cells(row))):
+                break
+            self.end += 1
+            extra.append(row)
+        above = [row for row in rows[max(place - 1, 0) : place] if self._known(row) > 1]
+        self.rows = [rows[place], *extra, *above]  # which may be repeated further down
+        candidates = [row for row in self.rows[1:] if self._may_be_units(row)]
+        self._units = max(candidates, key=self._known, default=[])
+
+    def column(self, name: str) -> Column:
+        place = self._place(name)
+        heading = text(self.names[place])
+        if key(name) in (key(heading), key(uncommented(heading))):
+            return self.under(place)
+        _, units, is_sure = split_units(heading)
+        doubt = (
+            f"The column '{heading}' of {self.title} is taken as '{name}' in the units '{units}'."
+        )
+        return Column(place, units, "" if is_sure else doubt) if units else self.under(place)
+
+    def under(self, place: int) -> Column:
+        """Return the column with the units that the row of units gives it."""
+        cell = self._units[place] if place < len(self._units) else None
+        if not (units := self._bare(cell, place)) or key(cell) == key(self.names[place]):
+            return Column(place)
+        spans = place + 1 < len(self._units) and not any(
+            map(text, self.names[place + 1 : place + 2])
+        )
+        if spans and text(self._units[place + 1]):
+            raise DataError(
+                f"In {self.title}, '{text(self.names[place])}' stands over several columns:"
+                f" '{units}' and '{text(self._units[place + 1])}'. Ask for one by that name."
+            )
+        doubt = (
+            f"'{units}' under '{text(self.names[place])}' in {self.title} is taken as its units."
+        )
+        return Column(place, units, "" if is_known(units) else doubt)
+
+    def _place(self, name: str) -> int:
+        if not (found := places(self.names, name)):
+            raise DataError(f"The columns of {self.title} are not aligned with the name '{name}'.")
+        if len(found) > 1:
+            raise DataError(
+                f"Columns {[place + 1 for place in found]} of {self.title} are all called '{name}'."
+                " Rename or delete all but one, or ask for it with its units."
+            )
+        return found[0]
+
+    def _cells(self, row: Row) -> list[str]:
+        return [self._bare(row[place], place) for place in self._wanted if place < len(row)]
+
+    def _bare(self, cell: Any, place: int) -> str:
+        """Return a cell of the row of units, without its brackets and a comment's mark."""
+        words = text(cell) if place or text(cell) == "%" else uncommented(cell)
+        return re.sub(
+            r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", "1" if words == "1.0" else words
+        ).strip()
+
+    def _known(self, row: Row) -> int:
+        cells = [cell for cell in self._cells(row) if re.search(r"[^\W\d]|%", cell)]
+        return sum(map(is_known, cells)) if not any(map(is_number, cells)) else 0
+
+    def _may_be_units(self, row: Row) -> bool:
+        """Return whether the row speaks of the columns, as a rule, comment or title does not."""
+        words = [cell for cell in self._cells(row) if is_word(cell) and re.search(r"[\w%]", cell)]
+        if self._known(row) and 2 * self._known(row) >= len(words):
+            return True
+        is_remark = not row or bool(COMMENT.match(text(row[0]))) or not any(map(text, row[1:]))
+        return (
+            bool(words) and not is_remark and not has_names(row, map(text, self._cells(self.names)))
+        )
