@@ -16,10 +16,10 @@ from pysurrogate.models._algebra import (
     blocks,
     identity_columns,
     independent_exponents,
-    square_matrix,
     merge_repeats,
     monomial_matrix,
     monomials,
+    square_matrix,
 )
 from pysurrogate.models._base import Surrogate
 from pysurrogate.models._correlations import NAMES, Correlation
@@ -100,7 +100,8 @@ class Kriging(Surrogate):
     def standard_error(self, X: ArrayLike) -> Array:
         """Return the standard error of the prediction for each row of `X`."""
         points = self._checked(X)
-        system = self._solved = self._system()
+        system = self._system()
+        self._solved: _System | None = system
         white = whiten(system.factor, self._correlations(points).T)
         trend = monomial_matrix(points, self.powers_).T
         excess = system.basis.T @ white - linalg.solve_triangular(system.triangle, trend, trans=1)
@@ -131,7 +132,7 @@ class Kriging(Surrogate):
         self.powers_ = independent_exponents(self.centres_, _TRENDS[self.trend])
         self.length_scale_, self.nugget_ = self._most_likely(targets)
         while True:
-            self._solved: _System | None = None
+            self._solved = None
             system = self._system()
             if np.linalg.norm(system.weights) < WEIGHT_LIMIT:
                 break

@@ -17,10 +17,10 @@ from pysurrogate.models._algebra import (
     blocks,
     identity_columns,
     independent_exponents,
-    square_matrix,
     merge_repeats,
     monomial_matrix,
     monomials,
+    square_matrix,
     squared_distances,
 )
 from pysurrogate.models._base import Surrogate

@@ -7,6 +7,15 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+# Flowsheet programs print these in capitals, and people write "Kg" or "kw".
+_ANY_CASE = {
+    word.casefold(): word
+    for words in (
+        "bar bara psi psia atm Pa kPa MPa kW kWh watt kJ kcal Btu",
+        "kg lb kmol mol hr min sec cum sqm mm cm ft meter degC degF",
+    )
+    for word in words.split()
+}
 _SPELLINGS = (
     (r"^[-\u2013\u2014/1]?$|^(none|frac(tion)?|unitless|dimensionless)$", "dimensionless"),
     (r"^(wt|mol|vol|mass)?\.? ?%$", "percent"),
@@ -75,6 +84,7 @@ def converted(values: Any, source: str, target: str, name: str = "") -> Any:
 @cache
 def _parsed(text: str) -> Any:
     """Return pint's unit for an engineer's spelling, or `None`."""
+    text = re.sub("[a-zA-Z]+", _in_its_case, text)
     for pattern, spelling in _SPELLINGS:
         text = re.sub(pattern, spelling, text.strip())
     if not _PLAIN.fullmatch(text):  # pint would also work out 9**9**9
@@ -83,3 +93,9 @@ def _parsed(text: str) -> Any:
         return pyo.units.pint_registry.parse_units(text)
     except Exception:  # its parser raises errors of many kinds, down to AssertionError
         return None
+
+
+def _in_its_case(match: re.Match[str]) -> str:
+    """Return a word as pint spells it, unless it may have a small prefix, as mPa and pA have."""
+    word = match[0]
+    return word if word[0] in "cfmp" else _ANY_CASE.get(word.casefold(), word)

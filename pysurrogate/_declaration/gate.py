@@ -80,10 +80,11 @@ class Gate:
         return [_only(_member(value, name), name) for name in names]
 
     def _wrong(self, value: Any, count: str = "") -> str:
+        shown = " ".join(reprlib.repr(value).split())
         return (
             f"should return {len(self.outputs)} number{'s' * (len(self.outputs) != 1)}"
-            f" ({', '.join(self.outputs)}), but returned {count}{reprlib.repr(value)}. Change the"
-            " function or the unit's `outputs`."
+            f" ({', '.join(self.outputs)}), but returned {count}{shown}. Change the function or the"
+            " unit's `outputs`."
         )
 
 
@@ -129,7 +130,7 @@ def _scalars(value: Any, outputs: Sequence[str]) -> Iterator[Any]:
     """Yield the members of nested sequences and arrays, each with its mask and units."""
     if any(_match(name, _names(value, outputs) or []) is not None for name in outputs):
         raise _Refused(
-            f"returned the named {reprlib.repr(value)} inside a sequence. Return it on its own."
+            f"returned a {type(value).__name__} with names inside a sequence. Return it on its own."
         )
     if isinstance(value, str | bytes):
         yield value

@@ -81,10 +81,10 @@ def _result(piece: str, names: Sequence[str]) -> dict[str, Any] | list[Any] | Va
 
 def _places(value: Any, name: str, path: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and value of each member of this name or path that no outer one hides."""
-    members = dict(enumerate(value)) if isinstance(value, list) else value
-    if not isinstance(members, dict):
+    if not isinstance(value, list | dict):
         return
-    members = {str(key): member for key, member in members.items()}
+    pairs = enumerate(value) if isinstance(value, list) else value.items()
+    members = {str(key): member for key, member in pairs}
     keys = named(members, name) or named(members, name.removeprefix(path))
     if keys := [key for key in keys if not isinstance(members[key], dict)]:
         yield from ((path + key, members[key]) for key in keys)

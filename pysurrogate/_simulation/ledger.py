@@ -103,11 +103,12 @@ class Ledger:
     def record(self, unit: Unit, inputs: Inputs, attempt: Attempt, **notes: Any) -> Simulation:
         """Enter a finished attempt. An answer of the wrong shape is an error until one was right."""
         reading, error, trace, seconds = attempt
-        account, (outputs, doubts) = self[unit], reading or (None, ())
-        if isinstance(outputs, str):
+        account, (result, doubts) = self[unit], reading or (None, ())
+        outputs = None if isinstance(result, str) else result
+        if isinstance(result, str):
             if all(simulation.id is None for simulation in account.successes):
-                raise ModelError(outputs)
-            outputs, error = None, outputs
+                raise ModelError(result)
+            error = result
         with self._lock:
             if outputs and (error := account.markers.failure(outputs)):
                 outputs = None

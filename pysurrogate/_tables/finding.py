@@ -35,7 +35,29 @@ def find_table(
     """
     tried: list[Sheet] = []
     problems: list[str] = []
-    for sheets in _with_turned(readings, tried):
+    for sheet, place in _headers(_with_turned(readings, tried), wanted, title):
+        if sheet.size - place > _SLACK * most[0]:
+            raise DataError(f"There are about {sheet.size:,} rows in {title}, but {most[1]}")
+        try:
+            rows = sheet.rows(place)
+        except DataError as problem:
+            problems += filter(None, [str(problem)])
+            if sheet.separator == " ":
+                continue
+            raise DataError(f"In {title}, {problem}.") from None
+        if last and wanted:
+            repeats = (at for at, row in enumerate(rows) if has_names(row, wanted))
+            place = max(repeats, default=place)
+        header = Header(rows, place, wanted, title)
+        return Table(sheet, header, list(enumerate(rows))[header.end :])
+    raise DataError(f"In {title}, {problems[0]}." if problems else _near_miss(tried, wanted, title))
+
+
+def _headers(
+    readings: Iterable[list[Sheet]], wanted: Sequence[str], title: str
+) -> Iterator[tuple[Sheet, int]]:
+    """Yield the sheet that has the names in each reading, and their row."""
+    for sheets in readings:
         found = [(s, place) for s in sheets if (place := _header_place(s, wanted)) is not None]
         if len(found) > 1:  # a sheet of notes may list the names too
             found = [(s, at) for s, at in found if _has_runs(s.head[at:], wanted)] or found
@@ -44,23 +66,7 @@ def find_table(
                 f"The sheets {[sheet.name for sheet, _ in found]} of {title} all have the wanted"
                 " columns. Keep one, or pass it as a DataFrame."
             )
-        for sheet, place in found:
-            if sheet.size - place > _SLACK * most[0]:
-                raise DataError(f"There are about {sheet.size:,} rows in {title}, but {most[1]}")
-            try:
-                rows = sheet.rows(place)
-            except DataError as problem:
-                problems += filter(None, [str(problem)])
-                if sheet.separator == " ":
-                    continue
-                raise DataError(f"In {title}, {problem}.") from None
-            if last and wanted:
-                place = max(
-                    (at for at, row in enumerate(rows) if has_names(row, wanted)), default=place
-                )
-            header = Header(rows, place, wanted, title)
-            return Table(sheet, header, list(enumerate(rows))[header.end :])
-    raise DataError(f"In {title}, {problems[0]}." if problems else _near_miss(tried, wanted, title))
+        yield from found
 
 
 def _with_turned(readings: Iterable[list[Sheet]], tried: list[Sheet]) -> Iterator[list[Sheet]]:
@@ -84,7 +90,7 @@ def _header_place(sheet: Sheet, wanted: Sequence[str]) -> int | None:
     if found or sheet.separator == " ":
         return found[-1] if found else None
     lower = (p for p in range(1, len(head)) if any(has_names(head[p], [name]) for name in wanted))
-    return next((p for p in lower if has_names(stacked(head[p - 1], head[p]), wanted)), None)
+    return next((p for p in lower if has_names(stacked(head, p, wanted), wanted)), None)
 
 
 def _has_runs(rows: Sequence[Row], wanted: Sequence[str]) -> bool:

@@ -14,6 +14,11 @@ _BRACKETED = re.compile(
     r"(.*?\S)?(?: in| ?/)? ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{(.*)\})"
 )
 _APPENDED = re.compile(r"(.*?\S)(?: / |, | in |(/))(\S.*)")
+_NO_UNITS = re.compile(
+    r"_+|\(\d+\)|<?(float|double|dbl|int(eger)?|real|num(eric|ber)?)\d*>?|(in|out)put",
+    re.IGNORECASE,
+)
+_UPPER_ROWS = 3  # in which a header's names may also stand
 _EXTRA_ROWS = 4  # of descriptions, units and rules, between the names and the numbers
 
 
@@ -56,27 +61,34 @@ def split_units(heading: str) -> tuple[str, str, bool]:
     return heading, "", True
 
 
-def stacked(upper: Row, lower: Row) -> Row:
-    """Return a header of two rows as one: a name that spans both stands in the upper."""
-    return [
-        low if text(low) and not is_number(low) else up for up, low in zip_longest(upper, lower)
-    ]
+def stacked(rows: Sequence[Row], place: int, wanted: Sequence[str]) -> Row:
+    """Return a header that ends at `place` as one row. A name may stand above its row or its units."""
+    names = rows[place]
+    for upper in reversed(rows[max(place - _UPPER_ROWS, 0) : place]):
+        if has_names(names, wanted):
+            break
+        names = [_joined(up, low, wanted) for up, low in zip_longest(upper, names)]
+    return names
+
+
+def _joined(upper: Any, lower: Any, wanted: Sequence[str]) -> Any:
+    if not text(lower) or is_number(lower):
+        return upper
+    units, names = text(lower).strip("[]()"), set(map(key, wanted))
+    is_over_units = key(upper) in names and key(lower) not in names and is_known(units)
+    return f"{text(upper)} [{units}]" if is_over_units else lower
 
 
 class Header:
     """The `names` of a table's columns, and the rows round them that give their units."""
 
     def __init__(self, rows: Sequence[Row], place: int, wanted: Sequence[str], title: str) -> None:
-        self.title, self.names = title, rows[place]
-        if not has_names(self.names, wanted):
-            self.names = stacked(rows[place - 1], rows[place])
+        self.title, self.names = title, stacked(rows, place, wanted)
         self._wanted = [self._place(name) for name in wanted]
         self.end = place + 1  # the first row of the body
         extra = []
         for row in rows[self.end : self.end + _EXTRA_ROWS]:
-            if any(is_number(cell) and text(cell) not in ("1", "1.0") for cell in row):
-                break
-            if any(map(is_number, row)) and not any(map(is_word, self._cells(row))):
+            if self._is_run(row):
                 break
             self.end += 1
             extra.append(row)
@@ -124,12 +136,22 @@ class Header:
             )
         return found[0]
 
+    def _is_run(self, row: Row) -> bool:
+        """Return whether the row has numbers, other than "1" for no units or the columns' own."""
+        if list(map(text, row)) == [f"({place + 1})" for place in range(len(row))]:
+            return False
+        numbers = {text(cell) for cell in row if is_number(cell)}
+        has_words = any(is_word(row[place]) for place in self._wanted if place < len(row))
+        return bool(numbers - {"1", "1.0"} if has_words else numbers)
+
     def _cells(self, row: Row) -> list[str]:
         return [self._bare(row[place], place) for place in self._wanted if place < len(row)]
 
     def _bare(self, cell: Any, place: int) -> str:
         """Return a cell of the row of units, without its brackets and a comment's mark."""
         words = text(cell) if place or text(cell) == "%" else uncommented(cell)
+        if _NO_UNITS.fullmatch(words := re.sub(r"(?i)^units? ?[:=] ?", "", words)):
+            return ""
         return re.sub(
             r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", "1" if words == "1.0" else words
         ).strip()

@@ -10,9 +10,9 @@ from pysurrogate._tables.finding import Table, find_table
 from pysurrogate._tables.numbers import in_units, read_numbers
 from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows, without_remarks
-from pysurrogate._tables.sources import text_readings
 from pysurrogate._tables.status import failed_rows
 from pysurrogate._tables.summaries import Summaries
+from pysurrogate._tables.text import text_readings
 from pysurrogate.errors import DataError
 
 

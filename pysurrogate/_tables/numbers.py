@@ -64,12 +64,11 @@ def in_units(
         values, units = np.where(suffixes == "%", _hundredths(values), values), "1"
     elif kinds and kinds[0] not in _MONEY:
         units = kinds[0]
-    elif sheet.is_workbook and target and np.nanmax(np.abs(values), initial=0) <= 1:
-        if are_same(units or target, "%"):
-            remarks.doubts.append(
-                f"The {place} is taken as percentages, all below 1%. If its cells are formatted as"
-                " percentages they hold fractions: give their units as [-]."
-            )
+    elif sheet.is_workbook and target and _may_be_fractions(values, units or target):
+        remarks.doubts.append(
+            f"The {place} is taken as percentages, all below 1%. If its cells are formatted as"
+            " percentages they hold fractions: give their units as [-]."
+        )
     remarks.doubts.append(column.doubt)
     if not (units and target):
         return values, units
@@ -79,6 +78,10 @@ def in_units(
         raise DataError(
             f"The {place} is needed in {target}, but {cause}. Write its units as pint does."
         ) from None
+
+
+def _may_be_fractions(values: Array, units: str) -> bool:
+    return np.nanmax(np.abs(values), initial=0) <= 1 and are_same(units, "%")
 
 
 def _hundredths(values: Array) -> Array:

@@ -49,10 +49,8 @@ def read_table(
     numeric = {name: column for name, column in columns.items() if name not in words}
     rows = runs_among(rows, table, {name: c.place for name, c in numeric.items()}, remarks)
     rows, values = _results(table, rows, columns, numeric, len(numeric) - len(outputs), remarks)
-    found, stated = (
-        {name: [text(row[columns[name].place]) for _, row in rows] for name in words},
-        {},
-    )
+    found: dict[str, Any] = {n: [text(row[columns[n].place]) for _, row in rows] for n in words}
+    stated = {}
     for (name, column), numbers in zip(numeric.items(), values.T):
         target = (units or {}).get(name, "")
         found[name], stated[name] = in_units(
@@ -105,7 +103,7 @@ def _results(
     for index, complaint in sorted(complaints.items()):
         if is_run[index] and rows[index][0] not in by_status:
             raise DataError(complaint)
-    for index in np.flatnonzero(is_run & np.isnan(values[:, :inputs]).any(axis=1)):
+    for index in np.flatnonzero(is_run & np.isnan(values[:, :inputs]).any(axis=1)).tolist():
         if not np.isnan(results[index]).all():
             name = list(numeric)[int(np.isnan(values[index]).argmax())]
             raise DataError(
@@ -116,7 +114,7 @@ def _results(
         remarks.leave_out(rows[index][0], "no result, and not all inputs")
     runs, values = [row for row, kept in zip(rows, is_run) if kept], values[is_run]
     if not runs:
-        raise DataError(f"There are no rows of numbers under the header of {remarks.title}.")
+        raise DataError(_no_runs(table, remarks.title))
     failed = [runs[index][0] for index in np.flatnonzero(np.isnan(values).any(axis=1))]
     if failed:
         remarks.doubts.append(
@@ -125,6 +123,13 @@ def _results(
         )
     _check_short_rows(table, runs, set(failed), remarks)
     return runs, values
+
+
+def _no_runs(table: Table, title: str) -> str:
+    rows = [*table.header.rows[1:], *(row for _, row in table.body)]
+    filled = [row for row in rows if any(map(text, row))]
+    last = f" The last row holds {filled[-1]!r:.200}." if filled else ""
+    return f"There are no rows of numbers under the header of {title}.{last}"
 
 
 def _check_short_rows(table: Table, runs: Rows, failed: set[int], remarks: Remarks) -> None:

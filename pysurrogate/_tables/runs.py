@@ -13,6 +13,7 @@ from pysurrogate.errors import DataError
 Rows = list[tuple[int, Row]]
 
 _RULE = re.compile(r"[-=_+:|~\u2013\u2014\u2500-\u257f ]*")
+_SIZE = re.compile(r"[\[(]\d+ rows?( x \d+ columns)?[\])]")  # as pandas and databases print it
 
 
 def without_remarks(table: Table, remarks: Remarks) -> Rows:
@@ -27,6 +28,8 @@ def without_remarks(table: Table, remarks: Remarks) -> Rows:
             words = [word for cell in row for word in re.sub("^[#%!/]+", "", text(cell)).split()]
             if 2 * sum(map(is_number, words)) > len(words):
                 remarks.leave_out(place, "commented out")
+        elif place >= table.body[-1][0] - 2 and _SIZE.fullmatch(" ".join(_words(row))):
+            continue
         elif any(map(is_number, row)) or not (_is_rule(row) or _words(row) in repeats):
             kept.append((place, row))
     return kept
@@ -67,11 +70,24 @@ def _padded(place: int, row: Row, table: Table, remarks: Remarks) -> Row:
     ):
         raise DataError(
             f"Row {remarks.row(place)} of {remarks.title} has {len(row)} cells under {width} column"
-            " names. If commas are both separators and decimal marks, save the file with semicolons."
+            " names. Name every column. If commas are both separators and decimal marks, save the"
+            " file with semicolons."
         )
     if len(row) < width:
+        _check_unnamed(place, row, table.header.names, remarks)
         remarks.short[place] = len(row)
     return row if len(row) == width else [*row, *[None] * width][:width]
+
+
+def _check_unnamed(place: int, row: Row, names: Row, remarks: Remarks) -> None:
+    """Refuse a short row that has a number between two names, where it may have slipped."""
+    named = [column for column, name in enumerate(names) if text(name)]
+    between = (cell for cell, name in list(zip(row, names))[named[0] :] if not text(name))
+    if len(row) <= named[-1] and any(map(is_number, between)):
+        raise DataError(
+            f"Row {remarks.row(place)} of {remarks.title} is too short, and has a number under no"
+            " name. Put one separator between any two columns."
+        )
 
 
 def _is_comment(cell: Any) -> bool:

@@ -14,12 +14,13 @@ _QUOTED = r"\"[^\"]*\"|'[^']*'"
 _WORD = re.compile(rf"{_QUOTED}|\S+")
 _NAME = re.compile(rf"{_QUOTED}|\S+(?: ?(?:\[[^\]]*\]|\([^)]*\))(?!\S))?")  # with its units
 _PHRASE = re.compile(rf"{_QUOTED}|\S+(?: \S+)*")  # up to two spaces
+_RUN_TOGETHER = re.compile(r"-(?<=\d-)(?=\d*\.\d)")  # where a minus sign takes the only space
 _MARK = re.compile(rf"^(?:{COMMENT.pattern})|^\((?=\")|(?<=\")\)\s*$")  # or Fluent's brackets
 
 
 def sheets(lines: list[str], size: int) -> Iterator[Sheet]:
     """Yield the readings by alignment and then by count, with names of several words or of one."""
-    lines = [line.expandtabs() if "\t" in line else line for line in lines]
+    lines = _RUN_TOGETHER.sub(" -", "\n".join(lines).expandtabs()).split("\n")
     heads = {p: [_cells(p, _unmarked(line)) for line in lines[:HEAD]] for p in (_PHRASE, _NAME)}
     for split in (_by_alignment, _by_count):
         for pattern, head in heads.items():
@@ -72,14 +73,13 @@ def _by_count(lines: list[str], names: re.Pattern[str], header: int) -> list[Row
     rows: list[Row] = [[line] for line in lines[:header]] + [title]
     complete = 2 * sum(len(_WORD.findall(line)) == len(title) for line in data) > len(data)
     for number, line in enumerate(lines[header + 1 :], start=header + 2):
-        splits = (_cells(pattern, line) for pattern in (_PHRASE, _WORD))
-        cells = (
-            None if _is_comment(line) else next((c for c in splits if len(c) == len(title)), None)
-        )
-        if cells is None and _is_data(line) and not (complete and _is_remark(line)):
-            if not (complete and len(cells := _cells(_WORD, line)) == len(title) - 1):
+        splits = () if _is_comment(line) else (_cells(p, line) for p in (_PHRASE, _WORD))
+        cells = next((split for split in splits if len(split) == len(title)), [])
+        if not cells and _is_data(line) and not (complete and _is_remark(line)):
+            cells = _cells(_WORD, line)
+            if not (complete and len(cells) == len(title) - 1):
                 raise DataError(
-                    f"row {number} has {len(_WORD.findall(line))} cells under the {len(title)} names"
+                    f"row {number} has {len(cells)} cells under the {len(title)} names"
                     f" {title[:20]}, and is not aligned with them. Save it with commas or tabs"
                 )
         rows.append(cells or [line])

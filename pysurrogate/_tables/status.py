@@ -40,7 +40,10 @@ def failed_rows(names: Row, rows: Rows, columns: Sequence[int], remarks: Remarks
         verdicts = {words: _verdict(name, words) for words in set(map(key, cells)) if is_own}
         failed |= {place for place, row in rows if verdicts.get(key(row[column])) is False}
         unclear = sorted(words for words, verdict in verdicts.items() if verdict is None)
-        if unclear and (len(verdicts) > 1 or FAILURE.search(unclear[0])):
+        # Words that are the same in all rows, or differ only by a count, tell no run from another.
+        kinds = {re.sub(r"(?<=[^\W\d]) ?\d+$", "", words) for words in verdicts}
+        is_telling = len(kinds) > 1 or 1 < len(verdicts) < len(rows)
+        if unclear and (is_telling or FAILURE.search(unclear[0])):
             remarks.doubts.append(
                 f"The column '{text(names[column])}' of {remarks.title} has {unclear[:5]}. Those rows"
                 " count as results: delete any that have failed."

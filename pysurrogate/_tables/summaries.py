@@ -18,7 +18,8 @@ _SUMMARY = re.compile(
     r"|var(iance)?|count|\u03c3|\u00f8|\u5408[\u8ba1\u8a08]|\u0438\u0442\u043e\u0433\u043e)"
     r"(?![^\W_])\W*(?P<after>.*)"
 )
-_EXTREME = re.compile(r"((min|max)(imum)?|range)\W*|(25|50|75)%")  # real cases have these names too
+# Real cases have these names too.
+_EXTREME = re.compile(r"((min|max)(imum)?|range|(lower|upper)( bound| limit)?)\W*|(25|50|75)%")
 _FOOT = 12  # rows at the end, among which a summary needs no label
 _DIGITS = 5e-3  # of its size, to which a summary is printed at worst
 

@@ -24,7 +24,7 @@ def test_an_ordinary_solver_refuses_an_unfitted_unit(name):
             lambda: solve(box_model(lambda x: [1, 2])),
             r"should return 1 number \(y\), but returned 2",
         ),
-        (lambda: solve(box_model(lambda x: {"z": 1})), r"no 'y'.*\{'z': 1\}"),
+        (lambda: solve(box_model(lambda x: {"z": 1})), r"no 'y'.*got \['z'\]"),
     ],
 )
 def test_a_bad_declaration_names_its_cause(declare, message):

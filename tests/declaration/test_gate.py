@@ -148,7 +148,7 @@ def test_a_value_like_minus_9999_is_kept_with_a_warning():
 
 async def slowly(x):
     await asyncio.sleep(0)
-    return {"cost": x + 1, "mass": 2, "log": open(os.devnull)}  # noqa: PTH123, SIM115
+    return {"cost": x + 1, "mass": 2, "log": open(os.devnull)}  # noqa: PTH123
 
 
 @pytest.mark.parametrize("where", ["here", "notebook", "workers", "threads"])
