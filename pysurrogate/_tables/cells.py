@@ -116,6 +116,7 @@ def _dressed(cell: str) -> re.Match[str] | None:
     if not (match := _DRESSED.fullmatch(cell)):
         plain = re.sub(r"^'|^=?\"(.*)\"$", r"\1", text(cell))  # how spreadsheets keep text
         plain = re.sub("[\u2212\u2013]", "-", plain)
+        plain = re.sub(r"^(\d[\d.,]*)-$", r"-\1", plain)  # as SAP writes the sign
         match = _DRESSED.fullmatch(re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))", "", plain))
     if not match or re.fullmatch(r"\d\d?\.\d\d?\.\d{2,4}", match["digits"]):  # a date
         return None

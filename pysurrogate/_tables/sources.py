@@ -18,6 +18,9 @@ from pysurrogate.errors import DataError
 
 MOST_BYTES = 100_000_000
 
+# It fills up a cell of text. A sign stands for it, so that a number that it may have cut is refused.
+_PADDING = re.compile(r"(?<=[^\0])\0{1,32}(?=[,;\t|\"\r\n])")
+
 
 def file_readings(path: Path) -> Iterator[list[Sheet]]:
     """Yield each reading of the file, the likeliest first."""
@@ -32,7 +35,7 @@ def file_readings(path: Path) -> Iterator[list[Sheet]]:
         yield workbooks.sheets(path, content)
         return
     for text in texts(content):
-        if "\0" in text:
+        if "\0" in text and "\0" in (text := _PADDING.sub("\u2400", text)):
             raise DataError(f"{path} is neither text nor a workbook, or it is damaged.")
         if re.match(r"\s*<(html|table|!doctype|\?xml)", text, re.IGNORECASE):
             raise DataError(f"{path} is HTML or XML. Save it from a spreadsheet as xlsx or CSV.")

@@ -52,6 +52,8 @@ LAYOUTS = {
     "units in the names": '"T\n[°C]",P / kPa,duty (MW)\n' + IN_OTHER_UNITS,
     "units above": "degC,kPa,MW\nT,P,duty\n" + IN_OTHER_UNITS,
     "units in a comment": "T,P,duty\n# units: C,KPA,MW\n" + IN_OTHER_UNITS,
+    "a sign at the end": "T,P,duty\n" + PLAIN.replace("-75.125", "75.125-"),
+    "labels padded with NUL": "case,T,P,duty\n" + lines("run {n}\0\0,{T},{P},{duty}"),
     "pages": "T,P,duty\nK,bar,kW\n".join(["", *PLAIN.splitlines(keepends=True)]),
 }
 

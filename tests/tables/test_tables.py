@@ -57,6 +57,7 @@ def test_a_workbook_with_a_title_and_another_sheet(tmp_path):
         ("T,Größe\n1,2 kW\n2,3 MW\n", "mixes numbers in MW and kW"),
         ("T,Größe\n1,2\n\nGröße,T\n3,4\n", "Row 4.*begins another table"),
         ("T,Größe\n1K,2W\n", "no rows.*last row holds.*'1K'"),
+        ("T,Größe\n1,2\n2,3\0\n", "Row 3.*not a number"),
         ("<html><table><tr><td>T", "HTML"),
         (b"T,Gr\0\1\2", "neither text nor a workbook"),
         ("T,Größe\n", "no rows"),
