@@ -25,7 +25,7 @@ _NO_VALUE = re.compile(
     re.IGNORECASE,
 )
 
-_LEAST_MARKER = 1e20
+LEAST_MARKER = 1e20
 _MARKER_GAP = 1e8  # times the ordinary values, beyond which a marker lies
 # The largest floats, and the fill values of netCDF, Surfer and instruments, to three digits.
 _SPECIAL_MARKERS = {3.4e38, 9.97e36, 1.7e38, 9.9e37, 9.91e37}
@@ -44,7 +44,7 @@ def number(text: str) -> float | None:
 
 def looks_like_marker(value: float) -> bool:
     """Return whether the value is one by which programs mark a failure, such as 1e20 or -9.99e99."""
-    if not _LEAST_MARKER <= abs(value) < math.inf:
+    if not LEAST_MARKER <= abs(value) < math.inf:
         return False
     is_round = f"{abs(value):.5e}".partition("e")[0].rstrip("0") in (
         "1.",

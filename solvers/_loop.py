@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pysurrogate._algebra.algebra import Algebra
+from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault, TimeUp
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
@@ -20,10 +21,10 @@ from pysurrogate.solvers import _answer, _last_points, _noise, _resume
 from pysurrogate.solvers._carrier import Carrier
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._process import no_collection, one_thread
 from pysurrogate.solvers._records import Reports, end_record, opening_record
 from pysurrogate.solvers._search import Point, Search
 from pysurrogate.solvers._stopping import Stop, Stopping
-from pysurrogate.solvers._threads import one_thread
 from pysurrogate.solvers._transcript import Transcript
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
@@ -39,7 +40,8 @@ class Loop:
         self.algebra, self.settings = algebra, settings
         self.problem = problem = algebra.problem
         self.transcript = Transcript(settings)
-        self.ledger = Ledger(problem.units, settings.journal)
+        with no_collection():
+            self.ledger = Ledger(problem.units, settings.journal)
         self.dispatcher = Dispatcher(self.ledger, runner)
         largest = problem.most_inputs
         self.search = search = Search(
@@ -69,7 +71,8 @@ class Loop:
 
     def open(self) -> None:
         """Record the start of the run, and take in what is already known."""
-        with one_thread():
+        # Each point of other models takes a subsolver, which leaves cycles behind.
+        with one_thread(), no_collection() if self.problem.explicit else contextlib.nullcontext():
             self._open()
 
     def ask(self) -> Request | None:
@@ -162,15 +165,13 @@ class Loop:
         self.warn_of_tolerance()
         places = {tuple(record["simulations"]): place for place, record in enumerate(points)}
         same_model = before.get("signature") == opening["signature"]
-        for values, row in list(_resume.earlier_points(self.search)):
-            if (evaluation := _resume.recall(self.search, values, row, self._by_hand)) is None:
-                continue
-            if evaluation.needed:  # it was cut off midway, and is taken up again
-                self._carrier.advance(self.search.add(values, "search"), evaluation)
+        for values, z, evaluation in _resume.recalled(self.search, self._by_hand):
+            if isinstance(evaluation, Evaluation) and evaluation.needed:  # it was cut off midway
+                self._carrier.advance(self.search.add(values, "search", z), evaluation)
                 continue
             key = tuple(s.id for s in evaluation.simulations.values() if s.id is not None)
             earlier = points[places[key]] if key in places else {}
-            point = self.search.add(values, earlier.get("origin", "search") if key else "data")
+            point = self.search.add(values, earlier.get("origin", "search") if key else "data", z)
             point.simulations = evaluation.simulations
             self.search.complete(point, evaluation.assessment)
             if not (same_model and earlier):

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from itertools import takewhile
+from itertools import compress, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
-from pysurrogate._algebra.evaluation import Evaluation
+from pysurrogate._algebra.evaluation import Assessment, Evaluation
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
@@ -19,6 +20,13 @@ from pysurrogate.solvers._search import Search
 
 _SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
 _TYPED = 1e-9  # in the unit cube: a start this near the known constraints was meant to be inside
+
+
+class _Ended(NamedTuple):
+    """What is left of an `Evaluation` that has ended."""
+
+    simulations: dict[str, Simulation]
+    assessment: Assessment
 
 
 def is_direct(problem: Problem) -> bool:
@@ -44,8 +52,21 @@ def same_ending(search: Search, settings: Settings, opening: Record) -> str:
     return end["reason"] if is_same and all(r["kind"] != "simulation" for r in since) else ""
 
 
-def earlier_points(search: Search) -> Iterator[tuple[Array, Simulation | None]]:
-    """Yield the searched values of earlier points that today's model allows.
+def recalled(search: Search, by_hand: bool) -> Iterator[tuple[Array, Array, Evaluation | _Ended]]:
+    """Yield the values, the place in the unit cube and the evaluation of each point worth adding."""
+    table, rows = _earlier_points(search)
+    for values, z, row, ended in zip(
+        table, search.locate(table), rows, _ended(search, table, rows)
+    ):
+        earlier = search.find(values)
+        if earlier and earlier.usable and not search.problem.noisy:
+            continue
+        if evaluation := ended or _recall(search, values, row, by_hand):
+            yield values, z, evaluation
+
+
+def _earlier_points(search: Search) -> tuple[Array, list[Simulation | None]]:
+    """Return the searched values of earlier points that today's model allows.
 
     With each comes the row that it was read from, or `None` if it was recorded as asked.
     """
@@ -64,11 +85,25 @@ def earlier_points(search: Search) -> Iterator[tuple[Array, Simulation | None]]:
     values = np.array(table, dtype=float).reshape(len(table), space.size)
     # A row that is a little off is judged like any point, by the tolerance of the day.
     allowed = space.allows(values) & search.region.allows(values, TOLERANCE, problem.tolerance or 0)
-    for index in np.flatnonzero(allowed):
-        yield values[index], rows[index]
+    return values[allowed], list(compress(rows, allowed.tolist()))
 
 
-def recall(
+def _ended(search: Search, table: Array, rows: list[Simulation | None]) -> list[_Ended | None]:
+    """Evaluate the successful rows all at once, if their inputs are just the searched variables."""
+    problem, unit = search.problem, search.problem.units[0]
+    is_plain = problem.explicit and not problem.noisy and unit.guard is None and is_direct(problem)
+    done = {place: row for place, row in enumerate(rows) if row and row.outputs}
+    if not (done and is_plain and len(unit.inputs) == len(problem.plan.searched)):
+        return [None] * len(rows)
+    outputs = np.array([row.outputs for row in done.values()], dtype=float)
+    found = dict(zip(done, search.algebra.assess_rows(table[list(done)], outputs)))
+    return [
+        _Ended({unit.name: done[place]}, found[place]) if place in done else None
+        for place in range(len(rows))
+    ]
+
+
+def _recall(
     search: Search, values: Array, row: Simulation | None, by_hand: bool
 ) -> Evaluation | None:
     """Evaluate an earlier point from the ledger alone. Return `None` if it adds nothing.
@@ -77,8 +112,6 @@ def recall(
     allows it, and part of it is paid for or, `by_hand`, may be under way.
     """
     earlier, ledger = search.find(values), search.ledger
-    if earlier and earlier.usable and not search.problem.noisy:
-        return None
 
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
         return ledger.take(unit, row.inputs if row and _same_inputs(unit, row, inputs) else inputs)

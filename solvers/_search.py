@@ -1,6 +1,5 @@
 """What a method sees of a run: the points so far, those under way, and the budget."""
 
-import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -181,10 +180,10 @@ class Search:
             yield WAIT
 
     def locate(self, values: Array) -> Array:
-        """Return the point for the user's values, from which `values_at` gives them back exactly."""
+        """Return the points for the user's values, from which `values_at` gives them back exactly."""
         z = self.space.to_unit(values)
-        for exact, at, value in zip(self._exact, z.tolist(), values.tolist()):
-            exact[at] = value
+        for exact, places, own in zip(self._exact, np.atleast_2d(z).T, np.atleast_2d(values).T):
+            exact.update(zip(places.tolist(), own.tolist()))
         return z
 
     def values_at(self, z: Array) -> Array:
@@ -245,10 +244,13 @@ class Search:
         self, points: list[Point], best: Point | None = None, answer: Point | None = None
     ) -> None:
         """Find the best point and the answer among `points` and those that lead so far."""
-        by_rank = operator.attrgetter("rank")
-        self.best = min(filter(None, [best, *points]), key=by_rank, default=None)
-        accepted = filter(None, [answer, *filter(self.accepts, points)])
-        self.answer = min(accepted, key=by_rank, default=None)
+        for point in points:
+            rank = point.rank
+            if best is None or rank < best.rank:
+                best = point
+            if (answer is None or rank < answer.rank) and self.accepts(point):
+                answer = point
+        self.best, self.answer = best, answer
 
     @cached_property
     def _lattice(self) -> Array:

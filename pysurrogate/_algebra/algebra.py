@@ -106,6 +106,13 @@ class Algebra:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""
         return Evaluation(self._calls(values, hint))
 
+    def assess_rows(self, values: Array, outputs: Array) -> list[Assessment]:
+        """Evaluate rows of searched values at once, given the outputs of an explicit model's unit."""
+        registers, shape = self._compiled.compute(values, lambda *_: outputs.T), (len(values),)
+        everything = gather(registers, self._values, shape)
+        self.problem.sizes.learn_rows(everything)
+        return Assessment.of_rows(*self.split(gather(registers, self._results, shape)), everything)
+
     def calls(self, everything: Array) -> dict[str, Inputs]:
         """Return each chosen unit's arguments, were the outputs those among the working variables."""
         calls = {}

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +22,14 @@ class Assessment:
     inequalities: Array  # each at most zero where it holds
     equalities: Array
     values: Array  # of every working variable
+
+    @classmethod
+    def of_rows(cls, objective: Array, below: Array, zero: Array, values: Array) -> list[Self]:
+        assessments = list(map(cls, objective.tolist(), below, zero, values))
+        is_met = np.isfinite(objective) & (below <= 0).all(axis=1) & (zero == 0).all(axis=1)
+        for assessment in compress(assessments, is_met.tolist()):
+            vars(assessment)["violation"] = 0.0  # far sooner than one by one
+        return assessments
 
     @cached_property
     def violation(self) -> float:

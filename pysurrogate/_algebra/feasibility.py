@@ -44,6 +44,9 @@ class Verdict:
     inside: bool  # whether it is due to equalities alone
 
 
+_MET = Verdict(0.0, 0.0, True)
+
+
 class Feasibility:
     """Arrays run over the inequalities and then the equalities."""
 
@@ -76,10 +79,14 @@ class Feasibility:
         """Take note of a new point, which may change the verdicts on earlier ones."""
         sizes = self.problem.sizes
         sizes.observe(assessment.values)
-        sizes.refine(zip(self.rules, assessment.excess), assessment.values)
+        if assessment.violation:
+            sizes.refine(zip(self.rules, assessment.excess), assessment.values)
 
     def judge(self, assessment: Assessment) -> Verdict:
         """Return the verdict. If it rests on a size that is far too large here, that is lowered."""
+        if not assessment.violation:
+            self._sound = min(self._sound, assessment.objective)
+            return _MET
         sizes = self.problem.sizes
         if not sizes.is_narrowed and id(assessment) in self._refused:
             return self._refused[id(assessment)][1]

@@ -46,4 +46,5 @@ class Unit:
 
     def matches(self, simulation: Simulation) -> bool:
         """Return whether the simulation was made with today's constant inputs."""
-        return all(simulation.inputs[i] == value for i, value in self.constants.items())
+        inputs, constants = simulation.inputs, self.constants
+        return not constants or all(inputs[i] == value for i, value in constants.items())

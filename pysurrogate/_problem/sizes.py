@@ -61,7 +61,7 @@ class Sizes:
     def learn(self, values: Array) -> bool:
         """Take a point's values, NaN where unknown, and return whether the sizes have changed."""
         surprise = self.is_surprise(values)
-        if not surprise and len(self._seen) >= _VALUES and np.isfinite(self._seen).all():
+        if not surprise and self._has_enough:
             return False
         gaps = np.abs(self._seen - values)[:, self._searched] / self.variables[self._searched]
         near = np.flatnonzero(gaps.max(axis=1, initial=0) < _APART)
@@ -76,11 +76,26 @@ class Sizes:
             self._estimate()
         return changed
 
+    def learn_rows(self, table: Array) -> None:
+        """Take many points, of which only the first and those far from them can teach anything."""
+        count = 0
+        while count < len(table) and not self._has_enough:
+            self.learn(table[count])
+            count += 1
+        for values in table[count:][self._is_far(table[count:]).any(axis=1)]:
+            self.learn(values)
+
+    @property
+    def _has_enough(self) -> bool:
+        return len(self._seen) >= _VALUES and bool(np.isfinite(self._seen).all())
+
+    def _is_far(self, values: Array) -> Array:
+        return (np.abs(values - self.typical) > _SURPRISE * self.variables)[..., self.outputs]
+
     def is_surprise(self, values: Array) -> bool:
         """Return whether a point has an output's first value, or a new one far from the others."""
         seen, given = self._seen[:, self.outputs], values[self.outputs]
-        far = (np.abs(values - self.typical) > _SURPRISE * self.variables)[self.outputs]
-        far &= ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
+        far = self._is_far(values) & ~(seen == given).any(axis=0) & (len(seen) < _MOST_POINTS)
         return bool(np.any(far | (np.isfinite(given) & np.isnan(seen).all(axis=0))))
 
     def observe(self, values: Array) -> None:

@@ -103,6 +103,16 @@ class RunRecord:
             parts.append(f"{sum(counts)} of {pool}" + detail * (len(counts) > 1))
         return ", ".join(parts)
 
+    def given(self) -> str:
+        """Return the rows of the user's data in words, or nothing if there are none."""
+        parts = []
+        for pool in self.pooled.units if any(r["kind"] == "data" for r in self.records) else ():
+            rows = simulations(self.pooled.records, pool, ("data",))
+            failed = sum(row["outputs"] is None for row in rows)
+            detail = f" ({failed} failed)" * bool(failed)
+            parts += [f"{len(rows)} of {pool['name']}{detail}"] * bool(rows)
+        return ", ".join(parts)
+
     def outline(self, name: str | None) -> Record:
         """Return the outline of the named unit or pool, or of the first pool."""
         outlines = {outline["name"]: outline for outline in (*self.pooled.units, *self.units)}

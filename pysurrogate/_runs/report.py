@@ -55,6 +55,7 @@ def write_report(run: RunRecord, path: Path) -> None:
         objective=run.objective,
         advice=advise(run),
         spending=run.spending(),
+        given=run.given(),
         profiles=list(islice(_profiles(run), _PROFILES)),
         pictures=pictures,
         surrogates=list(_surrogates(run)),

@@ -17,6 +17,7 @@ def summarise(run: RunRecord) -> str:
     lines = [
         *(_answer_lines(run.best, run.objective, run.has_many_members) if run.best else ()),
         f"Simulations: {run.spending() or 0}" + f" ({failed} failed)" * bool(failed),
+        *([f"Results from your data: {given}"] if (given := run.given()) else ()),
         f"Stopped ({run.stop_reason}): {run.message}",
         advise(run),
     ]

@@ -130,9 +130,10 @@ class Ledger:
 
     def _enter(self, unit: Unit, simulation: Simulation, reusable: bool) -> bool:
         """Add a paid simulation to its account, and return whether it holds for today's model."""
+        account = self[unit]
         self.spent[unit.name] += unit.matches(simulation)
-        if is_of_use := self[unit].unit.matches(simulation):
-            self[unit].add(unit, simulation, reusable)
+        if is_of_use := account.unit.matches(simulation):
+            account.add(unit, simulation, reusable)
         return is_of_use
 
     def _enter_stored(self, units: Sequence[Unit]) -> None:

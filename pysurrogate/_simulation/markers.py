@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from pysurrogate._numbers import is_marker, may_be_marker, ordinary_size
+from pysurrogate._numbers import LEAST_MARKER, is_marker, may_be_marker, ordinary_size
 
 
 class Markers:
@@ -18,6 +18,8 @@ class Markers:
 
     def failure(self, outputs: Sequence[float]) -> str:
         """Return why the outputs are no result, if they are none."""
+        if all(abs(value) < LEAST_MARKER for value in outputs):
+            return ""
         bad = [
             f"{name} = {value}" + ", which marks a failure" * math.isfinite(value)
             for name, value, size in zip(self._names, outputs, self._sizes)

@@ -10,8 +10,9 @@ from pysurrogate._types import Record
 
 
 def from_record(record: Record, unit: Unit) -> Simulation:
-    inputs = tuple(record["inputs"][name] for name in unit.simulator.inputs)
-    outputs = record["outputs"] and tuple(record["outputs"][n] for n in unit.simulator.outputs)
+    given, results, simulator = record["inputs"], record["outputs"], unit.simulator
+    inputs = tuple(map(given.__getitem__, simulator.inputs))
+    outputs = results and tuple(map(results.__getitem__, simulator.outputs))
     return Simulation(
         inputs,
         outputs,
@@ -92,15 +93,16 @@ def latest_run(records: Sequence[Record]) -> tuple[Record, list[Record], Record]
     points: list[Record] = []
     end: Record = {}
     for record in records:
-        if record["kind"] == "run":
-            points = points if record["signature"] == opening.get("signature") else []
-            opening, end = record, {}
-        elif record["kind"] == "point" and record.get("replaces", -1) in range(len(points)):
+        kind = record["kind"]
+        if kind == "point" and "replaces" in record and record["replaces"] in range(len(points)):
             points[record["replaces"]] = record
             if "answer" in record:  # the latest answer is looked for from the end
                 points[-1] = points[-1] | {"answer": record["answer"]}
-        elif record["kind"] == "point":
+        elif kind == "point":
             points.append(record)
-        elif record["kind"] == "end":
+        elif kind == "run":
+            points = points if record["signature"] == opening.get("signature") else []
+            opening, end = record, {}
+        elif kind == "end":
             end = record
     return opening, points, end

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pysurrogate._tables.cells import Row, is_number, key, text
 from pysurrogate._tables.header import Header, has_names, places, stacked
 from pysurrogate._tables.sheet import HEAD, Sheet
-from pysurrogate._tables.sources import turned
 from pysurrogate.errors import DataError
 
 _SLACK = 4  # times the most rows: a longer table is refused unread, as too few will have failed
@@ -77,7 +76,7 @@ def _with_turned(readings: Iterable[list[Sheet]], tried: list[Sheet]) -> Iterato
         small.append([s for s in sheets if len(s.head) < HEAD and s.separator != " "])
         yield sheets
     for sheets in small:
-        yield [sheet for sheet in map(turned, sheets) if sheet.size > 2]
+        yield [sheet for sheet in map(Sheet.turned, sheets) if sheet.size > 2]
 
 
 def _header_place(sheet: Sheet, wanted: Sequence[str]) -> int | None:

@@ -1,7 +1,8 @@
 """A grid of cells in which a table may lie."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Self
 
 from pysurrogate._tables.cells import Row
@@ -24,3 +25,8 @@ class Sheet:
     @classmethod
     def of(cls, rows: list[Row], name: str = "", is_workbook: bool = False) -> Self:
         return cls(rows[:HEAD], sum(map(any, rows)), lambda _: rows, name, is_workbook=is_workbook)
+
+    def turned(self) -> Self:
+        """Return the first rows as columns, for a table that has a run in each column."""
+        rows = [list(column) for column in zip_longest(*self.head)]
+        return replace(self, head=rows[:HEAD], size=len(rows), rows=lambda _: rows)

@@ -1,9 +1,7 @@
 """The ways in which a file or a DataFrame may be read as sheets of cells."""
 
-import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,7 @@ import pandas as pd
 
 from pysurrogate._tables import workbooks
 from pysurrogate._tables.cells import Row
-from pysurrogate._tables.sheet import HEAD, Sheet
+from pysurrogate._tables.sheet import Sheet
 from pysurrogate._tables.text import text_readings
 from pysurrogate._texts import texts
 from pysurrogate.errors import DataError
@@ -69,9 +67,3 @@ def frame_readings(source: Any) -> Iterator[list[Sheet]]:
         return str(frame.index[place - levels]) if place >= levels else "of names"
 
     yield [Sheet(header, len(frame), rows, numbering=label)]
-
-
-def turned(sheet: Sheet) -> Sheet:
-    """Return the first rows of a sheet as its columns, for a table that has a run in each column."""
-    rows = [list(column) for column in itertools.zip_longest(*sheet.head)]
-    return replace(sheet, head=rows[:HEAD], size=len(rows), rows=lambda _: rows)

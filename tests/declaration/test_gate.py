@@ -1,6 +1,7 @@
 """Whatever form a result has, and wherever it was made, it gives the same floats or a clear error."""
 
 import asyncio
+import importlib
 import json
 import math
 import os
@@ -180,7 +181,9 @@ results = st.tuples(st.integers(0, len(FORMS) - 1), numbers, numbers)
 def test_any_accepted_result_survives_a_worker_and_the_journal(tmp_path_factory, drawn):
     def simulate(x):
         form, cost, mass = drawn[x]
-        return FORMS[form](cost, mass)
+        return importlib.import_module(__name__).FORMS[form](
+            cost, mass
+        )  # a registry cannot be sent
 
     def model(function, **options):
         m = design_model(function, **options)

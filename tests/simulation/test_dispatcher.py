@@ -23,6 +23,10 @@ def unit_of(function, noisy=False):
     )
 
 
+def attempt(value):
+    return ((value,), ()), "", "", 0.0
+
+
 def test_solve_study_fit_and_verify_all_send_through_the_dispatcher(monkeypatch):
     sent, send = [], Dispatcher.send
 
@@ -48,7 +52,7 @@ def test_equal_requests_share_a_simulation_unless_it_is_noisy(noisy, results):
     dispatcher = Dispatcher(Ledger([unit]), ByHand())
     assert [dispatcher.request(unit, (0.5,), received.append) for _ in range(2)] == [True, noisy]
     for value, request in enumerate(dispatcher.unsent, start=1):
-        dispatcher.send(request).set_result((value, "", "", 0.0))
+        dispatcher.send(request).set_result(attempt(value))
         dispatcher.receive()
     assert [simulation.outputs[0] for simulation in received] == results
 
@@ -56,7 +60,7 @@ def test_equal_requests_share_a_simulation_unless_it_is_noisy(noisy, results):
 def test_a_result_is_recorded_before_it_is_received():
     unit, received = unit_of(None), []
     dispatcher = Dispatcher(ledger := Ledger([unit]), ByHand())
-    dispatcher.send(Request(unit, (0.5,), [received.append]), trial=7).set_result((3, "", "", 0.0))
+    dispatcher.send(Request(unit, (0.5,), [received.append]), trial=7).set_result(attempt(3))
     assert (ledger.last("simulation")["trial"], received) == (7, [])
 
 
