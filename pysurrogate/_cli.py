@@ -14,6 +14,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 import pysurrogate
+from pysurrogate._files import check_target
 from pysurrogate.errors import ModelError, OptionError, SurrogateError, SurrogateWarning, _unknown
 
 _SUCCESS, _NO_SOLUTION, _BAD_INPUT = 0, 1, 2
@@ -81,9 +82,14 @@ def _parser() -> argparse.ArgumentParser:
         help="write a report, by default beside the journal or as run.html",
     )
     add = command("fit", _fit)
-    add("table", help="a CSV, TSV or xlsx file")
+    add("table", help="a text file or an xlsx, xls or ods workbook")
     add("--outputs", nargs="+", required=True, metavar="COLUMN")
-    add("--inputs", nargs="+", metavar="COLUMN", help="by default every other numeric column")
+    add(
+        "--inputs",
+        nargs="+",
+        metavar="COLUMN",
+        help="by default every other numeric column, but for counters, times and statuses",
+    )
     add(
         "--model",
         help=(
@@ -143,9 +149,8 @@ def _fit(options: argparse.Namespace) -> int:
         names and [n for text in names for n in text.split(",") if n]
         for names in (options.inputs, options.outputs)
     )
-    path = _apart(
-        Path(options.save or Path(options.table).with_suffix(".surrogate.json")), options.table
-    )
+    named = Path(options.save or Path(options.table).with_suffix(".surrogate.json"))
+    path = _apart(named, options.table, "surrogate")
     fit = pysurrogate.Fit.from_table(options.table, outputs, inputs, model=options.model)
     print(fit)
     if poor := fit._poor_outputs():
@@ -164,17 +169,16 @@ def _report(options: argparse.Namespace) -> int:
 
 
 def _page(named: str | None, journal: str | None) -> Path:
-    return _apart(Path(named or Path(journal or "run").with_suffix(".html")), journal)
+    return _apart(Path(named or Path(journal or "run").with_suffix(".html")), journal, "report")
 
 
-def _apart(target: Path, source: str | None) -> Path:
+def _apart(target: Path, source: str | None, what: str) -> Path:
     """Return a path to write to, after checking that it can be and is not the source."""
     if source and target.resolve() == Path(source).resolve():
         raise OptionError(
             f"Writing {target} would overwrite the file that it is made from. Name another."
         )
-    if not target.parent.is_dir():
-        raise OptionError(f"{target} cannot be written: its folder does not exist.")
+    check_target(target, what)
     return target
 
 

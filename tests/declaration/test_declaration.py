@@ -3,7 +3,7 @@ import pyomo_pounce  # noqa: F401
 import pytest
 
 from pysurrogate.errors import ModelError
-from tests.helpers import box_model, solve
+from tests.helpers import Counted, box_model, solve
 
 
 @pytest.mark.parametrize("name", ["pounce", "scip_direct", "highs"])
@@ -30,3 +30,13 @@ def test_an_ordinary_solver_refuses_an_unfitted_unit(name):
 def test_a_bad_declaration_names_its_cause(declare, message):
     with pytest.raises(ModelError, match=message):
         declare()
+
+
+def test_too_many_inputs_are_refused_before_any_simulation():
+    m = box_model(function := Counted(), size=201)
+    for attempt in (lambda: solve(m), m.unit.fit):
+        with pytest.raises(
+            ModelError, match="Unit 'unit' has 201 inputs that vary, but at most 200"
+        ):
+            attempt()
+    assert not function.calls

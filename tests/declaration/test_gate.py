@@ -176,7 +176,8 @@ numbers = st.floats(-1e12, 1e12)
 results = st.tuples(st.integers(0, len(FORMS) - 1), numbers, numbers)
 
 
-@settings(max_examples=2, deadline=None, derandomize=True, database=None)
+@pytest.mark.filterwarnings("ignore:The fit of")
+@settings(max_examples=2)
 @given(st.lists(results, min_size=30, max_size=30))
 def test_any_accepted_result_survives_a_worker_and_the_journal(tmp_path_factory, drawn):
     def simulate(x):
