@@ -2,13 +2,10 @@
 
 import heapq
 import resource
-import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import cloudpickle
 import numpy as np
@@ -16,12 +13,12 @@ import pyomo.environ as pyo
 
 from benchmarks import ours, pairs, suite
 from benchmarks.harness import arguments, publish, solve, table
-from pysurrogate import BlackBox, Run, Study
+from pysurrogate import BlackBox, Study
 from pysurrogate.casestudies import problems
 from pysurrogate.models import MARS, RBF, Kriging
 
 
-def _timed(work: Callable[..., Any], *inputs: Any, **options: Any) -> tuple[Any, float]:
+def timed(work: Callable[..., Any], *inputs: Any, **options: Any) -> tuple[Any, float]:
     """Return what `work` returns, and the processor seconds of this process and its subsolvers."""
 
     def clock() -> float:
@@ -41,13 +38,13 @@ def _apart(work: Callable[..., float], *inputs: Any) -> list[Any]:
         return pool.submit(_measured, work, *inputs).result()
 
 
-def _bowl(size: int) -> Any:
+def bowl(size: int) -> Any:
     return ours.build(
         suite.Problem("", suite.cube(size, 2), lambda x: suite.edge_bowl(x, 10), 0.0), 0, True
     )
 
 
-def _samples(count: int, seed: int = 0) -> tuple[Any, Any]:
+def samples(count: int, seed: int = 0) -> tuple[Any, Any]:
     x = np.random.default_rng(seed).random((count, 10))
     return x, 10 * np.sin(np.pi * x[:, 0] * x[:, 1]) + 20 * (x[:, 2] - 0.5) ** 2 + x[
         :, 3:
@@ -55,16 +52,16 @@ def _samples(count: int, seed: int = 0) -> tuple[Any, Any]:
 
 
 def _fit_seconds(model: Any, count: int) -> float:
-    return _timed(lambda: model.fit(*_samples(count)))[1]
+    return timed(lambda: model.fit(*samples(count)))[1]
 
 
 def fits() -> str:
     from smt.surrogate_models import KRG
 
-    (x, y), (test, truth) = _samples(200), _samples(2000, seed=1)
+    (x, y), (test, truth) = samples(200), samples(2000, seed=1)
     theirs, kriging = KRG(print_global=False), Kriging()
     theirs.set_training_values(x, y)
-    seconds = _timed(theirs.train)[1], _fit_seconds(kriging, 200)
+    seconds = timed(theirs.train)[1], _fit_seconds(kriging, 200)
     errors = [
         float(np.sqrt(np.mean((p.ravel() - truth) ** 2)))
         for p in (theirs.predict_values(test), kriging.predict(test))
@@ -82,17 +79,17 @@ def fits() -> str:
 
 def _large_step(states: int) -> float:
     model = pairs.large(pairs.black_box, states)
-    return _timed(lambda: solve(model, max_evals=10))[1] / 10
+    return timed(lambda: solve(model, max_evals=10))[1] / 10
 
 
 def _large_twin(states: int) -> float:
     import pyomo_pounce  # noqa: F401 - registers the solver
 
-    return _timed(pyo.SolverFactory("pounce").solve, pairs.large(pairs.algebra, states))[1]
+    return timed(pyo.SolverFactory("pounce").solve, pairs.large(pairs.algebra, states))[1]
 
 
 def _wide_step() -> float:
-    run, seconds = _timed(lambda: solve(_bowl(50), max_evals=1000))
+    run, seconds = timed(lambda: solve(bowl(50), max_evals=1000))
     return float(seconds / len(run.history))
 
 
@@ -154,7 +151,7 @@ def _sleeper(x: Any) -> float:
 def _by_simulated_time(count: int, budget: int, goal: float) -> list[Any]:
     """Run `count` workers on a clock that counts the proposer's real time and draws the rest."""
     study, rng, clock, busy, reached, thinking = (
-        Study(_bowl(6), max_evals=budget),
+        Study(bowl(6), max_evals=budget),
         np.random.default_rng(0),
         0.0,
         0.0,
@@ -163,7 +160,7 @@ def _by_simulated_time(count: int, budget: int, goal: float) -> list[Any]:
     )
     running: list[tuple[float, int, Any]] = []
     while True:
-        trials, seconds = _timed(lambda: study.ask(1) if len(running) < count else [])
+        trials, seconds = timed(lambda: study.ask(1) if len(running) < count else [])
         clock, thinking = clock + seconds, thinking + seconds
         for trial in trials:
             busy += (duration := rng.uniform(0.5, 2))
@@ -191,7 +188,7 @@ def workers() -> str:
     cloudpickle.register_pickle_by_value(suite)  # or each worker would first import all of Pyomo
     rows, goal = [], 0.0
     for count, budget in ((1, 60), (8, 240)):
-        model, seen = _bowl(6), []
+        model, seen = bowl(6), []
         model.del_component("unit")
         model.unit = BlackBox(_sleeper, model.x, ["y0"])
         model.objective.set_value(model.unit.outputs["y0"])
@@ -215,43 +212,8 @@ def workers() -> str:
     )
 
 
-def files() -> str:
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        for count, size in ((5000, 30), (10_000, 5), (100_000, 5)):
-            journal, page = Path(folder, f"{count}.jsonl"), Path(folder, "run.html")
-            options = {"method": "dds", "max_evals": count, "journal": journal}
-            with mock.patch("os.fsync"):  # only to make the file sooner
-                solve(_bowl(size), **options)
-            if count == 5000:
-                seconds = _timed(lambda j, p: Run.load(j).report(p), journal, page)[1]
-                rows.append(
-                    [
-                        f"report of {count} simulations of {size} inputs",
-                        seconds,
-                        page.stat().st_size / 1e6,
-                    ]
-                )
-            else:
-                rows.append(
-                    [
-                        f"`Run.load`, {count} simulations",
-                        _timed(Run.load, journal)[1],
-                        journal.stat().st_size / 1e6,
-                    ]
-                )
-                rows.append(
-                    [
-                        f"resuming, {count} simulations",
-                        _timed(solve, _bowl(size), **options)[1],
-                        "",
-                    ]
-                )
-    return table(["task", "seconds", "file MB"], rows)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (fits, steps, workers, files)}
+    parts = {part.__name__: part for part in (fits, steps, workers)}
     for name in arguments(__doc__, parts).parts:
         publish("measurements.md", name, parts[name]())
 
