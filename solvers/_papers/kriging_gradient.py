@@ -78,19 +78,18 @@ def _descend(search: Search, kriging: Kriging, worst: Kriging | None, start: Arr
     stencil = 1e-5 * np.vstack([np.eye(len(start)), -np.eye(len(start))])
     level, scale = kriging.values_.min(), np.std(kriging.values_) or 1
 
-    def slope(model: Kriging, point: Array) -> Array:
-        return np.subtract(*np.split(model.predict(point + stencil), 2)) / 2e-5
+    def slope(function: Function, point: Array) -> Array:
+        return np.subtract(*np.split(function(point + stencil), 2)) / 2e-5
 
-    limit = worst and {
-        "type": "ineq",
-        "fun": lambda z: -worst.predict(z[None]) - worst.standard_error(z[None]) / 2 - 1e-6,
-        "jac": lambda z: -slope(worst, z),
-    }
+    def room(z: Array) -> Array:
+        assert worst is not None
+        return -worst.predict(z) - worst.standard_error(z) / 2 - 1e-6
 
     def objective(z: Array) -> tuple[float, Array]:
-        return (kriging.predict(z[None])[0] - level) / scale, slope(kriging, z) / scale
+        return (kriging.predict(z[None])[0] - level) / scale, slope(kriging.predict, z) / scale
 
-    return slsqp(objective, start, (search.space.low, search.space.high), [limit] if limit else [])
+    limit = {"type": "ineq", "fun": lambda z: room(z[None]), "jac": lambda z: slope(room, z)}
+    return slsqp(objective, start, (search.space.low, search.space.high), [limit] if worst else [])
 
 
 KRIGING_GRADIENT = Method(
