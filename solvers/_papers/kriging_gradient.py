@@ -1,5 +1,7 @@
 """Combined kriging and gradient-based optimisation (Sekishiro, Venter and Balabanov 2006, III)."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import log_ndtr
 
@@ -13,6 +15,8 @@ from pysurrogate.solvers._papers.ego import improvement_loss
 from pysurrogate.solvers._papers.inner import Function, particle_swarm
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Search
+
+_PASSES = 3  # of the descent, each with the margin of the last one's end
 
 
 def kriging_gradient(
@@ -78,18 +82,25 @@ def _descend(search: Search, kriging: Kriging, worst: Kriging | None, start: Arr
     stencil = 1e-5 * np.vstack([np.eye(len(start)), -np.eye(len(start))])
     level, scale = kriging.values_.min(), np.std(kriging.values_) or 1
 
-    def slope(function: Function, point: Array) -> Array:
-        return np.subtract(*np.split(function(point + stencil), 2)) / 2e-5
-
-    def room(z: Array) -> Array:
-        assert worst is not None
-        return -worst.predict(z) - worst.standard_error(z) / 2 - 1e-6
+    def slope(model: Kriging, point: Array) -> Array:
+        return np.subtract(*np.split(model.predict(point + stencil), 2)) / 2e-5
 
     def objective(z: Array) -> tuple[float, Array]:
-        return (kriging.predict(z[None])[0] - level) / scale, slope(kriging.predict, z) / scale
+        return (kriging.predict(z[None])[0] - level) / scale, slope(kriging, z) / scale
 
-    limit = {"type": "ineq", "fun": lambda z: room(z[None]), "jac": lambda z: slope(room, z)}
-    return slsqp(objective, start, (search.space.low, search.space.high), [limit] if worst else [])
+    def inside(model: Kriging, point: Array) -> dict[str, Any]:
+        margin = model.standard_error(point[None]) / 2 + 1e-6
+        return {
+            "type": "ineq",
+            "fun": lambda z: -model.predict(z[None]) - margin,
+            "jac": lambda z: -slope(model, z),
+        }
+
+    # The margin stands still in each pass. Its own slope would hold the descent beside a sample.
+    point, bounds = start, (search.space.low, search.space.high)
+    for _ in range(_PASSES if worst else 1):
+        point = slsqp(objective, point, bounds, [inside(worst, point)] if worst else [])
+    return point
 
 
 KRIGING_GRADIENT = Method(
