@@ -9,6 +9,8 @@ nav:
   - subsolvers.md
   - scaling.md
   - fitting.md
+  - tables.md
+  - programs.md
   - long-runs.md
   - results.md
   - methods.md

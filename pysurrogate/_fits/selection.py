@@ -100,4 +100,11 @@ def _candidates(inputs: Any, noisy: bool) -> list[Surrogate]:
     nugget = "fit" if noisy else 0.0
     flexible = [Kriging(nugget=nugget), Kriging("matern52", nugget="fit")]
     candidates = [Polynomial(1), *polynomials, *([] if noisy else [RBF()]), *flexible]
+    if rows > (most := min(candidate._most_points for candidate in candidates)):
+        warnings.warn(
+            f"There are {rows} samples, and RBF and Kriging take at most {most}, so only polynomials"
+            " are compared. Fit a subset to compare all.",
+            SurrogateWarning,
+            stacklevel=2,
+        )
     return [candidate for candidate in candidates if rows <= candidate._most_points]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._measures import is_known
-from pysurrogate._numbers import NUMBER, number
+from pysurrogate._numbers import DECIMAL, NUMBER, number
 from pysurrogate.errors import DataError
 
 Row = list[Any]
@@ -24,6 +24,7 @@ _DRESSED = re.compile(
     r"(?P<suffix> ?[%$\u20ac\u00a3\u00a5]| ?\u00b0\w?| [^\W\d]\S*)?(?(open)\))"
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_PLAIN = re.compile(rf"{DECIMAL}(?:[eE][+-]?[0-9]+)?")
 _MULTIPLES = ("k", "M")  # after a number, more often thousands and millions than units
 
 
@@ -60,7 +61,8 @@ def suffix(cell: Any) -> str:
 
 def value(cell: Any, mark: str) -> float | None:
     """Return the cell's number, NaN if it says "no value", or else `None`. 5% is 5."""
-    if isinstance(cell, Real | Decimal | np.bool_):
+    is_plain = mark == "." and isinstance(cell, str) and _PLAIN.fullmatch(cell)
+    if is_plain or isinstance(cell, Real | Decimal | np.bool_):
         return float(cell)
     if not (isinstance(cell, str) and (match := _dressed(cell))):
         return number(text(cell))
@@ -98,7 +100,9 @@ def _evidence(cells: Iterable[Any]) -> tuple[dict[str, str], dict[str, str]]:
     """Return, by mark, a cell that proves it to be the decimal one, and a cell that leaves it open."""
     proofs, doubtful = {}, {}
     for cell in cells:
-        match = isinstance(cell, str) and _dressed(cell)
+        if not isinstance(cell, str) or ("." in proofs and _PLAIN.fullmatch(cell)):
+            continue
+        match = _dressed(cell)
         if not (match and (marks := re.findall("[.,]", match["digits"]))):
             continue
         if not _GROUPED[last := marks[-1]].fullmatch(match["digits"]):

@@ -11,6 +11,7 @@ from pysurrogate._tables.header import Header, split_units, uncommented
 from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows
 from pysurrogate._tables.status import is_status
+from pysurrogate._types import Array
 
 _COUNTER = re.compile(
     r"((row|case|run|sample|trial|test|exp(eriment)?|sim(ulation)?|design|point|iter(ation)?|eval\w*"
@@ -35,14 +36,15 @@ def default_inputs(
         if place in taken or not numbers or not text(heading):
             continue
         name = (place == 0 and uncommented(heading)) or text(heading)
-        if reason := _reason(name, numbers, cells):
+        values = np.array([value(cell, ".") or 0 for cell in numbers])
+        if reason := _reason(name, values, cells):
             skipped.append(f"'{name}' ({reason})")
             continue
         name = name if with_units else split_units(name)[0]
         if name in inputs:
             name = text(heading)
         inputs[name] = header.column(name).place
-        counting += [name] * _counts_rows(numbers)
+        counting += [name] * _counts_rows(values)
     if skipped:
         remarks.doubts.append(
             f"In {remarks.title}, these are not taken as inputs: {', '.join(skipped)}. Name the"
@@ -56,13 +58,12 @@ def default_inputs(
     return inputs
 
 
-def _reason(name: str, numbers: Sequence[Any], cells: Sequence[Any]) -> str:
+def _reason(name: str, values: Array, cells: Sequence[Any]) -> str:
     """Return why a column with some numbers is no input, if it is none."""
-    values = np.array([value(cell, ".") or 0 for cell in numbers])
     is_whole, is_rising = not np.any(values % 1), bool(np.all(np.diff(values) >= 0))
     seconds = values / 1000 if values[0] > _EPOCHS[1] else values
     is_recent = _EPOCHS[0] < seconds.min() and seconds.max() < _EPOCHS[1]
-    if 2 * len(numbers) <= len(cells):
+    if 2 * len(values) <= len(cells):
         return "mostly without numbers"
     if is_status(name, cells):
         return "a status"
@@ -70,13 +71,12 @@ def _reason(name: str, numbers: Sequence[Any], cells: Sequence[Any]) -> str:
         return "a timestamp"
     # NO is a gas, and i may be a current.
     is_named = _COUNTER.fullmatch(key(name)) and (
-        name not in ("NO", "i", "I", "dp", "dP", "DP", "ID") or _counts_rows(numbers)
+        name not in ("NO", "i", "I", "dp", "dP", "DP", "ID") or _counts_rows(values)
     )
     if is_named and is_whole and 2 * len(set(values)) > len(values):
         return "a counter"
     return ""
 
 
-def _counts_rows(numbers: Sequence[Any]) -> bool:
-    values = [value(cell, ".") for cell in numbers]
-    return len(values) > 3 and values in ([*range(len(values))], [*range(1, len(values) + 1)])
+def _counts_rows(values: Array) -> bool:
+    return len(values) > 3 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))

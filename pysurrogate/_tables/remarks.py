@@ -23,7 +23,7 @@ class Remarks:
     def rows(self, places: Iterable[int]) -> str:
         ordered = sorted(places)
         more = ", ..." * (len(ordered) > _LISTED)
-        return f"rows {', '.join(map(self.row, ordered[:_LISTED]))}{more}"
+        return f"row{'s' * (len(ordered) > 1)} {', '.join(map(self.row, ordered[:_LISTED]))}{more}"
 
     def warn(self) -> None:
         if count := sum(map(len, self._left_out.values())):

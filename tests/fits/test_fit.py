@@ -94,3 +94,10 @@ def test_a_fit_resumes_from_its_journal_and_reports_failures(tmp_path):
 def test_importance_is_the_total_sobol_index():
     fit = box_model(lambda x: x[0] + 2 * x[1], 3).unit.fit(samples=27, sampling="uniform")
     assert total_indices(fit._record, "y") == pytest.approx([0.2, 0.8, 0], abs=0.08)
+
+
+def test_a_table_too_long_for_kriging_says_that_only_polynomials_are_compared():
+    x = np.linspace(0, 1, 5001)
+    with pytest.warns(SurrogateWarning, match="5001 samples.*only polynomials"):
+        fit = Fit.from_table({"x": x, "y": 1 + x**2}, "y")
+    assert fit.predict({"x": 0.5})["y"][0] == pytest.approx(1.25)
