@@ -12,18 +12,25 @@ from pysurrogate.errors import DataError
 
 # The start of an object, or else a list or a word that has its lines to itself.
 _VALUE = re.compile(r'\{\s*"|^[ \t]*(\[[^{}:=]*?\]|\S+)[ \t]*$', re.MULTILINE)
+_ALSO_FAILURE = (
+    "The program's JSON has all outputs, which are taken as a result, but also tells of a failure."
+    " For a failure, let it print null for them."
+)
 _BRACE = re.compile(r'"(?:\\.|[^"\\\n])*"|[{}]')
 
 
 def from_json(text: str, names: Sequence[str]) -> Any:
     """Return the last JSON value that stands for the outputs: an object with them, or a list."""
-    results = [found for piece in _pieces(text) if (found := _result(piece, names)) is not None]
+    pieces = [(p, found) for p in _pieces(text) if (found := _result(p, names)) is not None]
+    results = [found for _, found in pieces]
     if not results:
         raise ValueError(f"JSON with {listed(names)}")
     if isinstance(last := results[-1], ValueError):
         raise last
     doubts = [SEVERAL.format("JSON values", "print only one")] * any(r != last for r in results)
     if isinstance(last, dict):
+        others = {k: v for k, v in json.loads(pieces[-1][0]).items() if not named(last, k)}
+        doubts += [_ALSO_FAILURE] * _reports_failure(others)
         return {name: Printed(value_of(value, name), doubts) for name, value in last.items()}
     if len(last) != (len(names) or len(last)):
         raise ValueError(f"JSON with {listed(names)}, but the last value is {last[:9]}")

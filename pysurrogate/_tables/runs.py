@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from pysurrogate._measures import is_known
-from pysurrogate._tables.cells import COMMENT, Row, is_number, is_word, key, text
+from pysurrogate._tables.cells import COMMENT, Row, is_number, is_word, key, text, value
 from pysurrogate._tables.finding import Table
 from pysurrogate._tables.header import has_names
 from pysurrogate._tables.remarks import Remarks
@@ -13,6 +13,7 @@ from pysurrogate.errors import DataError
 Rows = list[tuple[int, Row]]
 
 _RULE = re.compile(r"[-=_+:|~\u2013\u2014\u2500-\u257f ]*")
+_FRACTION = re.compile(r"\d[.,]0*[1-9]")
 _SIZE = re.compile(r"[\[(]\d+ rows?( x \d+ columns)?[\])]")  # as pandas and databases print it
 
 
@@ -60,7 +61,20 @@ def runs_among(rows: Rows, table: Table, wanted: dict[str, int], remarks: Remark
     # A foot such as "Elapsed, 12.5, s" has words where the runs have numbers.
     while len(kept) > 1 and _is_foot(kept[-1][1], wanted):
         remarks.leave_out(kept.pop()[0], "a note or a summary")
+    _check_numbering(kept, remarks)
     return [(place, _padded(place, row, table, remarks)) for place, row in kept]
+
+
+def _check_numbering(rows: Rows, remarks: Remarks) -> None:
+    """Warn of a first row that counts 1, 2, 3, above rows that are not all whole numbers."""
+    if len(rows) < 2 or len(first := list(filter(text, rows[0][1]))) < 3:
+        return
+    counts = [value(cell, ".") for cell in first] == list(range(1, len(first) + 1))
+    if counts and all(any(map(_FRACTION.search, map(text, row))) for _, row in rows[1:]):
+        remarks.doubts.append(
+            f"Row {remarks.row(rows[0][0])} of {remarks.title} is taken as a run. If it only numbers"
+            " the columns, delete it."
+        )
 
 
 def _padded(place: int, row: Row, table: Table, remarks: Remarks) -> Row:

@@ -96,6 +96,7 @@ def test_an_earlier_result_never_stands_in_for_a_spoilt_one(printing, read, text
         ("numbers", "1.5 -2.5\noops 7\n", "a spoilt result"),
         ("numbers", "1.5 -2.5\nError: no convergence\n", "may be an error"),
         ("json", '[9, 9]\n{"y": 1.5, "z": -2.5}', "several JSON values"),
+        ("json", '{"y": 1.5, "z": -2.5, "status": "failed"}', "also tells of a failure"),
         ("csv", "step,y,z\n1,9,9\n2,1.5,-2.5\nTotal,10.5,6.5\n", "ends on a summary"),
         ("csv", "step,y,z\n1,9,9\n2,1.5,-2.5\n,10.5,6.5\nMean,5.25,3.25\n", "ends on a summary"),
         (PATTERNS, "y = 1.5\ny = -3\nT [°C] = -2.5\n", "does not match its pattern"),

@@ -103,6 +103,11 @@ def test_a_failed_run_keeps_its_inputs(name, good, bad, duty, tmp_path):
     assert "1 of 6 rows" in said
 
 
+def test_a_row_that_may_number_the_columns_is_pointed_out(tmp_path):
+    assert "Row 2 " in read(saved(tmp_path, "T,P,duty\n1,2,3\n" + PLAIN))[1]
+    assert read(saved(tmp_path, "T,P,duty\n1,2,3\n2,2,4\n")) == ([[1, 2, 3], [2, 2, 4]], "")
+
+
 def test_an_unknown_status_is_pointed_out(tmp_path):
     content = "T,P,duty,status\n310,2,1,Warnings\n" + lines("{T},{P},{duty},OK")
     assert "['warnings']" in read(saved(tmp_path, content))[1]

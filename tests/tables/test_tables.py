@@ -71,5 +71,5 @@ def test_a_doubtful_table_is_refused_with_its_cause(content, message, tmp_path):
 
 
 def test_empty_outputs_are_reported_as_failed_runs(tmp_path):
-    with pytest.warns(SurrogateWarning, match="1 of 4 rows.*rows 3"):
+    with pytest.warns(SurrogateWarning, match="1 of 4 rows.*row 3"):
         assert read(tmp_path, "T,Größe\n1.5,1200.25\n9,\n2,5.5\n3.25,-7\n") == ROWS
