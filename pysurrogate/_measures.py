@@ -21,6 +21,7 @@ _SPELLINGS = (
     (r"^(wt|mol|vol|mass)?\.? ?%$", "percent"),
     (r"(?:\u00b0|\u00ba|\bdeg\.?|\bo(?=C\b)) ?([CFR])\b", r"deg\1"),
     (r"\u00b0K\b", "K"),
+    (r"\u00b0c\b", "degC"),
     (r"\b(bar|psi|kPa|MPa) ?(a|\(a\)|abs)(?!\w)", r"\1"),
     (r"\bcum\b", "m3"),
     (r"\bsqm\b", "m2"),
@@ -29,6 +30,8 @@ _SPELLINGS = (
     (r"(?<=[a-zA-Z\d])[.\u00b7-](?=[a-zA-Z])", "*"),
 )
 _PLAIN = re.compile(r"(?:[^\W\d]\w*+|(?:\*\*|\^) ?-?\d(?:\.\d)?(?![\d^]|\*\*)|1(?= ?/)|[ */()])+")
+# Alone, pint has these for coulomb, farad and constants of nature.
+_TEMPERATURES = {"C": "degC", "F": "degF", "R": "degR", "K": "K"}
 _TWO_MEANINGS = re.compile(r"\b(tons?|mt|MT)\b")  # short or metric; pint's "mt" is a kilogram
 _DIFFERENCE = re.compile(r"^d_?[tT](?![a-z])|^DT|\u0394|(?i:delta|diff|approach|rise|drop|lmtd)")
 
@@ -63,8 +66,8 @@ def converted(values: Any, source: str, target: str, name: str = "") -> Any:
     if source == target:
         return values
     old, new = _parsed(source), _parsed(target)
-    if source in ("C", "F", "R") and new is not None and "[temperature]" in new.dimensionality:
-        old = _parsed(f"deg{source}")  # and not coulomb, farad or the gas constant
+    if new is not None and "[temperature]" in new.dimensionality:
+        old = _parsed(_TEMPERATURES.get(source.upper(), source))
     if old is not None and old == new:
         return values
     if old is None or new is None or _TWO_MEANINGS.search(source):

@@ -50,6 +50,8 @@ LAYOUTS = {
     "commas in the rows alone": "# T P duty\n" + PLAIN,
     "units in the cells": "T,P,duty\n" + lines("{T} K,{P} bar,{duty} kW"),
     "units in the names": '"T\n[°C]",P / kPa,duty (MW)\n' + IN_OTHER_UNITS,
+    "units in small letters": "t [k],p [bar],duty [kw]\n" + PLAIN,
+    "degrees in small letters": "t [°c],p [kpa],duty [MW]\n" + IN_OTHER_UNITS,
     "units above": "degC,kPa,MW\nT,P,duty\n" + IN_OTHER_UNITS,
     "units in a comment": "T,P,duty\n# units: C,KPA,MW\n" + IN_OTHER_UNITS,
     "a sign at the end": "T,P,duty\n" + PLAIN.replace("-75.125", "75.125-"),
