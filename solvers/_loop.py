@@ -149,9 +149,9 @@ class Loop:
             self._reports.log(point)
 
     def _open(self) -> None:
-        before, points, _ = latest_run(self.ledger.records)
+        before, points, _ = latest = latest_run(self.ledger.records)
         opening = opening_record(self.search, self.settings)
-        ending = _resume.same_ending(self.search, self.settings, opening)
+        ending = _resume.same_ending(self.search, self.settings, opening, latest)
         self.ledger.log(opening)
         self._reports = Reports(self.search)
         self.ledger.warn_of_contradictions()

@@ -13,7 +13,6 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._problem.space import reach
-from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._search import Search
@@ -35,19 +34,20 @@ def is_direct(problem: Problem) -> bool:
     return len(problem.units) == 1 and set(problem.plan.searched) <= set(unit.inputs)
 
 
-def same_ending(search: Search, settings: Settings, opening: Record) -> str:
+def same_ending(
+    search: Search, settings: Settings, opening: Record, latest: tuple[Record, list[Record], Record]
+) -> str:
     """Return why the journal's run ended, if nothing has changed and only its method could tell.
 
     Whether a fixed target is met, or a finite space exhausted, the loop sees for itself.
     """
-    records = search.ledger.records
-    before, points, end = latest_run(records)
+    before, points, end = latest
     is_fixed = settings.target != "estimate" and not search.problem.noisy
     if end.get("reason") not in ("converged", "stall", *["target"] * (not is_fixed)):
         return ""
     if not search.ledger.signature and any(point.get("origin") == "data" for point in points):
         return ""  # its data are gone, which the signature of release 0.1.0 does not show
-    since = takewhile(lambda record: record is not end, reversed(records))
+    since = takewhile(lambda record: record is not end, reversed(search.ledger.records))
     is_same = all(before.get(key, value) == value for key, value in opening.items())
     return end["reason"] if is_same and all(r["kind"] != "simulation" for r in since) else ""
 

@@ -20,9 +20,8 @@ from typing import Any
 
 import psutil
 
-Attempt = tuple[
-    Any, str, str, float
-]  # the gate's reading, the error, its traceback, and the seconds
+# The gate's reading, the error, its traceback, and the seconds.
+Attempt = tuple[Any, str, str, float]
 
 
 def attempt(call: Callable[[], Any], gate: Callable[[Any], Any] = lambda value: value) -> Attempt:
