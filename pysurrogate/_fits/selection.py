@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Array
 from pysurrogate.errors import DataError, OptionError, SurrogateWarning, _unknown
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate, Transformed
@@ -37,10 +38,10 @@ def named(model: Any) -> Surrogate | None:
     return NAMED[model.lower()]
 
 
-def most_samples(models: Iterable[Surrogate | None]) -> tuple[float, str]:
+def most_samples(models: Iterable[Surrogate | None]) -> RowLimit:
     """Return how many samples all the chosen models take, with the reason."""
     limits = [(model._most_points, model._too_many()) for model in models if model]
-    return min(limits, default=(np.inf, ""))
+    return min(limits, default=NO_LIMIT)
 
 
 def best_fit(

@@ -19,6 +19,7 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._fits.fit import Fit, choices, fit_records
 from pysurrogate._fits.pool_sampler import PoolSampler
 from pysurrogate._fits.sampler import Sampler
+from pysurrogate._fits.selection import most_samples
 from pysurrogate._problem.bounds import check_searchable
 from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.working_model import PlacedUnit
@@ -28,6 +29,7 @@ from pysurrogate._simulation.pooled import pooled
 from pysurrogate._simulation.records import successes
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._simulation.signals import terminate_as_interrupt
+from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate.errors import ModelError, OptionError, SimulationError, SurrogateWarning
 from pysurrogate.models import RBF, Polynomial
 from pysurrogate.models._transformed import TRANSFORMS
@@ -72,7 +74,9 @@ def fit_units(
     for member in units:
         is_new = data is not None and not any(data is table for table in member.tables)
         member.tables = [*member.tables, *[data] * is_new]
-    with _ledger(blocks, units, journal) as ledger:
+    # Only the rows at today's constants are fitted, and those may be few.
+    most = NO_LIMIT if unit.constants else most_samples(models)
+    with _ledger(blocks, units, journal, most) as ledger:
         for block, member in zip(blocks, units):
             block._tables = member.tables
         region_of, rng = partial(input_region, working, variables), np.random.default_rng(seed)
@@ -166,9 +170,11 @@ def _gaps(block: UnitBlock, simulation: Simulation) -> pd.DataFrame:
 
 
 @contextlib.contextmanager
-def _ledger(blocks: Sequence[UnitBlock], units: list[PlacedUnit], journal: Any) -> Iterator[Ledger]:
+def _ledger(
+    blocks: Sequence[UnitBlock], units: list[PlacedUnit], journal: Any, most: RowLimit = NO_LIMIT
+) -> Iterator[Ledger]:
     """Open a ledger whose simulations stay with their units, however the work ends."""
-    ledger = Ledger(units, journal)
+    ledger = Ledger(units, journal, most)
     try:
         with terminate_as_interrupt():
             yield ledger

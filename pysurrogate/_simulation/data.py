@@ -6,11 +6,12 @@ import numpy as np
 
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._tables.finding import RowLimit
 from pysurrogate._tables.reader import read_table
 from pysurrogate.errors import DataError
 
 
-def read_results(source: Any, unit: Unit) -> list[Simulation]:
+def read_results(source: Any, unit: Unit, most: RowLimit) -> list[Simulation]:
     """Return the table's rows as simulations of the unit."""
     names, outputs = unit.simulator.inputs, unit.simulator.outputs
     if shared := set(names) & set(outputs):
@@ -25,7 +26,9 @@ def read_results(source: Any, unit: Unit) -> list[Simulation]:
         zip(outputs, unit.simulator.output_units)
     )
     purpose = f" for unit '{unit.name}'"
-    table = read_table(source, names, outputs, words=words, units=units, purpose=purpose)[0]
+    table, _ = read_table(
+        source, names, outputs, words=words, units=units, purpose=purpose, most=most
+    )
     for name in unit.simulator.log_scale:
         if (table[name] <= 0).any():
             raise DataError(

@@ -16,6 +16,7 @@ from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
 from pysurrogate._simulation.worker import Attempt
+from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 
@@ -24,15 +25,18 @@ class Ledger:
     """Opens with the units' data and the journal's rows, and records each new simulation.
 
     `accounts` go by pool, and `spent` by unit: the simulations of this run and of its journal.
+    `most` limits each table of data.
     """
 
-    def __init__(self, units: Sequence[Unit], journal: Any = None) -> None:
+    def __init__(
+        self, units: Sequence[Unit], journal: Any = None, most: RowLimit = NO_LIMIT
+    ) -> None:
         self.accounts = {name: Account(members) for name, members in pools(units).items()}
         self.spent = {unit.name: 0 for unit in units}
         self._lock = threading.RLock()
         self._doubts: dict[str, bool] = {}  # and whether the user has been told
         self._unmasked: list[int | None] = []  # stored results that turn out to be markers
-        outlines, given = [outline_of(unit) for unit in units], _given(units)
+        outlines, given = [outline_of(unit) for unit in units], _given(units, most)
         ordered = {unit.name for unit in units if unit.simulator.is_ordered}
         self.journal = None if journal is None else Journal(journal)
         self.records: list[Record] = list(self.journal.records) if self.journal else []
@@ -174,7 +178,7 @@ class Ledger:
         return records
 
 
-def _given(units: Sequence[Unit]) -> dict[str, list[Simulation]]:
+def _given(units: Sequence[Unit], most: RowLimit) -> dict[str, list[Simulation]]:
     """Return the rows of each unit's tables. One that all of a pool have is read for the first."""
     rows: dict[str, list[Simulation]] = {unit.name: [] for unit in units}
     read = set()
@@ -182,5 +186,5 @@ def _given(units: Sequence[Unit]) -> dict[str, list[Simulation]]:
         for table in unit.tables:
             if (key := (unit.pool, id(table), unit.simulator.inputs)) not in read:
                 read.add(key)
-                rows[unit.name] += read_results(table, unit)
+                rows[unit.name] += read_results(table, unit, most)
     return rows

@@ -10,6 +10,9 @@ from pysurrogate._tables.header import Header, has_names, places, stacked
 from pysurrogate._tables.sheet import HEAD, Sheet
 from pysurrogate.errors import DataError
 
+RowLimit = tuple[float, str]  # the rows that can be used, and the reason
+NO_LIMIT: RowLimit = (math.inf, "")
+
 _SLACK = 4  # times the most rows: a longer table is refused unread, as too few will have failed
 _SHOWN = 50  # rows that are searched for a near miss, and names in a message
 
@@ -25,13 +28,10 @@ def find_table(
     readings: Iterable[list[Sheet]],
     wanted: Sequence[str],
     title: str,
-    most: tuple[float, str] = (math.inf, ""),
+    most: RowLimit = NO_LIMIT,
     last: bool = False,
 ) -> Table:
-    """Return the first table, or the `last`, of the first reading that has one.
-
-    `most` is the number of rows that can be used, with the reason.
-    """
+    """Return the first table, or the `last`, of the first reading that has one."""
     tried: list[Sheet] = []
     problems: list[str] = []
     for sheet, place in _headers(_with_turned(readings, tried), wanted, title):

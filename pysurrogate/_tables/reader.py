@@ -1,6 +1,5 @@
 """Named columns of numbers from a DataFrame, or from a file as people save them."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +11,7 @@ import pandas as pd
 from pysurrogate._numbers import is_marker, may_be_marker, ordinary_size
 from pysurrogate._tables.cells import is_number, key, text
 from pysurrogate._tables.default_inputs import default_inputs
-from pysurrogate._tables.finding import Table, find_table
+from pysurrogate._tables.finding import NO_LIMIT, RowLimit, Table, find_table
 from pysurrogate._tables.header import Column, uncommented
 from pysurrogate._tables.numbers import in_units, read_numbers
 from pysurrogate._tables.remarks import Remarks
@@ -32,12 +31,11 @@ def read_table(
     words: Sequence[str] = (),
     units: Mapping[str, str] | None = None,
     purpose: str = "",
-    most: tuple[float, str] = (math.inf, ""),
+    most: RowLimit = NO_LIMIT,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the runs' named columns, with no outputs where one has failed, and each one's units.
 
-    All but the `words` are numbers, converted to the given `units`. `most` is the number of rows
-    that can be used, with the reason.
+    All but the `words` are numbers, converted to the given `units`.
     """
     is_file = isinstance(source, str | os.PathLike)
     title = f"{source if is_file else 'the table'}{purpose}"

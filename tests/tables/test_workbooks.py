@@ -2,10 +2,11 @@
 
 import openpyxl
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 import xlwt
 
-from pysurrogate import Fit
+from pysurrogate import BlackBox, Fit
 from pysurrogate.errors import DataError
 from tests.tables.helpers import RUNS, UNITS, read, saved
 
@@ -95,3 +96,14 @@ def test_too_many_rows_are_refused_before_they_are_read(tmp_path):
     table = saved(tmp_path, "x,y\n1,2\n" + "not,read\n" * 200_000)
     with pytest.raises(DataError, match=r"about 200,002 rows.*at most"):
         Fit.from_table(table, "y", model="kriging")
+
+
+def test_so_are_those_of_a_units_data_unless_a_constant_selects_among_them(tmp_path):
+    rows = "".join(f"{n % 5},{n // 5},{2 * (n % 5)}\n" for n in range(20_005))
+    table, m = saved(tmp_path, "x,p,y\n" + rows), pyo.ConcreteModel()
+    m.x, m.p = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 4000))
+    m.unit = BlackBox(None, {"x": m.x, "p": m.p}, ["y"], data=table)
+    with pytest.raises(DataError, match=r"about 20,006 rows.*at most"):
+        m.unit.fit("rbf")
+    m.p.fix(7)
+    assert m.unit.fit("rbf").predict({"x": 3})["y"][0] == pytest.approx(6)
