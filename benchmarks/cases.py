@@ -10,8 +10,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.trustregion.examples import example1, example2
 
-from benchmarks import ours, pairs, suite
+from benchmarks import ours, pairs
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from benchmarks.suite.functions import edge_bowl, offset
+from benchmarks.suite.problem import Problem, cube, failing
 from pysurrogate._simulation.records import latest_run
 from pysurrogate.casestudies import CASES, problems, throughput, wastewater, watershed
 
@@ -27,16 +29,14 @@ def _egea() -> float:
     return float(wastewater.objective(wastewater.simulate(582.8, 0.0007613, 17530, 0.0228)))
 
 
-def _edge(size: int) -> suite.Problem:
+def _edge(size: int) -> Problem:
     """Return a bowl with a plane 0.02 from its optimum, beyond which some 40% of the box fails."""
-    optimum = suite.offset(size, 2)
+    optimum = offset(size, 2)
     across = np.roll(optimum, 1) * np.where(np.arange(size) % 2, -1, 1)
     across -= across @ optimum / (optimum @ optimum) * optimum
     normal = across / np.linalg.norm(across) + 0.3 * optimum / (optimum @ optimum)
-    bowl = partial(suite.edge_bowl, condition=10)
-    return suite.Problem(
-        "", suite.cube(size, 2), bowl, 0.0, fails=lambda x: (x - optimum) @ normal > 0.02
-    )
+    bowl = failing(partial(edge_bowl, condition=10), lambda x: (x - optimum) @ normal > 0.02)
+    return Problem("", cube(size, 2), bowl, 0.0)
 
 
 def _problem(name: str) -> Job:

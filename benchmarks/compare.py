@@ -1,9 +1,9 @@
-"""Set `auto` beside its peers on the reported half of the suite, and write docs/benchmarks.md.
+"""Set `auto` beside its peers on the published half of the suite, and write docs/benchmarks.md.
 
-Runs are stored in benchmarks/results. Delete auto.jsonl to measure a changed `auto`.
+Runs are stored in benchmarks/results. Delete auto.jsonl and time.jsonl to measure a changed `auto`.
 """
 
-from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,176 +11,115 @@ import numpy as np
 from benchmarks.harness import RESULTS, ROOT, Key, Row, arguments, publish, run_missing, table
 from benchmarks.ours import run_auto
 from benchmarks.peers import PEERS, can_run, run_peer
-from benchmarks.suite import PROBLEMS, REPORTED
+from benchmarks.scores import FLOOR, SEEDS, Scores, error_after, geometric_mean
+from benchmarks.suite import PROBLEMS, PUBLISHED
 
-SEEDS = range(5)
-FLOOR, CEILING = 1e-6, 1e6  # a run with no feasible point counts as the ceiling
-NAMES = [problem.name for group in REPORTED.values() for problem in group]
-
-
-class Results:
-    def __init__(self, runs: dict[Key, Row]) -> None:
-        self.runs = runs
-
-    def of(self, solver: str, name: str) -> list[Row]:
-        solver = "auto" if solver == "auto-hidden" and not PROBLEMS[name].algebra else solver
-        return [
-            self.runs[solver, name, seed] for seed in SEEDS if (solver, name, seed) in self.runs
-        ]
-
-    def error(self, solver: str, name: str, calls: float = np.inf) -> float:
-        return float(np.median([error_after(run, calls) for run in self.of(solver, name)]))
-
-    def peers(self, name: str) -> list[str]:
-        return [peer for peer in PEERS if self.of(peer, name)]
-
-    def ratio(self, ours: str, peer: str, names: Iterable[str]) -> float:
-        return geometric_mean(
-            self.error(ours, n) / self.error(peer, n) for n in names if self.of(peer, n)
-        )
-
-    def seconds(self, solver: str, name: str) -> float:
-        return float(
-            np.median([run["seconds"] / max(run["calls"], 1) for run in self.of(solver, name)])
-        )
-
-    def was_cut(self, peer: str, name: str) -> bool:
-        return any(run["cut"] or run["crash"] for run in self.of(peer, name))
+KINDS = {kind: [problem.name for problem in group] for kind, group in PUBLISHED.items()}
+NAMES = [name for names in KINDS.values() for name in names]
+SLOW_PEERS, SLOW_SEEDS = ("egobox", "Optuna"), 3
+TIMED = [min(names, key=lambda name: abs(PROBLEMS[name].size - 5)) for names in KINDS.values()]
 
 
-def error_after(run: Row, calls: float) -> float:
-    errors = [error for count, error in run["trace"] if count <= calls]
-    return float(np.clip(errors[-1] if errors else CEILING, FLOOR, CEILING))
-
-
-def geometric_mean(values: Iterable[float]) -> float:
-    return float(np.exp(np.mean(np.log(list(values)))))
-
-
-def by_peer(results: Results) -> str:
+def by_kind(scores: Scores) -> str:
+    ways = [replace(scores, share=share, fine=fine) for fine in (False, True) for share in (0.5, 1)]
     rows = []
-    for peer in PEERS:
-        names = [name for name in NAMES if results.of(peer, name)]
-        whole = [name for name in names if not results.was_cut(peer, name)]
-        time = geometric_mean(results.seconds("auto", n) / results.seconds(peer, n) for n in names)
-        ratios = [results.ratio("auto", peer, names), results.ratio("auto-hidden", peer, names)]
-        rows.append(
-            [
-                peer,
-                len(names),
-                *ratios,
-                f"{results.ratio('auto', peer, whole):.3g} ({len(whole)})",
-                time,
-            ]
-        )
-    wins = sum(
-        results.error("auto", n) <= min(results.error(p, n) for p in results.peers(n))
-        for n in NAMES
+    for kind, names in (KINDS | {"all": NAMES}).items():
+        signs = [np.sign(scores.error("auto", n) - scores.error("best", n)) for n in names]
+        counts = ", ".join(str(signs.count(sign)) for sign in (-1, 0, 1))
+        rows.append([kind, *(f"{way.ratio('auto', 'best', names):.2g}" for way in ways), counts])
+    header = ["kind", "half the budget", "all of it", "half, to 1e-6", "all, to 1e-6"]
+    versions = {run.get("version") for name in NAMES for run in scores.of("auto", name)}
+    return (
+        f"{table([*header, 'won, tied, lost'], rows)}\n\nOur runs are of code version"
+        f" {', '.join(sorted(map(str, versions)))}."
     )
-    header = [
-        "peer",
-        "problems",
-        "our error / theirs",
-        "with the algebra hidden",
-        "where no run was cut (problems)",
-        "our time / theirs",
+
+
+def by_peer(scores: Scores) -> str:
+    def cell(peer: str, names: list[str]) -> str:
+        names = [name for name in names if scores.of(peer, name)]
+        return f"{scores.ratio('auto', peer, names):.2g}" if names else ""
+
+    rows = [[k, *(cell(p, names) for p in PEERS)] for k, names in (KINDS | {"all": NAMES}).items()]
+    whole = (cell(p, [name for name in NAMES if not scores.was_cut(p, name)]) for p in PEERS)
+    return table(["kind", *PEERS], [*rows, ["all, where no run was cut", *whole]])
+
+
+def by_problem(scores: Scores) -> str:
+    def cell(solver: str, name: str) -> str:
+        if not scores.of(solver, name):
+            return ""
+        share = scores.error(solver, name) / PROBLEMS[name].range
+        is_found = np.median([bool(run["trace"]) for run in scores.of(solver, name)]) > 0.5
+        return (f"{1e4 * share:.0f}" if is_found else "none") + "†" * scores.was_cut(solver, name)
+
+    solvers = ["auto", *PEERS]
+    rows = [[n, PROBLEMS[n].budget, *(cell(solver, n) for solver in solvers)] for n in NAMES]
+    lost = [
+        f"{name} ({ratio:.1f} times {scores.best_peer(name)}'s)"
+        for name in NAMES
+        if (ratio := scores.ratio("auto", "best", [name])) > 1
     ]
     return (
-        f"{table(header, rows)}\n\n`auto` matches or beats the best peer on {wins} of {len(NAMES)}"
-        " problems."
+        f"{table(['problem', 'budget', *solvers], rows)}\n\n† Some of these runs were cut short."
+        f" Our error is the larger on {', '.join(lost) or 'none'}."
     )
 
 
-def by_group(results: Results) -> str:
-    rows = []
-    for group, problems in REPORTED.items():
-        names = [problem.name for problem in problems]
-        peers = [peer for peer in PEERS if any(results.of(peer, name) for name in names)]
-        best = max(peers, key=lambda peer: results.ratio("auto-hidden", peer, names))
-        rows.append(
-            [
-                group,
-                best,
-                results.ratio("auto", best, names),
-                results.ratio("auto-hidden", best, names),
-            ]
-        )
-    return table(["group", "its best peer", "our error / theirs", "with the algebra hidden"], rows)
+def failures(scores: Scores) -> str:
+    def share(names: list[str]) -> str:
+        runs = [run for name in names for run in scores.of("auto", name)]
+        return f"{sum(run['failures'] for run in runs) / sum(run['calls'] for run in runs):.0%}"
+
+    names = KINDS["failing"]
+    rows = [[name, f"{PROBLEMS[name].failing_share:.0%}", share([name])] for name in names]
+    return table(["problem", "of the box", "of our calls"], [*rows, ["all", "", share(names)]])
 
 
-def by_problem(results: Results) -> str:
-    rows, lost = [], []
-    for name in NAMES:
-        solvers = ["auto", "auto-hidden", *PEERS]
-        errors = {
-            solver: results.error(solver, name) for solver in solvers if results.of(solver, name)
-        }
-        cells = {s: "none" if e == CEILING else f"{e:.1e}" for s, e in errors.items()}
-        cells |= {
-            peer: cells[peer] + "†" for peer in results.peers(name) if results.was_cut(peer, name)
-        }
-        best = min(results.peers(name), key=errors.__getitem__)
-        lost += [f"{name} (to {best})"] * (errors[best] < errors["auto"])
-        rows.append(
-            [
-                name,
-                PROBLEMS[name].budget,
-                *(cells.get(s, "") for s in solvers),
-                f"{1000 * results.seconds('auto', name):.0f}",
-            ]
-        )
-    cuts = [
-        f"{peer} {sum(bool(r['cut'] or r['crash']) for n in NAMES for r in results.of(peer, n))}"
-        for peer in PEERS
-    ]
-    header = ["problem", "budget", "auto", "algebra hidden", *PEERS, "auto, ms a simulation"]
-    return (
-        f"{table(header, rows)}\n\n† Some of these runs were cut short. In all:"
-        f" {', '.join(cuts)}.\n\nWe lose on {', '.join(lost) or 'none'}."
-    )
-
-
-def by_algebra(results: Results) -> str:
+def by_algebra(scores: Scores) -> str:
     def needed(solver: str, name: str) -> float:
-        traces = (run["trace"] for run in results.of(solver, name))
-        return float(
-            np.median(
-                [
-                    next((calls for calls, error in trace if error <= FLOOR), np.inf)
-                    for trace in traces
-                ]
-            )
-        )
+        traces = (run["trace"] for run in scores.of(solver, name))
+        calls = [next((n for n, error in trace if error <= FLOOR), np.inf) for trace in traces]
+        return float(np.median(calls))
 
-    names = [name for name in NAMES if PROBLEMS[name].algebra]
-    rows = [[name, needed("auto", name), needed("auto-hidden", name)] for name in names]
+    rows = [[name, needed("auto", name), needed("auto-hidden", name)] for name in KINDS["grey-box"]]
     return table(["simulations to an error of 1e-6", "algebra kept", "algebra hidden"], rows)
 
 
-def draw_profiles(results: Results) -> None:
+def run_timed(name: str) -> Row:
+    """Return the milliseconds a simulation of us and of the slow peers, one after the other."""
+    runs = {"auto": run_auto("auto", name, 0)} | {p: run_peer(p, name, 0) for p in SLOW_PEERS}
+    return {solver: round(1e3 * run["seconds"] / run["calls"]) for solver, run in runs.items()}
+
+
+def times(runs: dict[Key, Row]) -> str:
+    solvers = ["auto", *SLOW_PEERS]
+    rows = [[name, *(runs[name,][solver] for solver in solvers)] for name in TIMED]
+    shares = (geometric_mean(run["auto"] / run[p] for run in runs.values()) for p in SLOW_PEERS)
+    last = ["ours over theirs", "", *(f"{share:.2f}" for share in shares)]
+    return table(["ms a simulation", *solvers], [*rows, last])
+
+
+def draw_profiles(scores: Scores) -> None:
     """Draw the share of runs that have reached an error, against the share of the budget."""
     from matplotlib.figure import Figure
 
     figure, shares = Figure(figsize=(9, 3.6), layout="constrained"), np.linspace(0, 1, 51)
     panels: Any = figure.subplots(1, 2, sharey=True)
-    for ax, tolerance in zip(panels, (1e-2, 1e-5)):
-        for solver in ("auto", "auto-hidden", *PEERS):
-            runs = [
-                (run, PROBLEMS[name].budget) for name in NAMES for run in results.of(solver, name)
-            ]
+    for ax, tolerance in zip(panels, (1e-2, 1e-4)):
+        for solver in ("auto", *PEERS):
+            problems = [PROBLEMS[name] for name in NAMES if scores.of(solver, name)]
             solved = [
-                np.mean([error_after(run, share * budget) <= tolerance for run, budget in runs])
-                for share in shares
+                [
+                    np.mean([error_after(r, share * p.budget) <= tolerance * p.range for r in runs])
+                    for share in shares
+                ]
+                for p, runs in ((p, scores.of(solver, p.name)) for p in problems)
             ]
-            style = {"auto": "k-", "auto-hidden": "k:"}.get(solver, "-")
-            ax.plot(
-                100 * shares,
-                100 * np.array(solved),
-                style,
-                label=solver.replace("-hidden", ", algebra hidden"),
-            )
+            style = "k-" if solver == "auto" else "-"
+            ax.plot(100 * shares, 100 * np.mean(solved, axis=0), style, label=solver)
         ax.set(
-            title=f"error below {tolerance:g}",
+            title=f"error below {tolerance:g} of the range",
             xlabel="simulations [% of the budget]",
             ylim=(0, 100),
         )
@@ -190,26 +129,33 @@ def draw_profiles(results: Results) -> None:
 
 
 def main() -> None:
-    options = arguments(__doc__, ["peers", "auto"])
-    wanted = [] if options.publish_only else options.parts
-    theirs = [(p, n, s) for s in SEEDS for n in NAMES for p in PEERS if can_run(p, PROBLEMS[n])]
-    ours = [
-        (v, n, s)
-        for s in SEEDS
-        for n in NAMES
-        for v in ("auto", "auto-hidden")[: 1 + bool(PROBLEMS[n].algebra)]
+    options = arguments(__doc__, ["peers", "auto", "time"])
+
+    def runs(part: str, run: Any, keys: list[Any]) -> dict[Key, Row]:
+        is_wanted = part in options.parts and not options.publish_only
+        return run_missing(RESULTS / f"{part}.jsonl", run, keys * is_wanted, options.jobs)
+
+    theirs = [
+        (peer, name, seed)
+        for seed in SEEDS
+        for name in NAMES
+        for peer in PEERS
+        if can_run(peer, PROBLEMS[name]) and (seed < SLOW_SEEDS or peer not in SLOW_PEERS)
     ]
-    runs = run_missing(
-        RESULTS / "peers.jsonl", run_peer, theirs * ("peers" in wanted), options.jobs
-    )
-    results = Results(
-        runs
-        | run_missing(RESULTS / "auto.jsonl", run_auto, ours * ("auto" in wanted), options.jobs)
-    )
-    sections = {"peers": by_peer, "groups": by_group, "problems": by_problem, "algebra": by_algebra}
+    ours = [("auto", name, seed) for seed in SEEDS for name in NAMES]
+    ours += [("auto-hidden", name, seed) for seed in SEEDS for name in KINDS["grey-box"]]
+    scores = Scores(runs("peers", run_peer, theirs) | runs("auto", run_auto, ours))
+    sections = {
+        "kinds": by_kind,
+        "peers": by_peer,
+        "problems": by_problem,
+        "failures": failures,
+        "algebra": by_algebra,
+    }
     for section, text in sections.items():
-        publish("benchmarks.md", section, text(results))
-    draw_profiles(results)
+        publish("benchmarks.md", section, text(scores))
+    draw_profiles(scores)
+    publish("benchmarks.md", "time", times(runs("time", run_timed, [(name,) for name in TIMED])))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """What the benchmarks share: a resumable store of runs, and tables written into the manual."""
 
 import argparse
+import hashlib
 import json
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,13 @@ RESULTS = ROOT / "benchmarks" / "results"
 
 Key = tuple[Any, ...]
 Row = dict[str, Any]
+
+
+@cache
+def code_version() -> str:
+    """Return a digest of the solvers' source, which changes whenever their results may."""
+    files = sorted((ROOT / "solvers").rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
 
 
 def stored(path: Path) -> dict[Key, Row]:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from benchmarks.suite import PROBLEMS, Problem
+from benchmarks.harness import code_version
+from benchmarks.suite import PROBLEMS
+from benchmarks.suite.problem import Problem
 from pysurrogate import BlackBox
 
 
@@ -19,16 +21,15 @@ def build(problem: Problem, seed: int, hidden: bool) -> Any:
         range(problem.size),
         bounds=lambda _, i: problem.bounds[i],
         domain=lambda _, i: pyo.Integers if i in problem.integers else pyo.Reals,
+        initialize=dict(enumerate(problem.start or ())),
     )
     x = list(model.x.values())
     algebra = None if hidden else problem.algebra
 
     def simulate(values: Any) -> Any:
-        if problem.fails and problem.fails(values):
-            raise RuntimeError("no convergence")
-        outputs = (
-            np.array(problem.simulate(values), dtype=float) if algebra else problem.truth(values)
-        )
+        outputs = np.array(problem.simulate(values), dtype=float, ndmin=1)
+        if hidden and problem.algebra:
+            outputs = np.array(problem.algebra(values, outputs))
         outputs[0] += problem.noise * rng.normal()
         return outputs
 
@@ -82,7 +83,9 @@ def run_auto(variant: str, name: str, seed: int) -> dict[str, Any]:
     return {
         "trace": trace,
         "calls": calls,
+        "failures": int(run.history["failed"].sum()),
         "seconds": round(seconds, 2),
         "cut": False,
         "crash": crash,
+        "version": code_version(),
     }

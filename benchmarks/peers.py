@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.suite import PROBLEMS, Problem
+from benchmarks.suite import PROBLEMS
+from benchmarks.suite.problem import Problem
 
 TIME_LIMIT = 90.0  # processor seconds after which a peer's run is cut short, and marked so
 
@@ -20,20 +21,18 @@ class Meter:
         self.problem = problem
         self.rng = np.random.default_rng(seed)
         self.lower, self.upper = np.array(problem.bounds, dtype=float).T
-        self.start = self.on_lattice(self.rng.uniform(self.lower, self.upper))
+        self.start = np.array(problem.start or self._random_point())
         # NOMAD and COBYQA give up if their start fails, so they are handed one that works.
-        while problem.fails and problem.fails(self.start):
-            self.start = self.rng.uniform(self.lower, self.upper)
+        while problem.truth(self.start) is None:
+            self.start = self._random_point()
+        self.width = problem.constraints + 1
         self.began = time.process_time()
-        self.calls = 0
+        self.calls = self.failures = 0
         self.best = np.inf
         self.trace: list[tuple[int, float]] = []
 
-    def on_lattice(self, x: Any) -> Any:
-        x = np.array(x, dtype=float)
-        integers = list(self.problem.integers)
-        x[integers] = x[integers].round()
-        return x
+    def _random_point(self) -> Any:
+        return self.problem.on_lattice(self.rng.uniform(self.lower, self.upper))
 
     @property
     def seconds(self) -> float:
@@ -44,13 +43,13 @@ class Meter:
         return self.calls >= self.problem.budget or self.seconds > TIME_LIMIT
 
     def __call__(self, x: Any) -> Any:
-        x, problem = self.on_lattice(x), self.problem
-        values = problem.truth(x)
+        x, problem = self.problem.on_lattice(x), self.problem
+        if (values := problem.truth(x)) is None:
+            values = np.full(self.width, np.nan)
         values[0] += problem.noise * self.rng.normal()
-        if problem.fails and problem.fails(x):
-            values[:] = np.nan
         if self.calls < problem.budget:
             self.calls += 1
+            self.failures += bool(np.isnan(values[0]))
             if values[0] < self.best and np.all(values[1:] <= 1e-6):
                 self.best = values[0]
                 self.trace.append((self.calls, float(f"{problem.error(x):.3g}")))
@@ -68,6 +67,21 @@ def _stopping(meter: Meter) -> Callable[[Any], Any]:
         return meter(x)
 
     return call
+
+
+def _single_valued(meter: Meter) -> Callable[[Any], float]:
+    """For peers without constraints or failures: these get the worst value, plus any violation."""
+    call, seen = _stopping(meter), []
+
+    def objective(x: Any) -> float:
+        values = call(x)
+        if np.isnan(values[0]):
+            return max(seen, default=1e3)
+        seen.append(float(values[0]))
+        violation = np.maximum(values[1:], 0).sum()
+        return max(seen) + violation if violation > 1e-6 else seen[-1]
+
+    return objective
 
 
 def cobyqa(problem: Problem, meter: Meter, seed: int) -> None:
@@ -123,8 +137,11 @@ def egobox(problem: Problem, meter: Meter, seed: int) -> None:
     options: dict[str, Any] = {}
     if problem.constraints:
         options["cstr_specs"] = [egx.CstrSpec.leq(0.0, tol=1e-6)] * problem.constraints
-    if problem.fails:
+    if problem.failing_share:
         options["failsafe_strategy"] = egx.FailsafeStrategy.VIABILITY
+    if problem.start:
+        design = egx.lhs(specs, max(problem.size, 4), seed=seed)
+        options["x_doe"] = np.vstack([meter.start, design])
     egx.Egor(specs, **options).minimize(
         lambda rows: np.array([meter(x) for x in rows]),
         max_iters=problem.budget - max(problem.size + 1, 5),
@@ -159,7 +176,10 @@ def optuna(problem: Problem, meter: Meter, seed: int) -> None:
     sampler = optuna.samplers.GPSampler(
         seed=seed, constraints_func=limits, deterministic_objective=not problem.noise
     )
-    optuna.create_study(sampler=sampler).optimize(objective, n_trials=problem.budget)
+    study = optuna.create_study(sampler=sampler)
+    if problem.start:
+        study.enqueue_trial({f"x{i}": value for i, value in enumerate(problem.start)})
+    study.optimize(objective, n_trials=problem.budget)
 
 
 def dycors(problem: Problem, meter: Meter, seed: int) -> None:
@@ -170,37 +190,63 @@ def dycors(problem: Problem, meter: Meter, seed: int) -> None:
     from pySOT.surrogate import RBFInterpolant
 
     np.random.seed(seed)  # noqa: NPY002 - pySOT draws from the global generator
-    seen = []
-
-    def objective(x: Any) -> float:
-        value = meter(x)[0]
-        if np.isnan(value):  # pySOT cannot fit a failure: it gets the worst value so far
-            return max(seen, default=1e3)
-        seen.append(value)
-        return value
-
     box = OptimizationProblem()
     box.dim, box.lb, box.ub = problem.size, meter.lower, meter.upper
     box.int_var = np.array(problem.integers, dtype=int)
     box.cont_var = np.setdiff1d(np.arange(problem.size), box.int_var)
-    controller = SerialController(objective)
+    controller = SerialController(_single_valued(meter))
     controller.strategy = DYCORSStrategy(
         max_evals=problem.budget,
         opt_prob=box,
         exp_design=SymmetricLatinHypercube(dim=problem.size, num_pts=2 * (problem.size + 1)),
         surrogate=RBFInterpolant(dim=problem.size, lb=meter.lower, ub=meter.upper),
+        extra_points=meter.start[None] if problem.start else None,
+        extra_vals=np.full((1, 1), np.nan) if problem.start else None,
     )
     controller.run()
 
 
-PEERS = {"COBYQA": cobyqa, "DYCORS": dycors, "NOMAD": nomad, "egobox": egobox, "Optuna": optuna}
+def lq_cma(problem: Problem, meter: Meter, seed: int) -> None:
+    import cma
+
+    objective = _single_valued(meter)
+    if problem.start:  # it would only sample round it
+        objective(meter.start)
+    options = {
+        "bounds": [meter.lower.tolist(), meter.upper.tolist()],
+        "CMA_stds": meter.upper - meter.lower,
+        "integer_variables": list(problem.integers),
+        "seed": seed + 1,
+        "verbose": -9,
+    }
+    cma.fmin_lq_surr2(objective, meter.start, 0.2, options, restarts=9)
+
+
+def bads(problem: Problem, meter: Meter, seed: int) -> None:
+    """It is restarted from random points, as its manual advises, until the budget is spent."""
+    from pybads import BADS
+
+    objective, start = _single_valued(meter), meter.start
+    options = {"display": "off", "uncertainty_handling": problem.noise > 0}
+    while not meter.spent:
+        own = {"max_fun_evals": problem.budget, "random_seed": seed + 1000 * meter.calls}
+        BADS(objective, start, *2 * (meter.lower, meter.upper), options=options | own).optimize()
+        start = meter.rng.uniform(meter.lower, meter.upper)
+
+
+PEERS = {
+    "COBYQA": cobyqa,
+    "DYCORS": dycors,
+    "NOMAD": nomad,
+    "lq-CMA-ES": lq_cma,
+    "PyBADS": bads,
+    "egobox": egobox,
+    "Optuna": optuna,
+}
 
 
 def can_run(peer: str, problem: Problem) -> bool:
-    """Return whether the peer supports the problem's constraints and integers."""
-    return not (
-        (peer == "COBYQA" and problem.integers) or (peer == "DYCORS" and problem.constraints)
-    )
+    return not (peer == "COBYQA" and problem.integers)
 
 
 def run_peer(peer: str, name: str, seed: int) -> dict[str, Any]:
@@ -222,6 +268,7 @@ def run_peer(peer: str, name: str, seed: int) -> dict[str, Any]:
     return {
         "trace": meter.trace,
         "calls": meter.calls,
+        "failures": meter.failures,
         "seconds": round(meter.seconds, 2),
         "cut": cut,
         "crash": crash,

@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from benchmarks.compare import CEILING, FLOOR, NAMES, SEEDS
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
 from benchmarks.ours import build
-from benchmarks.suite import PROBLEMS, REPORTED
+from benchmarks.scores import CEILING, FLOOR, SEEDS
+from benchmarks.suite import PROBLEMS, PUBLISHED
 
-MULTIMODAL = [*(problem.name for problem in REPORTED["multimodal"]), "g08-2", "wavy-lattice-4"]
-EXACT = [name for name in NAMES if not PROBLEMS[name].noise]  # a noisy run never ends early
+# A noisy run never ends early, and a rough one seldom does.
+EXACT = [
+    p.name for kind, group in PUBLISHED.items() if kind not in ("noisy", "rough") for p in group
+]
+MULTIMODAL = [problem.name for problem in PUBLISHED["many valleys"]]
+MULTIMODAL += ["g08-2", "g01-13", "wavy-lattice-4", "mixed-ackley-6"]
 
 
 def run(name: str, seed: int, spends_all: bool) -> Row:

@@ -5,19 +5,23 @@ docs/auto.md gives the formulas, under the names that are used here.
 
 import math
 
-from pysurrogate.solvers._auto.descent.descent import Descent
+from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
 from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
+from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.restarts import next_start
+from pysurrogate.solvers._auto.exploration.poll import poll
 from pysurrogate.solvers._auto.promise import Promise
-from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.shared import rounds
-from pysurrogate.solvers._method import Method, Steps
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._auto.valleys import Valleys, window
+from pysurrogate.solvers._method import Method, Proposal, Steps
+from pysurrogate.solvers._search import Search
 
 _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on looking."
+# The moves that take turns at the global points.
+_SMOOTH_MOVES = (Explorer.propose, poll, Explorer.propose, Explorer.hop, Explorer.propose)
+_RUGGED_MOVES = (Explorer.hop, poll, Explorer.hop, poll, Explorer.propose)
 
 
 def auto(search: Search) -> Steps:
@@ -30,24 +34,32 @@ def auto(search: Search) -> Steps:
         explorer = Explorer(search)
     else:
         explorer = yield from _survey(search)
-    if optimum:
-        _note(explorer, optimum, search.points)
-    promise = Promise(explorer)
     # A point gives each member a new direction, and so far fewer are needed than there are variables.
     geometry_steps = search.problem.most_inputs if is_shared else math.inf
-    # 2. Descents, with a few global points after each.
+    valleys, promise = Valleys(explorer, geometry_steps), Promise(explorer)
+    if optimum:
+        valleys.note(optimum, search.points, has_converged=True)
+    # 2. Descents, with global points after each.
     while True:
-        scales = Scales(search)
-        if centre := next_start(explorer, scales):
-            descent = Descent(search, explorer, scales, centre, geometry_steps)
-            optimum = yield from descent.run()
-            _note(explorer, optimum, descent.points)
-            if search.space.local.all() and optimum.feasible:
-                return "No step promises a gain."
+        optimum = yield from valleys.descend()
+        if optimum and optimum.feasible and search.space.local.all():
+            return "No step promises a gain."
         if search.may_finish and search.has_converged and (yield from promise.is_spent()):
             return _DONE
-        for _ in range(constants.POINTS_BETWEEN_DESCENTS):
-            yield explorer.propose()
+        count = constants.POINTS_BETWEEN_DESCENTS
+        if explorer.is_rugged():
+            count = constants.WINDOWS_BETWEEN_DESCENTS * window(search)
+        for _ in range(count):
+            if valleys.must_polish:
+                break
+            yield _global_point(explorer)
+
+
+def _global_point(explorer: Explorer) -> Array | Proposal | None:
+    if not explorer.may_be_rugged:
+        return explorer.propose()
+    moves = _RUGGED_MOVES if explorer.is_rugged() else _SMOOTH_MOVES
+    return moves[len(explorer.search.points) % len(moves)](explorer)
 
 
 def _survey(search: Search) -> Steps:
@@ -60,26 +72,20 @@ def _survey(search: Search) -> Steps:
     probed = yield from probes.probe(search)
     is_coupled = may_stay_open(search)
     least = unbounded or is_coupled
-    yield from search.design("maximin", inputs + 1 if least else max(inputs + 1, ample))
+    yield from design(search, inputs + 1 if least else max(inputs + 1, ample))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
     if is_coupled:  # its steps take the place of the rest of the design
         yield from restore(search)
     if is_coupled and not unbounded:
-        yield from search.design("maximin", ample)
+        yield from design(search, ample)
     # Under noise the global phase is the whole run, as single draws cannot steer a descent.
     explorer = Explorer(search)
     if explorer.guided and not unbounded:
         budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
         while search.problem.noisy or len(search.points) < constants.GLOBAL_SHARE * budget:
-            yield explorer.propose()
+            yield _global_point(explorer) if explorer.is_rugged() else explorer.propose()
     return explorer
-
-
-def _note(explorer: Explorer, optimum: Point, points: list[Point]) -> None:
-    explorer.optima.append(optimum)
-    explorer.visited.update(points)
-    explorer.search.settled.update(points)
 
 
 AUTO = Method(

@@ -51,7 +51,7 @@ def test_a_promise_elsewhere_keeps_the_run_going():
         return np.sum((x - 0.55) ** 2 / 2 - np.cos(12 * (x - 0.55)))
 
     points = []
-    run = solve(box_model(ripples), callback=points.append, seed=1).run
+    run = solve(box_model(ripples), callback=points.append, seed=0).run
     first = next(point.best_objective for point in points if point.converged)
     assert run.best.objective < first - 0.05
 

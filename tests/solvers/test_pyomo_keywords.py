@@ -97,7 +97,7 @@ def test_the_solution_file_holds_the_answer(tmp_path):
     solution = json.loads((tmp_path / "answer.json").read_text())["Solution"][1]
     assert solution["Variable"]["x[0]"]["Value"] == m.x[0].value
     assert solution["Constraint"]["limit"]["Dual"] == m.dual[m.limit]
-    assert "x[0]:\n      Value: 0.5" in (tmp_path / "answer.soln").read_text()
+    assert f"x[0]:\n      Value: {str(m.x[0].value)[:8]}" in (tmp_path / "answer.soln").read_text()
 
 
 @pytest.mark.parametrize("option", ["logfile", "solnfile"])

@@ -22,7 +22,7 @@ DEEPEST_CUT = 0.5  # but to no less than this share, as one miss may be bad luck
 GROSS_RATIO = -10  # below this, or
 GROSS_FUNNELS = 2  # beyond so many funnels, a miss is gross: the region is surely too large
 GROSS_SHRINK, GROSS_MISS_LENGTHS = 0.5, 2  # then in place of SHRINK and MISS_LENGTHS
-FAILURE_SHRINK = 0.9  # slight, as the failure boundary already cuts the next step short
+FAILURE_SHRINK = 0.9  # for each failure in a row; slight, as the plane cuts the next step short
 IMPROVEMENT_SHRINK = 0.8  # after a model-improving step that gained nothing, so that these end
 REPEAT_SHRINK = 0.5  # after a step that led to no new point, so that the next one differs
 
@@ -64,6 +64,15 @@ LEAST_SPACING, SPACING = 1e-14, 1e-3  # from earlier points: absolute, and in th
 PENDING_SPACING = 0.3  # from points under way, in its lengths, so that workers do not duplicate
 SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried before a descent ends
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
+
+# Pauses. Gains are shares of the objective's scale, made in a window of the latest simulations.
+WINDOW_EXTRA = 4  # a window has so many more than there are inputs, to hold a gradient and a step
+SLOW_GAIN, SHORT_MOVE = 1e-3, 0.01  # a descent that gains and moves less is only polishing
+RUGGED_GAIN, RUGGED_MOVE = 1e-2, 0.1  # likewise among ripples, where other moves soon gain more
+CATCH_UP_WINDOWS = 3  # a descent that would need more to overtake the best point is given up
+PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, on which no radius helps
+POLISH_PER_INPUT = 3  # simulations kept for the best valley, at the budget's end
+LONGEST_PAUSE = 1.0  # in the simulations made before it, so that a run cut short is polished too
 
 # Geometry
 GEOMETRY_STEP = 0.5  # in radii, so that the new sample stays relevant when the region shrinks

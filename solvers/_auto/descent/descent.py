@@ -1,8 +1,11 @@
 """One descent: which step to simulate next, and when none is worth it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pysurrogate._problem.sizes import ROUNDING
+from pysurrogate._types import Array
 from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
@@ -11,7 +14,6 @@ from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
 from pysurrogate.solvers._auto.descent.subproblem import Step, Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegion
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._method import Proposal, Steps
@@ -23,18 +25,21 @@ def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subp
 
 
 class Descent:
-    """One local search from `centre`. It takes at most so many `geometry_steps`."""
+    """One local search from `centre`. It takes at most so many `geometry_steps`.
+
+    `spare` proposes a point for a worker that it cannot use.
+    """
 
     def __init__(
         self,
         search: Search,
-        explorer: Explorer,
+        spare: Callable[[], Array | Proposal | None],
         scales: Scales,
         centre: Point,
         geometry_steps: float = np.inf,
     ) -> None:
         self._geometry_steps = geometry_steps
-        self.search, self.explorer, self.scales = search, explorer, scales
+        self.search, self._spare, self.scales = search, spare, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
         self.subproblem = subproblem_for(search, self.surrogate, scales)
@@ -42,9 +47,22 @@ class Descent:
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
 
-    def run(self) -> Steps:
-        """Propose points until none promises a gain. Return the best of them."""
-        search, region = self.search, self.region
+    @property
+    def best(self) -> Point:
+        return min(self.points, key=self.scales.rank)
+
+    @property
+    def leads(self) -> bool:
+        """Whether no other descent has a better feasible point."""
+        best = self.search.best
+        return best is None or best in self.points or not best.feasible
+
+    def run(self, should_pause: Callable[[], bool]) -> Steps:
+        """Propose points until none promises a gain, and return whether it came to that.
+
+        After a pause it may be run again.
+        """
+        search, region, is_pausing = self.search, self.region, False
         trials: list[TrialStep] = []
         while True:
             # 1. Move and resize the region by the steps that have ended.
@@ -52,17 +70,19 @@ class Descent:
                 trials.remove(trial)
                 self.points.append(trial.point)
                 region.update(trial)
+            is_pausing = is_pausing or should_pause()
+            if is_pausing and not trials:
+                return False
             # 2. Find a step, unless enough are under way to give a whole new gradient.
-            step, model_improving = (
-                self._next() if len(trials) <= search.space.size else (None, False)
-            )
+            has_room = len(trials) <= search.space.size and not is_pausing
+            step, model_improving = self._next() if has_room else (None, False)
             if not trials and self._needs_closing(step):
                 yield from self._close()
                 continue
             if step is None and not trials:
-                return min(self.points, key=self.scales.rank)
+                return True
             if step is None:  # a worker is idle while our steps are under way
-                yield self.explorer.propose()
+                yield self._spare()
                 continue
             # 3. Simulate it.
             known = len(search.points)
@@ -93,7 +113,7 @@ class Descent:
                 step = self._step_or_jump(is_jumps_turn and region.may_jump)
             if step:
                 return step, spread > usual
-        return self._geometry_step() if self._leads() or not region.centre.feasible else None, True
+        return self._geometry_step() if self.leads or not region.centre.feasible else None, True
 
     def _needs_closing(self, step: Step | None) -> bool:
         """Return whether the centre is all but an answer, and is now worth making one."""
@@ -152,7 +172,7 @@ class Descent:
     def _least_gain(self) -> float:
         value = self.region.centre.objective
         least = max(constants.PRECISION * self._local_scale(), ROUNDING * abs(value))
-        if self.search.best is None or self._leads():
+        if self.search.best is None or self.leads:
             return least
         # A second basin is followed only while it might overtake the first.
         behind, tie = value - self.search.best.objective, constants.TIE * least
@@ -188,15 +208,10 @@ class Descent:
         if self._geometry_steps <= 0 or not region.may_step:
             return None
         self._geometry_steps -= 1
-        z = missing_direction(self.search, centre.z, region.radius)
+        z = missing_direction(self.search, centre, region.radius)
         if z is None or centre.assessment is None:
             return None
         return Step(z, centre.objective, self.scales.of(centre), centre.assessment.values)
 
     def _gain(self, step: Step) -> float:
         return self.region.centre.objective - step.objective
-
-    def _leads(self) -> bool:
-        """Return whether no other descent has a better feasible point."""
-        best = self.search.best
-        return best is None or best in self.points or not best.feasible

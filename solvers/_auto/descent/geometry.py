@@ -4,26 +4,28 @@ import numpy as np
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.failures import safe_side
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto.hazards.safety import safe_sides
+from pysurrogate.solvers._search import Point, Search
 
 
-def missing_direction(search: Search, centre: Array, radius: float) -> Array | None:
+def missing_direction(search: Search, origin: Point, radius: float) -> Array | None:
     """Return a point in the direction that nearby samples say least about, if they say little."""
-    space, length = search.space, constants.GEOMETRY_STEP * radius
+    space, centre, length = search.space, origin.z, constants.GEOMETRY_STEP * radius
     free = ~space.discrete & (space.low < space.high)
     offsets = search.taken - centre
     distance = np.maximum(np.linalg.norm(offsets, axis=1), length)
     weights = np.minimum(1, constants.INFORMATIVE_STEPS * length / distance) ** 2
     directions = offsets[:, free] * (weights / distance)[:, None]
     coverage, axes = np.linalg.eigh(directions.T @ directions)
-    side = safe_side(search, centre, radius)
+    sides = safe_sides(search, origin, radius)
     for axis in axes.T[coverage < constants.UNEXPLORED][: constants.DIRECTIONS]:
         points = np.tile(centre, (2, 1))
         points[:, free] += length * np.array([axis, -axis])
         points = space.snap(points)
         # The safer way first, or else the one that the bounds cut less.
-        order = -np.abs((points - centre)[:, free] @ axis) if side is None else points @ side.normal
+        order = -np.abs((points - centre)[:, free] @ axis)
+        if sides:
+            order = np.max([side.excess(points) for side in sides], axis=0)
         for point in points[np.argsort(order)]:
             allowed = search.region.repair(search.attainable(point), search.rng)
             spacing = constants.GEOMETRY_SPACING * length

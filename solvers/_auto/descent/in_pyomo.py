@@ -60,8 +60,7 @@ class InPyomo:
         )
         ranges = dict(zip(searched, map(tuple, ends.T.tolist()))) | held
         own = space.coordinates([self.handles[number] for number in searched])
-        side = limits.safe_side
-        safe = [] if side is None else [weighted_sum([*side.normal, side.offset], [*own, 1])]
+        safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
         values = penalty.solve(about, links, ranges, nearness if limits.restoration else None, safe)
         if values is None:

@@ -84,8 +84,8 @@ class OnArrays:
     def _order(self, limits: StepLimits, points: Array) -> Array:
         """Rank points by infeasibility and then objective, with those already tried last."""
         objective, infeasibility = self._predict(points, self.back_offs)
-        if limits.safe_side is not None:
-            infeasibility += np.maximum(limits.safe_side.excess(points) - constants.SAME_POINT, 0)
+        for side in limits.safe_sides:
+            infeasibility += np.maximum(side.excess(points) - constants.SAME_POINT, 0)
         tried = self.search.distance(points) < constants.SAME_POINT
         return np.lexsort(
             (

@@ -22,7 +22,7 @@ def relaxed(surrogate: Composite, limits: StepLimits, start: Array, back_offs: A
 class _Relaxation:
     """Steps count in half widths of the region, and each function in its slope at the start.
 
-    The functions are rows: the objective, the inequalities, the safe side, and the equalities.
+    The functions are rows: the objective, the inequalities, the safe sides, and the equalities.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class _Relaxation:
             (limits.high - start)[self.free] / self.width,
         )
         self._last: tuple[bytes, Array, Array] = (b"-", self.no_step, self.no_step)
-        self._inequalities = len(back_offs) + (limits.safe_side is not None)
+        self._inequalities = len(back_offs) + len(limits.safe_sides)
         values, slopes = self._model(self.no_step)
         self.first_objective, self.norms = values[0], np.linalg.norm(slopes, axis=1)
         # A constraint that no free variable moves, or that is far out of reach, only hinders SLSQP.
@@ -80,9 +80,10 @@ class _Relaxation:
             values[1 : 1 + len(self.back_offs)] += self.back_offs
             if limits.restoration:
                 values[0], slopes[0] = np.sum((z - limits.centre.z) ** 2) / 2, z - limits.centre.z
-            if (side := limits.safe_side) is not None:
-                values = np.insert(values, self._inequalities, side.excess(z))
-                slopes = np.insert(slopes, self._inequalities, side.normal, axis=0)
+            if sides := limits.safe_sides:
+                row = 1 + len(self.back_offs)
+                values = np.insert(values, row, [side.excess(z) for side in sides])
+                slopes = np.insert(slopes, row, [side.normal for side in sides], axis=0)
             values = np.where(np.isfinite(values), values, constants.UNDEFINED)
             self._last = step.tobytes(), values, self.width * slopes[:, self.free]
         return self._last[1:]

@@ -6,7 +6,7 @@ from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
 from pysurrogate.solvers._auto.descent.descent import subproblem_for
 from pysurrogate.solvers._auto.descent.subproblem import StepLimits
-from pysurrogate.solvers._auto.failures import safe_side
+from pysurrogate.solvers._auto.hazards.safety import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._method import Proposal, Steps
@@ -59,5 +59,5 @@ def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLim
     space = search.space
     reach = np.where(space.discrete, float(jump), radius)
     low, high = (np.where(reach, space.snap(centre.z + s * reach), centre.z) for s in (-1, 1))
-    side = safe_side(search, centre.z, radius)
-    return StepLimits(centre, low, high, side, jump, back_off=True, restoration=True)
+    sides = safe_sides(search, centre, radius)
+    return StepLimits(centre, low, high, sides, jump, back_off=True, restoration=True)

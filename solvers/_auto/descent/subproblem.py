@@ -1,10 +1,11 @@
 """What the trust region asks of a subproblem, and what it gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.failures import HalfSpace
+from pysurrogate.solvers._auto.hazards.plane import HalfSpace
 from pysurrogate.solvers._search import Point
 
 
@@ -20,12 +21,12 @@ class Step:
 
 @dataclass(frozen=True)
 class StepLimits:
-    """Where a step may go: between `low` and `high`, and on the safe side of the failures."""
+    """Where a step may go: between `low` and `high`, and on the safe side of failures and flags."""
 
     centre: Point
     low: Array
     high: Array
-    safe_side: HalfSpace | None = None
+    safe_sides: Sequence[HalfSpace] = ()
     jump: bool = False  # whether discrete variables may change, hidden ones too
     back_off: bool = False  # keep inside each inequality by its standard error
     restoration: bool = False  # seek the nearest feasible point, whatever its objective

@@ -6,7 +6,8 @@ import numpy as np
 
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
-from pysurrogate.solvers._auto.failures import safe_side
+from pysurrogate.solvers._auto.hazards.flags import flags
+from pysurrogate.solvers._auto.hazards.safety import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search import Point, Search
 
@@ -38,7 +39,7 @@ class TrustRegion:
             constants.FIRST_FUNNEL * crowd, constants.FUNNEL_OVER_START * scales.of(centre)
         )
         self.multiplier = 0.0  # what it last cost in objective to remove a unit of infeasibility
-        self.misses = self.jump_misses = 0  # in a row
+        self.misses = self.jump_misses = self._failures = 0  # in a row
         self._may_be_tiny = bool(self.space.local.any())  # beside the model, until a step misses
         self._overshot = False  # whether the last point was infeasible
 
@@ -67,7 +68,7 @@ class TrustRegion:
             centre,
             low=ends[0],
             high=ends[1],
-            safe_side=safe_side(self.search, centre.z, radius),
+            safe_sides=safe_sides(self.search, centre, radius),
             jump=jump,
             back_off=not centre.feasible or self._overshot or self._is_ending,
             restoration=self._is_ending and not centre.feasible,
@@ -87,6 +88,8 @@ class TrustRegion:
         ratio = (
             self._objective_ratio(trial) if is_objective_step else self._feasibility_ratio(trial)
         )
+        has_failed = not point.usable or self._trips_flag(point)
+        self._failures, ratio = (self._failures + 1, -1.0) if has_failed else (0, ratio)
         if not is_objective_step and ratio > 0:
             self._tighten_funnel(trial)
         no_worse = self.scales.of(point) <= self.scales.of(self.centre)
@@ -158,12 +161,18 @@ class TrustRegion:
                 self.radius = max(self.radius, growth * length)
             if not self.space.local.any():
                 self.radius = min(self.radius, constants.LARGEST_RADIUS)
-        elif not point.usable:
-            self.radius *= constants.FAILURE_SHRINK
+        elif self._failures:
+            self.radius *= constants.FAILURE_SHRINK**self._failures
         else:
             self.misses, self._may_be_tiny = self.misses + 1, False
             cut = np.clip(lengths * length, constants.DEEPEST_CUT * self.radius, self.radius)
             self.radius = shrink * cut
+
+    def _trips_flag(self, point: Point) -> bool:
+        """Return whether the point has crossed the edge of a flag, which counts as a failure."""
+        if point.feasible:
+            return False
+        return any(flag.trips(point) and not flag.trips(self.centre) for flag in flags(self.search))
 
     def _resize_jumps(self, point: Point, accepted: bool, shrink: float) -> None:
         if accepted:

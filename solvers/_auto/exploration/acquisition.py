@@ -13,8 +13,11 @@ from pysurrogate.solvers._search import Point
 _DEVIATIONS = round(-STRATA[constants.LOW_SAMPLE], 2)  # by which that sample lies below the median
 
 
-def log_score(surrogate: Composite, points: Array, incumbent: Point) -> Array:
-    """Return each point's score. Until the incumbent is feasible, feasibility alone counts."""
+def log_score(surrogate: Composite, points: Array, incumbent: Point, margin: float = 0.0) -> Array:
+    """Return each point's score. Until the incumbent is feasible, feasibility alone counts.
+
+    A gain counts from the `margin` on.
+    """
     search = surrogate.search
     mean, deviation = normal_fit(surrogate.sample(points))
     objective, inequalities, _ = search.algebra.split(mean)
@@ -22,7 +25,7 @@ def log_score(surrogate: Composite, points: Array, incumbent: Point) -> Array:
     tolerances = search.feasibility.usual_tolerances[: inequalities.shape[1]]
     scores = log_ndtr((tolerances - inequalities) / of_inequalities).sum(axis=1)
     if incumbent.feasible:
-        scores += log_expected_improvement(incumbent.objective - objective, of_objective)
+        scores += log_expected_improvement(incumbent.objective - margin - objective, of_objective)
     return scores
 
 

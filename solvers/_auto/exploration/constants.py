@@ -5,6 +5,15 @@ DESIGN_PER_INPUT, DESIGN_EXTRA = 1.5, 2  # a little more than a linear model nee
 GLOBAL_SHARE = 0.25  # of the budget, at most, before the first descent; descents gain the digits
 GLOBAL_BUDGET_PER_INPUT = 30  # a larger budget goes to more basins, not to a longer global phase
 POINTS_BETWEEN_DESCENTS = 3  # enough to offer a new start, too few to delay it
+WINDOWS_BETWEEN_DESCENTS = 2  # among ripples, where a descent seldom ends in a better valley
+VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are compared again
+
+# A design that fails. Its reach is the width round the best point that it still fills.
+REACH_AFTER_FAILURE, REACH_AFTER_SUCCESS = 0.5, 1.25  # factors that balance when a quarter fail
+LEAST_REACH = 0.05  # nearer points would give slopes, but nothing to steer by
+BLIND_REACH_AFTER_FAILURE, LEAST_BLIND_REACH = 0.8, 0.3  # until one works, failures say less
+LEAST_FIRST_REACH = 0.25  # the share of its usual first radius that a descent gets even so
+DESIGN_CANDIDATES, SAFE_DESIGN_CANDIDATES = 100, 20  # of the safest, the remotest is taken
 
 # Probes of unbounded variables. An effect is a change in a result, as a share of its usual one.
 PROBE = 0.1  # the length of a probe, which is as far as a design reaches
@@ -25,8 +34,14 @@ FEW_COORDINATES = 3  # near candidates change one, so many or all; changing many
 REFINED_CANDIDATES = 5  # the best so many are refined, in place of a local solver,
 REFINING_CANDIDATES = 80  # by so many new ones
 REFINING_WIDTHS = (0.1, 0.03)  # at each of these distances; a descent does the finer work
+RUGGED_WIDTHS = (1.5, 1, 0.3, 0.1)  # factors of all those distances, as ripples have any length
+POLL_CANDIDATES = 300  # along the axes through the best point
+VERTEX_STARTS = 4  # corners from which the surrogates are solved, at some milliseconds each
+VERTEX_MARGIN = 1e-4  # of each constraint's scale, so that the solution counts as surely feasible
 
 # Scores
+MARGINS = (0, 0.02, 0.1)  # of the objective's scale: the least gain sought among ripples, in turn,
+MARGIN_POINTS = 3  # each for so many points; with none, the search would only polish
 LOW_SAMPLE = 1  # the sorted sample that gives the spread; the very lowest is too unsteady
 LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra divides by no zero
 LEAST_DISTANCE = 1e-3  # from earlier points; nearer ones teach a global surrogate nothing

@@ -1,100 +1,124 @@
 """The search for the candidate of the best score."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.exploration import constants
+from pysurrogate.solvers._auto.exploration import candidates, constants
 from pysurrogate.solvers._auto.exploration.acquisition import log_local_penalty, log_score
-from pysurrogate.solvers._auto.failures import looks_safe
+from pysurrogate.solvers._auto.hazards.safety import safety
+from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._auto.surrogates.unit import RuggedSurrogate
 from pysurrogate.solvers._method import Proposal
 from pysurrogate.solvers._search import Point, Search
 
 
 class Explorer:
-    """Holds the global surrogate and what descents have covered. Unless `guided`, it fills gaps."""
+    """Holds the global surrogates and what descents have covered. Unless `guided`, it fills gaps."""
 
     def __init__(self, search: Search) -> None:
         self.search, self.surrogate = search, Composite(search, local=False)
+        self.rugged = Composite(search, local=False, kind=RuggedSurrogate)
         # Random candidates never meet a recycle's equalities, and hidden algebra is slow to solve.
         self.guided = search.problem.explicit and not search.problem.coupling_equalities
-        self.optima: list[Point] = []  # where descents have ended
+        self.optima: list[Point] = []  # where descents have ended or paused
         self.visited: set[Point] = set()  # their points
-
-    def propose(self) -> Array | Proposal | None:
-        """Return the candidate of most expected improvement, on the best point or on a rival of it.
-
-        A rival is the best point that no descent has visited.
-        """
-        search = self.search
-        if not self.guided or search.best is None:
-            return search.fresh()
-        self.surrogate.update(search.best)
-        rivals = self._rivals
-        on_rival = rivals and search.rng.random() < constants.RIVAL_CHANCE
-        incumbent = rivals[0] if on_rival else search.best
-        point, score = self._best_candidate(incumbent, rivals)
-        return point if score > -np.inf else search.fresh()
-
-    def expected_gain(self) -> float:
-        """Return the most improvement on the best point that any candidate is expected to give."""
-        assert self.search.best is not None
-        self.surrogate.update(self.search.best)
-        return float(np.exp(self._best_candidate(self.search.best, self._rivals)[1]))
+        self._is_rugged, self._next_verdict = False, 0
 
     @property
-    def _rivals(self) -> list[Point]:
+    def may_be_rugged(self) -> bool:
+        """Whether the rugged surrogate applies: it needs ranges, and would take noise for ripples."""
+        search = self.search
+        is_suited = self.guided and not search.problem.noisy and not search.space.local.any()
+        return is_suited and search.best is not None
+
+    @property
+    def rivals(self) -> list[Point]:
+        """The points that no descent has visited, best first."""
         return sorted(
             (p for p in self.search.usable if p not in self.visited), key=lambda p: p.rank
         )
 
-    def _best_candidate(self, incumbent: Point, rivals: list[Point]) -> tuple[Array, float]:
+    def is_rugged(self) -> bool:
+        """Return whether the rugged process is the likelier for some output."""
         search = self.search
-        points = self._candidates([incumbent, *rivals[: constants.RIVALS]])
-        for width in (*constants.REFINING_WIDTHS, None):
-            points = points[search.region.contains(points)]
-            scores = self._scores(points, incumbent) if len(points) else np.empty(0)
+        if self.may_be_rugged and search.best and len(search.usable) >= self._next_verdict:
+            for surrogate in (self.surrogate, self.rugged):
+                surrogate.update(search.best)
+            self._is_rugged = bool(np.any(self.rugged.costs < self.surrogate.costs))
+            self._next_verdict = len(search.usable) + constants.VERDICT_POINTS
+        return self._is_rugged
+
+    def propose(self) -> Array | Proposal | None:
+        """Return the candidate of most expected improvement, on the best point or on a rival."""
+        search = self.search
+        if not self.guided or search.best is None:
+            return search.fresh()
+        rivals = self.rivals
+        on_rival = rivals and search.rng.random() < constants.RIVAL_CHANCE
+        point, score = self._best_candidate(self.surrogate, rivals[0] if on_rival else search.best)
+        return point if score > -np.inf else search.fresh()
+
+    def hop(self) -> Array | Proposal | None:
+        """Return the candidate of most expected improvement on the rugged surrogate."""
+        assert self.search.best is not None
+        point, score = self._best_candidate(self.rugged, self.search.best)
+        return point if score > -np.inf else self.search.fresh()
+
+    def expected_gain(self) -> float:
+        """Return the most improvement on the best point that any candidate is expected to give."""
+        assert self.search.best is not None
+        return float(np.exp(self._best_candidate(self.surrogate, self.search.best)[1]))
+
+    def best_of(
+        self, points: Array, surrogate: Composite, incumbent: Point, widths: Iterable[Array] = ()
+    ) -> tuple[Array, float]:
+        """Return the best point and its score, after refining the best few at each of the `widths`."""
+        search = self.search
+        assert search.best is not None
+        surrogate.update(search.best)
+        log_safety = safety(search)
+        for width in (*widths, None):
+            if not len(points := points[search.region.contains(points)]):
+                return incumbent.z, -np.inf
+            scores = self._scores(points, surrogate, incumbent) + log_safety(points)
             if not np.isfinite(scores).any():
                 return incumbent.z, -np.inf
             points = points[np.argsort(-scores)[: constants.REFINED_CANDIDATES]]
-            if width:
-                points = np.vstack(
-                    [points, self._near(points, constants.REFINING_CANDIDATES, width)]
-                )
+            if width is not None:
+                nearby = candidates.near(search, points, constants.REFINING_CANDIDATES, width)
+                points = np.vstack([points, nearby])
         return points[0], float(scores.max())
 
-    def _candidates(self, good: list[Point]) -> Array:
-        search, centres = self.search, np.array([point.z for point in good])
-        groups = [
-            search.space.spread(
-                search.rng.random((constants.UNIFORM_CANDIDATES, search.space.size))
-            ),
-            self._near(centres, constants.NEAR_CANDIDATES, constants.NEAR_WIDTH),
-        ]
-        if search.region.residuals:
-            groups.append(search.region.sample(constants.REGION_CANDIDATES, search.rng))
-        return np.vstack(groups)
-
-    def _near(self, centres: Array, count: int, width: float) -> Array:
-        """Return points that differ from a centre in a few coordinates, or in all of them."""
-        space, rng = self.search.space, self.search.rng
-        shape, shares = (
-            (count, space.size),
-            [1 / space.size, constants.FEW_COORDINATES / space.size, 1],
+    def _best_candidate(self, surrogate: Composite, incumbent: Point) -> tuple[Array, float]:
+        search, is_smooth = self.search, surrogate is self.surrogate
+        factors = (1,) if is_smooth else constants.RUGGED_WIDTHS
+        points = candidates.scattered(
+            search, [incumbent, *self.rivals[: constants.RIVALS]], factors
         )
-        changed = rng.random(shape) < rng.choice(shares, (count, 1))
-        changed[np.arange(count), rng.integers(space.size, size=count)] = True
-        points = centres[rng.integers(len(centres), size=count)]
-        points += changed * rng.normal(0, width, shape)
-        return space.snap(np.where(space.local, points.clip(0, 1), points))
+        if is_smooth and self.optima and self.may_be_rugged and search.algebra.rules[0]:
+            assert search.best is not None
+            surrogate.update(search.best)
+            points = np.vstack([points, candidates.vertices(surrogate, search.best)])
+        widths = np.outer(constants.REFINING_WIDTHS, factors)
+        return self.best_of(points, surrogate, incumbent, widths)
 
-    def _scores(self, points: Array, incumbent: Point) -> Array:
+    def _scores(self, points: Array, surrogate: Composite, incumbent: Point) -> Array:
         search = self.search
         # Improvement on a rival is sought away from the optima, which would surely give it.
         avoided = [*search.pending, *(self.optima if incumbent is not search.best else ())]
         with np.errstate(all="ignore"):
-            scores = log_score(self.surrogate, points, incumbent)
+            scores = log_score(surrogate, points, incumbent, self._margin())
             if avoided:
                 scores += log_local_penalty(points, np.array([point.z for point in avoided]))
         crowded = search.distance(points) < constants.LEAST_DISTANCE
-        return np.where(crowded | ~looks_safe(search, points) | np.isnan(scores), -np.inf, scores)
+        return np.where(crowded | np.isnan(scores), -np.inf, scores)
+
+    def _margin(self) -> float:
+        """Return the least gain that counts."""
+        if not self._is_rugged:
+            return 0.0
+        turn = len(self.search.points) // constants.MARGIN_POINTS % len(constants.MARGINS)
+        return constants.MARGINS[turn] * Scales(self.search).objective

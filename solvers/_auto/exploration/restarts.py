@@ -20,9 +20,16 @@ def next_start(explorer: Explorer, scales: Scales) -> Point | None:
         return unvisited[0]
     if not explorer.guided:
         return _remotest(unvisited, optima)
-    assert search.best is not None
-    explorer.surrogate.update(search.best)
-    for point in unvisited[: constants.START_CANDIDATES]:
+    return beyond_ridge(explorer, scales, unvisited, optima)
+
+
+def beyond_ridge(
+    explorer: Explorer, scales: Scales, ranked: list[Point], optima: list[Point]
+) -> Point | None:
+    """Return the first of the `ranked` points that a ridge parts from each of the optima."""
+    assert explorer.search.best is not None
+    explorer.surrogate.update(explorer.search.best)
+    for point in ranked[: constants.START_CANDIDATES]:
         if all(has_ridge(explorer.surrogate, scales, point, optimum) for optimum in optima):
             return point
     return None

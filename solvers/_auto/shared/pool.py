@@ -12,7 +12,7 @@ from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.sampling._designs import distances
-from pysurrogate.solvers._auto.failures import HalfSpace, parting_plane
+from pysurrogate.solvers._auto.hazards.plane import HalfSpace, parting_plane
 from pysurrogate.solvers._auto.shared import constants
 from pysurrogate.solvers._auto.surrogates.composite import pool_space
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate

@@ -11,6 +11,7 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.surrogates import constants
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
 from pysurrogate.solvers._search import Point, Search
@@ -22,7 +23,9 @@ STRATA = ndtri((np.arange(constants.POSTERIOR_SAMPLES) + 0.5) / constants.POSTER
 class Composite:
     """Predicts the objective and the constraints, as rows for `Algebra.split`."""
 
-    def __init__(self, search: Search, local: bool) -> None:
+    def __init__(
+        self, search: Search, local: bool, kind: type[UnitSurrogate] = UnitSurrogate
+    ) -> None:
         self.search = search
         self.is_sampled = False  # whether the gradients are posterior samples
         self._step = constants.DIFFERENCE_STEP * np.cbrt(_coarseness(search))
@@ -33,14 +36,23 @@ class Composite:
         first: dict[str, UnitSurrogate] = {}
         for unit in search.problem.units:
             if (surrogate := first.get(unit.pool)) is None or not surrogate.serves_all:
-                surrogate = UnitSurrogate(search.ledger[unit], pool_space(unit, search), local)
+                space = pool_space(unit, search)
+                surrogate = kind(search.ledger[unit], space, local, thinned=not local)
                 self._fitted_for.append(unit)
             self.units[unit.name] = first[unit.pool] = surrogate
 
+    @property
+    def costs(self) -> Array:
+        """Minus the log probability of each process, given the samples."""
+        return np.array([cost for unit in self._fitted_for for cost in self.units[unit.name].costs])
+
     def update(self, centre: Point) -> None:
+        """Refit round the centre. Flags that it passes are held, as they are hazards."""
         sizes = self.search.problem.sizes.variables
+        passed = {flag.number for flag in flags(self.search) if not flag.trips(centre)}
         for unit in self._fitted_for:
-            self.units[unit.name].update(centre.simulations.get(unit.name), sizes[unit.outputs])
+            anchor, held = centre.simulations.get(unit.name), [n in passed for n in unit.outputs]
+            self.units[unit.name].update(anchor, sizes[unit.outputs], held)
 
     @contextlib.contextmanager
     def sampled_gradients(self, spread: float) -> Iterator[None]:

@@ -7,6 +7,7 @@ WINDOW = 200  # simulations fitted at most, since a fit's time grows with their 
 WINDOW_PER_INPUT = 4  # widens it where there are so many inputs that slopes would be unknown
 LOCAL_QUADRATICS = 4  # a descent fits so many times the samples that a quadratic needs
 LOCAL_EXTRA = 12  # and these, without which one or two inputs would have too few
+THINNING = 0.01  # least distance between a global fit's samples, or a descent's would outweigh all
 OUTLIER_GAP = 1e5  # a change so many times the next smaller one is a marker, such as 1e20,
 OUTLIER_SIZE = (
     1e5  # if also so many times the output's size; near an optimum, honest ones have gaps
@@ -79,6 +80,16 @@ VALLEY_ASPECT = 0.01  # along the valley over across it, if only one direction i
 LEAST_ASPECT = 0.003  # keeps the metric invertible along a level direction
 VALLEY_NEAR = 1e-4  # samples within this squared distance weigh alike in the quadratic fit
 VALLEY_LOG_NUGGET = -12  # above this, hyperparameters count as a valley's
+
+# The rugged process. Each width is half the one before, and a share of the ranges.
+JOINT_WIDTHS, WIDEST_JOINT = 5, 0.4  # a mixture of so many Gaussians is as rough as a Matérn kernel
+ADDITIVE_WIDTHS, WIDEST_ADDITIVE = 4, 0.24  # down to what some twenty samples an input can resolve
+UPDATES_PER_EFFORT = 0.5  # of the weights, which start from the last ones
+LEAST_WEIGHT = 1e-8  # of the largest; a term is then as good as absent
+REVIVAL = 1e-3  # is added now and then, as a weight near zero would take long to come back
+ROUGHNESS_RISE = 100  # of the last weight, when the covariance cannot be factorised
+LEAST_BUMPS = 1e-3  # of the variance; an output with less is not rugged
+RUGGED_HEAD_START = 8  # the smooth process fits few samples too well, having far more parameters
 
 # Posterior samples and derivatives
 POSTERIOR_SAMPLES = 24  # stratified, so that so few give a steady median and spread

@@ -39,6 +39,18 @@ def scattered(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return rows[chosen]
 
 
+def thinned(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
+    """Return rows as `nearest` does, but none that lies close to the centre or to an earlier one."""
+    rows = nearest(offsets, changes, len(offsets), noisy)
+    points = offsets[rows]
+    chosen: list[int] = []
+    is_open = np.linalg.norm(points, axis=1) > constants.THINNING
+    while is_open.any() and len(chosen) < count:
+        chosen.append(row := int(is_open.argmax()))
+        is_open &= np.linalg.norm(points - points[row], axis=1) > constants.THINNING
+    return rows[chosen]
+
+
 def clip_outliers(changes: Array, usual: Array) -> Array:
     """Return the changes with markers, such as 1e20 for a failure, cut down.
 

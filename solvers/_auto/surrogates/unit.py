@@ -1,6 +1,7 @@
 """The surrogates of one simulator's outputs, over its own inputs and from its own history."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.surrogates import constants, input_transform, samples
 from pysurrogate.solvers._auto.surrogates.derivatives import Derivatives
 from pysurrogate.solvers._auto.surrogates.input_transform import TransformedProcess
+from pysurrogate.solvers._auto.surrogates.rugged import RuggedProcess
 
 
 class UnitSurrogate:
@@ -23,20 +25,20 @@ class UnitSurrogate:
     `gradient_error` is added to the posterior mean's gradients. It is zero unless sampled.
     """
 
-    def __init__(self, account: Account, space: Space, local: bool) -> None:
+    def __init__(self, account: Account, space: Space, local: bool, thinned: bool = False) -> None:
         self.account, unit = account, account.unit
         self.space = space
         self.outputs, self.noisy = len(unit.output_variables), unit.simulator.noisy
         self._window = samples.window(space.size, local and not self.noisy)
         self.serves_all = account.is_shared and not local
+        near = samples.thinned if thinned and not self.noisy else samples.nearest
+        self._choose = samples.scattered if self.serves_all else near
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
         # For each kernel, a process under each input transform, with the likeliest first.
-        self._rivals = [
-            [TransformedProcess(warps, self.noisy) for warps in input_transform.candidates(space)]
-            for _ in range(kernels * bool(space.size))
-        ]
-        self.fitted: list[tuple[TransformedProcess, slice]] = []
+        self._rivals = [self._processes() for _ in range(kernels * bool(space.size))]
+        self.fitted: list[tuple[Any, slice]] = []
+        self.costs: list[float] = []  # of each process, or 0 if its outputs are constant
         self._history = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
         self._refits = self._next_comparison = 0
@@ -52,8 +54,11 @@ class UnitSurrogate:
         """Return the member's place in the cube, as algebra in its Pyomo variables."""
         return self.space.coordinates(self.filled(member, handles))
 
-    def update(self, anchor: Simulation | None, sizes: Array) -> None:
-        """Refit if the centre's simulation or the history has changed. `sizes` are the outputs'."""
+    def update(self, anchor: Simulation | None, sizes: Array, held: Any = False) -> None:
+        """Refit if the centre's simulation or the history has changed.
+
+        `sizes` are the outputs'. Those that `held` marks are predicted to keep their values.
+        """
         unit, known = self.account.unit, list(self.account.successes)
         anchor = anchor or (known[-1] if known else None)
         if anchor is None or self._state == (len(known), id(anchor)):
@@ -69,10 +74,9 @@ class UnitSurrogate:
             np.array([anchor.inputs[i] for i in unit.varying], dtype=float)
         )
         self.at_centre = np.array(anchor.outputs)
-        points, changes = self.space.to_unit(inputs), outputs - self.at_centre
-        choose = samples.scattered if self.serves_all else samples.nearest
-        rows = choose(points - self.centre, changes, self._window, self.noisy)
-        self.fitted = []
+        points, changes = self.space.to_unit(inputs), np.where(held, 0, outputs - self.at_centre)
+        rows = self._choose(points - self.centre, changes, self._window, self.noisy)
+        self.fitted, self.costs = [], []
         if len(rows) and self.space.size:
             self._fit(points[rows], samples.clip_outliers(changes[rows], sizes), sizes)
 
@@ -124,6 +128,14 @@ class UnitSurrogate:
         for process, columns in self.fitted if spread else ():
             self.gradient_error[:, columns] = spread * process.sample_gradient_error(rng)
 
+    @cached_property
+    def _derivatives(self) -> Derivatives:
+        return Derivatives([process for process, _ in self.fitted])
+
+    def _processes(self) -> list[Any]:
+        candidates = input_transform.candidates(self.space)
+        return [TransformedProcess(warps, self.noisy) for warps in candidates]
+
     def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
         """Refit each kernel, tuning a few in turn. Now and then, compare the input transforms."""
         count = len(self._history)
@@ -148,5 +160,13 @@ class UnitSurrogate:
             if comparing:
                 rivals.sort(key=lambda process: process.cost)
             self.fitted.append((rivals[0], columns))
-        self._derivatives = Derivatives([process for process, _ in self.fitted])
+            self.costs.append(rivals[0].cost if changes[:, columns].any() else 0.0)
+        vars(self).pop("_derivatives", None)
         self._refits += 1
+
+
+class RuggedSurrogate(UnitSurrogate):
+    """Gives means and samples, but no derivatives."""
+
+    def _processes(self) -> list[Any]:
+        return [RuggedProcess()]

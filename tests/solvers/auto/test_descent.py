@@ -9,7 +9,7 @@ from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
 from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
 from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegion
-from pysurrogate.solvers._auto.failures import HalfSpace
+from pysurrogate.solvers._auto.hazards.plane import HalfSpace
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
 from tests.solvers.auto.helpers import scattered, searched, simulated, square
@@ -125,10 +125,10 @@ def test_scales_are_medians_and_infeasibility_their_weighted_sum():
 
 def test_a_geometry_step_leaves_the_line_of_the_samples():
     search = searched(square(sum), [[0.5, 0.5], [0.56, 0.58], [0.44, 0.42]])
-    z = missing_direction(search, search.points[0].z, radius=0.2)
+    z = missing_direction(search, search.points[0], radius=0.2)
     assert np.abs(z - 0.5) == pytest.approx([0.08, 0.06])
     simulated(search, z)
-    assert missing_direction(search, search.points[0].z, radius=0.2) is None
+    assert missing_direction(search, search.points[0], radius=0.2) is None
 
 
 def step_within(kind, low, high, **options):
@@ -147,7 +147,7 @@ def step_within(kind, low, high, **options):
     [
         ([0, 0], {}, [0.7, 0.7]),
         ([0.8, 0], {}, [0.8, 0.6]),
-        ([0, 0], {"safe_side": HalfSpace(np.array([0, 1]), -0.65)}, [0.75, 0.65]),
+        ([0, 0], {"safe_sides": [HalfSpace(np.array([0, 1]), -0.65)]}, [0.75, 0.65]),
         ([0, 0], {"restoration": True}, [0.85, 0.55]),
         ([0.85, 0.6], {}, [0.85, 0.6]),
     ],

@@ -1,0 +1,49 @@
+"""Candidates for a global point: anywhere, near good points, and at vertices of the constraints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.descent.relaxation import relaxed
+from pysurrogate.solvers._auto.descent.subproblem import StepLimits
+from pysurrogate.solvers._auto.exploration import constants
+from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._search import Point, Search
+
+
+def scattered(search: Search, good: list[Point], factors: Sequence[float]) -> Array:
+    """Return points anywhere, and round the good ones at these `factors` of the usual distance."""
+    space, centres = search.space, np.array([point.z for point in good])
+    widths = constants.NEAR_WIDTH * np.array(factors)
+    groups = [
+        space.spread(search.rng.random((constants.UNIFORM_CANDIDATES, space.size))),
+        near(search, centres, constants.NEAR_CANDIDATES, widths),
+    ]
+    if search.region.residuals:
+        groups.append(search.region.sample(constants.REGION_CANDIDATES, search.rng))
+    return np.vstack(groups)
+
+
+def near(search: Search, centres: Array, count: int, widths: Array) -> Array:
+    """Return points that differ from a centre in a few coordinates, or in all of them."""
+    space, rng, shape = search.space, search.rng, (count, search.space.size)
+    shares = [1 / space.size, constants.FEW_COORDINATES / space.size, 1]
+    changed = rng.random(shape) < rng.choice(shares, (count, 1))
+    changed[np.arange(count), rng.integers(space.size, size=count)] = True
+    points = centres[rng.integers(len(centres), size=count)]
+    points += changed * rng.normal(size=shape) * rng.choice(widths, (count, 1))
+    return space.snap(np.where(space.local, points.clip(0, 1), points))
+
+
+def vertices(surrogate: Composite, centre: Point) -> Array:
+    """Return the surrogates' local optima from random corners of the box.
+
+    Where many constraints meet, no random candidate comes near enough to score well.
+    """
+    search, size = surrogate.search, len(centre.z)
+    margins = constants.VERTEX_MARGIN * Scales(search).constraints[: len(search.algebra.rules[0])]
+    limits = StepLimits(centre, np.zeros(size), np.ones(size), jump=True)
+    corners = search.rng.integers(2, size=(constants.VERTEX_STARTS, size)).astype(float)
+    return search.space.snap(np.array([relaxed(surrogate, limits, z, margins) for z in corners]))

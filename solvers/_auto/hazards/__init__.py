@@ -1,0 +1,1 @@
+"""Where simulations fail, and where pass/fail flags trip."""

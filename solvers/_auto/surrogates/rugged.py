@@ -1,0 +1,136 @@
+"""A Gaussian process for outputs with ripples or steps: a bowl, plus bumps of several widths.
+
+Some bumps are in one input each, so that what is learnt along an axis holds everywhere. The kernel
+is a weighted sum of fixed terms, whose weights a multiplicative update finds with no line search.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pysurrogate._types import Array
+from pysurrogate.models import _gaussian
+from pysurrogate.solvers._auto.surrogates import constants, output_transform
+from pysurrogate.solvers._auto.surrogates.kernel import Hyperparameters
+from pysurrogate.solvers._auto.surrogates.prior import Prior
+
+_POLYNOMIALS = 3
+_TERMS = _POLYNOMIALS + constants.JOINT_WIDTHS + constants.ADDITIVE_WIDTHS + 1
+_PRIOR = Prior(Hyperparameters.default(1, False), False).cost - constants.RUGGED_HEAD_START
+
+
+class RuggedProcess:
+    """Stands beside `TransformedProcess`, with a `cost` to compare, but has no derivatives."""
+
+    def __init__(self) -> None:
+        self.weights = np.ones(_TERMS)
+        self._asymptotes: Any = np.nan
+
+    def fit(
+        self,
+        points: Array,
+        centre: Array,
+        changes: Array,
+        at_centre: Array,
+        sizes: Array,
+        effort: int,
+    ) -> None:
+        self.centre, self._offsets = centre, points - centre
+        # As under noise, since a ripple must not cross the asymptote.
+        transforms = output_transform.candidates(changes, at_centre, self._asymptotes, noisy=True)
+        terms, (count, outputs) = change_terms(self._offsets, self._offsets), changes.shape
+        terms[-1] += np.eye(count)
+        if effort > constants.EFFORT:
+            self.weights = self.weights + constants.REVIVAL
+        for left in reversed(range(1 + int(constants.UPDATES_PER_EFFORT * effort))):
+            self.weights = np.maximum(self.weights / self.weights.max(), constants.LEAST_WEIGHT)
+            self._factor = self._factorised(terms)
+            whitened = _gaussian.whiten(self._factor, transforms.values.reshape(count, -1))
+            whitened = whitened.reshape(transforms.values.shape)
+            variances = np.mean(whitened**2, axis=0) + constants.TINY
+            costs = _gaussian.misfit(count, variances) + transforms.costs - count * np.log(sizes)
+            chosen = costs.argmin(axis=0), np.arange(outputs)
+            self._variances, self._warps = variances[chosen], transforms.warps[chosen]
+            self._coefficients = _gaussian.kernel_weights(self._factor, whitened[:, *chosen])
+            if left and changes.any():
+                self.weights = self.weights * self._update(terms)
+        self.cost = costs[chosen].mean() + _gaussian.complexity(self._factor) + _PRIOR
+        shares = self.weights * np.trace(terms, axis1=1, axis2=2)
+        if shares[_POLYNOMIALS:].sum() < constants.LEAST_BUMPS * shares.sum():
+            self.cost = np.inf  # a mere bowl, which is the smooth process's to fit
+        self._asymptotes = output_transform.asymptotes(self._warps, at_centre)
+
+    def mean(self, points: Array) -> Array:
+        values = self._covariances(points - self.centre) @ self._coefficients
+        return output_transform.restored(values, self._warps)
+
+    def sample(self, points: Array, normals: Array) -> Array:
+        """Return posterior samples of the changes, shaped as by `GaussianProcess.sample`."""
+        offsets = points.reshape(-1, len(self.centre)) - self.centre
+        covariances, prior = self._covariances(offsets), self.weights @ variance_terms(offsets)
+        left = prior - _gaussian.explained_variance(_gaussian.whiten(self._factor, covariances.T))
+        deviation = np.sqrt(np.maximum(left, 0)[:, None] * self._variances)
+        shape = *points.shape[:2], -1
+        mean = (covariances @ self._coefficients).reshape(shape)
+        values = mean + deviation.reshape(shape) * normals[:, None]
+        return output_transform.restored(values, self._warps)
+
+    def _covariances(self, offsets: Array) -> Array:
+        return np.tensordot(self.weights, change_terms(offsets, self._offsets), 1)
+
+    def _factorised(self, terms: Array) -> Array:
+        while (factor := _gaussian.cholesky(np.tensordot(self.weights, terms, 1))) is None:
+            self.weights[-1] *= constants.ROUGHNESS_RISE
+        return factor
+
+    def _update(self, terms: Array) -> Array:
+        """Return each weight's factor: what its term explains, over what it was expected to."""
+        inverse_factor = lapack.dtrtri(self._factor, lower=True)[0]
+        scaled = self._coefficients / np.sqrt(self._variances * len(self._variances))
+        explained = np.tensordot(terms, scaled @ scaled.T)
+        expected = np.tensordot(terms, inverse_factor.T @ inverse_factor)
+        return np.maximum(explained, constants.TINY) / np.maximum(expected, constants.TINY)
+
+
+def change_terms(left: Array, right: Array) -> Array:
+    """Return each term's covariances between the changes at two sets of offsets from the centre.
+
+    The last term is the centre's own roughness, which is in every change.
+    """
+    inputs, origin = left.shape[1], np.zeros((1, left.shape[1]))
+    bumps = _bumps(np.vstack([origin, left]), np.vstack([origin, right]))
+    gram = left @ right.T / inputs
+    return np.stack(
+        [
+            gram,
+            left**2 @ right.T**2 / inputs,
+            gram**2,
+            *(bumps[:, 1:, 1:] - bumps[:, :1, 1:] - bumps[:, 1:, :1] + 1),
+            np.ones_like(gram),
+        ]
+    )
+
+
+def variance_terms(offsets: Array) -> Array:
+    """Return each term's variance of the change at each offset."""
+    squares = np.mean(offsets**2, axis=1)
+    bumps = _bumps(offsets, np.zeros((1, offsets.shape[1])))[..., 0]
+    own = np.full_like(squares, 2)
+    return np.stack([squares, np.mean(offsets**4, axis=1), squares**2, *(2 - 2 * bumps), own])
+
+
+def _bumps(left: Array, right: Array) -> Array:
+    """Return Gaussians of the distance, then means of Gaussians of each input, from wide to narrow."""
+    squares = np.zeros((len(left), len(right)))
+    additive = np.zeros((constants.ADDITIVE_WIDTHS, *squares.shape))
+    for ours, theirs in zip(left.T, right.T):
+        squares += (own := np.subtract.outer(ours, theirs) ** 2)
+        bump = np.exp(own * (-0.5 / constants.WIDEST_ADDITIVE**2))
+        for total in additive:
+            total += bump
+            bump *= bump  # twice, which halves the width
+            bump *= bump
+    widths = constants.WIDEST_JOINT / 2 ** np.arange(constants.JOINT_WIDTHS)
+    exponents = squares / (2 * left.shape[1] * widths[:, None, None] ** 2)
+    return np.concatenate([np.exp(-exponents), additive / left.shape[1]])

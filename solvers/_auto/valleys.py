@@ -1,0 +1,107 @@
+"""Which valley gets the next descent, and when a descent is paused for something more promising."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.descent.descent import Descent
+from pysurrogate.solvers._auto.exploration.design import first_reach
+from pysurrogate.solvers._auto.exploration.explorer import Explorer
+from pysurrogate.solvers._auto.exploration.restarts import beyond_ridge, next_start
+from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._search import Point, Search
+
+
+def window(search: Search) -> int:
+    """Return the number of simulations over which progress is judged."""
+    return search.problem.most_inputs + constants.WINDOW_EXTRA
+
+
+class Valleys:
+    """Runs the descents. One that is paused goes on only while it holds the best point."""
+
+    def __init__(self, explorer: Explorer, geometry_steps: float) -> None:
+        self.explorer, self.search = explorer, explorer.search
+        self._geometry_steps = geometry_steps
+        self._paused: dict[Descent, int] = {}  # with the number of points at the time
+        self._next_look = 0  # the number of points from which to look elsewhere again
+
+    @property
+    def must_polish(self) -> bool:
+        """Whether the rest of the budget belongs to the best point's valley."""
+        search, is_open = self.search, self.search.best not in self.search.settled
+        kept = constants.POLISH_PER_INPUT * (search.problem.most_inputs + 1)
+        is_open = is_open and (search.best not in self.explorer.visited or bool(self._leader))
+        return self.explorer.may_be_rugged and is_open and search.remaining <= kept
+
+    def descend(self) -> Generator[Any, Any, Point | None]:
+        """Run the next descent until it ends or pauses, and return its best point."""
+        if (descent := self._next()) is None:
+            return None
+        known = len(descent.points)
+        has_converged = yield from descent.run(lambda: self._should_pause(descent, known))
+        if not has_converged:
+            self._paused[descent] = len(self.search.points)
+        self.note(descent.best, descent.points, has_converged)
+        return descent.best
+
+    def note(self, optimum: Point, points: list[Point], has_converged: bool) -> None:
+        self.explorer.optima.append(optimum)
+        self.explorer.visited.update(points)
+        self.search.settled.update(points if has_converged else ())
+
+    @property
+    def _leader(self) -> Descent | None:
+        """The paused descent that holds the best point."""
+        return next((own for own in self._paused if self.search.best in own.points), None)
+
+    def _next(self) -> Descent | None:
+        """Return a descent into a new valley, or the leader if there is none or its time has come."""
+        search, scales, leader = self.search, Scales(self.search), self._leader
+        is_due = (
+            leader and len(search.points) > (1 + constants.LONGEST_PAUSE) * self._paused[leader]
+        )
+        is_free = not (leader and (is_due or self.must_polish))
+        if is_free and (centre := next_start(self.explorer, scales)):
+            descent = Descent(search, self.explorer.propose, scales, centre, self._geometry_steps)
+            descent.region.radius *= first_reach(search)
+            return descent
+        if leader:
+            del self._paused[leader]
+            self.explorer.optima.remove(leader.best)
+        return leader
+
+    def _should_pause(self, descent: Descent, known: int) -> bool:
+        """Return whether the descent, which began or went on with `known` points, should wait."""
+        search, points = self.search, descent.points
+        if not self.explorer.may_be_rugged or search.best is None or len(points) == known:
+            return False
+        if self.must_polish:
+            return not descent.leads
+        if len(points) - known < window(search) or not descent.region.centre.feasible:
+            return False
+        before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
+        gain = before.objective - now.objective if before.feasible else np.inf
+        if not descent.leads:
+            return now.objective - search.best.objective >= constants.CATCH_UP_WINDOWS * gain
+        if search.answer is not search.best:  # it must be closed first
+            return False
+        if sum(point.objective == now.objective for point in points) > constants.PLATEAU_POINTS:
+            return gain == 0
+        share, move = gain / descent.scales.objective, np.abs(now.z - before.z).max()
+        if share > constants.RUGGED_GAIN or move > constants.RUGGED_MOVE:
+            return False
+        is_polishing = share < constants.SLOW_GAIN and move < constants.SHORT_MOVE
+        return self.explorer.is_rugged() or (is_polishing and self._sees_more(descent, gain))
+
+    def _sees_more(self, descent: Descent, gain: float) -> bool:
+        """Return whether a global point promises more than `gain`, or another valley shows."""
+        search, explorer = self.search, self.explorer
+        if len(search.points) < self._next_look:
+            return False
+        self._next_look = len(search.points) + window(search)
+        others = [point for point in explorer.rivals if point not in descent.points]
+        start = beyond_ridge(explorer, descent.scales, others, [*explorer.optima, descent.best])
+        return start is not None or explorer.expected_gain() > gain
