@@ -1,4 +1,4 @@
-"""`auto`: a small design, a global phase, and a local descent in each promising basin.
+"""`auto`: a small design, a global phase, and a local descent in each promising valley.
 
 docs/auto.md gives the formulas, under the names that are used here.
 """

@@ -1,7 +1,7 @@
 """Which valley gets the next descent, and when a descent is paused for something more promising."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,21 +19,27 @@ def window(search: Search) -> int:
     return search.problem.most_inputs + constants.WINDOW_EXTRA
 
 
+class _Pause(NamedTuple):
+    descent: Descent
+    optimum: Point
+    until: float  # the number of points by which it must go on
+
+
 class Valleys:
-    """Runs the descents. One that is paused goes on only while it holds the best point."""
+    """Runs the descents. One that is paused goes on only if it still holds the best point."""
 
     def __init__(self, explorer: Explorer, geometry_steps: float) -> None:
         self.explorer, self.search = explorer, explorer.search
         self._geometry_steps = geometry_steps
-        self._paused: dict[Descent, int] = {}  # with the number of points at the time
+        self._pause: _Pause | None = None
         self._next_look = 0  # the number of points from which to look elsewhere again
 
     @property
     def must_polish(self) -> bool:
         """Whether the rest of the budget belongs to the best point's valley."""
-        search, is_open = self.search, self.search.best not in self.search.settled
+        search, best = self.search, self.search.best
+        is_open = best is not None and best.feasible and best not in search.settled
         kept = constants.POLISH_PER_INPUT * (search.problem.most_inputs + 1)
-        is_open = is_open and (search.best not in self.explorer.visited or bool(self._leader))
         return self.explorer.may_be_rugged and is_open and search.remaining <= kept
 
     def descend(self) -> Generator[Any, Any, Point | None]:
@@ -42,8 +48,10 @@ class Valleys:
             return None
         known = len(descent.points)
         has_converged = yield from descent.run(lambda: self._should_pause(descent, known))
-        if not has_converged:
-            self._paused[descent] = len(self.search.points)
+        has_converged = has_converged or _is_on_plateau(descent)
+        if descent.leads and not has_converged:
+            until = (1 + constants.LONGEST_PAUSE) * len(self.search.points)
+            self._pause = _Pause(descent, descent.best, until)
         self.note(descent.best, descent.points, has_converged)
         return descent.best
 
@@ -52,26 +60,22 @@ class Valleys:
         self.explorer.visited.update(points)
         self.search.settled.update(points if has_converged else ())
 
-    @property
-    def _leader(self) -> Descent | None:
-        """The paused descent that holds the best point."""
-        return next((own for own in self._paused if self.search.best in own.points), None)
-
     def _next(self) -> Descent | None:
-        """Return a descent into a new valley, or the leader if there is none or its time has come."""
-        search, scales, leader = self.search, Scales(self.search), self._leader
-        is_due = (
-            leader and len(search.points) > (1 + constants.LONGEST_PAUSE) * self._paused[leader]
-        )
-        is_free = not (leader and (is_due or self.must_polish))
-        if is_free and (centre := next_start(self.explorer, scales)):
-            descent = Descent(search, self.explorer.propose, scales, centre, self._geometry_steps)
-            descent.region.radius *= first_reach(search)
-            return descent
-        if leader:
-            del self._paused[leader]
-            self.explorer.optima.remove(leader.best)
-        return leader
+        """Return a descent into a new valley, or the paused one if there is none or it is due."""
+        search, scales = self.search, Scales(self.search)
+        pause = self._pause if self._pause and self._pause.descent.leads else None
+        if not (pause and (self.must_polish or len(search.points) > pause.until)):
+            centre = search.best if self.must_polish else next_start(self.explorer, scales)
+            if centre:
+                spare = self.explorer.propose
+                descent = Descent(search, spare, scales, centre, self._geometry_steps)
+                descent.region.radius *= first_reach(search)
+                return descent
+        if pause is None:
+            return None
+        self._pause = None
+        self.explorer.optima.remove(pause.optimum)
+        return pause.descent
 
     def _should_pause(self, descent: Descent, known: int) -> bool:
         """Return whether the descent, which began or went on with `known` points, should wait."""
@@ -88,7 +92,7 @@ class Valleys:
             return now.objective - search.best.objective >= constants.CATCH_UP_WINDOWS * gain
         if search.answer is not search.best:  # it must be closed first
             return False
-        if sum(point.objective == now.objective for point in points) > constants.PLATEAU_POINTS:
+        if _is_on_plateau(descent):
             return gain == 0
         share, move = gain / descent.scales.objective, np.abs(now.z - before.z).max()
         if share > constants.RUGGED_GAIN or move > constants.RUGGED_MOVE:
@@ -105,3 +109,8 @@ class Valleys:
         others = [point for point in explorer.rivals if point not in descent.points]
         start = beyond_ridge(explorer, descent.scales, others, [*explorer.optima, descent.best])
         return start is not None or explorer.expected_gain() > gain
+
+
+def _is_on_plateau(descent: Descent) -> bool:
+    best = descent.best.objective
+    return sum(point.objective == best for point in descent.points) > constants.PLATEAU_POINTS

@@ -70,7 +70,7 @@ WINDOW_EXTRA = 4  # a window has so many more than there are inputs, to hold a g
 SLOW_GAIN, SHORT_MOVE = 1e-3, 0.01  # a descent that gains and moves less is only polishing
 RUGGED_GAIN, RUGGED_MOVE = 1e-2, 0.1  # likewise among ripples, where other moves soon gain more
 CATCH_UP_WINDOWS = 3  # a descent that would need more to overtake the best point is given up
-PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, on which no radius helps
+PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, which only global points leave
 POLISH_PER_INPUT = 3  # simulations kept for the best valley, at the budget's end
 LONGEST_PAUSE = 1.0  # in the simulations made before it, so that a run cut short is polished too
 
