@@ -68,8 +68,7 @@ def by_problem(scores: Scores) -> str:
 
 def failures(scores: Scores) -> str:
     def share(names: list[str]) -> str:
-        runs = [run for name in names for run in scores.of("auto", name)]
-        return f"{sum(run['failures'] for run in runs) / sum(run['calls'] for run in runs):.0%}"
+        return f"{scores.failed('auto', names):.0%}"
 
     names = KINDS["failing"]
     rows = [[name, f"{PROBLEMS[name].failing_share:.0%}", share([name])] for name in names]

@@ -47,6 +47,11 @@ class Scores:
     def ratio(self, ours: str, theirs: str, names: Iterable[str]) -> float:
         return geometric_mean(self.error(ours, n) / self.error(theirs, n) for n in names)
 
+    def failed(self, solver: str, names: Iterable[str]) -> float:
+        """Return the share of the calls that failed."""
+        runs = [run for name in names for run in self.of(solver, name)]
+        return sum(run["failures"] for run in runs) / sum(run["calls"] for run in runs)
+
     def was_cut(self, peer: str, name: str) -> bool:
         return any(run["cut"] or run["crash"] for run in self.of(peer, name))
 

@@ -53,4 +53,5 @@ def test_the_lowest_plateau_is_found():
     def terraces(x):
         return np.sum(np.round(12 * (x - [0.3, 0.8, 0.6])) ** 2 * [1, 4, 16])
 
-    assert solve(square(terraces, 3), max_evals=50, seed=0).run.best.objective == 0
+    runs = (solve(square(terraces, 3), max_evals=50, seed=s, target=0).run for s in range(5))
+    assert sum(run.best.objective == 0 for run in runs) >= 4

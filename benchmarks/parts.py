@@ -1,0 +1,77 @@
+"""What each part of `auto` gains: the published problems that it serves, run without it."""
+
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.compare import KINDS
+from benchmarks.harness import RESULTS, Row, arguments, publish, run_missing, stored, table
+from benchmarks.ours import run_auto
+from benchmarks.scores import SEEDS, Scores, geometric_mean
+
+_AUTO = "pysurrogate.solvers._auto."
+_VALLEYS = [*KINDS["many valleys"][2:], "step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
+_FAILING = KINDS["failing"]
+
+
+def _unaware(_: Any) -> Any:
+    return lambda points: np.zeros(len(points))
+
+
+# For each part: the problems that it serves, and what stands in for which of its names.
+PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
+    "pauses": (_VALLEYS, {"valleys.Valleys._should_pause": lambda *_: False}),
+    "hops and polls": (_VALLEYS, {"_global_point": lambda explorer: explorer.propose()}),
+    "vertices": (
+        ["g01-13"],
+        {"exploration.candidates.vertices": lambda _, centre: centre.z[None]},
+    ),
+    "flags as classes": (
+        ["flagged-beam-4", "recycle-plant-8"],
+        {"hazards.constants.FLAG_SAMPLES": np.inf},
+    ),
+    "the classifier": (
+        _FAILING,
+        {"exploration.explorer.safety": _unaware, "exploration.design.safety": _unaware},
+    ),
+    "a design that draws in": (_FAILING, {"exploration.design.reach": lambda _: 1}),
+}
+
+
+def run_without(part: str, name: str, seed: int) -> Row:
+    for target, stand_in in PARTS[part][1].items():
+        mock.patch(_AUTO + target, stand_in).start()
+    try:
+        return run_auto("auto", name, seed)
+    finally:
+        mock.patch.stopall()
+
+
+def gain(scores: Scores, part: str) -> float:
+    """Return the error without the part over that with it, as a geometric mean over all runs."""
+    pairs = (zip(scores.errors(part, n), scores.errors("auto", n)) for n in PARTS[part][0])
+    return geometric_mean(without / whole for pair in pairs for without, whole in pair)
+
+
+def main() -> None:
+    options = arguments(__doc__)
+    keys = [(p, name, seed) for seed in SEEDS for p, (names, _) in PARTS.items() for name in names]
+    runs = stored(RESULTS / "auto.jsonl") | run_missing(
+        RESULTS / "parts.jsonl", run_without, keys * (not options.publish_only), options.jobs
+    )
+    rows = [
+        [
+            part,
+            len(names),
+            *(f"{gain(Scores(runs, share), part):.2g}" for share in (0.5, 1)),
+            f"{Scores(runs).failed(part, names):.0%}" if names is _FAILING else "",
+        ]
+        for part, (names, _) in PARTS.items()
+    ]
+    header = ["without", "problems", "half the budget", "all of it", "calls that fail"]
+    publish("benchmarks.md", "parts", table(header, rows))
+
+
+if __name__ == "__main__":
+    main()
