@@ -95,10 +95,10 @@ class Valleys:
         if _is_on_plateau(descent):
             return gain == 0
         share, move = gain / descent.scales.objective, np.abs(now.z - before.z).max()
-        if share > constants.RUGGED_GAIN or move > constants.RUGGED_MOVE:
-            return False
+        if share < constants.RUGGED_GAIN and self.explorer.is_rugged():
+            return True
         is_polishing = share < constants.SLOW_GAIN and move < constants.SHORT_MOVE
-        return self.explorer.is_rugged() or (is_polishing and self._sees_more(descent, gain))
+        return is_polishing and self._sees_more(descent, gain)
 
     def _sees_more(self, descent: Descent, gain: float) -> bool:
         """Return whether a global point promises more than `gain`, or another valley shows."""

@@ -68,7 +68,7 @@ MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, a
 # Pauses. Gains are shares of the objective's scale, made in a window of the latest simulations.
 WINDOW_EXTRA = 4  # a window has so many more than there are inputs, to hold a gradient and a step
 SLOW_GAIN, SHORT_MOVE = 1e-3, 0.01  # a descent that gains and moves less is only polishing
-RUGGED_GAIN, RUGGED_MOVE = 1e-2, 0.1  # likewise among ripples, where other moves soon gain more
+RUGGED_GAIN = 0.03  # among ripples, other moves soon gain more than this
 CATCH_UP_WINDOWS = 3  # a descent that would need more to overtake the best point is given up
 PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, which only global points leave
 POLISH_PER_INPUT = 3  # simulations kept for the best valley, at the budget's end

@@ -40,13 +40,21 @@ VERTEX_STARTS = 4  # corners from which the surrogates are solved, at some milli
 VERTEX_MARGIN = 1e-4  # of each constraint's scale, so that the solution counts as surely feasible
 
 # Scores
-MARGINS = (0, 0.02, 0.1)  # of the objective's scale: the least gain sought among ripples, in turn,
-MARGIN_POINTS = 3  # each for so many points; with none, the search would only polish
+MARGINS = (0, 0.02, 0.1)  # the least gain sought among ripples, in turn, or they are only polished,
+MARGIN_POINTS = 3  # each for so many points,
+GOOD_SHARE = 0.1  # as shares of the rise from the best objective to this quantile of them all
 LOW_SAMPLE = 1  # the sorted sample that gives the spread; the very lowest is too unsteady
 LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra divides by no zero
 LEAST_DISTANCE = 1e-3  # from earlier points; nearer ones teach a global surrogate nothing
 PENALTY_RADIUS = 0.15  # in each coordinate, round points under way, to send workers apart
 PENALTY_POWER = 10  # of the distance; expected improvement spans many decades
+
+# The ring, under noise
+RING_SHARE = 0.5  # of the budget; the rest comes first, and finds the valley
+RING_RISE = 12  # in deviations of the noise: slopes are then well known, and the model still holds
+RING_CANDIDATES, RING_WIDTHS = 400, (0.01, 0.02, 0.05, 0.1, 0.2)  # as its radius may be any
+OPTIMUM_WIDTHS = (0.1, 0.03, 0.03, 0.01, 0.003)  # at which the predicted optimum is refined
+OPTIMUM_POINTS = 2  # the last so many are the predicted optimum
 
 # Restarts
 START_CANDIDATES = 15  # the best so many are tested for a new basin; worse ones seldom win

@@ -8,7 +8,6 @@ from pysurrogate._types import Array
 from pysurrogate.solvers._auto.exploration import candidates, constants
 from pysurrogate.solvers._auto.exploration.acquisition import log_local_penalty, log_score
 from pysurrogate.solvers._auto.hazards.safety import safety
-from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._auto.surrogates.unit import RuggedSurrogate
 from pysurrogate.solvers._method import Proposal
@@ -120,5 +119,8 @@ class Explorer:
         """Return the least gain that counts."""
         if not self._is_rugged:
             return 0.0
-        turn = len(self.search.points) // constants.MARGIN_POINTS % len(constants.MARGINS)
-        return constants.MARGINS[turn] * Scales(self.search).objective
+        search = self.search
+        assert search.best is not None
+        good = np.quantile([point.objective for point in search.usable], constants.GOOD_SHARE)
+        turn = len(search.points) // constants.MARGIN_POINTS % len(constants.MARGINS)
+        return constants.MARGINS[turn] * max(float(good) - search.best.objective, 0)

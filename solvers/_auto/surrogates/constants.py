@@ -7,7 +7,7 @@ WINDOW = 200  # simulations fitted at most, since a fit's time grows with their 
 WINDOW_PER_INPUT = 4  # widens it where there are so many inputs that slopes would be unknown
 LOCAL_QUADRATICS = 4  # a descent fits so many times the samples that a quadratic needs
 LOCAL_EXTRA = 12  # and these, without which one or two inputs would have too few
-THINNING = 0.01  # least distance between a global fit's samples, or a descent's would outweigh all
+THINNING = 0.003  # least distance between a global fit's samples, or a descent's would outweigh all
 OUTLIER_GAP = 1e5  # a change so many times the next smaller one is a marker, such as 1e20,
 OUTLIER_SIZE = (
     1e5  # if also so many times the output's size; near an optimum, honest ones have gaps
@@ -89,7 +89,8 @@ LEAST_WEIGHT = 1e-8  # of the largest; a term is then as good as absent
 REVIVAL = 1e-3  # is added now and then, as a weight near zero would take long to come back
 ROUGHNESS_RISE = 100  # of the last weight, when the covariance cannot be factorised
 LEAST_BUMPS = 1e-3  # of the variance; an output with less is not rugged
-RUGGED_HEAD_START = 8  # the smooth process fits few samples too well, having far more parameters
+HEAD_START_PER_INPUT, MOST_HEAD_START = 3, 14  # the smooth process's many parameters overfit
+JOINT_COST = 24  # times the joint terms' share: valleys that follow no pattern need restarts
 
 # Posterior samples and derivatives
 POSTERIOR_SAMPLES = 24  # stratified, so that so few give a steady median and spread

@@ -17,7 +17,8 @@ from pysurrogate.solvers._auto.surrogates.prior import Prior
 
 _POLYNOMIALS = 3
 _TERMS = _POLYNOMIALS + constants.JOINT_WIDTHS + constants.ADDITIVE_WIDTHS + 1
-_PRIOR = Prior(Hyperparameters.default(1, False), False).cost - constants.RUGGED_HEAD_START
+_USUAL_PRIOR = Prior(Hyperparameters.default(1, False), False).cost
+_JOINT = slice(_POLYNOMIALS, _POLYNOMIALS + constants.JOINT_WIDTHS)
 
 
 class RuggedProcess:
@@ -55,10 +56,8 @@ class RuggedProcess:
             self._coefficients = _gaussian.kernel_weights(self._factor, whitened[:, *chosen])
             if left and changes.any():
                 self.weights = self.weights * self._update(terms)
-        self.cost = costs[chosen].mean() + _gaussian.complexity(self._factor) + _PRIOR
-        shares = self.weights * np.trace(terms, axis1=1, axis2=2)
-        if shares[_POLYNOMIALS:].sum() < constants.LEAST_BUMPS * shares.sum():
-            self.cost = np.inf  # a mere bowl, which is the smooth process's to fit
+        prior = _prior(self.weights * np.trace(terms, axis1=1, axis2=2), len(centre))
+        self.cost = costs[chosen].mean() + _gaussian.complexity(self._factor) + prior
         self._asymptotes = output_transform.asymptotes(self._warps, at_centre)
 
     def mean(self, points: Array) -> Array:
@@ -91,6 +90,15 @@ class RuggedProcess:
         explained = np.tensordot(terms, scaled @ scaled.T)
         expected = np.tensordot(terms, inverse_factor.T @ inverse_factor)
         return np.maximum(explained, constants.TINY) / np.maximum(expected, constants.TINY)
+
+
+def _prior(variances: Array, inputs: int) -> float:
+    """Return the cost of taking an output for rugged, given the variance that each term explains."""
+    shares = variances / variances.sum()
+    if shares[_POLYNOMIALS:].sum() < constants.LEAST_BUMPS:
+        return np.inf  # a mere bowl, which is the smooth process's to fit
+    head_start = min(constants.HEAD_START_PER_INPUT * (inputs - 1), constants.MOST_HEAD_START)
+    return float(_USUAL_PRIOR - head_start + constants.JOINT_COST * shares[_JOINT].sum())
 
 
 def change_terms(left: Array, right: Array) -> Array:
