@@ -1,7 +1,8 @@
 """The problems on which `auto` is set beside its peers: eight kinds, each split in two halves.
 
 Only the `TUNING` half may guide changes to `auto`. The `PUBLISHED` half is for the tables. The optima
-of `simulators` are the best that differential evolution found in 40,000 calls or more.
+of `simulators` are the best that differential evolution found in 40,000 calls or more, and that of
+`concave_polytope` is SCIP's.
 """
 
 from functools import partial
@@ -27,6 +28,7 @@ from benchmarks.suite.constrained import (
 from benchmarks.suite.functions import (
     absolute_misfit,
     ackley,
+    alpine,
     bbob,
     beyond_edge,
     edge_bowl,
@@ -95,7 +97,9 @@ TUNING = {
         Problem("hartmann-6", [(0, 1)] * 6, hartmann, -3.32236801),
         Problem("ackley-10", cube(10, 15), ackley, 0.0),
         bbob("gallagher-101", 21, 3),
+        bbob("gallagher-101", 21, 5),
         bbob("gallagher-101", 21, 8),
+        Problem("alpine-10", cube(10, 12), alpine, 0.0),
         bbob("separable-rastrigin", 3, 8),
         bbob("rotated-rastrigin", 15, 5),
         bbob("weierstrass", 16, 5),
@@ -195,6 +199,10 @@ TUNING = {
     "noisy": [
         Problem("noisy-bowl-4", cube(4, 2), lambda x: edge_bowl(x, 3), 0.0, noise=0.1),
         Problem("noisy-branin-2", [(-5, 10), (0, 15)], branin, 0.39788736, noise=0.5),
+        Problem("noisy-hartmann-6", [(0, 1)] * 6, hartmann, -3.32236801, noise=0.05),
+        Problem("noisy-bowl-8", cube(8, 2), lambda x: edge_bowl(x, 5), 0.0, noise=0.3),
+        Problem("noisy-styblinski-tang-3", cube(3, 5), styblinski_tang, -117.498497, noise=2.0),
+        Problem("noisy-g24-2", [(0, 3), (0, 4)], g24, -5.50801327, noise=0.1),
     ],
 }
 

@@ -44,6 +44,11 @@ def levy(x: Any) -> float:
     return sin(pi * w[0]) ** 2 + inner + w[-1] ** 2 * (1 + sin(2 * pi * w[-1]) ** 2)
 
 
+def alpine(x: Any) -> float:
+    z = x - offset(len(x), 6)
+    return np.sum((z * sin(z)) ** 2 + 0.3 * z**2)
+
+
 def styblinski_tang(x: Any) -> float:
     return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
 

@@ -48,7 +48,7 @@ def auto(search: Search) -> Steps:
         if search.may_finish and search.has_converged and (yield from promise.is_spent()):
             return _DONE
         count = constants.POINTS_BETWEEN_DESCENTS
-        if explorer.is_rugged():
+        if valleys.is_slow_to_gain:
             count = constants.WINDOWS_BETWEEN_DESCENTS * window(search)
         for _ in range(count):
             if valleys.must_polish:

@@ -42,6 +42,11 @@ class Valleys:
         kept = constants.POLISH_PER_INPUT * (search.problem.most_inputs + 1)
         return self.explorer.may_be_rugged and is_open and search.remaining <= kept
 
+    @property
+    def is_slow_to_gain(self) -> bool:
+        """Whether descents gain so little that the global points deserve whole windows."""
+        return self.explorer.is_rugged() or bool(self._pause and _is_at_edge(self._pause.descent))
+
     def descend(self) -> Generator[Any, Any, Point | None]:
         """Run the next descent until it ends or pauses, and return its best point."""
         if (descent := self._next()) is None:
@@ -98,7 +103,7 @@ class Valleys:
         if share < constants.RUGGED_GAIN and self.explorer.is_rugged():
             return True
         is_polishing = share < constants.SLOW_GAIN and move < constants.SHORT_MOVE
-        return is_polishing and self._sees_more(descent, gain)
+        return is_polishing and (_is_at_edge(descent) or self._sees_more(descent, gain))
 
     def _sees_more(self, descent: Descent, gain: float) -> bool:
         """Return whether a global point promises more than `gain`, or another valley shows."""
@@ -114,3 +119,8 @@ class Valleys:
 def _is_on_plateau(descent: Descent) -> bool:
     best = descent.best.objective
     return sum(point.objective == best for point in descent.points) > constants.PLATEAU_POINTS
+
+
+def _is_at_edge(descent: Descent) -> bool:
+    """Return whether its latest steps meet failures, beside which each digit takes many more."""
+    return not all(point.usable for point in descent.points[-window(descent.search) :])

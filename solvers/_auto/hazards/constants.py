@@ -15,6 +15,6 @@ LENGTHS = (0.05, 0.15, 0.5)  # of its kernel in each coordinate: from pockets to
 NUGGETS = (1e-3, 0.1)  # a sharp edge, or one that is blurred
 CELL = 0.03  # one point stands for each cell, or a descent's crowd would choose the kernel
 CLASSIFIED = 100  # points of each class at most, as a fit's time grows with their cube
-FAILED_SHARES = (0.1, 0.2)  # of all points; as failures rise from the one to the other,
+FAILED_SHARES = (0.1, 0.2)  # of the cells tried; as failures rise from the one to the other,
 LEAST_CHANCES = (0.5, 0.9)  # so does the chance of working that a candidate needs,
 SAFEST = 0.1  # unless it is in the safest such share: some candidate must remain

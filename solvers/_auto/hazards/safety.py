@@ -29,7 +29,7 @@ def safety(search: Search) -> Callable[[Array], Array]:
     """
     assert search.best is not None
     classifiers = [Classifier(*groups) for groups in _classes(search, search.best)]
-    failed = len(search.failed) / len(search.points)
+    failed = _failed_share(search)
     least = np.log(np.interp(failed, constants.FAILED_SHARES, constants.LEAST_CHANCES))
 
     def log_chance(points: Array) -> Array:
@@ -53,3 +53,12 @@ def _classes(search: Search, centre: Point) -> list[tuple[Array, Array]]:
 
 def _places(points: list[Point]) -> Array:
     return np.array([point.z for point in points])
+
+
+def _failed_share(search: Search) -> float:
+    """Return the share of the cells tried that hold a failure. A crowd at an edge counts once."""
+    failed, tried = (
+        len(np.unique(np.floor(_places(points) / constants.CELL), axis=0)) if points else 0
+        for points in (search.failed, search.points)
+    )
+    return failed / tried

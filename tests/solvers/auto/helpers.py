@@ -9,11 +9,11 @@ from pysurrogate._simulation.worker import attempt
 from pysurrogate.solvers._search import Search
 
 
-def square(function, size=2, limited=False, domain=pyo.Reals, upper=1):
+def square(function, size=2, limited=False, domain=pyo.Reals, upper=1, noisy=False):
     """Return a model over a cube that minimises one output. If `limited`, a second is at most 0."""
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(size), bounds=(0, upper), domain=domain)
-    m.unit = BlackBox(function, m.x, ["f", "g"][: 1 + limited])
+    m.unit = BlackBox(function, m.x, ["f", "g"][: 1 + limited], noisy=noisy)
     m.cost = pyo.Objective(expr=m.unit.outputs["f"])
     if limited:
         m.limit = pyo.Constraint(expr=m.unit.outputs["g"] <= 0)

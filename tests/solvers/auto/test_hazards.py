@@ -71,12 +71,14 @@ def test_the_classifier_learns_a_disc():
 
 
 def test_candidates_keep_further_from_failures_when_many_fail():
-    def edge(more_failures):
-        rows = [*np.linspace(0, 0.4, 12)[:, None], *[[0.8]] * (1 + more_failures)]
-        points = np.linspace(0, 1, 101)[:, None]
-        return points[np.isfinite(safety(failing(lambda x: x[0] > 0.5, rows))(points))].max()
+    def least_chance(*failures):
+        rows = np.array([*np.linspace(0, 0.4, 12), *failures])[:, None]
+        logs = safety(failing(lambda x: x[0] > 0.5, rows))(np.linspace(0, 1, 1001)[:, None])
+        return np.exp(logs[np.isfinite(logs)].min())
 
-    assert 0.4 < edge(more_failures=4) < edge(more_failures=0) - 0.03 < 0.7
+    assert least_chance(0.8) == pytest.approx(0.5, abs=0.02)
+    assert least_chance(0.8, 0.85, 0.9, 0.95, 1) == pytest.approx(0.9, abs=0.02)
+    assert least_chance(0.8, 0.801, 0.802, 0.803, 0.804) == least_chance(0.8)  # a crowd counts once
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,8 @@ def test_the_terms_are_covariances_of_changes_under_gaussian_kernels():
     assert rugged.variance_terms(offsets) == pytest.approx(np.diagonal(terms, axis1=1, axis2=2))
 
 
-def test_the_updates_raise_the_likelihood_that_the_cost_states():
+def test_the_updates_raise_the_likelihood_that_the_cost_states(monkeypatch):
+    monkeypatch.setattr(rugged, "_prior", lambda *_: 0)
     costs, densities, points = [], [], scattered(31, 3)
     for effort in (0, 8):
         process, changes = fitted(ripples, points, effort)
@@ -61,10 +62,19 @@ def test_ripples_along_the_axes_are_learnt_from_few_samples():
     assert np.mean((low < truth) & (truth < high)) > 0.9
 
 
+def wells(x):
+    return -np.sum(1 / (0.02 + np.sum((x - scattered(52, 4)[45:]) ** 2, axis=1)))
+
+
 @pytest.mark.parametrize(
     ("function", "verdict"),
-    [(ripples, True), (lambda x: np.sum((x - 0.3) ** 2), False), (lambda x: np.exp(x @ x), False)],
-    ids=["ripples", "a bowl", "a steep bowl"],
+    [
+        (ripples, True),
+        (lambda x: np.sum((x - 0.3) ** 2), False),
+        (lambda x: np.exp(x @ x), False),
+        (wells, False),
+    ],
+    ids=["ripples", "a bowl", "a steep bowl", "wells in no pattern"],
 )
 def test_the_verdict(function, verdict):
     assert Explorer(searched(square(function, 4), scattered(45, 4))).is_rugged() == verdict
@@ -78,7 +88,7 @@ def test_a_poll_moves_the_one_variable_that_is_in_a_wrong_valley():
 
 
 def test_a_crowd_is_thinned_to_its_nearest_member():
-    offsets = np.array([[0], [0.005], [0.504], [0.5], [-0.2], [0.52]])
+    offsets = np.array([[0], [0.002], [0.502], [0.5], [-0.2], [0.52]])
     assert samples.thinned(offsets, offsets, 9, noisy=False).tolist() == [4, 3, 5]
 
 

@@ -16,11 +16,13 @@ from tests.solvers.auto.helpers import searched, simulated, square
     [
         ({"gain": 5e-3, "rugged": True}, True),
         ({"gain": 5e-3, "rugged": True, "budget": 12}, False),
-        ({"gain": 5e-3, "rugged": True, "move": 0.2}, False),
         ({"gain": 5e-2, "rugged": True}, False),
         ({"gain": 5e-3, "promised": 1}, False),
         ({"gain": 5e-4, "promised": 1e-3}, True),
         ({"gain": 5e-4, "promised": 1e-4}, False),
+        ({"gain": 5e-4, "promised": 1, "move": 0.2}, False),
+        ({"gain": 5e-4, "fails": True}, True),
+        ({"gain": 5e-3, "fails": True}, False),
         ({"gain": 0}, True),
         ({"gain": 0.1, "other": -0.5}, True),
         ({"gain": 0.1, "other": -0.3}, False),
@@ -38,6 +40,8 @@ def test_the_rules_for_a_pause(case, pauses, monkeypatch):
     monkeypatch.setattr(explorer, "expected_gain", lambda: case.get("promised", 0))
     descent = Descent(search, explorer.propose, scales, search.points[1])
     descent.points += [simulated(search, [0.5 - move * k / 5]) for k in range(1, 6)]
+    if "fails" in case:  # as the objectives have run out
+        descent.points.append(simulated(search, [0.4]))
     explorer.visited.update(search.points[:1] if "other" not in case else ())
     assert Valleys(explorer, np.inf)._should_pause(descent, known=1) == pauses
 
