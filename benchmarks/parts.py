@@ -23,7 +23,7 @@ def _unaware(_: Any) -> Any:
 PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "pauses": (_VALLEYS, {"valleys.Valleys._should_pause": lambda *_: False}),
     "hops and polls": (_VALLEYS, {"_global_point": lambda explorer: explorer.propose()}),
-    "the ring": (KINDS["noisy"], {"ring": lambda explorer: explorer.propose()}),
+    "the ring": (KINDS["noisy"], {"exploration.constants.RING_SHARE": 0}),
     "vertices": (
         ["g01-13"],
         {"exploration.candidates.vertices": lambda _, centre: centre.z[None]},

@@ -12,7 +12,7 @@ from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.poll import poll
-from pysurrogate.solvers._auto.exploration.ring import ring
+from pysurrogate.solvers._auto.exploration.ring import noisy_point
 from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
@@ -83,8 +83,7 @@ def _survey(search: Search) -> Steps:
     explorer = Explorer(search)
     if explorer.guided and not unbounded:
         while search.problem.noisy:  # to the end, as single draws cannot steer a descent
-            is_late = search.remaining < constants.RING_SHARE * search.budget
-            yield ring(explorer) if is_late else explorer.propose()
+            yield noisy_point(explorer)
         budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
         while len(search.points) < constants.GLOBAL_SHARE * budget:
             yield _global_point(explorer) if explorer.is_rugged() else explorer.propose()

@@ -52,6 +52,7 @@ PENALTY_POWER = 10  # of the distance; expected improvement spans many decades
 # The ring, under noise
 RING_SHARE = 0.5  # of the budget; the rest comes first, and finds the valley
 RING_RISE = 12  # in deviations of the noise: slopes are then well known, and the model still holds
+MOST_RING_RISE = 0.15  # of the objective's scale, or loud noise would spread it over the whole box
 RING_CANDIDATES, RING_WIDTHS = 400, (0.01, 0.02, 0.05, 0.1, 0.2)  # as its radius may be any
 OPTIMUM_WIDTHS = (0.1, 0.03, 0.03, 0.01, 0.003)  # at which the predicted optimum is refined
 OPTIMUM_POINTS = 2  # the last so many are the predicted optimum

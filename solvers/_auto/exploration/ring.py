@@ -8,7 +8,16 @@ from pysurrogate._types import Array
 from pysurrogate.solvers._auto.exploration import candidates, constants
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.hazards.safety import safety
+from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._method import Proposal
+
+
+def noisy_point(explorer: Explorer) -> Array | Proposal | None:
+    """Return a global point or, in turn with those once they have found a valley, a ring's."""
+    search = explorer.search
+    is_late = search.remaining < constants.RING_SHARE * search.budget
+    is_turn = len(search.points) % 2 or search.remaining <= constants.OPTIMUM_POINTS
+    return ring(explorer) if is_late and is_turn else explorer.propose()
 
 
 def ring(explorer: Explorer) -> Array | Proposal | None:
@@ -19,37 +28,47 @@ def ring(explorer: Explorer) -> Array | Proposal | None:
     search = explorer.search
     if search.best is None:
         return explorer.propose()
-    predict = _predictor(explorer)
+    explorer.surrogate.update(search.best)
     points = np.array([point.z for point in search.usable])
-    residuals = predict(points) - [point.objective for point in search.usable]
-    if not np.isfinite(residuals).any():
-        return explorer.propose()
+    noise, back_offs = _deviations(explorer, points)
+    predict = _predictor(explorer, back_offs)
     for width in constants.OPTIMUM_WIDTHS:
         points = points[np.argsort(predict(points))[: constants.REFINED_CANDIDATES]]
         nearby = candidates.near(search, points, constants.REFINING_CANDIDATES, np.array([width]))
         points = np.vstack([points, nearby])
-    points = points[[predict(points).argmin()]]
+    values = predict(points)
+    if not np.isfinite(least := values.min()):
+        return explorer.propose()
+    points = points[[values.argmin()]]
     if search.remaining > constants.OPTIMUM_POINTS:
-        level = predict(points) + constants.RING_RISE * np.std(residuals[np.isfinite(residuals)])
+        rise = min(constants.RING_RISE * noise, constants.MOST_RING_RISE * Scales(search).objective)
         widths = np.array(constants.RING_WIDTHS)
         points = candidates.near(search, points, constants.RING_CANDIDATES, widths)
-        points = points[predict(points) < level]
+        points = points[predict(points) < least + rise]
     if not len(points) or (distances := search.distance(points)).max() == 0:
         return explorer.propose()
     return points[distances.argmax()]
 
 
-def _predictor(explorer: Explorer) -> Callable[[Array], Array]:
-    """Return the predicted objective, which is infinite where points are infeasible or unsafe."""
+def _deviations(explorer: Explorer, points: Array) -> tuple[float, Array]:
+    """Return the residuals' standard deviation for the objective, and for each inequality."""
     search = explorer.search
-    assert search.best is not None
-    explorer.surrogate.update(search.best)
-    log_safety = safety(search)
+    objective, inequalities, _ = search.algebra.split(explorer.surrogate.mean(points))
+    seen = [point.assessment for point in search.usable if point.assessment]
+    return (
+        float(np.std(objective - [assessment.objective for assessment in seen])),
+        np.std(inequalities - [assessment.inequalities for assessment in seen], axis=0),
+    )
+
+
+def _predictor(explorer: Explorer, back_offs: Array) -> Callable[[Array], Array]:
+    """Return the predicted objective, which is infinite unless a point is safe and well feasible."""
+    search, log_safety = explorer.search, safety(explorer.search)
+    limits = search.feasibility.usual_tolerances[: len(back_offs)] - back_offs
 
     def predict(points: Array) -> Array:
         objective, inequalities, _ = search.algebra.split(explorer.surrogate.mean(points))
-        tolerances = search.feasibility.usual_tolerances[: inequalities.shape[1]]
-        allowed = np.all(inequalities <= tolerances, axis=1) & search.region.contains(points)
+        allowed = np.all(inequalities <= limits, axis=1) & search.region.contains(points)
         return np.where(allowed & np.isfinite(objective + log_safety(points)), objective, np.inf)
 
     return predict

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.ring import ring
+from pysurrogate.solvers._auto.exploration.ring import noisy_point, ring
 from tests.helpers import solve
 from tests.solvers.auto.helpers import scattered, searched, simulated, square
 
@@ -34,11 +34,17 @@ def test_the_last_points_are_the_predicted_optimum(limit, optimum):
     assert ring(explorer) == pytest.approx(optimum, abs=0.015)
 
 
-def test_a_noisy_run_ends_far_nearer_the_optimum_than_a_draw_can_tell():
-    def error(seed):
-        rng, optimum = np.random.default_rng(seed), np.array([0.4, 0.6, 0.3, 0.7])
-        m = square(lambda x: np.sum((x - optimum) ** 2) + 0.01 * rng.normal(), 4, noisy=True)
-        solve(m, max_evals=80, seed=seed)
-        return np.sum(([x.value for x in m.x.values()] - optimum) ** 2)
+def test_a_noisy_limit_is_approached_from_within():
+    rng = np.random.default_rng(0)
+    m = square(lambda x: (0, x[0] - 0.4 + 0.01 * rng.normal()), limited=True, noisy=True)
+    m.cost.expr = (m.x[1] - 0.25) ** 2 - m.x[0]
+    solve(m, max_evals=40, seed=0)
+    assert 0.38 < m.x[0].value < 0.4
 
-    assert np.mean([error(seed) for seed in range(3)]) < 0.0004
+
+@pytest.mark.parametrize(("points", "rings"), [(19, 0), (21, 1), (22, 0), (38, 1)])
+def test_the_ring_takes_every_other_point_of_the_second_half(points, rings, monkeypatch):
+    calls = []
+    monkeypatch.setattr("pysurrogate.solvers._auto.exploration.ring.ring", calls.append)
+    noisy_point(Explorer(searched(noisy_bowl(), scattered(points), budget=40)))
+    assert len(calls) == rings
