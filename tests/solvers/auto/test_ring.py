@@ -17,7 +17,11 @@ def rise(x):
 
 def noisy_bowl(limit=1.5):
     rng = np.random.default_rng(0)
-    return square(lambda x: (rise(x) + NOISE * rng.normal(), x[0] - limit), 2, True, noisy=True)
+
+    def simulate(x):
+        return [rise(x), x[0] - limit] + rng.normal(size=2) * [NOISE, 0.04]
+
+    return square(simulate, limited=True, noisy=True)
 
 
 def test_the_ring_reaches_to_a_rise_of_about_twelve_deviations_of_the_noise():
@@ -28,18 +32,21 @@ def test_the_ring_reaches_to_a_rise_of_about_twelve_deviations_of_the_noise():
     assert 6 < rises.max() < 14
 
 
-@pytest.mark.parametrize(("limit", "optimum"), [(1.5, OPTIMUM), (0.3, [0.3, 0.6])])
-def test_the_last_points_are_the_predicted_optimum(limit, optimum):
+@pytest.mark.parametrize(("limit", "optimum"), [(1.5, OPTIMUM), (0.3, [0.3 - 0.04, 0.6])])
+def test_the_last_points_are_the_optimum_a_deviation_inside_the_limit(limit, optimum):
     explorer = Explorer(searched(noisy_bowl(limit), scattered(40), budget=42))
-    assert ring(explorer) == pytest.approx(optimum, abs=0.015)
+    assert ring(explorer) == pytest.approx(optimum, abs=0.02)
 
 
 def test_a_noisy_limit_is_approached_from_within():
-    rng = np.random.default_rng(0)
-    m = square(lambda x: (0, x[0] - 0.4 + 0.01 * rng.normal()), limited=True, noisy=True)
-    m.cost.expr = (m.x[1] - 0.25) ** 2 - m.x[0]
-    solve(m, max_evals=40, seed=0)
-    assert 0.38 < m.x[0].value < 0.4
+    def simulate(x):
+        return [np.sum((x - 2) ** 2), x[0] - 1.5] + 0.05 * rng.normal(size=2)
+
+    rng, m = np.random.default_rng(0), square(simulate, 3, limited=True, upper=4, noisy=True)
+    m.cost.expr = (m.x[1] - 1) ** 2 - m.x[0]
+    m.x.set_values(dict.fromkeys(m.x, 1))
+    solve(m, max_evals=50, seed=0)
+    assert 1.4 < m.x[0].value < 1.5
 
 
 @pytest.mark.parametrize(("points", "rings"), [(19, 0), (21, 1), (22, 0), (38, 1)])
