@@ -1,4 +1,4 @@
-"""What each part of `auto` gains: the published problems that it serves, run without it."""
+"""What each part of `auto` gains: the problems that it serves, run without it."""
 
 from typing import Any
 from unittest import mock
@@ -13,6 +13,7 @@ from benchmarks.scores import SEEDS, Scores, geometric_mean
 _AUTO = "pysurrogate.solvers._auto."
 _VALLEYS = [*KINDS["many valleys"][2:], "step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
 _FAILING = KINDS["failing"]
+_HOSTILE = ["tube-8", "evaporators-6", "heated-slab-5"]  # of the tuning half; three quarters fail
 
 
 def _unaware(_: Any) -> Any:
@@ -37,11 +38,12 @@ PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
         {"exploration.explorer.safety": _unaware, "exploration.design.safety": _unaware},
     ),
     "a design that draws in": (_FAILING, {"exploration.design.reach": lambda _: 1}),
+    "the same, where most of the box fails": (_HOSTILE, {"exploration.design.reach": lambda _: 1}),
 }
 
 
 def run_without(part: str, name: str, seed: int) -> Row:
-    for target, stand_in in PARTS[part][1].items():
+    for target, stand_in in PARTS[part][1].items() if part in PARTS else ():
         mock.patch(_AUTO + target, stand_in).start()
     try:
         return run_auto("auto", name, seed)
@@ -58,6 +60,7 @@ def gain(scores: Scores, part: str) -> float:
 def main() -> None:
     options = arguments(__doc__)
     keys = [(p, name, seed) for seed in SEEDS for p, (names, _) in PARTS.items() for name in names]
+    keys += [("auto", name, seed) for seed in SEEDS for name in _HOSTILE]
     runs = stored(RESULTS / "auto.jsonl") | run_missing(
         RESULTS / "parts.jsonl", run_without, keys * (not options.publish_only), options.jobs
     )
@@ -66,11 +69,18 @@ def main() -> None:
             part,
             len(names),
             *(f"{gain(Scores(runs, share), part):.2g}" for share in (0.5, 1)),
-            f"{Scores(runs).failed(part, names):.0%}" if names is _FAILING else "",
+            ", ".join(f"{Scores(runs).failed(solver, names):.0%}" for solver in (part, "auto"))
+            * (names in (_FAILING, _HOSTILE)),
         ]
         for part, (names, _) in PARTS.items()
     ]
-    header = ["without", "problems", "half the budget", "all of it", "calls that fail"]
+    header = [
+        "without",
+        "problems",
+        "half the budget",
+        "all of it",
+        "calls that fail without, with",
+    ]
     publish("benchmarks.md", "parts", table(header, rows))
 
 
