@@ -11,7 +11,8 @@ from benchmarks.ours import run_auto
 from benchmarks.scores import SEEDS, Scores, geometric_mean
 
 _AUTO = "pysurrogate.solvers._auto."
-_VALLEYS = [*KINDS["many valleys"][2:], "step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
+_VALLEYS = ["levy-8", "gallagher-21-4", "bueche-rastrigin-5", "schaffer-10", "schwefel-6"]
+_VALLEYS += ["step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
 _FAILING = KINDS["failing"]
 _HOSTILE = ["tube-8", "evaporators-6", "heated-slab-5"]  # of the tuning half; three quarters fail
 

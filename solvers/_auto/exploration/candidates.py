@@ -1,6 +1,6 @@
 """Candidates for a global point: anywhere, near good points, and at vertices of the constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -35,6 +35,24 @@ def near(search: Search, centres: Array, count: int, widths: Array) -> Array:
     points = centres[rng.integers(len(centres), size=count)]
     points += changed * rng.normal(size=shape) * rng.choice(widths, (count, 1))
     return space.snap(np.where(space.local, points.clip(0, 1), points))
+
+
+def refined(
+    search: Search, points: Array, score: Callable[[Array], Array], widths: Iterable[Array]
+) -> tuple[Array, float]:
+    """Return the best point and its score, after drawing more round the best few at each width.
+
+    The score is minus infinity if no point is allowed.
+    """
+    for width in (*widths, None):
+        scores, is_allowed = np.full(len(points), -np.inf), search.region.contains(points)
+        if is_allowed.any():
+            scores[is_allowed] = score(points[is_allowed])
+        points = points[np.argsort(-scores)[: constants.REFINED_CANDIDATES]]
+        if width is None or scores.max() == -np.inf:
+            break
+        points = np.vstack([points, near(search, points, constants.REFINING_CANDIDATES, width)])
+    return points[0], float(scores.max())
 
 
 def vertices(surrogate: Composite, centre: Point) -> Array:

@@ -78,18 +78,19 @@ class Explorer:
         search = self.search
         assert search.best is not None
         surrogate.update(search.best)
-        log_safety = safety(search)
-        for width in (*widths, None):
-            if not len(points := points[search.region.contains(points)]):
-                return incumbent.z, -np.inf
-            scores = self._scores(points, surrogate, incumbent) + log_safety(points)
-            if not np.isfinite(scores).any():
-                return incumbent.z, -np.inf
-            points = points[np.argsort(-scores)[: constants.REFINED_CANDIDATES]]
-            if width is not None:
-                nearby = candidates.near(search, points, constants.REFINING_CANDIDATES, width)
-                points = np.vstack([points, nearby])
-        return points[0], float(scores.max())
+        log_safety, margin = safety(search), self._margin()
+        # Improvement on a rival is sought away from the optima, which would surely give it.
+        avoided = [*search.pending, *(self.optima if incumbent is not search.best else ())]
+
+        def score(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                scores = log_score(surrogate, points, incumbent, margin) + log_safety(points)
+                if avoided:
+                    scores += log_local_penalty(points, np.array([point.z for point in avoided]))
+            crowded = search.distance(points) < constants.LEAST_DISTANCE
+            return np.where(crowded | np.isnan(scores), -np.inf, scores)
+
+        return candidates.refined(search, points, score, widths)
 
     def _best_candidate(self, surrogate: Composite, incumbent: Point) -> tuple[Array, float]:
         search, is_smooth = self.search, surrogate is self.surrogate
@@ -103,17 +104,6 @@ class Explorer:
             points = np.vstack([points, candidates.vertices(surrogate, search.best)])
         widths = np.outer(constants.REFINING_WIDTHS, factors)
         return self.best_of(points, surrogate, incumbent, widths)
-
-    def _scores(self, points: Array, surrogate: Composite, incumbent: Point) -> Array:
-        search = self.search
-        # Improvement on a rival is sought away from the optima, which would surely give it.
-        avoided = [*search.pending, *(self.optima if incumbent is not search.best else ())]
-        with np.errstate(all="ignore"):
-            scores = log_score(surrogate, points, incumbent, self._margin())
-            if avoided:
-                scores += log_local_penalty(points, np.array([point.z for point in avoided]))
-        crowded = search.distance(points) < constants.LEAST_DISTANCE
-        return np.where(crowded | np.isnan(scores), -np.inf, scores)
 
     def _margin(self) -> float:
         """Return the least gain that counts."""

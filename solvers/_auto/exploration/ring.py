@@ -31,20 +31,16 @@ def ring(explorer: Explorer) -> Array | Proposal | None:
     explorer.surrogate.update(search.best)
     points = np.array([point.z for point in search.usable])
     noise, back_offs = _deviations(explorer, points)
-    predict = _predictor(explorer, back_offs)
-    for width in constants.OPTIMUM_WIDTHS:
-        points = points[np.argsort(predict(points))[: constants.REFINED_CANDIDATES]]
-        nearby = candidates.near(search, points, constants.REFINING_CANDIDATES, np.array([width]))
-        points = np.vstack([points, nearby])
-    values = predict(points)
-    if not np.isfinite(least := values.min()):
+    merit = _merit(explorer, back_offs)
+    optimum, most = candidates.refined(search, points, merit, np.vstack(constants.OPTIMUM_WIDTHS))
+    if most == -np.inf:
         return explorer.propose()
-    points = points[[values.argmin()]]
+    points = optimum[None]
     if search.remaining > constants.OPTIMUM_POINTS:
         rise = min(constants.RING_RISE * noise, constants.MOST_RING_RISE * Scales(search).objective)
         widths = np.array(constants.RING_WIDTHS)
         points = candidates.near(search, points, constants.RING_CANDIDATES, widths)
-        points = points[predict(points) < least + rise]
+        points = points[search.region.contains(points) & (merit(points) > most - rise)]
     if not len(points) or (distances := search.distance(points)).max() == 0:
         return explorer.propose()
     return points[distances.argmax()]
@@ -61,14 +57,14 @@ def _deviations(explorer: Explorer, points: Array) -> tuple[float, Array]:
     )
 
 
-def _predictor(explorer: Explorer, back_offs: Array) -> Callable[[Array], Array]:
-    """Return the predicted objective, which is infinite unless a point is safe and well feasible."""
+def _merit(explorer: Explorer, back_offs: Array) -> Callable[[Array], Array]:
+    """Return minus the predicted objective, which is finite where it is safe and well feasible."""
     search, log_safety = explorer.search, safety(explorer.search)
     limits = search.feasibility.usual_tolerances[: len(back_offs)] - back_offs
 
-    def predict(points: Array) -> Array:
+    def merit(points: Array) -> Array:
         objective, inequalities, _ = search.algebra.split(explorer.surrogate.mean(points))
-        allowed = np.all(inequalities <= limits, axis=1) & search.region.contains(points)
-        return np.where(allowed & np.isfinite(objective + log_safety(points)), objective, np.inf)
+        allowed = np.all(inequalities <= limits, axis=1)
+        return np.where(allowed & np.isfinite(objective + log_safety(points)), -objective, -np.inf)
 
-    return predict
+    return merit

@@ -14,7 +14,7 @@ class Classifier:
     """Regresses labels of 1 and -1, with the length and nugget that leave-one-out favours."""
 
     def __init__(self, safe: Array, unsafe: Array) -> None:
-        safe, unsafe = (_thinned(group) for group in (safe, unsafe))
+        safe, unsafe = (one_a_cell(group)[-constants.CLASSIFIED :] for group in (safe, unsafe))
         self._points = np.vstack([safe, unsafe])
         labels, best = np.repeat([1.0, -1.0], [len(safe), len(unsafe)]), -np.inf
         for length, nugget in itertools.product(constants.LENGTHS, constants.NUGGETS):
@@ -40,7 +40,7 @@ class Classifier:
         return (1 + scaled) * np.exp(-scaled)
 
 
-def _thinned(points: Array) -> Array:
-    """Return the first point of each small cell, and only the latest of too many."""
+def one_a_cell(points: Array) -> Array:
+    """Return the first point of each small cell, in their order."""
     first = np.unique(np.round(points / constants.CELL), axis=0, return_index=True)[1]
-    return points[np.sort(first)[-constants.CLASSIFIED :]]
+    return points[np.sort(first)]

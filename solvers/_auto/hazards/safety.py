@@ -6,7 +6,7 @@ import numpy as np
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards import constants
-from pysurrogate.solvers._auto.hazards.classifier import Classifier
+from pysurrogate.solvers._auto.hazards.classifier import Classifier, one_a_cell
 from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.hazards.plane import HalfSpace, parting_plane
 from pysurrogate.solvers._search import Point, Search
@@ -57,8 +57,6 @@ def _places(points: list[Point]) -> Array:
 
 def _failed_share(search: Search) -> float:
     """Return the share of the cells tried that hold a failure. A crowd at an edge counts once."""
-    failed, tried = (
-        len(np.unique(np.floor(_places(points) / constants.CELL), axis=0)) if points else 0
-        for points in (search.failed, search.points)
-    )
-    return failed / tried
+    if not search.failed:
+        return 0.0
+    return len(one_a_cell(_places(search.failed))) / len(one_a_cell(_places(search.points)))

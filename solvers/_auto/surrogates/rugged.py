@@ -1,7 +1,8 @@
 """A Gaussian process for outputs with ripples or steps: a bowl, plus bumps of several widths.
 
-Some bumps are in one input each, so that what is learnt along an axis holds everywhere. The kernel
-is a weighted sum of fixed terms, whose weights a multiplicative update finds with no line search.
+Some bumps are in one input each, so that what is learnt along an axis holds everywhere. Some of those
+grow away from the centre, or a funnel's high rim would make its floor seem as rough. The kernel is a
+weighted sum of fixed terms, whose weights a multiplicative update finds with no line search.
 """
 
 from typing import Any
@@ -14,18 +15,16 @@ from pysurrogate.models import _gaussian
 from pysurrogate.solvers._auto.surrogates import constants, output_transform
 from pysurrogate.solvers._auto.surrogates.kernel import Hyperparameters
 from pysurrogate.solvers._auto.surrogates.prior import Prior
+from pysurrogate.solvers._auto.surrogates.rugged_terms import COUNT, JOINT, POLYNOMIALS, Terms
 
-_POLYNOMIALS = 3
-_TERMS = _POLYNOMIALS + constants.JOINT_WIDTHS + constants.ADDITIVE_WIDTHS + 1
 _USUAL_PRIOR = Prior(Hyperparameters.default(1, False), False).cost
-_JOINT = slice(_POLYNOMIALS, _POLYNOMIALS + constants.JOINT_WIDTHS)
 
 
 class RuggedProcess:
     """Stands beside `TransformedProcess`, with a `cost` to compare, but has no derivatives."""
 
-    def __init__(self) -> None:
-        self.weights = np.ones(_TERMS)
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self.weights = terms, np.ones(COUNT)
         self._asymptotes: Any = np.nan
 
     def fit(
@@ -37,11 +36,10 @@ class RuggedProcess:
         sizes: Array,
         effort: int,
     ) -> None:
-        self.centre, self._offsets = centre, points - centre
+        self.centre = centre
         # As under noise, since a ripple must not cross the asymptote.
         transforms = output_transform.candidates(changes, at_centre, self._asymptotes, noisy=True)
-        terms, (count, outputs) = change_terms(self._offsets, self._offsets), changes.shape
-        terms[-1] += np.eye(count)
+        terms, (count, outputs) = self._terms.among(points - centre), changes.shape
         if effort > constants.EFFORT:
             self.weights = self.weights + constants.REVIVAL
         for left in reversed(range(1 + int(constants.UPDATES_PER_EFFORT * effort))):
@@ -61,13 +59,12 @@ class RuggedProcess:
         self._asymptotes = output_transform.asymptotes(self._warps, at_centre)
 
     def mean(self, points: Array) -> Array:
-        values = self._covariances(points - self.centre) @ self._coefficients
+        values = self._covariances(points)[0] @ self._coefficients
         return output_transform.restored(values, self._warps)
 
     def sample(self, points: Array, normals: Array) -> Array:
         """Return posterior samples of the changes, shaped as by `GaussianProcess.sample`."""
-        offsets = points.reshape(-1, len(self.centre)) - self.centre
-        covariances, prior = self._covariances(offsets), self.weights @ variance_terms(offsets)
+        covariances, prior = self._covariances(points.reshape(-1, len(self.centre)))
         left = prior - _gaussian.explained_variance(_gaussian.whiten(self._factor, covariances.T))
         deviation = np.sqrt(np.maximum(left, 0)[:, None] * self._variances)
         shape = *points.shape[:2], -1
@@ -75,8 +72,10 @@ class RuggedProcess:
         values = mean + deviation.reshape(shape) * normals[:, None]
         return output_transform.restored(values, self._warps)
 
-    def _covariances(self, offsets: Array) -> Array:
-        return np.tensordot(self.weights, change_terms(offsets, self._offsets), 1)
+    def _covariances(self, points: Array) -> tuple[Array, Array]:
+        """Return each point's covariance with each sample, and its variance."""
+        covariances, variances = self._terms.at(points - self.centre)
+        return np.tensordot(self.weights, covariances, 1), self.weights @ variances
 
     def _factorised(self, terms: Array) -> Array:
         while (factor := _gaussian.cholesky(np.tensordot(self.weights, terms, 1))) is None:
@@ -95,50 +94,7 @@ class RuggedProcess:
 def _prior(variances: Array, inputs: int) -> float:
     """Return the cost of taking an output for rugged, given the variance that each term explains."""
     shares = variances / variances.sum()
-    if shares[_POLYNOMIALS:].sum() < constants.LEAST_BUMPS:
+    if shares[POLYNOMIALS:].sum() < constants.LEAST_BUMPS:
         return np.inf  # a mere bowl, which is the smooth process's to fit
     head_start = min(constants.HEAD_START_PER_INPUT * (inputs - 1), constants.MOST_HEAD_START)
-    return float(_USUAL_PRIOR - head_start + constants.JOINT_COST * shares[_JOINT].sum())
-
-
-def change_terms(left: Array, right: Array) -> Array:
-    """Return each term's covariances between the changes at two sets of offsets from the centre.
-
-    The last term is the centre's own roughness, which is in every change.
-    """
-    inputs, origin = left.shape[1], np.zeros((1, left.shape[1]))
-    bumps = _bumps(np.vstack([origin, left]), np.vstack([origin, right]))
-    gram = left @ right.T / inputs
-    return np.stack(
-        [
-            gram,
-            left**2 @ right.T**2 / inputs,
-            gram**2,
-            *(bumps[:, 1:, 1:] - bumps[:, :1, 1:] - bumps[:, 1:, :1] + 1),
-            np.ones_like(gram),
-        ]
-    )
-
-
-def variance_terms(offsets: Array) -> Array:
-    """Return each term's variance of the change at each offset."""
-    squares = np.mean(offsets**2, axis=1)
-    bumps = _bumps(offsets, np.zeros((1, offsets.shape[1])))[..., 0]
-    own = np.full_like(squares, 2)
-    return np.stack([squares, np.mean(offsets**4, axis=1), squares**2, *(2 - 2 * bumps), own])
-
-
-def _bumps(left: Array, right: Array) -> Array:
-    """Return Gaussians of the distance, then means of Gaussians of each input, from wide to narrow."""
-    squares = np.zeros((len(left), len(right)))
-    additive = np.zeros((constants.ADDITIVE_WIDTHS, *squares.shape))
-    for ours, theirs in zip(left.T, right.T):
-        squares += (own := np.subtract.outer(ours, theirs) ** 2)
-        bump = np.exp(own * (-0.5 / constants.WIDEST_ADDITIVE**2))
-        for total in additive:
-            total += bump
-            bump *= bump  # twice, which halves the width
-            bump *= bump
-    widths = constants.WIDEST_JOINT / 2 ** np.arange(constants.JOINT_WIDTHS)
-    exponents = squares / (2 * left.shape[1] * widths[:, None, None] ** 2)
-    return np.concatenate([np.exp(-exponents), additive / left.shape[1]])
+    return float(_USUAL_PRIOR - head_start + constants.JOINT_COST * shares[JOINT].sum())

@@ -40,7 +40,7 @@ class Tuner:
         """Return the posterior after about `effort` evaluations. More than usual forces tuning."""
         best = likelihood.posterior(self.hyperparameters)
         self._waited += 1
-        surprised = abs(best.cost - self.cost) > constants.SURPRISE
+        surprised = best.cost - self.cost > constants.SURPRISE
         is_due = surprised or self._waited >= self._pause or effort > constants.EFFORT
         if effort and is_due and changes.any():
             tuned = self._tuned(likelihood, best, changes[:, 0], effort)
@@ -61,9 +61,9 @@ class Tuner:
         starts = [min([current, *guesses, *valleys], key=_cost)]
         if effort > constants.EFFORT and valleys:
             is_valley = starts[0].hyperparameters.logs[NUGGET] > constants.VALLEY_LOG_NUGGET
-            starts.append(
-                likelihood.posterior(self.default) if is_valley else min(valleys, key=_cost)
-            )
+            rival = likelihood.posterior(self.default) if is_valley else min(valleys, key=_cost)
+            if rival.cost < starts[0].cost + constants.HOPELESS:
+                starts.append(rival)
         return min((descend(likelihood, start, effort) for start in starts), key=_cost)
 
     def _guesses(self, current: Posterior, count: int) -> list[Hyperparameters]:
@@ -125,17 +125,15 @@ def descend(likelihood: Likelihood, start: Posterior, effort: int) -> Posterior:
         nonlocal best, effort
         if (effort := effort - 1) < 0:
             raise _Spent
-        metric_steps, log_steps = np.split(vector * units, [-len(TERMS)])
-        change = np.eye(inputs)
-        change[free] += metric_steps
-        moved = Hyperparameters(metric @ change, logs + log_steps)
+        steps, change = vector * units, np.eye(inputs)
+        change[free] += steps[: -len(TERMS)]
+        moved = Hyperparameters(metric @ change, logs + steps[-len(TERMS) :])
         posterior = likelihood.posterior(moved) if vector.any() else start
         best = min(best, posterior, key=_cost)
         by_metric, by_logs = likelihood.gradient(posterior)
         by_logs[(posterior.hyperparameters.logs <= constants.LOWEST_LOGS) & (by_logs > 0)] = 0
-        return posterior.cost, np.append(
-            np.linalg.solve(change.T, by_metric)[free], by_logs
-        ) * units
+        by_steps = np.concatenate([np.linalg.solve(change.T, by_metric)[free], by_logs])
+        return posterior.cost, by_steps * units
 
     with contextlib.suppress(_Spent, np.linalg.LinAlgError):
         optimize.fmin_l_bfgs_b(

@@ -13,9 +13,11 @@ from pysurrogate._simulation.account import Account
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.surrogates import constants, input_transform, samples
+from pysurrogate.solvers._auto.surrogates.contest import Contest
 from pysurrogate.solvers._auto.surrogates.derivatives import Derivatives
 from pysurrogate.solvers._auto.surrogates.input_transform import TransformedProcess
 from pysurrogate.solvers._auto.surrogates.rugged import RuggedProcess
+from pysurrogate.solvers._auto.surrogates.rugged_terms import Terms
 
 
 class UnitSurrogate:
@@ -35,13 +37,12 @@ class UnitSurrogate:
         self._choose = samples.scattered if self.serves_all else near
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
-        # For each kernel, a process under each input transform, with the likeliest first.
-        self._rivals = [self._processes() for _ in range(kernels * bool(space.size))]
+        self._contests = [Contest(self._processes()) for _ in range(kernels * bool(space.size))]
         self.fitted: list[tuple[Any, slice]] = []
         self.costs: list[float] = []  # of each process, or 0 if its outputs are constant
         self._history = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
-        self._refits = self._next_comparison = 0
+        self._refits = 0
         self.centre, self.at_centre = np.full(space.size, 0.5), np.zeros(self.outputs)
         self.gradient_error = np.zeros((space.size, self.outputs))
 
@@ -137,30 +138,16 @@ class UnitSurrogate:
         return [TransformedProcess(warps, self.noisy) for warps in candidates]
 
     def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
-        """Refit each kernel, tuning a few in turn. Now and then, compare the input transforms."""
-        count = len(self._history)
-        if comparing := count >= self._next_comparison:
-            growth = max(constants.COMPARISON_SAMPLES, count // constants.COMPARISON_GROWTH)
-            self._next_comparison = count + growth
+        """Refit each kernel, tuning a few in turn."""
         period = 1 + int((len(points) / constants.SLOW_SAMPLES) ** 2)
         rounds, since_round = divmod(self._refits, period)
-        for index, (rivals, columns) in enumerate(zip(self._rivals, self._columns)):
-            turn = (index + constants.TUNED_KERNELS * rounds) % len(self._rivals)
-            tuned = turn < constants.TUNED_KERNELS and not since_round
-            effort = constants.COMPARISON_EFFORT if comparing else constants.EFFORT * tuned
-            for process in rivals if comparing else rivals[:1]:
-                process.fit(
-                    points,
-                    self.centre,
-                    changes[:, columns],
-                    self.at_centre[columns],
-                    sizes[columns],
-                    effort,
-                )
-            if comparing:
-                rivals.sort(key=lambda process: process.cost)
-            self.fitted.append((rivals[0], columns))
-            self.costs.append(rivals[0].cost if changes[:, columns].any() else 0.0)
+        for index, (contest, columns) in enumerate(zip(self._contests, self._columns)):
+            turn = (index + constants.TUNED_KERNELS * rounds) % len(self._contests)
+            effort = constants.EFFORT * (turn < constants.TUNED_KERNELS and not since_round)
+            data = points, self.centre, changes[:, columns], self.at_centre[columns], sizes[columns]
+            leader = contest.refit(data, len(self._history), effort)
+            self.fitted.append((leader, columns))
+            self.costs.append(leader.cost if changes[:, columns].any() else 0.0)
         vars(self).pop("_derivatives", None)
         self._refits += 1
 
@@ -168,5 +155,9 @@ class UnitSurrogate:
 class RuggedSurrogate(UnitSurrogate):
     """Gives means and samples, but no derivatives."""
 
+    @cached_property
+    def _terms(self) -> Terms:
+        return Terms()
+
     def _processes(self) -> list[Any]:
-        return [RuggedProcess()]
+        return [RuggedProcess(self._terms)]

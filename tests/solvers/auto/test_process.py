@@ -13,6 +13,7 @@ from pysurrogate.solvers._auto.surrogates import (
     samples,
     tuning,
 )
+from pysurrogate.solvers._auto.surrogates.contest import Contest
 from pysurrogate.solvers._auto.surrogates.kernel import NUGGET, Hyperparameters
 from pysurrogate.solvers._auto.surrogates.likelihood import Likelihood
 from pysurrogate.solvers._auto.surrogates.prior import Prior
@@ -188,6 +189,23 @@ def test_tuning_pauses_ever_longer_until_a_surprise(monkeypatch):
         changes = CHANGES * (1 if refit < 25 else 1e6)
         tuner.refit(likelihood_of(changes), changes, constants.EFFORT)
     assert tuned == [0, 2, 6, 14, 22, 25]
+
+
+class Entrant:
+    def __init__(self, cost):
+        self.cost, self.efforts = cost, []
+
+    def fit(self, effort):
+        self.efforts.append(effort)
+
+
+@pytest.mark.parametrize(("lead", "compared"), [(1, [4, 7, 10, 15, 22, 33]), (50, [4, 8, 16, 32])])
+def test_a_clear_loser_is_tried_again_less_often(lead, compared):
+    loser, winner, counts = Entrant(lead), Entrant(0), range(4, 40)
+    contest = Contest([loser, winner])
+    assert all(contest.refit((), count, effort=1) is winner for count in counts)
+    assert [count for count, effort in zip(counts, winner.efforts) if effort > 1] == compared
+    assert len(loser.efforts) == len(compared)
 
 
 def test_a_valleys_metric_is_long_along_it():

@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import RBF
 from pysurrogate.solvers._auto.exploration import candidates
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.poll import poll
-from pysurrogate.solvers._auto.surrogates import rugged, samples
+from pysurrogate.solvers._auto.surrogates import rugged, rugged_terms, samples
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from tests.solvers.auto.helpers import scattered, searched, square
 
@@ -18,7 +18,7 @@ def ripples(x):
 
 
 def fitted(function, points, effort=40):
-    process, centre = rugged.RuggedProcess(), points[0]
+    process, centre = rugged.RuggedProcess(rugged_terms.Terms()), points[0]
     changes = (function(points[1:]) - function(centre))[:, None]
     process.fit(points[1:], centre, changes, np.array([function(centre)]), np.ones(1), effort)
     return process, changes[:, 0]
@@ -30,12 +30,16 @@ def test_the_terms_are_covariances_of_changes_under_gaussian_kernels():
         return differences @ kernel(np.vstack([0 * points[0], points])) @ differences.T
 
     offsets = scattered(6, 3) / 4 - 0.1
-    terms = rugged.change_terms(offsets, offsets)
+    terms = rugged_terms.change_terms(offsets, offsets)
     assert terms[5] == pytest.approx(of_changes(RBF(0.1 * np.sqrt(3)), offsets))
     along_axes = [of_changes(RBF(0.06), column[:, None]) for column in offsets.T]
     assert terms[10] == pytest.approx(np.mean(along_axes, axis=0))
+    growing = [np.outer(column, column) * RBF(0.12)(column[:, None]) for column in offsets.T]
+    assert terms[13] == pytest.approx(np.mean(growing, axis=0))
     terms[-1] += np.eye(6)
-    assert rugged.variance_terms(offsets) == pytest.approx(np.diagonal(terms, axis1=1, axis2=2))
+    assert rugged_terms.variance_terms(offsets) == pytest.approx(
+        np.diagonal(terms, axis1=1, axis2=2)
+    )
 
 
 def test_the_updates_raise_the_likelihood_that_the_cost_states(monkeypatch):
@@ -43,7 +47,7 @@ def test_the_updates_raise_the_likelihood_that_the_cost_states(monkeypatch):
     costs, densities, points = [], [], scattered(31, 3)
     for effort in (0, 8):
         process, changes = fitted(ripples, points, effort)
-        terms = rugged.change_terms(*2 * [points[1:] - points[0]])
+        terms = rugged_terms.change_terms(*2 * [points[1:] - points[0]])
         terms[-1] += np.eye(30)
         covariance = np.tensordot(process.weights, terms, 1)
         covariance *= changes @ np.linalg.solve(covariance, changes) / 30
@@ -60,6 +64,25 @@ def test_ripples_along_the_axes_are_learnt_from_few_samples():
     assert np.std(process.mean(others)[:, 0] - truth) < 0.05 * np.std(truth)
     low, high = process.sample(others[None], np.array([[-3.0], [3]]))[..., 0]
     assert np.mean((low < truth) & (truth < high)) > 0.9
+
+
+def test_a_funnels_high_rim_does_not_hide_its_floor():
+    def funnel(x):
+        return np.sum((x - 0.5) ** 2 * (1 + 5 * np.sin(14 * x) ** 2), axis=-1)
+
+    points, others = np.split(scattered(250, 4), [70])
+    points[0], others = 0.5, 0.5 + (others - 0.5) / 5
+    errors = fitted(funnel, points)[0].mean(others)[:, 0] - funnel(others)
+    assert np.sqrt(np.mean(errors**2)) < 0.5 * np.mean(funnel(others))
+
+
+def test_shared_terms_follow_the_samples_and_the_points_asked_for():
+    terms, (first, second, here, there) = rugged_terms.Terms(), np.split(scattered(20, 3), 4)
+    for known, asked in [(first, here), (first, there), (second, there), (second, there)]:
+        assert terms.among(known)[:-1] == pytest.approx(
+            rugged_terms.change_terms(known, known)[:-1]
+        )
+        assert terms.at(asked)[0] == pytest.approx(rugged_terms.change_terms(asked, known))
 
 
 def wells(x):

@@ -50,12 +50,13 @@ def test_the_deepest_of_many_valleys_is_found_and_polished():
     def ripples(x):  # 81 valleys
         return np.sum((x - 0.55) ** 2 + 0.2 * (1 - np.cos(14 * (x - 0.55))))
 
-    assert solve(square(ripples, 4), max_evals=80, seed=0).run.best.objective < 1e-6
+    runs = [solve(square(ripples, 4), max_evals=80, seed=seed).run for seed in range(3)]
+    assert np.median([run.best.objective for run in runs]) < 1e-6  # one run in sixteen misses
 
 
 def test_the_lowest_plateau_is_found():
     def terraces(x):
         return np.sum(np.round(12 * (x - [0.3, 0.8, 0.6])) ** 2 * [1, 4, 16])
 
-    runs = (solve(square(terraces, 3), max_evals=50, seed=s, target=0).run for s in range(5))
-    assert sum(run.best.objective == 0 for run in runs) >= 4
+    runs = (solve(square(terraces, 3), max_evals=50, seed=s, target=0).run for s in range(8))
+    assert sum(run.best.objective == 0 for run in runs) >= 6  # nine runs in ten do

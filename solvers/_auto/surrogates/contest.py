@@ -1,0 +1,28 @@
+"""The choice between the processes of one output, each under another input transform."""
+
+from typing import Any
+
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.surrogates import constants
+
+
+class Contest:
+    """Only the leader is refitted, but as the samples grow, all are tuned and compared again."""
+
+    def __init__(self, processes: list[Any]) -> None:
+        self._processes = processes  # the likeliest first
+        self._next = 0  # the number of samples from which to compare again
+
+    def refit(self, data: tuple[Array, ...], count: int, effort: int) -> Any:
+        """Return the leader, fitted to the `data`. These are chosen from `count` samples."""
+        processes = self._processes
+        if count < self._next:
+            processes[0].fit(*data, effort)
+            return processes[0]
+        for process in processes:
+            process.fit(*data, constants.COMPARISON_EFFORT)
+        processes.sort(key=lambda process: process.cost)
+        is_clear = processes[-1].cost > processes[0].cost + constants.CLEAR_LEAD
+        growth = constants.CLEAR_GROWTH if is_clear else constants.COMPARISON_GROWTH
+        self._next = count + max(constants.COMPARISON_SAMPLES, int(growth * count))
+        return processes[0]
