@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.harness import RESULTS, ROOT, Key, Row, arguments, publish, run_missing, table
 from benchmarks.ours import run_auto
 from benchmarks.peers import PEERS, can_run, run_peer
-from benchmarks.scores import FLOOR, SEEDS, Scores, error_after, geometric_mean
+from benchmarks.scores import FLOOR, SEEDS, Scores, error_after, geometric_mean, seeds
 from benchmarks.suite import PROBLEMS, PUBLISHED
 
 KINDS = {kind: [problem.name for problem in group] for kind, group in PUBLISHED.items()}
@@ -136,12 +136,12 @@ def main() -> None:
 
     theirs = [
         (peer, name, seed)
-        for seed in SEEDS
         for name in NAMES
+        for seed in seeds(name)
         for peer in PEERS
         if can_run(peer, PROBLEMS[name]) and (seed < SLOW_SEEDS or peer not in SLOW_PEERS)
     ]
-    ours = [("auto", name, seed) for seed in SEEDS for name in NAMES]
+    ours = [("auto", name, seed) for name in NAMES for seed in seeds(name)]
     ours += [("auto-hidden", name, seed) for seed in SEEDS for name in KINDS["grey-box"]]
     scores = Scores(runs("peers", run_peer, theirs) | runs("auto", run_auto, ours))
     sections = {

@@ -8,23 +8,42 @@ import numpy as np
 from benchmarks.compare import KINDS
 from benchmarks.harness import RESULTS, Row, arguments, publish, run_missing, stored, table
 from benchmarks.ours import run_auto
-from benchmarks.scores import SEEDS, Scores, geometric_mean
+from benchmarks.scores import Scores, geometric_mean, seeds
+from pysurrogate.solvers._auto.surrogates import constants, rugged_terms
 
 _AUTO = "pysurrogate.solvers._auto."
 _VALLEYS = ["levy-8", "gallagher-21-4", "bueche-rastrigin-5", "schaffer-10", "schwefel-6"]
 _VALLEYS += ["step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
 _FAILING = KINDS["failing"]
 _HOSTILE = ["tube-8", "evaporators-6", "heated-slab-5"]  # of the tuning half; three quarters fail
+_FUNNELS = ["alpine-10", "funnel-7", "pointed-funnel-9"]  # of the tuning half too
 
 
 def _unaware(_: Any) -> Any:
     return lambda points: np.zeros(len(points))
 
 
+def _faint(terms_of: Any) -> Any:
+    """Return the function with its growing terms too small to count."""
+
+    def faint(*offsets: Any) -> Any:
+        terms = terms_of(*offsets)
+        terms[-1 - constants.ADDITIVE_WIDTHS : -1] *= 1e-14
+        return terms
+
+    return faint
+
+
+_EVEN = {
+    f"surrogates.rugged_terms.{name}": _faint(getattr(rugged_terms, name))
+    for name in ("change_terms", "variance_terms")
+}
 # For each part: the problems that it serves, and what stands in for which of its names.
 PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "pauses": (_VALLEYS, {"valleys.Valleys._should_pause": lambda *_: False}),
     "hops and polls": (_VALLEYS, {"_global_point": lambda explorer: explorer.propose()}),
+    "ripples that grow": (_VALLEYS, _EVEN),
+    "the same, on funnels": (_FUNNELS, _EVEN),
     "the ring": (KINDS["noisy"], {"exploration.constants.RING_SHARE": 0}),
     "vertices": (
         ["g01-13"],
@@ -60,8 +79,8 @@ def gain(scores: Scores, part: str) -> float:
 
 def main() -> None:
     options = arguments(__doc__)
-    keys = [(p, name, seed) for seed in SEEDS for p, (names, _) in PARTS.items() for name in names]
-    keys += [("auto", name, seed) for seed in SEEDS for name in _HOSTILE]
+    keys = [(p, n, seed) for p, (names, _) in PARTS.items() for n in names for seed in seeds(n)]
+    keys += [("auto", name, seed) for name in _HOSTILE + _FUNNELS for seed in seeds(name)]
     runs = stored(RESULTS / "auto.jsonl") | run_missing(
         RESULTS / "parts.jsonl", run_without, keys * (not options.publish_only), options.jobs
     )

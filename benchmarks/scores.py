@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks.harness import Key, Row
 from benchmarks.peers import PEERS
-from benchmarks.suite import PROBLEMS
+from benchmarks.suite import PROBLEMS, PUBLISHED, TUNING
 
-SEEDS = range(5)
+SEEDS, MANY_SEEDS = range(5), range(25)
+_CHANCY = {problem.name for half in (TUNING, PUBLISHED) for problem in half["many valleys"]}
 COARSE = 1e-4  # of a problem's range: an engineer needs no more digits
 FLOOR, CEILING = 1e-6, 1e6  # a run with no feasible point counts as the ceiling
 
@@ -24,7 +25,7 @@ class Scores:
 
     def of(self, solver: str, name: str) -> list[Row]:
         solver = "auto" if solver == "auto-hidden" and not PROBLEMS[name].algebra else solver
-        keys = ((solver, name, seed) for seed in SEEDS)
+        keys = ((solver, name, seed) for seed in seeds(name))
         return [self.runs[key] for key in keys if key in self.runs]
 
     def errors(self, solver: str, name: str) -> list[float]:
@@ -54,6 +55,11 @@ class Scores:
 
     def was_cut(self, peer: str, name: str) -> bool:
         return any(run["cut"] or run["crash"] for run in self.of(peer, name))
+
+
+def seeds(name: str) -> range:
+    """Among many valleys, a run's error varies by decades, and so a median takes more seeds."""
+    return MANY_SEEDS if name in _CHANCY else SEEDS
 
 
 def error_after(run: Row, calls: float) -> float:

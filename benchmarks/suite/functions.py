@@ -49,6 +49,12 @@ def alpine(x: Any) -> float:
     return np.sum((z * sin(z)) ** 2 + 0.3 * z**2)
 
 
+def funnel(power: float, height: float, frequency: float, phase: float, x: Any) -> float:
+    """A bowl whose ripples fade towards its floor."""
+    z = x - offset(len(x), 4)
+    return np.sum(np.abs(z) ** power * (1 + height * sin(frequency * z + phase) ** 2))
+
+
 def styblinski_tang(x: Any) -> float:
     return np.sum(x**4 - 16 * x**2 + 5 * x) / 2
 
