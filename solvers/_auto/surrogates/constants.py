@@ -58,6 +58,7 @@ LONGEST_PAUSE = 8  # refits, so that a slow drift is still followed
 COMPARISON_GROWTH = 0.5  # input transforms are compared when the samples grow by this share,
 COMPARISON_SAMPLES = 3  # and by at least so many,
 CLEAR_LEAD, CLEAR_GROWTH = 10, 1.0  # or, after a lead in cost that few samples overturn, by this
+SHARED_GROWTH = 1 / 3  # sooner for a pool, where a stale fit can cost a call for every member
 COMPARISON_EFFORT = 12  # for each of them, as the loser has not been tuned since the last
 HOPELESS = 80  # a second start that costs so much more than the first seldom overtakes it
 GUESSES_PER_EFFORT = 0.5  # tried before L-BFGS; a few in turn reach all within some refits

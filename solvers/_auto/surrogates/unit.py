@@ -37,7 +37,9 @@ class UnitSurrogate:
         self._choose = samples.scattered if self.serves_all else near
         kernels = self.outputs if self.outputs <= constants.OWN_KERNEL_OUTPUTS else 1
         self._columns = [slice(k, k + 1 if kernels > 1 else None) for k in range(kernels)]
-        self._contests = [Contest(self._processes()) for _ in range(kernels * bool(space.size))]
+        self._contests = [
+            Contest(self._processes(), self.serves_all) for _ in range(kernels * bool(space.size))
+        ]
         self.fitted: list[tuple[Any, slice]] = []
         self.costs: list[float] = []  # of each process, or 0 if its outputs are constant
         self._history = np.empty((0, space.size + self.outputs))
