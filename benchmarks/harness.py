@@ -34,13 +34,19 @@ def stored(path: Path) -> dict[Key, Row]:
 
 
 def run_missing(
-    path: Path, run: Callable[..., Row], keys: Iterable[Key], jobs: int = 1
+    path: Path,
+    run: Callable[..., Row],
+    keys: Iterable[Key],
+    jobs: int = 1,
+    is_stale: Callable[[Row], bool] = lambda row: False,
 ) -> dict[Key, Row]:
-    """Call `run(*key)` for each key that `path` lacks, keeping each result as it ends."""
+    """Call `run(*key)` for each key that `path` lacks or has stale, and keep each result at once."""
     done = stored(path)
+    wanted = [key for key in keys if key not in done or is_stale(done[key])]
+    replaces = any(key in done for key in wanted)
     path.parent.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(jobs) as pool:
-        futures = {pool.submit(run, *key): key for key in keys if key not in done}
+        futures = {pool.submit(run, *key): key for key in wanted}
         for count, future in enumerate(as_completed(futures), start=1):
             key = futures[future]
             if error := future.exception():
@@ -48,9 +54,15 @@ def run_missing(
                 continue
             done[key] = {"key": key, **future.result()}
             with path.open("a") as file:
-                file.write(json.dumps(done[key], separators=(",", ":")) + "\n")
+                file.write(_line(done[key]))
             print(f"{count}/{len(futures)}", *key, file=sys.stderr, flush=True)
+    if replaces:  # until now the later of two lines counted
+        path.write_text("".join(map(_line, stored(path).values())))
     return done
+
+
+def _line(row: Row) -> str:
+    return json.dumps(row, separators=(",", ":")) + "\n"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -6,8 +6,11 @@ from functools import partial
 from typing import Any
 
 from pysurrogate.casestudies import (
+    asp_flood,
     dispatch,
+    groundwater,
     hydropower,
+    kite,
     problems,
     reliability,
     styrene,
@@ -21,8 +24,11 @@ from pysurrogate.casestudies import (
 __all__ = [
     "CASES",
     "Case",
+    "asp_flood",
     "dispatch",
+    "groundwater",
     "hydropower",
+    "kite",
     "problems",
     "reliability",
     "styrene",
@@ -64,6 +70,24 @@ def _cases() -> dict[str, Case]:
             dispatch.create_model,
             None,
             "307.80973 US$, with the stand-in written as equations. This case is our own.",
+        ),
+        "groundwater": Case(
+            "Pumping rates that clean an aquifer (stand-in)",
+            groundwater.create_model,
+            400,
+            "None: Mueller's figure is for the private model that this stands in for.",
+        ),
+        "kite": Case(
+            "Steering of a kite that generates power (stand-in)",
+            kite.create_model,
+            400,
+            "None: Mueller's figure is for the private model that this stands in for.",
+        ),
+        "asp-flood": Case(
+            "Alkali, surfactant and polymer for an oil field (stand-in)",
+            asp_flood.create_model,
+            40,
+            "None: Queipo et al. print no optimum for the model that this stands in for.",
         ),
         "truss": Case(
             "Volume of an eleven-bar plane truss",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from pysurrogate._algebra.known import unit_region
 from pysurrogate._algebra.region import Region
-from pysurrogate._checks import whole_number
+from pysurrogate._checks import non_negative, whole_number
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import check_searchable
@@ -89,16 +89,25 @@ def smart(
     model: Any = None,
     start: ArrayLike | None = None,
     spacing: float = _smart.SPACING,
+    max_change: float | None = None,
+    rms_change: float | None = None,
     seed: int | None = 0,
 ) -> tuple[Array, Array]:
     """Return `count` points placed by Garud's smart sampling, and the values of `function` there.
 
     Each new point goes where `model` (a cubic RBF) depends most on one sample and samples are
     few, at least `spacing` of the box from the others. `start` replaces the uniform first points.
+    The values steer the points only if the model is not linear in them, as kriging is not.
+    Sampling ends early once a new point changes the model by at most `max_change` anywhere, or by
+    `rms_change` in the root mean square. Both are shares of the values' range.
     For a slow simulator use `unit.fit(sampling="smart")`, which keeps every result.
     """
     region, rng, model = _region(domain), np.random.default_rng(seed), model or RBF()
     space = region.space
+    for name, limit in (("max_change", max_change), ("rms_change", rms_change)):
+        if limit is not None:
+            non_negative(name, limit)
+    settling = _smart.Settling(region, model, max_change, rms_change)
     first = min(whole_number("count", count), _smart.starting_size(model, space.size))
     if start is None:
         samples = list(space.to_values(_designs.design(region, "uniform", first, rng)))
@@ -108,6 +117,8 @@ def smart(
     while len(samples) < count:
         taken, outputs = space.to_unit(np.array(samples)), np.reshape(values, (len(values), -1))
         good = np.isfinite(outputs).all(axis=1)
+        if settling.rule_met(taken[good], outputs[good]):
+            break
         point = _smart.next_point(region, model, taken[good], outputs[good], taken, rng, spacing)
         if point is None:
             break

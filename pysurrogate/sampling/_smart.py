@@ -1,7 +1,13 @@
-"""Smart sampling (Garud, Karimi and Kraft 2017)."""
+"""Smart sampling (Garud, Karimi and Kraft 2017, sections 4 and 5).
+
+For a model that is linear in the values, such as a polynomial or an RBF, leaving out a sample
+changes the fit by that sample's error times a function of the positions alone. The values then
+scale each NLP and cannot move its maximum, so every function gets the same points.
+"""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,20 +23,17 @@ from pysurrogate.sampling._designs import distances, farthest
 SPACING = 0.01  # the paper's epsilon, which it leaves open
 
 _PLACEMENTS = 12  # tried for one point; the paper tries one for each sample
+_PROBES, _PROBES_A_PARAMETER = 500, 10  # the least number of points at which a change is measured
 
 
 def crowding(points: Array, samples: Array) -> Array:
-    """Return the crowding distance metric, the sum of squared distances to the samples (eq. 3)."""
+    """Return the crowding distance metric, the sum of squared distances to the samples (eq. 1)."""
     return cdist(points, samples, "sqeuclidean").sum(axis=1)
 
 
 def departure(model: Any, samples: Array, values: Array, omitted: int) -> Callable[[Array], Array]:
-    """Return the change in the surrogate when one sample is left out (eq. 4)."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SurrogateWarning)
-        whole = clone(model).fit(samples, values)
-        partial = clone(model).fit(np.delete(samples, omitted, axis=0), np.delete(values, omitted))
-    return lambda points: whole.predict(points) - partial.predict(points)
+    """Return the change in the surrogate when one sample is left out (eq. 2)."""
+    return _departure(_fitted(model, samples, values), samples, values, omitted)
 
 
 def starting_size(model: Any, inputs: int) -> int:
@@ -47,29 +50,88 @@ def next_point(
     rng: np.random.Generator,
     spacing: float = SPACING,
 ) -> Array | None:
-    """Return the next point, given `outputs` (a column for each) at `points`, away from `taken`.
+    """Return the next point, given `outputs` (a column for each) at `points`, away from `taken`."""
+    pool = region.sample(300 + 100 * min(region.space.size, 10), rng)
+    for point in placements(region, model, points, outputs, pool):
+        if distances(point[None], taken)[0] > spacing:  # step 8
+            return point
+    return next(iter(farthest(pool, taken, 1)), None)
+
+
+def placements(
+    region: Region, model: Any, points: Array, outputs: Array, pool: Array
+) -> Iterator[Array]:
+    """Yield the solution of each sample's NLP, from the most isolated sample on (steps 6 to 8).
 
     The model is fitted in the user's units, and distances are measured in the unit cube.
     """
     space = region.space
-    pool = region.sample(300 + 100 * min(space.size, 10), rng)
-    samples, spreads = space.to_values(points), np.ptp(outputs, axis=0) if len(points) else []
-    isolated = np.argsort(-crowding(points, points).round(12), kind="stable")
-    for omitted in isolated[: _PLACEMENTS * (len(points) >= starting_size(model, space.size))]:
-        changes = [
-            departure(model, samples, column / (s or 1), omitted)
-            for column, s in zip(outputs.T, spreads)
-        ]
+    if len(points) < starting_size(model, space.size):
+        return
+    samples = space.to_values(points)
+    columns = [column / (np.ptp(column) or 1) for column in outputs.T]
+    wholes = [_fitted(model, samples, column) for column in columns]
+    for omitted in np.argsort(-crowding(points, points).round(12), kind="stable")[:_PLACEMENTS]:
+        changes = [_departure(whole, samples, y, omitted) for whole, y in zip(wholes, columns)]
 
-        def gain(rows: Array, changes: list[Any] = changes) -> Array:  # the NLP's objective, eq. 5
-            return sum(change(space.relaxed(rows)) ** 2 for change in changes) * crowding(
-                rows, points
-            )
+        def gain(rows: Array, changes: list[Any] = changes) -> Array:  # the NLP's objective, eq. 3
+            squares = sum(change(space.relaxed(rows)) ** 2 for change in changes)
+            return squares * crowding(rows, points)
 
-        point = _maximum(gain, pool, region)
-        if distances(point[None], taken)[0] > spacing:
-            return point
-    return next(iter(farthest(pool, taken, 1)), None)
+        yield _maximum(gain, pool, region)
+
+
+class Settling:
+    """The stopping rules of eqs. 4 and 5, which watch how much the surrogate changes.
+
+    The limits are shares of each output's range, and `None` switches a rule off.
+    """
+
+    def __init__(
+        self, region: Region, model: Any, max_change: float | None, rms_change: float | None
+    ) -> None:
+        self.region, self.model = region, model
+        self.limits = {"largest": max_change, "root-mean-square": rms_change}
+        self._parameters = model.points_needed(region.space.size)  # P
+        self._samples, self._predictions = 0, np.empty(0)
+
+    @cached_property
+    def _probes(self) -> Array:
+        count = max(_PROBES, _PROBES_A_PARAMETER * self._parameters)  # Q
+        return self.region.space.to_values(self.region.sample(count, np.random.default_rng(0)))
+
+    def rule_met(self, points: Array, outputs: Array) -> str | None:
+        """Return the name of a change since the last call that is small enough, if there is one."""
+        is_off = all(limit is None for limit in self.limits.values())
+        # A simulation that failed, or has not ended, leaves the surrogate as it is.
+        is_new = len(points) > self._samples
+        if is_off or not is_new or len(points) < starting_size(self.model, points.shape[1]):
+            return None
+        samples, before = self.region.space.to_values(points), self._predictions
+        fits = (_fitted(self.model, samples, column) for column in outputs.T)
+        self._samples = len(points)
+        self._predictions = np.column_stack([fit.predict(self._probes) for fit in fits])
+        ranges = np.ptp(outputs, axis=0)
+        if not before.size or not ranges.any():  # a plateau so far says nothing of the rest
+            return None
+        shares = (self._predictions - before)[:, ranges > 0] / ranges[ranges > 0]
+        freedom = max(len(shares) - self._parameters, 1)
+        changes = np.abs(shares).max(), np.sqrt(np.sum(shares**2, axis=0).max() / freedom)
+        for (name, limit), change in zip(self.limits.items(), changes):
+            if limit is not None and change <= limit:
+                return name
+        return None
+
+
+def _fitted(model: Any, samples: Array, values: Array) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SurrogateWarning)
+        return clone(model).fit(samples, values)
+
+
+def _departure(whole: Any, samples: Array, values: Array, omitted: int) -> Callable[[Array], Array]:
+    partial = _fitted(whole, np.delete(samples, omitted, axis=0), np.delete(values, omitted))
+    return lambda points: whole.predict(points) - partial.predict(points)
 
 
 def _maximum(gain: Callable[[Array], Array], pool: Array, region: Region) -> Array:

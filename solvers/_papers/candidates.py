@@ -1,4 +1,4 @@
-"""Random candidate points and their weighted score (Mueller 2012, 3.3)."""
+"""Random candidate points and their weighted score (Mueller 2012, 3.3, 4.3.2 and 5.3)."""
 
 import itertools
 from collections.abc import Iterator
@@ -12,6 +12,8 @@ from pysurrogate.solvers._method import Proposal
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._search import Search
 
+_SAME = 1e-6  # a candidate so near a sample is that sample
+
 
 def cycling_weights() -> Iterator[float]:
     """Return the distance criterion's weights, again and again from global to local."""
@@ -22,13 +24,23 @@ def uniform(search: Search, count: int) -> Array:
     return search.space.spread(search.rng.random((count, search.space.size)))
 
 
-def perturbed(search: Search, centre: Array, count: int, which: Array | None = None) -> Array:
-    """Return copies of `centre` with some of the variables `which` moved a little, more or much."""
+def perturbed(
+    search: Search,
+    centre: Array,
+    count: int,
+    which: Array | None = None,
+    scales: Array | float = 1.0,
+) -> Array:
+    """Return copies of `centre` with some of the variables `which` moved a little, more or much.
+
+    Steps are shares of each variable's range, times `scales`.
+    """
     space, rng = search.space, search.rng
     shape = (count, space.size)
     chosen = rng.random(shape) < (max(0.1, 5 / space.size) if space.size > 5 else 1)
     chosen &= True if which is None else which
-    sizes, normals = rng.choice([0.1, 0.01, 0.001], (count, 1)), rng.normal(size=shape) * chosen
+    sizes = rng.choice([0.1, 0.01, 0.001], (count, 1)) * scales
+    normals = rng.normal(size=shape) * chosen
     points = np.clip(centre + sizes * normals * ~space.discrete, space.low, space.high)
     if not space.discrete.any():
         return points
@@ -44,20 +56,36 @@ def stepped(search: Search, centre: Array, count: int) -> Array:
 
 
 def choose(
-    landscape: Landscape, surface: Surrogate, candidates: Array, distance_weight: float
+    landscape: Landscape,
+    surface: Surrogate,
+    candidates: Array,
+    distance_weight: float,
+    descend: bool = False,
 ) -> Array | Proposal | None:
-    """Return the candidate of the best score (eq. 3.8) among the new ones predicted feasible."""
-    distance = np.sqrt(squared_distances(candidates, landscape.search.taken).min(axis=1))
-    violation = np.where(distance > 1e-6, landscape.violation(candidates), np.inf)
-    if violation.min() == np.inf:
-        return landscape.search.fresh()
-    kept = violation == violation.min()
-    by_surface = _unit_scale(surface.predict(candidates[kept]))
-    by_distance = _unit_scale(-distance[kept])
-    return candidates[kept][
-        np.argmin((1 - distance_weight) * by_surface + distance_weight * by_distance)
-    ]
+    """Return the candidate of the best score (eq. 3.8) among the new ones predicted feasible.
 
+    With `descend`, integer steps go on from there to a local minimum of the score.
+    """
+    search = landscape.search
 
-def _unit_scale(values: Array) -> Array:  # eqs. 3.6 and 3.7
-    return (values - values.min()) / (np.ptp(values) or 1)
+    def judged(points: Array) -> tuple[Array, Array]:
+        """Return the violations, and a row each for the surface and the distance criterion."""
+        distance = np.sqrt(squared_distances(points, search.taken).min(axis=1))
+        violation = np.where(distance > _SAME, landscape.violation(points), np.inf)
+        return violation, np.array([surface.predict(points), -distance])
+
+    violation, criteria = judged(candidates)
+    if (least := violation.min()) == np.inf:
+        return search.fresh()
+    # Eqs. 3.6 and 3.7 scale each criterion to its range over the candidates.
+    ranges = np.ptp(criteria[:, violation == least], axis=1)
+    weights = np.array([1 - distance_weight, distance_weight]) / np.where(ranges > 0, ranges, 1)
+    while True:
+        best = int(np.where(violation <= least, weights @ criteria, np.inf).argmin())
+        point = candidates[best]
+        if not descend:
+            return point
+        candidates = np.vstack([point, search.space.neighbours(point)])
+        violation, criteria = judged(candidates)
+        scores = weights @ criteria
+        descend = bool(np.any((violation <= least) & (scores < scores[0] - 1e-9)))

@@ -10,21 +10,24 @@ from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.surfaces import Refits
 from pysurrogate.solvers._search import Search
 
 
-def ego(search: Search, initial: int | None, tolerance: float, constraints: str) -> Steps:
+def ego(
+    search: Search, initial: int | None, design: str, tolerance: float, constraints: str
+) -> Steps:
     # 1. A Latin hypercube.
     yield from search.design(
-        "maximin", initial or min(10 * search.space.size, max(search.budget // 2, 3))
+        design, initial or min(10 * search.space.size, max(search.budget // 2, 3))
     )
-    small = 0
+    small, refits = 0, Refits(Kriging())
     while True:
         # 2. Kriging, on logarithms if the values span decades.
         landscape = Landscape(search, constraints)
         values, floor = landscape.kriging_values()
         least = float(values[landscape.sampled.index(landscape.best)])
-        kriging = Kriging().fit(landscape.points, values)
+        kriging = refits.fit(landscape.points, values)
         # 3. The point of most expected improvement, away from those under way.
         point, loss = global_minimum(
             landscape.admitting(improvement_loss(search, kriging, least)), search, landscape.best.z
@@ -60,6 +63,12 @@ EGO = Method(
     "Kriging and expected improvement.",
     (
         options.initial("10k"),
+        Option(
+            "design",
+            "maximin",
+            checks.one_of("maximin", "symmetric"),
+            'The first Latin hypercube: "maximin", or "symmetric" as in the thesis.',
+        ),
         Option(
             "tolerance",
             0.01,

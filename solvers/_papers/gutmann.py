@@ -11,18 +11,21 @@ from pysurrogate.models import RBF
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
-from pysurrogate.solvers._papers.landscape import Landscape, capped
+from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.surfaces import fitted
 from pysurrogate.solvers._search import Search
 
 
-def gutmann(search: Search, initial: int | None, cycle: int, constraints: str) -> Steps:
+def gutmann(
+    search: Search, initial: int | None, cycle: int, cap_at_median: bool, constraints: str
+) -> Steps:
     # 1. A symmetric Latin hypercube.
     yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
     for place in itertools.cycle(range(cycle + 1)):
         # 2. A cubic RBF and its minimum.
         landscape = Landscape(search, constraints)
-        values = capped(landscape.values)
-        surface = landscape.fit(RBF(), values)
+        values = landscape.surface_values(cap_at_median)
+        surface = fitted(RBF(), landscape.points, values)
         point, lowest = global_minimum(
             landscape.admitting(surface.predict), search, landscape.best.z
         )
@@ -54,6 +57,7 @@ GUTMANN = Method(
         Option(
             "cycle", 5, checks.whole_number, "Steps from the most global target to the most local."
         ),
+        options.CAP_AT_MEDIAN,
         options.constraints(),
     ),
 )

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import optimize
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._method import Proposal
@@ -11,6 +12,8 @@ from pysurrogate.solvers._search import Search
 Function = Callable[[Array], Array]
 
 SPACING = 1e-4  # the least distance between samples
+_DIFFERENCE = 1e-6  # the step of finite differences
+_DESCENT_CALLS = 20
 
 
 def accelerated_random_search(
@@ -18,8 +21,9 @@ def accelerated_random_search(
 ) -> tuple[Array, Array]:
     """Return the end point and value of a search from each start (Appel, LaBarre and Radulovic).
 
-    A radius shrinks after a failure and opens again once tiny. `function` gets an equal number of
-    rows for each start, in their order.
+    A radius shrinks after a failure and opens again once tiny. Mueller's algorithm 2 also opens it
+    after each success, which so few rounds cannot afford. `function` gets an equal number of rows
+    for each start, in their order.
     """
     space, rng, (count, size) = search.space, search.rng, starts.shape
     points, values, radii = starts.copy(), function(starts), np.full(count, 0.5)
@@ -44,7 +48,28 @@ def global_minimum(function: Function, search: Search, near: Array) -> tuple[Arr
     points, values = accelerated_random_search(
         function, search, np.vstack([beside, pool[np.argsort(function(pool))[:3]]])
     )
-    return points[values.argmin()], float(values.min())
+    return polished(function, search, points[values.argmin()])
+
+
+def polished(function: Function, search: Search, start: Array) -> tuple[Array, float]:
+    """Return the end and value of a short descent, as random steps crawl in many variables."""
+    space, first = search.space, function(start[None])[0]
+
+    def value_and_slope(point: Array) -> tuple[float, Array]:
+        values = function(np.vstack([point, point + _DIFFERENCE * np.eye(space.size)])) - first
+        return values[0], (values[1:] - values[0]) / _DIFFERENCE
+
+    # In units of the first slope, so that the function's own units change nothing.
+    steepness = float(np.linalg.norm(value_and_slope(start)[1])) or 1.0
+    end = optimize.minimize(
+        lambda point: tuple(part / steepness for part in value_and_slope(point)),
+        start,
+        jac=True,
+        bounds=optimize.Bounds(space.low, space.high),
+        options={"maxfun": _DESCENT_CALLS},
+    ).x
+    last = function(end[None])[0]
+    return (end, float(last)) if last < first else (start, float(first))
 
 
 def particle_swarm(

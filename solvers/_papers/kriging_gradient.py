@@ -14,6 +14,7 @@ from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.ego import improvement_loss
 from pysurrogate.solvers._papers.inner import Function, particle_swarm
 from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.surfaces import Refits
 from pysurrogate.solvers._search import Search
 
 _PASSES = 3  # of the descent, each with the margin of the last one's end
@@ -27,6 +28,7 @@ def kriging_gradient(
         "maximin", initial or min(10 * search.space.size + 1, max(search.budget // 2, 3))
     )
     no_update = no_move = 0
+    objectives, violations = Refits(Kriging()), Refits(Kriging("matern52"))
     previous = np.full(search.space.size, np.inf)
     while True:
         # 2. Kriging for the objective, and for the largest constraint value (eq. 13).
@@ -34,8 +36,8 @@ def kriging_gradient(
         best = landscape.best
         values, floor = landscape.kriging_values()
         least = float(values[landscape.sampled.index(best)])
-        kriging = Kriging().fit(landscape.points, values)
-        worst = _worst_constraint(landscape) if landscape.constrained else None
+        kriging = objectives.fit(landscape.points, values)
+        worst = _worst_constraint(landscape, violations) if landscape.constrained else None
         # 3. The swarm's point of most expected improvement, and the kriging minimum near the best.
         explorer, loss = particle_swarm(
             _likely_feasible(improvement_loss(search, kriging, least), worst), search
@@ -65,10 +67,10 @@ def kriging_gradient(
             return f"A stopping rule holds: {met[0]}."
 
 
-def _worst_constraint(landscape: Landscape) -> Kriging:
+def _worst_constraint(landscape: Landscape, refits: Refits) -> Kriging:
     sizes = np.abs(landscape.limits).max(axis=0)  # the paper's constraints are normalised
     worst = (landscape.limits / np.where(sizes > 0, sizes, 1)).max(axis=1)
-    return Kriging("matern52").fit(landscape.points[: len(worst)], worst)
+    return refits.fit(landscape.points[: len(worst)], worst)
 
 
 def _likely_feasible(loss: Function, worst: Kriging | None) -> Function:

@@ -1,15 +1,13 @@
 """The black-box view that the papers' methods share: surfaces for the objective and constraints."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
-from sklearn.base import clone
 
 from pysurrogate._problem.samples import objective_size
 from pysurrogate._types import Array
-from pysurrogate.errors import SurrogateWarning
-from pysurrogate.models import RBF, Polynomial, Surrogate
+from pysurrogate.models import RBF, Surrogate
+from pysurrogate.solvers._papers.surfaces import fitted
 from pysurrogate.solvers._search import Point, Search
 
 Penalty = Callable[[Array, Array, Array], Array]  # of objectives, violations and feasibility
@@ -41,19 +39,6 @@ def capped(values: Array) -> Array:
     return np.minimum(values, median) if median > values.min() else values
 
 
-def fitted(model: Surrogate, points: Array, values: Array) -> Surrogate:
-    """Return a fitted copy of `model`, or a simpler one while the points are too few for it."""
-    varying = int(np.count_nonzero(np.ptp(points, axis=0)))
-    simplest = next(
-        m
-        for m in (model, RBF(), RBF(degree=0), Polynomial(0))
-        if m.points_needed(varying) <= len(points)
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SurrogateWarning)
-        return clone(simplest).fit(points, values)
-
-
 class Landscape:
     """The `values` to minimise at `points`, under the chosen handling of constraints.
 
@@ -71,7 +56,8 @@ class Landscape:
         objectives = np.array([point.objective for point in sampled])
         feasible = np.array([point.feasible for point in sampled])
         excess = np.maximum(self.limits, 0)
-        self.penalised = constraints == "penalty" and not feasible.all()
+        is_mixed = bool(feasible.any() and not feasible.all())
+        self.penalised = is_mixed and constraints == "penalty"
         self.surfaces: list[Surrogate] = []
         self.points = np.array([point.z for point in sampled])
         if not feasible.any():
@@ -81,7 +67,7 @@ class Landscape:
         else:
             values = objectives
             self._violated = self.limits.T[excess[~feasible].any(axis=0)]
-        self.constrained = bool(feasible.any() and not self.penalised and not feasible.all())
+        self.constrained = is_mixed and not self.penalised
         self.best = sampled[0 if feasible.any() else int(values.argmin())]
         self.least = float(values[sampled.index(self.best)])
         self.lead = objective_size(np.sort(values).tolist()) or 1.0
@@ -91,15 +77,16 @@ class Landscape:
         self.values = np.append(values, np.full(len(search.failed), values.max()))
         self.points = np.vstack([self.points, *(point.z for point in search.failed)])
 
-    def fit(self, model: Surrogate, values: Array | None = None) -> Surrogate:
-        return fitted(model, self.points, self.values if values is None else values)
+    def surface_values(self, cap_at_median: bool) -> Array:
+        """Return the values to fit. Penalties are always capped (Mueller 4.3.1)."""
+        return capped(self.values) if cap_at_median or self.penalised else self.values
 
     def kriging_values(self) -> tuple[Array, float | None]:
         """Return the values, capped if penalised. If they span decades, return logarithms instead.
 
         These are of the height above a floor, which then comes with them.
         """
-        values = capped(self.values) if self.penalised else self.values
+        values = self.surface_values(cap_at_median=False)
         depth = _FLOOR * self.search.objective_size
         if not self.best.feasible or np.ptp(values) <= _DECADES * depth:
             return values, None

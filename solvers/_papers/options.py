@@ -8,7 +8,7 @@ from pysurrogate.errors import OptionError
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate
 from pysurrogate.solvers._method import Option
 
-_LETTERS = {"R": RBF(), "K": Kriging(), "M": MARS(), "P": Polynomial(3, reduced=True)}
+_LETTERS = {"R": RBF(), "K": Kriging(), "M": MARS(), "P": Polynomial(3)}
 
 
 def surrogate_named(name: str, value: Any) -> Surrogate:
@@ -30,7 +30,7 @@ def surrogate_named(name: str, value: Any) -> Surrogate:
 def surrogate(default: str) -> Option:
     text = (
         "A model, its name, or letters for a mixture: R (cubic RBF), K (kriging), M (MARS), P"
-        ' (cubic polynomial), as in "RK".'
+        ' (full cubic polynomial), as in "RK".'
     )
     return Option("surrogate", default, surrogate_named, text)
 
@@ -50,3 +50,10 @@ def initial(default: str) -> Option:
 
 
 CANDIDATES = Option("candidates", 1000, checks.whole_number, "Random candidates in each group.")
+CAP_AT_MEDIAN = Option(
+    "cap_at_median",
+    True,
+    checks.flag,
+    "Whether values above the median are fitted as the median, which keeps the surface from"
+    " swinging. The thesis does so only to penalties.",
+)

@@ -4,7 +4,6 @@ import itertools
 import warnings
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from pysurrogate import _checks as checks
 from pysurrogate._types import Array
@@ -12,6 +11,7 @@ from pysurrogate.models import MARS, RBF, Kriging, Polynomial, combine_evidence
 from pysurrogate.models._evidence import RULES, masses
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
+from pysurrogate.solvers._papers.dense_areas import dense_areas
 from pysurrogate.solvers._papers.gutmann import bumpiness
 from pysurrogate.solvers._papers.inner import (
     SPACING,
@@ -19,7 +19,8 @@ from pysurrogate.solvers._papers.inner import (
     accelerated_random_search,
     global_minimum,
 )
-from pysurrogate.solvers._papers.landscape import Landscape, capped
+from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.surfaces import fitted
 from pysurrogate.solvers._search import Search
 
 _DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 1, 3])  # of targets, in ranges of the values
@@ -27,7 +28,13 @@ _FAILURES = 30  # simulations without improvement, after which version 1 takes s
 
 
 def so_m(
-    search: Search, initial: int | None, version: int, rule: str, strategy: str, constraints: str
+    search: Search,
+    initial: int | None,
+    version: int,
+    rule: str,
+    strategy: str,
+    cap_at_median: bool,
+    constraints: str,
 ) -> Steps:
     # 1. A maximin Latin hypercube.
     yield from search.design("maximin", initial or search.space.size + 2)
@@ -38,7 +45,7 @@ def so_m(
         leader, improved_at = landscape.best, len(search.points) if improving else improved_at
         mixing &= version == 2 or len(search.points) - improved_at < _FAILURES
         # 2-4. Cross-validate the four models, and choose the best mixture or single one.
-        values = capped(landscape.values)
+        values = landscape.surface_values(cap_at_median)
         surface = _best_surface(landscape, values, rule, mixing)
         # 5. The surface's minimum if it swings wildly, and else one point for each group of targets.
         lowest_point, lowest = global_minimum(landscape.admitting(surface), search, leader.z)
@@ -57,7 +64,10 @@ def so_m(
 
 
 def _best_surface(landscape: Landscape, values: Array, rule: str, mixing: bool) -> Function:
-    models = [landscape.fit(model, values) for model in (Polynomial(2), RBF(), Kriging(), MARS())]
+    models = [
+        fitted(model, landscape.points, values)
+        for model in (Polynomial(2), RBF(), Kriging(), MARS())
+    ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         held_out = np.nan_to_num(
@@ -86,7 +96,7 @@ def _target_points(
         RBF(degree=int(len(landscape.points) > search.space.size)).fit(
             landscape.points, landscape.values
         ),
-        _dense_areas(search),
+        dense_areas(search.taken, search.rng),
     )
 
     def auxiliary(points: Array) -> Array:
@@ -106,21 +116,6 @@ def _target_points(
         if all(np.linalg.norm(point - other) > 0.1 * np.sqrt(len(point)) for other in distinct):
             distinct.append(point)
     return distinct
-
-
-def _dense_areas(search: Search) -> list[tuple[Array, Array]]:
-    """Return the boxes round clusters of samples that fill far less than their share of space."""
-    points, size = search.taken, search.space.size
-    if (count := len(points) // (2 * size + 2)) < 2:
-        return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about empty clusters
-        labels = kmeans2(points, count, minit="points", rng=search.rng)[1]
-    clusters = [
-        points[labels == label] for label in range(count) if np.sum(labels == label) > size + 1
-    ]
-    dense = [c for c in clusters if np.prod(np.ptp(c, axis=0)) < 0.05 * len(c) / len(points)]
-    return [(cluster.min(axis=0), cluster.max(axis=0)) for cluster in dense]
 
 
 SO_M = Method(
@@ -147,6 +142,7 @@ SO_M = Method(
             checks.one_of("A", "B"),
             "The surface's minimum is sampled when it swings wildly (A) or always (B).",
         ),
+        options.CAP_AT_MEDIAN,
         options.constraints(),
     ),
 )

@@ -2,34 +2,40 @@
 
 import itertools
 
+from pysurrogate import _checks as checks
 from pysurrogate.models import Surrogate
-from pysurrogate.solvers._method import Method, Steps
+from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.candidates import choose, perturbed, uniform
-from pysurrogate.solvers._papers.landscape import Landscape, barrier, capped, scaled_penalty
+from pysurrogate.solvers._papers.landscape import Landscape, barrier, scaled_penalty
+from pysurrogate.solvers._papers.surfaces import Refits
 from pysurrogate.solvers._search import Search
 
-_WEIGHTS = (0.7, 0.5, 0.2, 0.05)  # of the distance criterion, which the chapter leaves open
-_FIRST_STAGE = 100  # simulations under the barrier, before the gentler penalty
+_WEIGHTS = (0.5, 0.2, 0.05, 0.0)  # of the distance criterion, which the chapter leaves open
 
 
 def so_mi(
-    search: Search, initial: int | None, surrogate: Surrogate, candidates: int, constraints: str
+    search: Search,
+    initial: int | None,
+    surrogate: Surrogate,
+    candidates: int,
+    step_range: str,
+    barrier_evals: int,
+    constraints: str,
 ) -> Steps:
-    discrete = search.space.discrete
+    discrete, widths = search.space.discrete, search.space.width
+    scales = widths.min() / widths if step_range == "smallest" else 1.0
     # 1-2. A symmetric Latin hypercube, beside the user's start.
     yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    refits = Refits(surrogate)
     for weight in itertools.cycle(_WEIGHTS):
         # 3-5. The surface of the penalised values.
-        landscape = Landscape(
-            search, constraints, barrier if len(search.points) < _FIRST_STAGE else scaled_penalty
-        )
-        surface = landscape.fit(
-            surrogate, None if landscape.constrained else capped(landscape.values)
-        )
+        penalty = barrier if len(search.points) < barrier_evals else scaled_penalty
+        landscape = Landscape(search, constraints, penalty)
+        surface = refits.fit(landscape.points, landscape.surface_values(not landscape.constrained))
         # 6a. Four groups: continuous variables moved, integers moved, both moved, and anywhere.
         moved = [which for which in (~discrete, discrete, discrete | True) if which.any()]
-        groups = [perturbed(search, landscape.best.z, candidates, which) for which in moved]
+        groups = [perturbed(search, landscape.best.z, candidates, which, scales) for which in moved]
         # 6b-d. The best candidate of each.
         for group in (*groups, uniform(search, candidates)):
             yield choose(landscape, surface, group, weight)
@@ -43,6 +49,20 @@ SO_MI = Method(
         options.initial("2(k + 1)"),
         options.surrogate("R"),
         options.CANDIDATES,
+        Option(
+            "step_range",
+            "own",
+            checks.one_of("own", "smallest"),
+            'The range of which a step is a share: the variable\'s "own", or as in the thesis the'
+            ' "smallest" of all, which depends on the variables\' units.',
+        ),
+        Option(
+            "barrier_evals",
+            100,
+            checks.count,
+            "Simulations under the first penalty, which keeps inside the feasible region. The second"
+            " lets the search reach its edge.",
+        ),
         options.constraints(),
     ),
     variables="any",

@@ -1,15 +1,9 @@
-"""The papers' figures, and the papers' set-up of each problem."""
+"""The figures that Mueller, Egea and Sekishiro publish, with the options that rerun them."""
 
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-import pyomo.environ as pyo
-
-from pysurrogate.casestudies import hydropower, reliability, throughput, truss, watershed
-from pysurrogate.casestudies.problems import PROBLEMS, Problem
-from pysurrogate.casestudies.problems._integer import floudas
+from benchmarks.papers.set_ups import SET_UPS
 
 
 @dataclass(frozen=True)
@@ -27,80 +21,23 @@ class Figure:
     measure: str = "value"  # what is averaged over the runs
     options: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def rounding(self) -> float:
+        return 0.5 * 10.0**-self.digits
 
-def _truss(kind: str, bars: int, limit: float, x: Any) -> list[float]:
-    model = _TRUSSES[kind]
-    for variable, value in zip([*model.section.values(), *model.height.values()], x):
-        variable.set_value(float(value), skip_validation=True)
-    moved = truss.displacements(kind, x[:bars], x[bars:])
-    return [
-        pyo.value(model.volume),
-        np.abs(moved if kind == "plane" else moved[0, 2]).max() - limit,
-    ]
+    @property
+    def maximize(self) -> bool:
+        return SET_UPS[self.problem].maximize or self.measure == "share within 1%"
 
+    @property
+    def is_stand_in(self) -> bool:
+        return "stand-in" in self.problem
 
-def _line(stations: int, total: int, x: Any) -> list[float]:
-    buffers, rates = x[: stations - 1], x[stations - 1 :]
-    return [throughput.simulate(buffers, rates), buffers.sum() - total, rates.sum() - total]
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that the solver is given, but for the seed."""
+        return {"method": self.method, "max_evals": self.budget, **self.options}
 
-
-def _black_box(function: Any, bounds: Any, integers: int, maximize: bool = False) -> Problem:
-    return Problem(
-        "",
-        function,
-        bounds,
-        np.nan,
-        np.linspace(0.9, 0.6, len(bounds)) * np.array(bounds)[:, 1],
-        integers,
-        maximize,
-    )
-
-
-_TRUSSES = {kind: truss.create_model(kind) for kind in ("plane", "dome")}
-SET_UPS = PROBLEMS | {
-    "mueller-c4": replace(
-        PROBLEMS["mueller-c4"], function=partial(floudas, centre=0.2)
-    ),  # as table 4.4 ran it
-    "truss": _black_box(partial(_truss, "plane", 11, 8), [(10, 60)] * 11 + [(2000, 3200)] * 3, 11),
-    "truss-dome": _black_box(partial(_truss, "dome", 24, 10), [(1, 10)] * 24 + [(0, 1000)] * 7, 24),
-    **{
-        f"reliability-{system}": _black_box(
-            lambda x, s=system: [
-                reliability.simulate(s, x),
-                *reliability.excesses(s, x.tolist()).values(),
-            ],
-            [(1, 10)] * stages + [(least, 1 - 1e-6)] * stages,
-            stages,
-            maximize=True,
-        )
-        for system, stages, least in (
-            ("bridge", 5, 1e-6),
-            ("overspeed", 4, 0.5),
-            ("series-parallel", 5, 1e-6),
-        )
-    },
-    **{
-        f"throughput-{n}": _black_box(
-            partial(_line, n, total), [(1, 20)] * (2 * n - 1), 2 * n - 1, True
-        )
-        for n, total in ((3, 20), (12, 80))
-    },
-    **{
-        f"hydropower-{case}": _black_box(
-            lambda x, c=case: [hydropower.simulate(c, x), *hydropower.shortages(c, x)],
-            [(0, 10)] * 5,
-            5,
-            True,
-        )
-        for case in ("20a", "20b", "20c", "21a", "21b", "21c")
-    },
-    **{
-        f"watershed-{limit} (stand-in)": _black_box(
-            lambda x, h=limit: [watershed.cost(x), watershed.load(x) - h], [(1, 11)] * 20, 20
-        )
-        for limit in (55000, 41250, 27500)
-    },
-}
 
 # Problem, then the mean, its standard error, and the best mean of any method. Rows that the scan
 # of the thesis has made illegible are left out.
@@ -162,15 +99,104 @@ _CHAPTER_5 = {
         ("hydropower-21c", 8295.65, 16.48, 8295.65),
     ],
 }
-_TABLE_3_4 = {  # the columns Hartmann-6, Shekel-5, Shekel-7 and Shekel-10
-    "so-m-c": ({"surrogate": "R"}, (0.01094, 0.49528, 0.53215, 0.41087)),
-    "so-m-s": ({"surrogate": "R"}, (0.24374, 0.03318, 0.01691, 0.00001)),
-    "gutmann": ({}, (0.26735, 0.19879, 0.19616, 0.21628)),
-    "ego": ({}, (0.00993, 0.03371, 0.00039, 0.16603)),
+_UNCAPPED = {"cap_at_median": False}
+# Chapter 3's algorithms under its own names. Each starts from 2(k + 1) points and spends its budget.
+ALGORITHMS: dict[str, tuple[str, dict[str, Any]]] = {
+    "Gutmann": ("gutmann", _UNCAPPED),
+    "EGO": ("ego", {"design": "symmetric", "tolerance": 0}),
+    **{
+        f"{letters}-{way}": (f"so-m-{way}", {"surrogate": letters} | more)
+        for letters in ("R", "K", "P", "RP", "RM")
+        for way, more in (("c", _UNCAPPED), ("s", {}))
+    },
+}
+# By table and problem: the best mean of all 24 algorithms, then the means of those in `_COLUMNS`.
+# Tables 3.6, 3.8 and 3.9 give values and their standard errors, and the others relative errors.
+_COLUMNS = ("R-c", "R-s", "Gutmann", "EGO", "RP-c", "RM-s", "K-c")
+_CHAPTER_3: dict[tuple[str, str], tuple[Any, ...]] = {
+    ("3.4", "hartmann-6"): (0.00993, 0.01094, 0.24374, 0.26735, 0.00993),
+    ("3.4", "shekel-5"): (0.03318, 0.49528, 0.03318, 0.19879, 0.03371),
+    ("3.4", "shekel-7"): (0.00001, 0.53215, 0.01691, 0.19616, 0.00039),
+    ("3.4", "shekel-10"): (0.00001, 0.41087, 0.00001, 0.21628, 0.16603),
+    ("3.5", "ackley-15"): (0.0074, 0.0996, 0.0074, 0.5917, 0.1072, 0.0839, 0.047, 0.6779),
+    ("3.5", "schoen-17 (stand-in)"): (
+        0.0009,
+        0.1261,
+        2.7086,
+        2.7088,
+        0.2334,
+        0.0549,
+        2.7086,
+        0.0009,
+    ),
+    ("3.6", "levy-20"): (
+        31.7,
+        (259.46, 36.28),
+        (149.73, 20.04),
+        (364.32, 16.86),
+        (31.7, 1.35),
+        (198.63, 31.52),
+        (130.7, 18.16),
+        (550.78, 27.85),
+    ),
+    ("3.7", "michalewicz-25"): (0.2821, 0.3911, 0.5614, 0.5652, 0.453, 0.4227, 0.5591, 0.2979),
+    ("3.7", "rastrigin-30"): (0.0144, 0.5189, 0.0333, 0.0744, 1.0409, 0.5411, 0.0144, 0.8435),
+    # Gutmann's standard error in table 3.8 repeats the cell above it, and is left out.
+    ("3.8", "powell-24"): (
+        81.47,
+        (504.1, 79.09),
+        (89.93, 12.57),
+        (241.73, 0),
+        (363.05, 28.26),
+        (578.8, 128.97),
+        (81.47, 11.32),
+        (2330.65, 157.73),
+    ),
+    ("3.9", "sphere-27"): (
+        0,
+        (1.32, 0.87),
+        (1.47, 0.33),
+        (0, 0),
+        (13.68, 0.7),
+        (0.45, 0.04),
+        (0.37, 0.15),
+        (26.44, 1.33),
+    ),
 }
 
 
-def _mueller(chapter: dict[str, Any], method: str, budget: int) -> list[Figure]:
+def chapter_3_options(algorithm: str, variables: int) -> dict[str, Any]:
+    method, options = ALGORITHMS[algorithm]
+    return {"method": method, "initial": 2 * (variables + 1), **options}
+
+
+def _chapter_3() -> list[Figure]:
+    figures = []
+    for (table, name), (best, *cells) in _CHAPTER_3.items():
+        for algorithm, cell in zip(_COLUMNS, cells):
+            if isinstance(cell, tuple):
+                (mean, error), digits, measure = cell, 2, "value"
+            else:
+                mean, error, digits, measure = cell, 0, 4 + (table == "3.4"), "relative error"
+            options = chapter_3_options(algorithm, len(SET_UPS[name].bounds))
+            figures.append(
+                Figure(
+                    f"Mueller {table}",
+                    name,
+                    algorithm,
+                    400,
+                    mean,
+                    error,
+                    best,
+                    digits,
+                    measure,
+                    options,
+                )
+            )
+    return figures
+
+
+def _mueller(chapter: dict[str, Any], method: str, budget: int, **options: Any) -> list[Figure]:
     return [
         Figure(
             f"Mueller {table}",
@@ -181,6 +207,7 @@ def _mueller(chapter: dict[str, Any], method: str, budget: int) -> list[Figure]:
             error,
             best,
             4 if table == "4.8" else 2,
+            options=options,
         )
         for table, rows in chapter.items()
         for name, mean, error, best in rows
@@ -197,6 +224,7 @@ FIGURES = [
             hits / 20,
             (hits * (20 - hits) / 20**3) ** 0.5,
             measure="share within 1%",
+            options=_UNCAPPED,
         )
         for name, hits in {
             "branin": 13,
@@ -206,27 +234,8 @@ FIGURES = [
             "hartmann-6": 5,
         }.items()
     ),
-    *(
-        Figure(
-            "Mueller 3.4",
-            name,
-            method,
-            400,
-            mean,
-            0,
-            best if method == "so-m-c" else None,
-            5,
-            "relative error",
-            options,
-        )
-        for method, (options, means) in _TABLE_3_4.items()
-        for name, mean, best in zip(
-            ("hartmann-6", "shekel-5", "shekel-7", "shekel-10"),
-            means,
-            (0.00993, 0.03318, 0.00001, 0.00001),
-        )
-    ),
-    *_mueller(_CHAPTER_4, "so-mi", 300),
+    *_chapter_3(),
+    *_mueller(_CHAPTER_4, "so-mi", 300, step_range="smallest"),
     *_mueller(_CHAPTER_5, "so-i", 400),
     *(
         Figure(
@@ -253,7 +262,8 @@ FIGURES = [
             calls,
             value,
             digits=digits,
-            options={"initial": initial} | ({"feasibility_tol": 0.003} if table > 6 else {}),
+            measure="value, from its logarithm" if name == "wood" else "value",
+            options={"initial": initial},
         )
         for table, name, value, digits, initial, calls in (
             (1, "branin", 0.39789, 5, 21, 43),

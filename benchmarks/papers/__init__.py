@@ -1,0 +1,1 @@
+"""The papers' tables, rerun for docs/papers.md."""

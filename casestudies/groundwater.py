@@ -1,0 +1,176 @@
+"""The cheapest clean-up of an aquifer by bacteria, fed through wells (Mueller 2012, 3.4.2).
+
+The simulator is a stand-in for the thesis's private one, of which only the twelve pumping rates
+are known. It assumes a plume of phenol in a uniform, mirror-symmetric aquifer, oxygen-limited Monod
+growth of attached biomass, and three wells over four periods. Every number is assumed, and the
+grid of 10 m is part of the definition. Lengths are in m, times in days and concentrations in mg/L.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from pysurrogate import BlackBox
+from pysurrogate.casestudies._drawing import axes
+
+__all__ = ["create_model", "plot", "simulate"]
+
+Array = NDArray[np.float64]
+
+_CELL, _SHAPE = 10.0, (30, 8)  # of the half with y > 0
+_X, _Y = _CELL * (np.indices(_SHAPE) + 0.5)
+_CELLS = np.arange(_X.size).reshape(_SHAPE)
+_THICKNESS, _POROSITY, _CONDUCTIVITY = 5.0, 0.3, 5.0
+_PORES = _POROSITY * _THICKNESS * _CELL**2  # m³ in a cell
+_INLET_HEAD = 1.5  # at x = 0, over that at x = 300
+_ALONG, _ACROSS = 10.0 - _CELL / 2, 1.0  # dispersivities, less what upwinding supplies
+_RETARDATION = 2.0
+_UPTAKE, _HALF_PHENOL, _HALF_OXYGEN = 1.0, 2.0, 0.5  # Monod's largest rate and half saturations
+_OXYGEN_DEMAND = 2.38  # g a g of phenol, by C6H6O + 7 O2
+_YIELD, _DECAY, _NATIVE_BIOMASS = 0.3, 0.02, 0.1
+_NATIVE_OXYGEN, _INJECTED_OXYGEN = 3.0, 40.0
+_WELLS = ((65, 5), (115, 15), (165, 5))
+_WELL_CELLS = [_CELLS[int(x // _CELL), int(y // _CELL)] for x, y in _WELLS]
+_PERIODS, _DAYS, _MOST_RATE = 4, 180, 20  # the last in m³/d
+_WATCHED = (_X > 40) & (_Y < 50)
+_LIMIT = 1.0
+
+
+def create_model() -> pyo.ConcreteModel:
+    """Return the model that minimises the water injected, in thousands of m³.
+
+    `rate[period, well]` is in m³/d, for the well and again for its mirror image.
+    """
+    m = pyo.ConcreteModel("groundwater bioremediation (stand-in)")
+    m.rate = pyo.Var(range(1, _PERIODS + 1), range(1, len(_WELLS) + 1), bounds=(0, _MOST_RATE))
+    m.peak = pyo.Var()
+    m.aquifer = BlackBox(simulate, inputs=m.rate, outputs={"peak": m.peak})
+    m.clean = pyo.Constraint(expr=m.peak <= _LIMIT)
+    m.water = pyo.Objective(expr=2 * _DAYS / 1000 * sum(m.rate.values()))
+    return m
+
+
+def simulate(rates: ArrayLike) -> float:
+    """Return the most phenol left in the watched area, for rates by period and well (a stand-in)."""
+    return float(_treated(rates).phenol[_WATCHED.ravel()].max())
+
+
+def plot(model: Any, ax: Any = None) -> Any:
+    """Draw the phenol that the model's rates leave, inside the outline of the first plume."""
+    rates = np.reshape([pyo.value(rate) for rate in model.rate.values()], (_PERIODS, -1))
+    ax, x, y = axes(ax), _X[:, 0], np.append(-_Y[0, ::-1], _Y[0])
+    first, last = (
+        np.vstack([half.T[::-1], half.T])
+        for half in (_plume(), _treated(rates).phenol.reshape(_SHAPE))
+    )
+    shades = ax.pcolormesh(x, y, last, cmap="Oranges", vmin=0, vmax=max(_LIMIT, last.max()))
+    ax.figure.colorbar(shades, ax=ax, label="phenol at the end [mg/L]")
+    ax.clabel(ax.contour(x, y, first, [1, 10], colors="grey", linewidths=1), fmt="%g at first")
+    for (along, across), own in zip(_WELLS, rates.T):
+        ax.plot([along] * 2, [across, -across], "o", label=", ".join(f"{r:.1f}" for r in own))
+    ax.legend(title="wells, m³/d in each period", loc="lower left", fontsize="small")
+    ax.set(xlabel="downstream [m]", ylabel="across [m]", title="Groundwater (stand-in)")
+    return ax
+
+
+@dataclass
+class _Aquifer:
+    """The concentrations in each cell, and running totals in the same units, summed over cells."""
+
+    phenol: Array
+    oxygen: Array
+    biomass: Array
+    degraded: float = 0.0
+    escaped: float = 0.0
+
+    def react(self, days: float) -> None:
+        phenol, oxygen = self.phenol, self.oxygen
+        monod = phenol / (_HALF_PHENOL + phenol) * oxygen / (_HALF_OXYGEN + oxygen)
+        available = np.minimum(_RETARDATION * phenol, oxygen / _OXYGEN_DEMAND)
+        uptake = np.minimum(days * _UPTAKE * self.biomass * monod, available)
+        phenol -= uptake / _RETARDATION
+        oxygen -= uptake * _OXYGEN_DEMAND
+        self.biomass += _YIELD * uptake - days * _DECAY * (self.biomass - _NATIVE_BIOMASS)
+        self.degraded += uptake.sum()
+
+    def pump(self, rates: Array) -> None:
+        """Go through one period, by explicit steps."""
+        transport, inflow, outflow = _transport(_heads(rates))
+        supply = _NATIVE_OXYGEN * inflow
+        supply[_WELL_CELLS] += _INJECTED_OXYGEN * rates / _PORES
+        # No step takes more than half of a cell's content, or more than a day.
+        steps = int(np.ceil(_DAYS * max(1, -2 * transport.diagonal().min())))
+        days = _DAYS / steps
+        for _ in range(steps):
+            self.escaped += days * float(outflow @ self.phenol)
+            self.phenol += days / _RETARDATION * (transport @ self.phenol)
+            self.oxygen += days * (transport @ self.oxygen + supply)
+            self.react(days)
+
+
+def _plume() -> Array:
+    return 20 * np.exp(-((_X - 110) ** 2) / 1800 - _Y**2 / 450)
+
+
+def _treated(rates: ArrayLike) -> _Aquifer:
+    phenol = _plume().ravel()
+    oxygen = np.where(phenol > 1, 0, _NATIVE_OXYGEN)
+    aquifer = _Aquifer(phenol, oxygen, np.full(len(phenol), _NATIVE_BIOMASS))
+    for own in np.reshape(np.asarray(rates, dtype=float), (_PERIODS, len(_WELLS))):
+        aquifer.pump(own)
+    return aquifer
+
+
+# Each inner face, as the cells before and behind it: first those along x, then those along y.
+_BEFORE = np.append(_CELLS[:-1], _CELLS[:, :-1])
+_BEHIND = np.append(_CELLS[1:], _CELLS[:, 1:])
+_TRANSMISSIVITY = _CONDUCTIVITY * _THICKNESS
+
+
+def _exchange(forward: Array, backward: Array, loss: Array) -> Any:
+    """Return the matrix that moves these shares across each face, and `loss` out of each cell."""
+    rows = np.concatenate([_BEHIND, _BEFORE, _BEFORE, _BEHIND])
+    columns = np.concatenate([_BEFORE, _BEFORE, _BEHIND, _BEHIND])
+    entries = np.concatenate([forward, -forward, backward, -backward])
+    return sparse.csr_array((entries, (rows, columns))) - sparse.diags_array(loss)
+
+
+@cache
+def _darcy() -> Any:
+    ends, faces = np.zeros(_SHAPE), np.ones(len(_BEFORE))
+    ends[[0, -1]] = 2  # the fixed heads are half a cell away
+    return splu(-_exchange(faces, faces, ends.ravel()).tocsc())
+
+
+def _heads(rates: Array) -> Array:
+    sources = np.zeros(_X.size)
+    sources[_CELLS[0]] = 2 * _INLET_HEAD
+    sources[_WELL_CELLS] += rates / _TRANSMISSIVITY
+    return _darcy().solve(sources).reshape(_SHAPE)
+
+
+def _transport(heads: Array) -> tuple[Any, Array, Array]:
+    """Return the matrix of advection and dispersion, and the water that enters and leaves a cell.
+
+    All are shares of a cell's pores in a day. Dispersion has no cross terms.
+    """
+    inlet, outlet = 2 * _INLET_HEAD - heads[:1], -heads[-1:]
+    along = -np.diff(heads, axis=0, prepend=inlet, append=outlet) * _TRANSMISSIVITY / _PORES
+    across = -np.diff(heads, axis=1) * _TRANSMISSIVITY / _PORES
+    flow = np.append(along[1:-1], across)
+    # The flow that passes each face sideways is the mean of that in its two cells.
+    sides = np.pad(across, ((0, 0), (1, 1)))
+    in_x, in_y = (along[1:] + along[:-1]) / 2, (sides[:, 1:] + sides[:, :-1]) / 2
+    sideways = np.append(in_y[1:] + in_y[:-1], in_x[:, 1:] + in_x[:, :-1]) / 2
+    mixing = (_ALONG * np.abs(flow) + _ACROSS * np.abs(sideways)) / _CELL
+    entering = np.zeros(_SHAPE)
+    entering[0], entering[-1] = along[0], -along[-1]
+    inflow, outflow = np.maximum(entering, 0).ravel(), np.maximum(-entering, 0).ravel()
+    forward, backward = np.maximum(flow, 0) + mixing, np.maximum(-flow, 0) + mixing
+    return _exchange(forward, backward, outflow), inflow, outflow
