@@ -101,14 +101,19 @@ def _flooded(
         # The step in which an injection ends takes its share, so that time acts smoothly.
         feed = strengths * np.clip(ends * _STEPS / _DAYS - step, 0, 1)
         carried = fraction * dissolved
-        for amounts, leaving, entering in ((water, fraction, 1.0), (stored, carried, feed)):
-            moved = len(_PERMEABILITIES) * _CELLS * volume * leaving
-            amounts -= moved
-            amounts[..., 1:] += moved[..., :-1]
-            amounts[..., :1] += len(_PERMEABILITIES) * _CELLS * volume * entering
+        in_cells = len(_PERMEABILITIES) * _CELLS * volume
+        _pass_on(water, in_cells * fraction, in_cells)
+        _pass_on(stored, in_cells * carried, in_cells * feed)
         oil.append(oil[-1] + np.sum(volume[..., 0] * (1 - fraction[..., -1]), axis=-1))
         produced += np.sum(volume[..., 0] * carried[..., -1], axis=-1)
     return _Flood(100 * np.array(oil) / (1 - _FIRST_WATER), water, stored, produced)
+
+
+def _pass_on(amounts: Array, leaving: Array, injected: Array) -> None:
+    """Move what leaves each cell into the next, and what is injected into the first."""
+    amounts -= leaving
+    amounts[..., 1:] += leaving[..., :-1]
+    amounts[..., :1] += injected
 
 
 def _dissolved(stored: Array, water: Array) -> Array:

@@ -18,6 +18,7 @@ from scipy.sparse.linalg import splu
 
 from pysurrogate import BlackBox
 from pysurrogate.casestudies._drawing import axes
+from pysurrogate.errors import OptionError
 
 __all__ = ["create_model", "plot", "simulate"]
 
@@ -74,7 +75,7 @@ def plot(model: Any, ax: Any = None) -> Any:
     ax.clabel(ax.contour(x, y, first, [1, 10], colors="grey", linewidths=1), fmt="%g at first")
     for (along, across), own in zip(_WELLS, rates.T):
         ax.plot([along] * 2, [across, -across], "o", label=", ".join(f"{r:.1f}" for r in own))
-    ax.legend(title="wells, m³/d in each period", loc="lower left", fontsize="small")
+    ax.legend(title="wells, m³/d in each period", loc="lower right", fontsize="small")
     ax.set(xlabel="downstream [m]", ylabel="across [m]", title="Groundwater (stand-in)")
     return ax
 
@@ -119,10 +120,13 @@ def _plume() -> Array:
 
 
 def _treated(rates: ArrayLike) -> _Aquifer:
+    plan = np.asarray(rates, dtype=float)
+    if plan.size != (count := _PERIODS * len(_WELLS)) or not np.all(plan >= 0):
+        raise OptionError(f"The wells need {count} rates that are not negative, not {rates!r}.")
     phenol = _plume().ravel()
     oxygen = np.where(phenol > 1, 0, _NATIVE_OXYGEN)
     aquifer = _Aquifer(phenol, oxygen, np.full(len(phenol), _NATIVE_BIOMASS))
-    for own in np.reshape(np.asarray(rates, dtype=float), (_PERIODS, len(_WELLS))):
+    for own in plan.reshape(_PERIODS, -1):
         aquifer.pump(own)
     return aquifer
 

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 
 from pysurrogate import BlackBox
 from pysurrogate.casestudies._drawing import axes
+from pysurrogate.errors import OptionError
 
 __all__ = ["create_model", "plot", "simulate"]
 
@@ -89,6 +90,8 @@ def _flight(controls: Sequence[float]) -> tuple[Any, list[float]]:
     The state is the tether's length, the angles from the zenith and from downwind, the phase of the
     swing, and the work done.
     """
+    if len(controls) != (count := 4 * _STAGES + 1):
+        raise OptionError(f"The kite has {count} controls, not {len(controls)}.")
     step, tensions = _STAGE_SECONDS / _STEPS, []
     states = [[_START_LENGTH, _START_ZENITH, 0.0, float(controls[-1]), 0.0]]
     for period, drift, *steering in np.reshape(controls[:-1], (-1, _STAGES)).T.tolist():

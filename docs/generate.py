@@ -106,12 +106,12 @@ def pictures() -> None:
 
     from pysurrogate import casestudies
 
-    for name in ("styrene", "truss", "watershed", "wastewater"):
+    for name in ("styrene", "truss", "watershed", "groundwater", "kite", "asp-flood", "wastewater"):
         case = casestudies.CASES[name]
         pyo.SolverFactory("surrogate").solve(
             model := case.create_model(), max_evals=min(case.max_evals or 0, 120)
         )
-        getattr(casestudies, name).plot(model).figure.savefig(
+        getattr(casestudies, name.replace("-", "_")).plot(model).figure.savefig(
             DOCS / "images" / f"{name}.png", dpi=90
         )
     notebook = nbformat.read(DOCS / "styrene.ipynb", 4)

@@ -9,6 +9,7 @@ from pysurrogate._types import Array
 
 _DENSITY = 20  # times the mean density of samples
 _LONG = 5  # a cluster so many times longer in one variable than in its narrowest lies in a valley
+_CLOSE = 0.02  # of a variable's range: points within it are close, however narrow the cluster is
 
 
 def dense_areas(points: Array, rng: np.random.Generator) -> list[tuple[Array, Array]]:
@@ -29,8 +30,7 @@ def dense_areas(points: Array, rng: np.random.Generator) -> list[tuple[Array, Ar
             continue
         widths = np.ptp(cluster, axis=0)
         if _DENSITY * np.prod(widths) < len(cluster) / len(points):
-            # Samples on a bound of the box have no width there, which is no measure for the rest.
-            close = widths <= _LONG * np.min(widths, where=widths > 0, initial=np.inf)
+            close = widths <= max(_LONG * widths.min(), _CLOSE)
             lower, upper = cluster.min(axis=0), cluster.max(axis=0)
             areas.append((np.where(close, lower, -np.inf), np.where(close, upper, np.inf)))
     return areas

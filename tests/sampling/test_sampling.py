@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 from pysurrogate import sampling
 from pysurrogate.casestudies.problems import PROBLEMS
 from pysurrogate.errors import OptionError
-from pysurrogate.models import Basis, Polynomial
+from pysurrogate.models import RBF, Basis, Kriging, Polynomial
 
 DESIGNS = [
     sampling.uniform,
@@ -72,3 +72,70 @@ def test_garuds_quality_of_uniform_sampling():
         Polynomial(4).fit(points, forrester(points[:, 0])), grid, forrester(grid), 5
     )
     assert (measures["AE1"], measures["RMSE1"]) == pytest.approx((1.831, 1.841), abs=1e-3)
+
+
+def wave(x):
+    return np.sin(2 * np.pi * (x - 0.1))
+
+
+@pytest.mark.parametrize("model", [Polynomial(4), RBF(), Basis(["1", "cos(x)", "exp(-x**2)"])])
+def test_a_model_linear_in_the_values_gives_every_function_the_same_points(model):
+    one, other = (
+        sampling.smart(f, [(0, 1)], 10, model=model, start=START)[0] for f in (forrester, wave)
+    )
+    assert one == pytest.approx(other, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "model", [Kriging(), Basis(["1", "exp(-9 * (x - at)**2)"], parameters={"at": 0.5})]
+)
+def test_any_other_model_follows_the_function(model):
+    one, other = (
+        sampling.smart(f, [(0, 1)], 10, model=model, start=START)[0] for f in (forrester, wave)
+    )
+    assert np.abs(np.sort(one, axis=0) - np.sort(other, axis=0)).max() > 0.03
+
+
+def test_the_form_moves_the_points_as_for_garuds_toluene():
+    bell = Basis(["1", "1 / (1 + x**4.7)", "exp(-9.6 * (x - 0.52)**2)"])
+    step = Basis(["1", "1 / (1 + exp(-13.2 * (x - 0.61)))"])
+    added = [
+        sampling.smart(wave, [(0, 1)], 5, model=model, start=[0, 0.33, 0.66, 1], spacing=0.05)[0][
+            4, 0
+        ]
+        for model in (bell, step)
+    ]
+    assert added == pytest.approx([0.49, 0.86], abs=0.035)
+
+
+@pytest.mark.parametrize(("rule", "limit"), [("max_change", 0.02), ("rms_change", 0.007)])
+def test_smart_sampling_stops_at_the_first_small_change(rule, limit):
+    options = {"model": Polynomial(4), "start": START}
+    x, y = map(np.ravel, sampling.smart(forrester, [(0, 1)], 14, **options))
+    fits = [np.polyval(np.polyfit(x[:k], y[:k], 4), np.linspace(0, 1, 500)) for k in range(6, 15)]
+    changes = np.abs(np.diff(fits, axis=0)) / np.ptp(y)
+    sizes = (
+        changes.max(axis=1) if rule == "max_change" else np.sqrt(np.sum(changes**2, axis=1) / 495)
+    )
+    expected = 7 + np.flatnonzero(sizes <= limit)[0]
+    for scale in (1, 1e6):
+        stopped = sampling.smart(
+            lambda x, s=scale: s * forrester(x), [(0, 1)], 14, **options, **{rule: limit}
+        )
+        assert 7 < len(stopped[0]) == expected < 14
+
+
+def test_neither_a_failure_nor_a_plateau_counts_as_a_small_change():
+    calls = []
+
+    def failing_late(x):
+        calls.append(x)
+        return forrester(x[0]) if len(calls) <= 6 else np.nan
+
+    for function in (failing_late, lambda x: 1.0):
+        assert len(sampling.smart(function, [(0, 1)], 9, start=START, max_change=0.01)[0]) == 9
+
+
+def test_a_bad_limit_is_refused_before_any_call():
+    with pytest.raises(OptionError, match="rms_change"):
+        sampling.smart(pytest.fail, [(0, 1)], 9, rms_change=-1)
