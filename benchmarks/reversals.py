@@ -38,6 +38,7 @@ REVERSALS = [
     ("so_i_first", "landscape", "values = excess.sum(axis=1)", "values = -excess.sum(axis=1)"),
     ("version_4", "so_i", "version == 4", "version != 4"),
     ("so_mis", "so_mi", "< barrier_evals", ">= barrier_evals"),
+    ("so_mis", "so_mi", "objectives + size", "objectives - size"),
     ("so_mi_steps", "so_mi", 'step_range == "smallest"', 'step_range != "smallest"'),
     ("test_ego", *_IMPROVEMENT),
     ("kriging_gradient", *_IMPROVEMENT),

@@ -235,7 +235,7 @@ FIGURES = [
         }.items()
     ),
     *_chapter_3(),
-    *_mueller(_CHAPTER_4, "so-mi", 300, step_range="smallest"),
+    *_mueller(_CHAPTER_4, "so-mi", 300, step_range="smallest", penalty_scale="worst"),
     *_mueller(_CHAPTER_5, "so-i", 400),
     *(
         Figure(

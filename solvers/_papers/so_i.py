@@ -34,7 +34,7 @@ def so_i(
         # 3. Then it is that of the objective: penalised (SO-I), or beside the constraints' (SO-Ic).
         landscape = Landscape(search, constraints)
         feasible = landscape.best.feasible
-        values = landscape.surface_values(feasible and constraints == "penalty")
+        values = landscape.surface_values(not feasible or constraints == "penalty")
         surface = refits.fit(landscape.points, values)
         pool = np.vstack(
             [stepped(search, landscape.best.z, candidates), uniform(search, candidates // 2)]

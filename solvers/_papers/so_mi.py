@@ -3,6 +3,7 @@
 import itertools
 
 from pysurrogate import _checks as checks
+from pysurrogate._types import Array
 from pysurrogate.models import Surrogate
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
@@ -21,16 +22,18 @@ def so_mi(
     candidates: int,
     step_range: str,
     barrier_evals: int,
+    penalty_scale: str,
     constraints: str,
 ) -> Steps:
     discrete, widths = search.space.discrete, search.space.width
     scales = widths.min() / widths if step_range == "smallest" else 1.0
+    second_penalty = _by_worst_value if penalty_scale == "worst" else scaled_penalty
     # 1-2. A symmetric Latin hypercube, beside the user's start.
     yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
     refits = Refits(surrogate)
     for weight in itertools.cycle(_WEIGHTS):
         # 3-5. The surface of the penalised values.
-        penalty = barrier if len(search.points) < barrier_evals else scaled_penalty
+        penalty = barrier if len(search.points) < barrier_evals else second_penalty
         landscape = Landscape(search, constraints, penalty)
         surface = refits.fit(landscape.points, landscape.surface_values(not landscape.constrained))
         # 6a. Four groups: continuous variables moved, integers moved, both moved, and anywhere.
@@ -39,6 +42,13 @@ def so_mi(
         # 6b-d. The best candidate of each.
         for group in (*groups, uniform(search, candidates)):
             yield choose(landscape, surface, group, weight)
+
+
+def _by_worst_value(objectives: Array, violations: Array, feasible: Array) -> Array:
+    """Return eq. 4.5 with the magnitude of f_max, as a negative one would reward violation."""
+    if not (size := abs(objectives[feasible].max())):
+        return scaled_penalty(objectives, violations, feasible)
+    return objectives + size * ~feasible * violations / (violations.max() or 1)
 
 
 SO_MI = Method(
@@ -62,6 +72,13 @@ SO_MI = Method(
             checks.count,
             "Simulations under the first penalty, which keeps inside the feasible region. The second"
             " lets the search reach its edge.",
+        ),
+        Option(
+            "penalty_scale",
+            "range",
+            checks.one_of("range", "worst"),
+            'The size of the second penalty: the "range" of the feasible values, or as in the thesis'
+            ' the "worst" of them, which a constant in the objective changes.',
         ),
         options.constraints(),
     ),

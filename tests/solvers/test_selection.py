@@ -198,7 +198,7 @@ def test_so_i_first_seeks_the_least_violation():
 
     z = points_of("so-i", 5, limit=limit, integer=True, initial=4)
     assert limit(z[:4]).min() > 0
-    assert_best_integer(z[4], z[:4], z[:4], limit(z[:4]), 0.1)
+    assert_best_integer(z[4], z[:4], z[:4], at_most_median(limit(z[:4])), 0.1)
 
 
 def test_so_mi_takes_the_best_score_of_its_uniform_group_from_each_rounds_surface():
@@ -221,6 +221,16 @@ def test_so_mis_barrier_keeps_inside_and_its_second_penalty_does_not():
         for count in (30, 0)
     )
     assert np.median(inside) < 0.6 < np.median(outside)
+
+
+@pytest.mark.parametrize("offset", [-1000, 1000])
+def test_so_mis_printed_penalty_grows_with_a_constant_and_ours_does_not(offset):
+    def run(constant, scale):
+        options = {"barrier_evals": 0, "penalty_scale": scale}
+        return points_of("so-mi", 30, lambda z: constant - z, lambda z: z - 0.6, **options)[6:]
+
+    assert run(offset, "range") == pytest.approx(run(0, "range"))
+    assert np.median(run(offset, "worst")) < 0.6 < np.median(run(offset, "range"))
 
 
 def test_dds_steps_from_the_best_point():
