@@ -62,6 +62,7 @@ REVERSALS = [
     ("so_m_believes", "so_m", "admitting(surface)", "admitting(lambda z: -surface(z))"),
     ("so_m_believes", "so_m", "value = bumpiness(", "value = -bumpiness("),
     ("so_m_keeps", "so_m", "inside == outside", "inside != outside"),
+    ("reach", "reach", "trials[results.argmin()]", "trials[results.argmax()]"),
     ("dense_area", "dense_areas", "widths <= max(", "widths > max("),
     ("dds", "dds", "search.best.z", "max(search.usable, key=lambda point: point.rank).z"),
     ("sskm", "sskm", "yield children[chances.argmax()]", "yield children[chances.argmin()]"),

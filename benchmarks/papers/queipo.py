@@ -122,9 +122,11 @@ def publish_tables() -> None:
                     tuple(plain["shape"]),
                     paper,
                     f"{abs(median):.1f} ± {error:.1f}",
+                    shown(verdict),
+                    f"{plain['best sample']:.1f}",
+                    f"{plain['one estimate']:.1f}",
+                    f"{plain['covered']}%",
                 ]
-                + [shown(verdict), f"{plain['best sample']:.1f}", f"{plain['one estimate']:.1f}"]
-                + [f"{plain['covered']}%"]
             )
             noisy_rows.append(
                 [label, count, f"{median:.1f}", *(_noisy(n, plain) for n in run["noisy"])]

@@ -8,8 +8,9 @@ from pysurrogate.models import Kriging
 from pysurrogate.solvers._acquisition import log_expected_improvement
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
+from pysurrogate.solvers._papers.inner import Function, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.reach import minimum_in_reach
 from pysurrogate.solvers._papers.surfaces import Refits
 from pysurrogate.solvers._search import Search
 
@@ -29,7 +30,7 @@ def ego(
         least = float(values[landscape.sampled.index(landscape.best)])
         kriging = refits.fit(landscape.points, values)
         # 3. The point of most expected improvement, away from those under way.
-        point, loss = global_minimum(
+        point, loss = minimum_in_reach(
             landscape.admitting(improvement_loss(search, kriging, least)), search, landscape.best.z
         )
         # 4. Stop when that is under 1% of the best value's lead, or 0.01 on a log scale.

@@ -10,8 +10,9 @@ from pysurrogate._types import Array
 from pysurrogate.models import RBF
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.inner import Function, global_minimum, spaced
+from pysurrogate.solvers._papers.inner import Function, polished, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
+from pysurrogate.solvers._papers.reach import minimum_in_reach
 from pysurrogate.solvers._papers.surfaces import fitted
 from pysurrogate.solvers._search import Search
 
@@ -26,9 +27,9 @@ def gutmann(
         landscape = Landscape(search, constraints)
         values = landscape.surface_values(cap_at_median)
         surface = fitted(RBF(), landscape.points, values)
-        point, lowest = global_minimum(
-            landscape.admitting(surface.predict), search, landscape.best.z
-        )
+        predicted = landscape.admitting(surface.predict)
+        point, _ = minimum_in_reach(predicted, search, landscape.best.z)
+        point, lowest = polished(predicted, search, point)
         # 3. A target below that minimum: far below at the cycle's start, just below at its end.
         highest = np.quantile(values, 1 - place / (cycle + 1), method="lower")
         depth = (1 - place / cycle) ** 2 * (highest - lowest)
@@ -39,7 +40,7 @@ def gutmann(
             bumps = landscape.admitting(
                 partial(bumpiness, surface, surface.predict, lowest - depth)
             )
-            point = global_minimum(bumps, search, point)[0]
+            point = minimum_in_reach(bumps, search, point)[0]
         yield spaced(search, point)
 
 

@@ -11,8 +11,13 @@ from benchmarks.papers.verdicts import Cell, tally
 
 @pytest.mark.parametrize(
     ("theirs", "error", "maximize", "verdict"),
-    [(1.5, 0, False, "worse"), (1.6, 0, False, "level"), (4.5, 0, False, "better")]
-    + [(4.5, 0, True, "worse"), (4.5, 0.3, True, "level")],
+    [
+        (1.5, 0, False, "worse"),
+        (1.6, 0, False, "level"),
+        (4.5, 0, False, "better"),
+        (4.5, 0, True, "worse"),
+        (4.5, 0.3, True, "level"),
+    ],
 )
 def test_a_verdict_takes_two_standard_errors(theirs, error, maximize, verdict):
     assert Cell((1, 2, 3, 4, 5)).verdict(theirs, error, 0, maximize) == verdict  # 3 ± 0.707

@@ -75,7 +75,15 @@ def test_ego_takes_the_most_expected_improvement():
         assert z[n] == pytest.approx(GRID[gains(z[:n])[2].argmax()], abs=2e-3)
 
 
-def test_kriging_gradient_takes_that_and_the_local_minimum_beside_the_best():
+@pytest.mark.parametrize("method", ["ego", "gutmann"])
+def test_in_many_variables_the_reach_is_short_and_still_leads_down(method):
+    m = box_model(unit := Counted(), size=12)
+    values = solve(m, method=method, initial=26, max_evals=44).run.history["y"]
+    assert values.min() < 0.2 * values[:26].min()
+    assert np.mean(np.abs(unit.calls[26:]) == 1) < 0.05
+
+
+def test_kriging_gradient_takes_the_most_expected_improvement_and_the_local_minimum_beside_the_best():
     z = points_of("kriging-gradient", 8)
     gain, _, improvement = gains(z[:6])
     assert z[6] == pytest.approx(GRID[improvement.argmax()], abs=2e-3)
