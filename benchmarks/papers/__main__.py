@@ -1,9 +1,9 @@
 """Rerun the papers' tables, with `auto` beside them, and write docs/papers.md."""
 
 from benchmarks.harness import arguments
-from benchmarks.papers import applications, comparison, garud, queipo
+from benchmarks.papers import applications, causes, comparison, garud, queipo
 
-_MODULES = (garud, queipo, comparison, applications)
+_MODULES = (comparison, causes, applications, queipo, garud)
 
 
 def main() -> None:

@@ -40,7 +40,7 @@ def _run(source: str, problem: str, method: str, seed: int) -> Row:
     return row | {"code": _code(source, problem, method)}
 
 
-def _seeds(method: str) -> int:
+def seeds(method: str) -> int:
     if method in (*_SLOW, "auto"):
         return LEAST_SEEDS
     return 20 if method in ("so-mi", "sskm") else 10
@@ -51,7 +51,7 @@ def _rerun(is_wanted: Callable[[str], bool], jobs: int) -> None:
         key for key in (*_BY_KEY, *((*key, "auto") for key in _BY_PROBLEM)) if is_wanted(key[2])
     ]
     rows.sort(key=lambda key: _SLOW.index(key[2]) if key[2] in _SLOW else -1)
-    keys = [(*key, seed) for key in rows for seed in range(_seeds(key[2]))]
+    keys = [(*key, seed) for key in rows for seed in range(seeds(key[2]))]
     keys.sort(key=lambda key: key[-1] >= LEAST_SEEDS)  # every verdict first, then sharper ones
     run_missing(STORE, _run, keys, jobs, _is_stale)
 

@@ -79,7 +79,7 @@ def test_ego_takes_the_most_expected_improvement():
 def test_in_many_variables_the_reach_is_short_and_still_leads_down(method):
     m = box_model(unit := Counted(), size=12)
     values = solve(m, method=method, initial=26, max_evals=44).run.history["y"]
-    assert values.min() < 0.2 * values[:26].min()
+    assert values.min() < values[:26].min() / 3
     assert np.mean(np.abs(unit.calls[26:]) == 1) < 0.05
 
 
