@@ -12,11 +12,11 @@ from benchmarks.papers import comparison
 from benchmarks.papers.figures import FIGURES, Figure
 from benchmarks.papers.fingerprints import fingerprint
 from benchmarks.papers.runs import measure
-from benchmarks.papers.set_ups import SET_UPS
+from benchmarks.papers.set_ups import SET_UPS, feasible_start
 from benchmarks.papers.verdicts import Cell, shown
 from pysurrogate.casestudies import throughput
 from pysurrogate.casestudies.problems import PROBLEMS
-from pysurrogate.solvers._papers import gutmann, so_m_sampling
+from pysurrogate.solvers._papers import gutmann, so_m_sampling, surfaces
 
 STORE = RESULTS / "causes.jsonl"
 
@@ -65,6 +65,19 @@ def _other_stream(figure: Figure, seed: int) -> Row:
     return _problem(function=line)(figure, seed)
 
 
+def _better_start(figure: Figure, seed: int) -> Row:
+    problem = SET_UPS[figure.problem]
+    starts = (feasible_start(problem, 5 * seed + count) for count in range(5))
+    best = min(starts, key=lambda start: problem.evaluate(start)[0])
+    with mock.patch("benchmarks.papers.runs.feasible_start", return_value=best):
+        return measure(figure, figure.settings, seed)
+
+
+def _tuned_often(figure: Figure, seed: int) -> Row:
+    with mock.patch.object(surfaces, "_GROWTH", 1.02):
+        return measure(figure, figure.settings, seed)
+
+
 def _without_logarithm(figure: Figure, seed: int) -> Row:
     return measure(replace(figure, measure="value"), figure.settings, seed)
 
@@ -75,6 +88,7 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
         _whole_numbers,
         {
             "R-s": ("shekel-7", "shekel-10", "ackley-15", "rastrigin-30"),
+            "RM-s": ("rastrigin-30",),
             "Gutmann": ("shekel-5", "shekel-7", "rastrigin-30"),
         },
     ),
@@ -91,8 +105,13 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
         _problem(bounds=np.outer(PROBLEMS["piston"].optimizer, [0.5, 2]).tolist()),
         {"kriging-gradient": ("piston",)},
     ),
+    "kriging tuned at each 2% of growth": (_tuned_often, {"EGO": ("ackley-15",)}),
     "no logarithm": (_without_logarithm, {"kriging-gradient": ("wood",)}),
-    "`barrier_evals=300`": (_options(barrier_evals=300), {"so-mi": ("mueller-c7",)}),
+    "`barrier_evals=300`": (
+        _options(barrier_evals=300),
+        {"so-mi": ("mueller-c7", "mueller-c16", "truss")},
+    ),
+    "the best of five feasible starts": (_better_start, {"so-mi": ("mueller-c16",)}),
     '`step_range="own"`': (_options(step_range="own"), {"so-mi": ("truss", "truss-dome")}),
     "`cap_at_median=True`": (
         _options(cap_at_median=True),

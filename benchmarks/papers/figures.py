@@ -263,7 +263,7 @@ FIGURES = [
             value,
             digits=digits,
             measure="value, from its logarithm" if name == "wood" else "value",
-            options={"initial": initial},
+            options={"initial": initial, "tolerance": 0, "patience": calls},  # to spend as many
         )
         for table, name, value, digits, initial, calls in (
             (1, "branin", 0.39789, 5, 21, 43),
