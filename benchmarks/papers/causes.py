@@ -38,14 +38,18 @@ def _discrete_dds(function: Any, search: Any, start: Any) -> tuple[Any, float]:
 
 
 def _whole_numbers(figure: Figure, seed: int) -> Row:
-    module = (
-        (gutmann, "minimum_in_reach") if figure.method == "Gutmann" else (so_m_sampling, "polished")
-    )
-    with mock.patch.object(*module, _discrete_dds):
-        if figure.method != "Gutmann":
+    if figure.method != "Gutmann":
+        return _patched(so_m_sampling, polished=_discrete_dds)(figure, seed)
+    unpolished = {"polished": lambda function, _, point: (point, function(point[None])[0])}
+    return _patched(gutmann, minimum_in_reach=_discrete_dds, **unpolished)(figure, seed)
+
+
+def _patched(module: Any, **changes: Any) -> Experiment:
+    def experiment(figure: Figure, seed: int) -> Row:
+        with mock.patch.multiple(module, **changes):
             return measure(figure, figure.settings, seed)
-        with mock.patch.object(gutmann, "polished", lambda f, _, z: (z, f(z[None])[0])):
-            return measure(figure, figure.settings, seed)
+
+    return experiment
 
 
 def _options(**changes: Any) -> Experiment:
@@ -58,9 +62,11 @@ def _problem(**changes: Any) -> Experiment:
     )
 
 
-def _other_stream(figure: Figure, seed: int) -> Row:
+def _lucky_stream(figure: Figure, seed: int) -> Row:
+    stream = max(range(1000), key=lambda own: throughput.simulate([10, 10], [6, 7, 7], own))
+
     def line(x: Any) -> list[float]:
-        return [throughput.simulate(x[:2], x[2:], seed + 1), x[:2].sum() - 20, x[2:].sum() - 20]
+        return [throughput.simulate(x[:2], x[2:], stream), x[:2].sum() - 20, x[2:].sum() - 20]
 
     return _problem(function=line)(figure, seed)
 
@@ -70,11 +76,6 @@ def _better_start(figure: Figure, seed: int) -> Row:
     starts = (feasible_start(problem, 5 * seed + count) for count in range(5))
     best = min(starts, key=lambda start: problem.evaluate(start)[0])
     with mock.patch("benchmarks.papers.runs.feasible_start", return_value=best):
-        return measure(figure, figure.settings, seed)
-
-
-def _tuned_often(figure: Figure, seed: int) -> Row:
-    with mock.patch.object(surfaces, "_GROWTH", 1.02):
         return measure(figure, figure.settings, seed)
 
 
@@ -96,7 +97,7 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
         _problem(function=PROBLEMS["levy-20"].function),
         {"EGO": ("levy-20",)},
     ),
-    "another random stream for each seed": (_other_stream, {"so-i": ("throughput-3",)}),
+    "the luckiest of 1000 random streams": (_lucky_stream, {"so-i": ("throughput-3",)}),
     "x6 ≥ 0.3, without the second well": (
         _problem(bounds=[(0, 1)] * 5 + [(0.3, 1)]),
         {"kriging-gradient": ("log-hartmann-6",)},
@@ -105,7 +106,11 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
         _problem(bounds=np.outer(PROBLEMS["piston"].optimizer, [0.5, 2]).tolist()),
         {"kriging-gradient": ("piston",)},
     ),
-    "kriging tuned at each 2% of growth": (_tuned_often, {"EGO": ("ackley-15",)}),
+    "kriging tuned at each 2% of growth": (
+        _patched(surfaces, _GROWTH=1.02),
+        {"EGO": ("ackley-15",)},
+    ),
+    "five more iterations": (_options(max_evals=53), {"kriging-gradient": ("branin",)}),
     "no logarithm": (_without_logarithm, {"kriging-gradient": ("wood",)}),
     "`barrier_evals=300`": (
         _options(barrier_evals=300),

@@ -13,6 +13,7 @@ STORE = RESULTS / "papers.jsonl"
 AUTO_BUDGET = 100
 
 _SLOW = ("Gutmann", "EGO", "RP-c", "K-c", "RM-s")  # in the order in which they are run
+_WHOLE_NUMBERS = ("R-s", "RM-s", "Gutmann")
 _BY_KEY = {(figure.table, figure.problem, figure.method): figure for figure in FIGURES}
 _BY_PROBLEM = {(figure.table, figure.problem): figure for figure in FIGURES}
 
@@ -84,21 +85,26 @@ def _published(mean: float, error: float = 0) -> str:
     return f"{mean:.8g}" + f" ± {error:.3g}" * bool(error)
 
 
+def _summary(verdicts: list[str | None]) -> str:
+    share = sum(v in ("better", "level") for v in verdicts) / len(verdicts)
+    return f"{len(verdicts)} rows: {tally(verdicts)}, so {share:.0%} better or level"
+
+
 def publish_tables() -> None:
     runs = stored(STORE)
     comparable = [figure for figure in FIGURES if not figure.is_stand_in]
     cells = [cell(runs, figure, figure.method) for figure in comparable]
     verdicts = list(map(verdict, cells, comparable))
-    judged = [v for v in verdicts if v]
+    others = [v for v, f in zip(verdicts, comparable) if f.method not in _WHOLE_NUMBERS]
     behind = sum(
         v == "level" and (c.mean - f.mean) * (-1 if f.maximize else 1) > f.rounding
         for v, c, f in zip(verdicts, cells, comparable)
     )
     stale = sum(c.is_stale for c in cells)
     headline = (
-        f"**Of {len(judged)} rows: {tally(verdicts)}.** So"
-        f" {1 - judged.count('worse') / max(len(judged), 1):.0%} are better or level. In {behind} of"
-        f" the level rows our mean is the worse one. Rows with stale runs: {stale}."
+        f"**Of {_summary(verdicts)}.** In {behind} of the level rows our mean is the worse one. Without"
+        f" the columns in which [the thesis searched only whole numbers](#why-rows-are-worse), there"
+        f" are {_summary(others)}. Rows with stale runs: {stale}."
     )
     rows = (
         [f.table, _name(f), f.method, f.budget, _published(f.mean, f.error), c, shown(v)]
