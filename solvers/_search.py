@@ -164,7 +164,8 @@ class Search:
         if values is None:
             return point
         moved = self.space.to_unit(values)
-        return np.where(np.abs(moved - point) > _SOLVER_GAP, moved, point)
+        # A zero counts however near it was, as a special ordered set allows nothing beside it.
+        return np.where((np.abs(moved - point) > _SOLVER_GAP) | (values == 0), moved, point)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Give some unbounded variables, by column, other starts or sizes. Points keep their values."""
