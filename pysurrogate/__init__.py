@@ -12,14 +12,15 @@ from typing import TYPE_CHECKING, Any
 if not Path(__path__[0], "models").is_dir():
     __path__.append(str(Path(__path__[0]).parent))
 
-from pysurrogate import errors, solvers
-from pysurrogate._block import BlackBox
-from pysurrogate._programs.command import ExternalCommand
+from pysurrogate import errors
+from pysurrogate._registration import register_solver as _register_solver
 from pysurrogate._version import __version__ as __version__
 
 if TYPE_CHECKING:  # without the case studies, which import this package as users do
-    from pysurrogate import models, sampling
+    from pysurrogate import models, sampling, solvers
+    from pysurrogate._block import BlackBox
     from pysurrogate._fits.fit import Fit
+    from pysurrogate._programs.command import ExternalCommand
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
     from pysurrogate._runs.record import Answer
     from pysurrogate._runs.run import Run, plot_runs
@@ -43,11 +44,13 @@ __all__ = [
     "solvers",
 ]
 
-# Every `pyomo` command imports this package, so whatever needs SciPy or pandas loads on first use.
+# Every worker and every `pyomo` command imports this package, so its parts load on first use.
 _HOMES = {
     "Answer": "_runs.record",
+    "BlackBox": "_block",
     "Estimate": "_runs.estimate",
     "estimate_minimum": "_runs.estimate",
+    "ExternalCommand": "_programs.command",
     "Fit": "_fits.fit",
     "plot_runs": "_runs.run",
     "Run": "_runs.run",
@@ -66,3 +69,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_register_solver()

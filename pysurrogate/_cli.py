@@ -125,7 +125,12 @@ def _run(options: argparse.Namespace) -> int:
     model = case.create_model() if case else _load_model(Path(options.model))
     solver = pyo.SolverFactory("surrogate", max_evals=case and case.max_evals, seed=options.seed)
     for text in options.option:
-        solver.set_options(text)
+        try:
+            solver.set_options(text)
+        except OptionError:  # the shell has taken the quotes from a path with spaces
+            if not (option := text.partition("="))[1]:
+                raise
+            solver.set_options({option[0]: option[2]})
     given = {
         name: getattr(options, name)
         for name in ("max_evals", "method", "workers", "timelimit", "journal")

@@ -4,10 +4,11 @@ import contextlib
 import errno
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
+from pysurrogate._platform import replace
 from pysurrogate._types import FilePath
 from pysurrogate.errors import DataError, OptionError
 
@@ -45,13 +46,17 @@ def drafted(path: FilePath, what: str) -> Iterator[Path]:
         if target.exists() and not target.is_file():  # a device or a pipe must stay one
             yield target
             return
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
-            yield (draft := Path(folder, target.name))
+        # On Windows a file would keep the private rights of a folder that `tempfile` has made.
+        (folder := target.with_name(f".draft-{uuid.uuid4().hex[:8]}")).mkdir()
+        try:
+            yield (draft := folder / target.name)
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
-            draft.replace(target)
+            replace(draft, target)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextlib.contextmanager

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 # Flowsheet programs print these in capitals, and people write "Kg" or "kw".
 _ANY_CASE = {
@@ -42,7 +41,7 @@ def units_of(component: Any) -> str:
         units = (
             component.get_units()
             if hasattr(component, "get_units")
-            else pyo.units.get_units(component)
+            else _pyomo_units().get_units(component)
         )
     except Exception:  # inconsistent ones are the user's affair, as with any solver
         return ""
@@ -72,7 +71,7 @@ def converted(values: Any, source: str, target: str, name: str = "") -> Any:
         return values
     if old is None or new is None or _TWO_MEANINGS.search(source):
         raise ValueError(f"'{source}' is unknown as a unit, or has several meanings")
-    quantity = pyo.units.pint_registry.Quantity
+    quantity = _pyomo_units().pint_registry.Quantity
     try:
         zero, result = (quantity(given, old).m_as(new) for given in (0.0, values))
     except TypeError:  # pint's errors of dimension
@@ -84,6 +83,12 @@ def converted(values: Any, source: str, target: str, name: str = "") -> Any:
     return result
 
 
+def _pyomo_units() -> Any:
+    from pyomo.environ import units  # noqa: PLC0415 - a worker needs it only if it meets a unit
+
+    return units
+
+
 @cache
 def _parsed(text: str) -> Any:
     """Return pint's unit for an engineer's spelling, or `None`."""
@@ -93,7 +98,7 @@ def _parsed(text: str) -> Any:
     if not _PLAIN.fullmatch(text):  # pint would also work out 9**9**9
         return None
     try:
-        return pyo.units.pint_registry.parse_units(text)
+        return _pyomo_units().pint_registry.parse_units(text)
     except Exception:  # its parser raises errors of many kinds, down to AssertionError
         return None
 

@@ -1,7 +1,4 @@
-"""How programs write numbers, and how they say that there is none.
-
-Workers get this file by value, with the gate, so it imports nothing of ours.
-"""
+"""How programs write numbers, and how they say that there is none."""
 
 import math
 import re

@@ -11,7 +11,9 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.subsolvers.choice import chosen_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault
 from pysurrogate._problem.problem import Problem
+from pysurrogate._simulation.faults import Fault
 from pysurrogate._simulation.runners import make_runner
+from pysurrogate._simulation.runners.workers import Workers
 from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.solvers._loop import Loop
@@ -19,11 +21,12 @@ from pysurrogate.solvers._options import Settings, check_method
 from pysurrogate.solvers._results import load_solution, pyomo_results, write_solution
 
 
-def solve(model: Any, options: Mapping[str, Any]) -> Any:
+def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None) -> Any:
     """Optimise the model, and return Pyomo's results object."""
     began, settings = time.monotonic(), Settings(options)
     algebra = analyse(model, settings)
-    runner = make_runner(algebra.problem.units, settings.workers, settings.executor)
+    runner = make_runner(algebra.problem.units, settings.workers, settings.executor, started)
+    runner.has_deadline = bool(settings.timelimit)
     with contextlib.closing(runner):
         loop = Loop(algebra, settings, runner)
         _optimise(loop)
@@ -64,9 +67,11 @@ def _optimise(loop: Loop) -> None:
     with terminate_as_interrupt():
         try:
             loop.open()
-            loop.dispatcher.run(loop.ask)
+            loop.dispatcher.run(loop.ask, loop.is_ending, loop.transcript.say)
         except KeyboardInterrupt:
             loop.interrupt()
+        except Fault as fault:
+            loop.stop = "error", str(fault)
         except BaseException as error:
             is_cut_off = isinstance(error, SubsolverFault) and any(
                 point.simulations for point in loop.search.pending

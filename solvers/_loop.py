@@ -14,7 +14,7 @@ from pysurrogate._runs.run import Run
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.records import latest_run
-from pysurrogate._simulation.runners import ByHand, Runner
+from pysurrogate._simulation.runners.base import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import SurrogateWarning
 from pysurrogate.solvers import _answer, _last_points, _noise, _resume
@@ -89,6 +89,15 @@ class Loop:
             if self.stop and self.stop[0] in _UNHURRIED and not self.search.pending:
                 self._log(_last_points.with_best_choices(self.search))
         return None
+
+    def is_ending(self) -> bool:
+        """Return whether simulations that were sent, but have not begun, are no longer wanted."""
+        if time.monotonic() >= self._stopping.deadline:
+            self.stop = self.stop or self._stopping.out_of_time()
+            return True
+        return (
+            self.stop is not None and self.stop[0] != "converged"
+        )  # a method wants its last points
 
     def interrupt(self) -> None:
         """End the run, after a quick assessment of the points whose simulations have all ended."""

@@ -1,16 +1,13 @@
 """`SolverFactory("surrogate")`: options in, and Pyomo's results object out."""
 
-import ast
-import shlex
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory
-from pyomo.scripting.solve_config import default_config_block
 
 from pysurrogate._version import __version__
-from pysurrogate.errors import OptionError
+from pysurrogate.solvers._option_text import parsed
 
 # Pyomo passes these to every solver. They concern the files of a problem, and we keep none.
 _IGNORED = (
@@ -44,7 +41,7 @@ class SurrogateSolver:
         **keywords: Any,
     ) -> Any:
         """Optimise `model` and return Pyomo's results object, with the `Run` as `.run`."""
-        from pysurrogate.solvers._driver import solve  # noqa: PLC0415 - defers scikit-learn
+        from pysurrogate.solvers._head_start import head_start  # noqa: PLC0415 - defers pyomo.core
 
         given = {**self.options, **_parsed(options_string), **_parsed(options or {})}
         given |= {
@@ -52,7 +49,11 @@ class SurrogateSolver:
             for name, value in keywords.items()
             if value is not None or name not in given
         }
-        return solve(model, {name: value for name, value in given.items() if name not in _IGNORED})
+        given = {name: value for name, value in given.items() if name not in _IGNORED}
+        with head_start(model, given) as workers:
+            from pysurrogate.solvers._driver import solve  # noqa: PLC0415 - defers SciPy
+
+            return solve(model, given, workers)
 
     def set_options(self, options: Mapping[str, Any] | str) -> None:
         """Set lasting options, from a dict or from text such as "max_evals=40 seed=1"."""
@@ -73,7 +74,9 @@ class SurrogateSolver:
 
     def config_block(self, init: bool = False) -> Any:
         """Return the settings of the `pyomo solve` command."""
-        return default_config_block(self, init)[0]
+        from pyomo.scripting import solve_config  # noqa: PLC0415 - we load while Pyomo does
+
+        return solve_config.default_config_block(self, init)[0]
 
     def __enter__(self) -> Self:
         return self
@@ -83,15 +86,4 @@ class SurrogateSolver:
 
 
 def _parsed(options: Mapping[str, Any] | str) -> dict[str, Any]:
-    if not isinstance(options, str):
-        return dict(options)
-    parsed = {}
-    for word in shlex.split(options):
-        name, equals, text = word.partition("=")
-        if not equals:
-            raise OptionError(f"Options as text must be name=value, not {word!r}.")
-        try:
-            parsed[name] = ast.literal_eval(text)
-        except (SyntaxError, ValueError):
-            parsed[name] = text
-    return parsed
+    return parsed(options) if isinstance(options, str) else dict(options)

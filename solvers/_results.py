@@ -44,7 +44,8 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
     )
     if answer is None or run.best is None:
         ending = Ending.infeasible if run.stop_reason == "infeasible" else Ending.noSolution
-        ending = Ending.error if search.algebra.subsolvers.is_broken else ending
+        is_fault = search.algebra.subsolvers.is_broken or run.stop_reason == "error"
+        ending = Ending.error if is_fault else ending
         results.solver.termination_condition, results.solver.status = ending, SolverStatus.warning
         return results
     results.solver.termination_condition, results.solver.status = _ENDINGS[run.stop_reason]

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from pysurrogate._checks import whole_number
 from pysurrogate._runs.run import Run
-from pysurrogate._simulation.runners import ByHand
-from pysurrogate._simulation.worker import Attempt
+from pysurrogate._simulation.attempt import Attempt
+from pysurrogate._simulation.runners.base import ByHand
 from pysurrogate.errors import JournalError, ModelError, OptionError
 from pysurrogate.solvers._driver import analyse
 from pysurrogate.solvers._loop import Loop

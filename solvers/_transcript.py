@@ -1,6 +1,7 @@
 """What the user is told as a run goes: on the screen with `tee`, and in a `logfile`."""
 
 import contextlib
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,10 @@ class Transcript:
 
     def say(self, text: Any) -> None:
         if self._tee:
-            print(text, flush=True)
+            encoding = (
+                getattr(sys.stdout, "encoding", None) or "utf-8"
+            )  # on Windows, often narrower
+            print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
         if self._log:  # a log that can no longer be written is no reason to end a run
             with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:
                 print(text, file=file)

@@ -1,7 +1,6 @@
 """The one gate for a simulator's result, which lets only plain floats through.
 
-It runs where the simulation ran, so nothing else has to be sent back. Workers get this file by
-value, and start quickly because it imports nothing of ours but `_numbers`.
+It runs where the simulation ran, so nothing else has to be sent back.
 """
 
 import dataclasses

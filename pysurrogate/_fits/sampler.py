@@ -10,7 +10,7 @@ from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.runners import Runner
+from pysurrogate._simulation.runners.base import Runner
 from pysurrogate._types import Array
 from pysurrogate.errors import JournalError, ModelError, SimulationError
 from pysurrogate.sampling import _smart

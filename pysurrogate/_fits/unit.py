@@ -147,9 +147,8 @@ def _result(ledger: Ledger, unit: PlacedUnit, inputs: Inputs) -> Simulation:
         return earlier
     results: list[Simulation] = []
     with contextlib.closing(make_runner([unit], None, None)) as runner:
-        dispatcher = Dispatcher(ledger, runner)
-        dispatcher.send(Request(unit, inputs, [results.append]))
-        dispatcher.receive()
+        requests = iter([Request(unit, inputs, [results.append])])
+        Dispatcher(ledger, runner).run(lambda: next(requests, None))
     return results[0]
 
 

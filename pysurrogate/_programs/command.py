@@ -1,24 +1,29 @@
 """`ExternalCommand`: an executable as a unit's function."""
 
+import contextlib
 import copy
 import json
 import os
 import re
 import shutil
+import socket
 import subprocess
 import tempfile
 import threading
+import time
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 from pysurrogate._declaration.simulator import NeedsNames
 from pysurrogate._numbers import NUMBER
+from pysurrogate._platform import end_tree, own_group, wait, was_terminated
 from pysurrogate._programs import documents, lines
 from pysurrogate._programs.files import Arguments, ResultFile, existing
 from pysurrogate._programs.template import Template, check_braces, filled, placed
-from pysurrogate._simulation.worker import end_tree
+from pysurrogate._simulation.faults import Unprepared
+from pysurrogate._simulation.processes.handle import LAST_MOMENT
 from pysurrogate._texts import texts
 from pysurrogate._types import FilePath
 from pysurrogate.errors import (
@@ -85,13 +90,15 @@ class ExternalCommand(NeedsNames):
         )
         inputs = {name: v.item() if hasattr(v, "item") else v for name, v in inputs.items()}
         is_direct = not self._outputs
-        if self._folder:
-            self._folder.mkdir(parents=True, exist_ok=True)
         send = self._way_in(list(inputs))[0] if is_direct else self._send
-        folder = Path(tempfile.mkdtemp(prefix="simulation-", dir=self._folder))
+        with self._setting_up():
+            if self._folder:
+                self._folder.mkdir(parents=True, exist_ok=True)
+            folder = Path(tempfile.mkdtemp(prefix="simulation-", dir=self._folder))
         logs = [folder / "stdout.txt", folder / "stderr.txt"]
         try:
-            words = self._prepare(folder, inputs, send)
+            with self._setting_up():
+                words = self._prepare(folder, inputs, send)
             result = ResultFile(
                 folder, filled(os.fspath(self._output_file or logs[0].name), inputs)
             )
@@ -99,6 +106,9 @@ class ExternalCommand(NeedsNames):
             with result.watched():
                 self._run(words, folder)
                 outputs = self._parse(*result.contents())
+        except Unprepared:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
         except SimulationError as error:
             printed = [line[:200] for log in dict.fromkeys(logs) for line in _last_lines(log)]
             raise SimulationError(
@@ -138,6 +148,19 @@ class ExternalCommand(NeedsNames):
             check_braces("\n".join([*filter(_WHOLE_WORD.fullmatch, words), deck]), unplaced)
         return self._asked_send or (None if with_place else "file"), unplaced
 
+    @contextlib.contextmanager
+    def _setting_up(self) -> Iterator[None]:
+        """In a run, a missing file or a full disk before the program starts is the machine's fault."""
+        try:
+            yield
+        except OSError as error:
+            if not self._outputs:
+                raise
+            raise Unprepared(
+                f"Its program cannot be started on {socket.gethostname()}: {error}. The program, its"
+                " files and `folder` must have the same paths on every worker."
+            ) from error
+
     def _prepare(self, folder: Path, inputs: dict[str, Any], send: str | None) -> list[str]:
         """Write the input files and return the words of the command."""
         for path in self._files:
@@ -166,20 +189,17 @@ class ExternalCommand(NeedsNames):
                         return end_tree(process.pid)
             return None
 
-        with subprocess.Popen(
-            words,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=pipe,
-            stderr=pipe,
-            start_new_session=True,
-        ) as process:
+        with self._setting_up():
+            process = subprocess.Popen(
+                words, cwd=folder, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, **own_group()
+            )
+        with process:
             streams = ((process.stdout, "stdout.txt"), (process.stderr, "stderr.txt"))
             savers = [threading.Thread(target=save, args=pair, daemon=True) for pair in streams]
             try:
                 for saver in savers:
                     saver.start()
-                code = process.wait()
+                code = wait(process)
             finally:
                 end_tree(process.pid)
             for saver in savers:
@@ -189,6 +209,8 @@ class ExternalCommand(NeedsNames):
                 f"The program was ended for printing more than {self._output_limit} bytes"
                 " (output_limit)."
             )
+        if was_terminated(code):
+            time.sleep(LAST_MOMENT)  # if a cluster is ending the job, we are next
         if code:
             raise SimulationError(f"The program ended with exit code {code}.")
 

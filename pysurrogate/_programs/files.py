@@ -3,14 +3,13 @@
 import contextlib
 import os
 import re
-import shlex
 import shutil
 import time
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-import filelock
-
+from pysurrogate._locks import Lock
+from pysurrogate._platform import split_command
 from pysurrogate._types import FilePath
 from pysurrogate.errors import OptionError, SimulationError
 
@@ -31,7 +30,7 @@ class Arguments:
     def __init__(self, command: Sequence[FilePath] | FilePath, local: Collection[str]) -> None:
         if isinstance(command, str | os.PathLike):
             text = os.fspath(command)
-            command = [text] if _is_file(text) else shlex.split(text, posix=os.name != "nt")
+            command = [text] if _is_file(text) else split_command(text)
         self.words = [str(word) for word in command] or [""]
         program = self.words[0]
         if not (found := shutil.which(program) or shutil.which(program, path=".")):
@@ -85,9 +84,7 @@ class ResultFile:
     @contextlib.contextmanager
     def watched(self) -> Iterator[None]:
         """Note what is there. Calls that all write to one file outside their folders take turns."""
-        with (
-            filelock.FileLock(f"{self.path}.lock") if self._is_shared else contextlib.nullcontext()
-        ):
+        with Lock(self.path) if self._is_shared else contextlib.nullcontext():
             if self.path.is_file():
                 changed = self.path.stat().st_mtime
                 tick = _TICK if changed % 1 else _COARSE_TICK

@@ -1,5 +1,6 @@
 """The one path to the simulators, which `solve`, `Study`, `fit` and `verify` all take."""
 
+import contextlib
 import queue
 from collections import deque
 from collections.abc import Callable
@@ -10,11 +11,13 @@ from typing import Any
 
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._platform import POLL
+from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.runners import Runner
-from pysurrogate._simulation.worker import Attempt
+from pysurrogate._simulation.runners.base import Runner
 
 Receiver = Callable[[Simulation], None]
+Outcome = Simulation | BaseException | None  # none if the request was withdrawn
 
 
 @dataclass(eq=False)
@@ -38,8 +41,7 @@ class Dispatcher:
         self.unsent: deque[Request] = deque()
         self._open: dict[tuple[str, Inputs], Request] = {}  # those that a repeat may join
         self._under_way = 0
-        self._ended: queue.SimpleQueue[tuple[Request, Simulation | BaseException]]
-        self._ended = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[Request, Outcome]] = queue.SimpleQueue()
 
     def request(self, unit: Unit, inputs: Inputs, receiver: Receiver) -> bool:
         """Queue a request, or join an equal one that is open. Return whether it is new."""
@@ -81,31 +83,54 @@ class Dispatcher:
         attempt.add_done_callback(partial(self._enter, request, notes))
         return attempt
 
-    def receive(self) -> None:
-        """Wait for the next simulation to end, and give it to its receivers."""
-        request, outcome = self._ended.get()
+    def receive(self, is_over: Callable[[], bool] = lambda: False) -> None:
+        """Wait for the next simulation to end, and give it to its receivers.
+
+        `is_over` is asked at intervals, and may end the wait.
+        """
+        while True:
+            if is_over():
+                return
+            with contextlib.suppress(queue.Empty):
+                request, outcome = self._ended.get(timeout=POLL)
+                break
         self._under_way -= 1
         if self._open.get(key := (request.unit.pool, request.inputs)) is request:
             del self._open[key]
         if isinstance(outcome, BaseException):
             raise outcome
-        for receiver in request.receivers:
-            receiver(outcome)
+        if outcome:
+            for receiver in request.receivers:
+                receiver(outcome)
         self.ledger.warn_of_doubts()
 
-    def run(self, ask: Callable[[], Request | None]) -> None:
+    def run(
+        self,
+        ask: Callable[[], Request | None],
+        is_ending: Callable[[], bool] = lambda: False,
+        say: Callable[[str], None] = lambda line: None,
+    ) -> None:
         """Keep the runner full with what `ask` returns, until it has none and none is under way.
 
-        After an error nothing more is sent, and it is raised once all that was sent has ended.
+        After an error, or once `is_ending`, what has not begun is withdrawn. An error is raised when
+        the rest has ended. `say` gets the runner's news.
         """
         error: Exception | None = None
+
+        def tend(capacity: int) -> bool:
+            """Look after the runner, and return whether it has gained workers."""
+            for line in self.runner.tend(bool(error) or is_ending()):
+                say(line)
+            return self.runner.capacity > capacity
+
         while True:
             try:
+                capacity = self.runner.capacity
                 while not error and self._may_send() and (request := ask()):
                     self.send(request)
                 if not self._under_way:
                     break
-                self.receive()
+                self.receive(partial(tend, capacity))
             except Exception as raised:
                 error = error or raised
         if error:
@@ -116,17 +141,10 @@ class Dispatcher:
         return self._under_way < self.runner.capacity and self._ended.empty()
 
     def _enter(self, request: Request, notes: dict[str, Any], future: Future[Attempt]) -> None:
-        outcome: Simulation | BaseException
+        outcome: Outcome = None
         try:
-            outcome = self.ledger.record(request.unit, request.inputs, _attempt(future), **notes)
+            if not future.cancelled():
+                outcome = self.ledger.record(request.unit, request.inputs, future.result(), **notes)
         except BaseException as error:  # a future would swallow it, so `receive` raises it
             outcome = error
         self._ended.put((request, outcome))
-
-
-def _attempt(future: Future[Attempt]) -> Attempt:
-    """Return what a finished future holds. A lost worker is a failure, and an interrupt is none."""
-    error = InterruptedError() if future.cancelled() else future.exception()
-    if isinstance(error, InterruptedError | KeyboardInterrupt):
-        raise KeyboardInterrupt
-    return (None, f"The worker was lost: {error!r}", "", 0.0) if error else future.result()

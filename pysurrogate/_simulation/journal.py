@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from pysurrogate._files import JOURNAL_FORMAT
+from pysurrogate._locks import Busy, Lock
+from pysurrogate._platform import sync_folder
 from pysurrogate._types import Record
 from pysurrogate.errors import JournalError
 
@@ -76,13 +76,13 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self.failure = ""  # why writing has stopped, if it has
-        self._lock = filelock.FileLock(f"{self.path.resolve()}.lock", thread_local=False)
+        self._lock = Lock(self.path.resolve())
         with self._opening():
             if not self.path.parent.is_dir():
                 raise FileNotFoundError(0, "its folder does not exist")
             if self.path.exists() and not self.path.is_file():
                 raise OSError(0, "it is not a regular file")
-            self._lock.acquire(timeout=0)
+            self._lock.acquire()
             self.records, self._length = read(self.path) if self.path.exists() else ([], 0)
             self._file = self.path.open("a+b", buffering=0)
 
@@ -92,9 +92,14 @@ class Journal:
             self._file.truncate(self._length)
             self._file.seek(max(self._length - 1, 0))
             self._append({b"": _HEADER, b"\n": b""}.get(self._file.read(1), b"\n"), sync=True)
+        if not self._length:
+            sync_folder(self.path.resolve().parent)
 
     def write(self, record: Record, sync: bool) -> None:
         if self.failure or self._file.closed:
+            return
+        if self._lock.is_lost:
+            self.failure = f"The journal {self.path} has lost its lock, perhaps to another run."
             return
         try:
             self._append(json.dumps(record, allow_nan=False, default=repr).encode() + b"\n", sync)
@@ -110,10 +115,10 @@ class Journal:
     def _opening(self) -> Iterator[None]:
         try:
             yield
-        except filelock.Timeout:
+        except Busy as busy:
             raise JournalError(
-                f"The journal {self.path} is in use by another run. Wait for it, or name another"
-                " file."
+                f"The journal {self.path} is in use by another run, which holds {busy}. Wait for it,"
+                " or name another file."
             ) from None
         except OSError as error:
             self._lock.release()

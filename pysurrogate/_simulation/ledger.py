@@ -11,11 +11,11 @@ from pysurrogate._declaration.pool import pools
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.account import Account
+from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.continuity import check_units
 from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
-from pysurrogate._simulation.worker import Attempt
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Record
 from pysurrogate.errors import ModelError, SurrogateWarning

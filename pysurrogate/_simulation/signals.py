@@ -1,22 +1,22 @@
-"""SIGTERM, as a cluster sends it, handled like Ctrl-C."""
+"""SIGTERM, as a cluster sends it, and Windows' Ctrl-Break, handled like Ctrl-C."""
 
 import contextlib
 import signal
 import threading
 from collections.abc import Iterator
 
+from pysurrogate._platform import stop_signals
+
 
 @contextlib.contextmanager
 def terminate_as_interrupt() -> Iterator[None]:
-    """Raise `KeyboardInterrupt` on SIGTERM, unless the user's program handles that itself."""
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    )
-    if ours:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Raise `KeyboardInterrupt` on those, unless the user's program handles them itself."""
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [each for each in stop_signals() if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for each in ours:
+        signal.signal(each, signal.default_int_handler)
     try:
         yield
     finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for each in ours:
+            signal.signal(each, signal.SIG_DFL)

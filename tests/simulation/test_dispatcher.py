@@ -10,7 +10,8 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.runners import ByHand, make_runner
+from pysurrogate._simulation.runners import make_runner
+from pysurrogate._simulation.runners.base import ByHand
 from tests.helpers import box_model, solve
 
 

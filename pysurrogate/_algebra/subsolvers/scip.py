@@ -13,9 +13,9 @@ from typing import Any
 
 from pysurrogate._algebra.subsolvers.ampl import LOG, LONGEST, PROBLEM, Answer, through_file
 from pysurrogate._algebra.subsolvers.outcome import Outcome
+from pysurrogate._platform import POLL, end_tree, own_group
 
 _PATIENCE = 3  # seconds beyond its limit, in which SCIP must start, read and answer
-_POLL = 0.2  # seconds; on Windows, Ctrl-C does not end a wait
 _SECONDS = 10  # of a solve, unless its parameters say otherwise
 _PARAMETERS = {
     "limits/stallnodes": 500,  # without a better solution; unlike time, this limit is repeatable
@@ -72,7 +72,7 @@ class _Process:
         command = [sys.executable, "-P", str(Path(__file__).with_name("scip_worker.py"))]
         pipe = subprocess.PIPE
         self._child = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, start_new_session=True
+            command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, **own_group()
         )
         self._reader, self._reply = futures.ThreadPoolExecutor(1), b""
         self._path = [str(Path(entry).resolve()) for entry in sys.path]
@@ -86,7 +86,7 @@ class _Process:
             self._reader.submit(self._child.stdout.readline),
             time.monotonic() + seconds,
         )
-        while not futures.wait([reply], _POLL).done:
+        while not futures.wait([reply], POLL).done:
             if time.monotonic() > deadline:
                 raise TimeoutError
         self._reply = reply.result()
@@ -99,7 +99,8 @@ class _Process:
 
 
 def _end(child: "subprocess.Popen[bytes]", reader: futures.Executor) -> None:
-    child.kill()
+    if child.poll() is None:
+        end_tree(child.pid)  # in a virtual environment on Windows, it is only a launcher
     child.wait()
     reader.shutdown()
     for pipe in filter(None, (child.stdin, child.stdout)):

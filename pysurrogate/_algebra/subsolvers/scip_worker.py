@@ -10,7 +10,7 @@ import queue
 import sys
 import threading
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 
 def solve(job: dict[str, Any]) -> tuple[str, list[float]]:
@@ -27,16 +27,19 @@ def solve(job: dict[str, Any]) -> tuple[str, list[float]]:
     return model.getStatus(), [model.getVal(places[place]) for place in sorted(places)]
 
 
-def listen(lines: "queue.SimpleQueue[str]") -> None:
-    for line in sys.stdin:
+def listen(jobs: IO[str], lines: "queue.SimpleQueue[str]") -> None:
+    for line in jobs:
         lines.put(line)
     os._exit(0)
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "w")
+    jobs, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(
+        os.open(os.devnull, os.O_RDONLY), 0
+    )  # on Windows a DLL's loading may wait for its reader
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=listen, args=[lines], daemon=True).start()
+    threading.Thread(target=listen, args=[jobs, lines], daemon=True).start()
     while True:
         sys.path[:], job = json.loads(lines.get()), json.loads(lines.get())
         with Path(job["log"]).open("w") as log:

@@ -1,0 +1,1 @@
+"""The processes in which simulations run. None of this imports Pyomo or SciPy."""

@@ -1,0 +1,134 @@
+"""Workers as forks: of this process, whose state they keep, or of a server that has done imports."""
+
+import contextlib
+import importlib
+import os
+import pickle
+import signal
+import socket
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import IO
+
+from pysurrogate._helpers import own_pipes, start_helper
+from pysurrogate._platform import end_tree
+from pysurrogate._simulation.processes import worker
+
+_FORKING = threading.Lock()  # so that no fork inherits the far ends of another's pipes
+
+
+class Fork:
+    """A worker, with as much of `Popen` as a crew needs."""
+
+    def __init__(
+        self, fork: Callable[[int, int], int], exit_code: Callable[[int], int | None]
+    ) -> None:
+        (incoming, requests), (replies, outgoing) = os.pipe(), os.pipe()
+        self.stdin: IO[bytes] | None = os.fdopen(requests, "wb")
+        self.stdout: IO[bytes] | None = os.fdopen(replies, "rb")
+        self._exit_code = exit_code
+        self._code: int | None = None
+        try:
+            self.pid = fork(incoming, outgoing)
+        finally:
+            os.close(incoming)
+            os.close(outgoing)
+
+    def poll(self) -> int | None:
+        if self._code is None:
+            self._code = self._exit_code(self.pid)
+        return self._code
+
+
+def fork_here() -> Fork:
+    with _FORKING:
+        return Fork(_fork, _exit_code)
+
+
+class ForkServer:
+    """A process that imports the `libraries`, and then forks itself on request."""
+
+    def __init__(self, libraries: Sequence[str], environment: dict[str, str]) -> None:
+        self._lock = threading.Lock()
+        self._socket, far = socket.socketpair()  # only a socket can carry a pipe's ends
+        with far:
+            passed = [far.fileno()]
+            self._process = start_helper(
+                __name__, *passed, *libraries, pass_fds=passed, env=environment
+            )
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def fork(self) -> Fork:
+        return Fork(partial(self._ask, 0), self._exit_code)
+
+    def kill(self) -> None:
+        end_tree(self._process.pid)
+
+    def close(self) -> None:
+        self.kill()
+        with self._lock, self._process:
+            self._socket.close()
+
+    def _exit_code(self, pid: int) -> int | None:
+        try:
+            return self._ask(pid)
+        except OSError:  # with the server's end, its forks count as hung up on
+            return -signal.SIGHUP
+
+    def _ask(self, pid: int, *pipes: int) -> int:
+        """Return the exit code of a fork or, for no `pid`, the number of a new one."""
+        assert self._process.stdout is not None
+        with self._lock:
+            try:
+                socket.send_fds(self._socket, [str(pid).encode()], pipes)
+                return pickle.load(self._process.stdout)
+            except (EOFError, ValueError, pickle.UnpicklingError) as error:
+                raise OSError("the fork server has ended") from error
+
+
+def main(descriptor: str, *libraries: str) -> None:
+    """Be the fork server."""
+    channel, answers = socket.socket(fileno=int(descriptor)), os.fdopen(own_pipes()[1], "wb", 0)
+    for name in libraries:
+        with contextlib.suppress(Exception):  # the worker that needs it will report that
+            importlib.import_module(name)
+    while (request := socket.recv_fds(channel, 32, 2))[0]:
+        pid, pipes = int(request[0]), request[1]
+        answer = _exit_code(pid) if pid else _fork(pipes[0], pipes[1], (channel, answers))
+        answers.write(pickle.dumps(answer))
+        for pipe in pipes:
+            os.close(pipe)
+
+
+def _fork(incoming: int, outgoing: int, unwanted: Sequence[socket.socket | IO[bytes]] = ()) -> int:
+    worker.flush_output()  # or both would print it
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of other threads
+        if pid := os.fork():
+            return pid
+    try:
+        os.setsid()
+        for file in unwanted:
+            file.close()
+        for pipe in (incoming, outgoing):
+            os.set_inheritable(pipe, False)
+        signal.set_wakeup_fd(-1)
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if generator := sys.modules.get("numpy.random"):  # or all forks would draw the same noise
+            generator.seed()
+        worker.serve(incoming, outgoing)
+    finally:
+        os._exit(1)
+
+
+def _exit_code(pid: int) -> int | None:
+    try:
+        ended, status = os.waitpid(pid, os.WNOHANG)
+    except ChildProcessError:  # the user's program collects all children
+        return 1
+    return os.waitstatus_to_exitcode(status) if ended else None

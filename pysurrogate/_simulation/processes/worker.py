@@ -1,0 +1,46 @@
+"""What a worker process does: it makes attempts on request, until its pipe closes."""
+
+import contextlib
+import os
+import pickle
+import sys
+from typing import Any, NoReturn
+
+from pysurrogate._helpers import own_pipes
+from pysurrogate._simulation.attempt import attempt, loaded
+from pysurrogate._simulation.faults import Fault
+
+LOADED = "loaded"  # the reply once a call's imports are done, which its attempt then follows
+
+
+def serve(incoming: int, outgoing: int) -> NoReturn:
+    """Take the worker's mark, and then answer each pickled call with its attempt or a fault."""
+    requests, replies = os.fdopen(incoming, "rb"), os.fdopen(outgoing, "wb")
+
+    def reply(message: Any) -> None:
+        flush_output()
+        replies.write(pickle.dumps(message))
+        replies.flush()
+
+    try:
+        os.environ.update(pickle.load(requests))
+        while True:
+            payload = pickle.load(requests)
+            try:
+                call = loaded(payload)
+                reply(LOADED)
+                reply(attempt(*call))
+            except Fault as fault:
+                reply(fault)
+    finally:
+        os._exit(1)  # a fork must not return into its parent's program
+
+
+def flush_output() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # it is absent or closed
+            stream.flush()
+
+
+def main() -> None:
+    serve(*own_pipes())
