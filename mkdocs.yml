@@ -12,6 +12,7 @@ nav:
   - tables.md
   - programs.md
   - long-runs.md
+  - workers.md
   - results.md
   - methods.md
   - auto.md

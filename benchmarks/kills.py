@@ -1,7 +1,6 @@
 """Kill a journalled run at random moments, and count what was lost."""
 
 import random
-import signal
 import subprocess
 import sys
 import tempfile
@@ -43,7 +42,7 @@ class Outcome:
     survivors: int = 0
 
 
-def kill_repeatedly(folder: Path, workers: int, kills: int, how: int = signal.SIGKILL) -> Outcome:
+def kill_repeatedly(folder: Path, workers: int, kills: int, how: int | None = None) -> Outcome:
     outcome, rng, log = Outcome(), random.Random(0), folder / "started"
     held: set[tuple[float, ...]] = set()
     for _ in range(kills):
@@ -53,7 +52,10 @@ def kill_repeatedly(folder: Path, workers: int, kills: int, how: int = signal.SI
             time.sleep(0.01)
         time.sleep(rng.uniform(0, 0.3))
         children = psutil.Process(process.pid).children(recursive=True)
-        process.send_signal(how)
+        if how:
+            process.send_signal(how)
+        else:
+            process.kill()
         process.wait()
         outcome.survivors += _survivors(children)
         history = Run.load(folder / "run.jsonl").history

@@ -38,10 +38,14 @@ _EVEN = {
     f"surrogates.rugged_terms.{name}": _faint(getattr(rugged_terms, name))
     for name in ("change_terms", "variance_terms")
 }
+_GLOBAL_POINTS = ("global_point", "valleys.global_point")
 # For each part: the problems that it serves, and what stands in for which of its names.
 PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
     "pauses": (_VALLEYS, {"valleys.Valleys._should_pause": lambda *_: False}),
-    "hops and polls": (_VALLEYS, {"_global_point": lambda explorer: explorer.propose()}),
+    "hops and polls": (
+        _VALLEYS,
+        dict.fromkeys(_GLOBAL_POINTS, lambda explorer: explorer.propose()),
+    ),
     "ripples that grow": (_VALLEYS, _EVEN),
     "the same, on funnels": (_FUNNELS, _EVEN),
     "the ring": (KINDS["noisy"], {"exploration.constants.RING_SHARE": 0}),

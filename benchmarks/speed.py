@@ -1,19 +1,16 @@
 """Time and memory, for docs/measurements.md."""
 
-import heapq
 import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pyomo.environ as pyo
 
 from benchmarks import ours, pairs, suite
 from benchmarks.harness import arguments, publish, solve, table
-from pysurrogate import BlackBox, Study
 from pysurrogate.casestudies import problems
 from pysurrogate.models import MARS, RBF, Kriging
 
@@ -143,77 +140,8 @@ def steps() -> str:
     return table(["run", "seconds a step", "MB, at most"], rows)
 
 
-def _sleeper(x: Any) -> float:
-    time.sleep(0.5 + 1.5 * (1e6 * x[0] % 1))
-    return suite.edge_bowl(x, 10)
-
-
-def _by_simulated_time(count: int, budget: int, goal: float) -> list[Any]:
-    """Run `count` workers on a clock that counts the proposer's real time and draws the rest."""
-    study, rng, clock, busy, reached, thinking = (
-        Study(bowl(6), max_evals=budget),
-        np.random.default_rng(0),
-        0.0,
-        0.0,
-        np.nan,
-        0.0,
-    )
-    running: list[tuple[float, int, Any]] = []
-    while True:
-        trials, seconds = timed(lambda: study.ask(1) if len(running) < count else [])
-        clock, thinking = clock + seconds, thinking + seconds
-        for trial in trials:
-            busy += (duration := rng.uniform(0.5, 2))
-            heapq.heappush(running, (clock + duration, trial.id, trial))
-        if not running:
-            return [
-                f"{count}, simulated time",
-                budget,
-                reached,
-                f"{busy / (count * clock):.0%}",
-                f"{1000 * thinking / budget:.0f}",
-            ]
-        while running and (running[0][0] <= clock or not trials):
-            end, _, trial = heapq.heappop(running)
-            clock, trials, value = (
-                max(clock, end),
-                [trial],
-                suite.edge_bowl(np.array(list(trial.inputs.values())), 10),
-            )
-            study.tell(trial, value)
-            reached = np.fmin(reached, clock) if value <= goal else reached
-
-
-def workers() -> str:
-    cloudpickle.register_pickle_by_value(suite)  # or each worker would first import all of Pyomo
-    rows, goal = [], 0.0
-    for count, budget in ((1, 60), (8, 240)):
-        model, seen = bowl(6), []
-        model.del_component("unit")
-        model.unit = BlackBox(_sleeper, model.x, ["y0"])
-        model.objective.set_value(model.unit.outputs["y0"])
-        run = solve(model, max_evals=budget, workers=count, callback=seen.append)
-        seconds = seen[-1].seconds
-        goal = goal or run.best.objective
-        reached = next((p.seconds for p in seen if p.best_objective <= goal), np.nan)
-        rows.append(
-            [count, budget, reached, f"{run.history['seconds'].sum() / (count * seconds):.0%}", ""]
-        )
-    rows += [_by_simulated_time(count, budget, goal) for count, budget in ((64, 800), (512, 2000))]
-    return table(
-        [
-            "workers",
-            "simulations",
-            f"seconds to the serial result ({goal:.1e})",
-            "busy",
-            "proposer, ms a point",
-        ],
-        rows,
-    )
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (fits, steps, workers)}
+    parts = {part.__name__: part for part in (fits, steps)}
     for name in arguments(__doc__, parts).parts:
         publish("measurements.md", name, parts[name]())
 

@@ -60,18 +60,16 @@ def was_killed(code: int) -> bool:
 
 def end_tree(pid: int) -> None:
     """Kill a process, with its descendants and, where there are groups, those that they lead."""
-    family = []
+    family = [pid]
     with contextlib.suppress(psutil.Error):
-        family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-    # Parents go first, or one might take its child's end for a failure and report it.
-    with contextlib.suppress(psutil.Error, IndexError):
-        family[0].kill()
-    for leader in () if is_windows() else [pid, *(process.pid for process in family[1:])]:
-        with contextlib.suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
-    for process in family[1:]:
+        family += [process.pid for process in psutil.Process(pid).children(recursive=True)]
+    # A parent goes first, or it might report its child's end as a failure; but we ourselves go last.
+    for member in sorted(family, key=lambda member: member == os.getpid()):
+        if not is_windows():
+            with contextlib.suppress(OSError):
+                os.killpg(member, signal.SIGKILL)
         with contextlib.suppress(psutil.Error):
-            process.kill()
+            psutil.Process(member).kill()
 
 
 def sync_folder(folder: Path) -> None:

@@ -42,6 +42,10 @@ WAIT = None  # yielded by a method that has nothing to propose until a simulatio
 Steps = Generator[Array | Proposal | Single | None, Any, Any]
 
 
+def wait() -> Steps:
+    yield WAIT
+
+
 @dataclass(frozen=True)
 class Method:
     """`steps(search, **options)` starts the method."""

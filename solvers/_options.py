@@ -85,7 +85,7 @@ OPTIONS = (
         "workers",
         None,
         checks.whole_number,
-        "Simulations at a time, in processes or on the executor.",
+        "Simulations at a time, [in processes or on the executor](workers.md).",
     ),
     Option(
         "executor",

@@ -1,14 +1,19 @@
+import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pyomo.environ as pyo
+import pytest
 
 from pysurrogate import BlackBox
 
 ROOT = Path(__file__).parent.parent
 Ending = pyo.TerminationCondition
+posix_only = pytest.mark.skipif(os.name == "nt", reason="it needs POSIX signals or locks")
 
 
 def bowl(x):
@@ -68,3 +73,18 @@ def periods(function=tilted, slopes=(2, 3, 4, 5), **options):
 
 def least_of_periods(slopes=(2, 3, 4, 5)):
     return sum(c - c * np.log(c) for c in slopes)
+
+
+def eventually(condition, seconds=30):
+    """Return whether the condition comes to hold. The limit only ends a test that fails."""
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return bool(condition())
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -5,24 +5,21 @@ docs/auto.md gives the formulas, under the names that are used here.
 
 import math
 
-from pysurrogate._types import Array
+from pysurrogate.solvers._auto.batches.pace import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
 from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.poll import poll
+from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.ring import noisy_point
 from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
-from pysurrogate.solvers._method import Method, Proposal, Steps
+from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._search import Search
 
 _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on looking."
-# The moves that take turns at the global points.
-_SMOOTH_MOVES = (Explorer.propose, poll, Explorer.propose, Explorer.hop, Explorer.propose)
-_RUGGED_MOVES = (Explorer.hop, poll, Explorer.hop, poll, Explorer.propose)
 
 
 def auto(search: Search) -> Steps:
@@ -45,22 +42,16 @@ def auto(search: Search) -> Steps:
         optimum = yield from valleys.descend()
         if optimum and optimum.feasible and search.space.local.all():
             return "No step promises a gain."
-        if search.may_finish and search.has_converged and (yield from promise.is_spent()):
+        is_done = search.may_finish and search.has_converged and not valleys.sides
+        if is_done and (yield from promise.is_spent()):
             return _DONE
         count = constants.POINTS_BETWEEN_DESCENTS
         if valleys.is_slow_to_gain:
             count = constants.WINDOWS_BETWEEN_DESCENTS * window(search)
-        for _ in range(count):
+        for _ in range(count * batch_size(search)):
             if valleys.must_polish:
                 break
-            yield _global_point(explorer)
-
-
-def _global_point(explorer: Explorer) -> Array | Proposal | None:
-    if not explorer.may_be_rugged:
-        return explorer.propose()
-    moves = _RUGGED_MOVES if explorer.is_rugged() else _SMOOTH_MOVES
-    return moves[len(explorer.search.points) % len(moves)](explorer)
+            yield from valleys.elsewhere()
 
 
 def _survey(search: Search) -> Steps:
@@ -86,7 +77,9 @@ def _survey(search: Search) -> Steps:
             yield noisy_point(explorer)
         budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
         while len(search.points) < constants.GLOBAL_SHARE * budget:
-            yield _global_point(explorer) if explorer.is_rugged() else explorer.propose()
+            if is_parallel(search) and len(search.usable) >= ample and not explorer.is_rugged():
+                break  # the points under way are enough of a global phase
+            yield global_point(explorer) if explorer.is_rugged() else explorer.propose()
     return explorer
 
 

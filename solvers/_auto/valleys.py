@@ -1,16 +1,21 @@
 """Which valley gets the next descent, and when a descent is paused for something more promising."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pysurrogate.solvers._auto.batches import constants as batch_constants
+from pysurrogate.solvers._auto.batches import pace
+from pysurrogate.solvers._auto.batches.turns import Turns
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.exploration.design import first_reach
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
+from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.restarts import beyond_ridge, next_start
 from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._method import Steps, wait
 from pysurrogate.solvers._search import Point, Search
 
 
@@ -26,13 +31,19 @@ class _Pause(NamedTuple):
 
 
 class Valleys:
-    """Runs the descents. One that is paused goes on only if it still holds the best point."""
+    """Runs the descents. One that is paused goes on only if it still holds the best point.
+
+    Workers that one descent cannot use go to others, the `sides`, and to global points.
+    """
 
     def __init__(self, explorer: Explorer, geometry_steps: float) -> None:
         self.explorer, self.search = explorer, explorer.search
         self._geometry_steps = geometry_steps
         self._pause: _Pause | None = None
         self._next_look = 0  # the number of points from which to look elsewhere again
+        self.sides = Turns()
+        self._running: list[Descent] = []
+        self._next_side = 0  # likewise, to look for the start of another
 
     @property
     def must_polish(self) -> bool:
@@ -40,6 +51,7 @@ class Valleys:
         search, best = self.search, self.search.best
         is_open = best is not None and best.feasible and best not in search.settled
         kept = constants.POLISH_PER_INPUT * (search.problem.most_inputs + 1)
+        kept *= pace.batch_size(search)
         return self.explorer.may_be_rugged and is_open and search.remaining <= kept
 
     @property
@@ -51,14 +63,14 @@ class Valleys:
         """Run the next descent until it ends or pauses, and return its best point."""
         if (descent := self._next()) is None:
             return None
-        known = len(descent.points)
-        has_converged = yield from descent.run(lambda: self._should_pause(descent, known))
-        has_converged = has_converged or _is_on_plateau(descent)
-        if descent.leads and not has_converged:
-            until = (1 + constants.LONGEST_PAUSE) * len(self.search.points)
-            self._pause = _Pause(descent, descent.best, until)
-        self.note(descent.best, descent.points, has_converged)
-        return descent.best
+        return (yield from self._run(descent))
+
+    def elsewhere(self) -> Steps:
+        """Propose one point outside the main descent."""
+        self._add_side()
+        may_descend = self.sides and self.search.rng.random() < batch_constants.SIDE_SHARE
+        if not (may_descend and (yield from self.sides.propose())):
+            yield global_point(self.explorer)
 
     def note(self, optimum: Point, points: list[Point], has_converged: bool) -> None:
         self.explorer.optima.append(optimum)
@@ -70,17 +82,60 @@ class Valleys:
         search, scales = self.search, Scales(self.search)
         pause = self._pause if self._pause and self._pause.descent.leads else None
         if not (pause and (self.must_polish or len(search.points) > pause.until)):
-            centre = search.best if self.must_polish else next_start(self.explorer, scales)
+            centre = search.best if self.must_polish else self._start(scales)
             if centre:
-                spare = self.explorer.propose
-                descent = Descent(search, spare, scales, centre, self._geometry_steps)
-                descent.region.radius *= first_reach(search)
-                return descent
+                return self._descent(self.elsewhere, scales, centre)
         if pause is None:
             return None
         self._pause = None
         self.explorer.optima.remove(pause.optimum)
         return pause.descent
+
+    def _start(self, scales: Scales) -> Point | None:
+        """Return a point outside the valleys of all descents, ended or running."""
+        for descent in self._running:
+            self.explorer.visited.update(descent.points, descent.samples.ended)
+        return next_start(self.explorer, scales, [descent.best for descent in self._running])
+
+    def _descent(self, spare: Callable[[], Steps], scales: Scales, centre: Point) -> Descent:
+        descent = Descent(self.search, spare, scales, centre, self._geometry_steps)
+        descent.region.radius *= first_reach(self.search)
+        return descent
+
+    def _run(self, descent: Descent) -> Generator[Any, Any, Point]:
+        known, is_first = len(descent.points), not (self.explorer.optima or self._running)
+
+        def should_pause() -> bool:
+            if is_first and pace.is_parallel(self.search):
+                self._follow_design(descent)
+            return self._should_pause(descent, known)
+
+        self._running.append(descent)
+        has_converged = (yield from descent.run(should_pause)) or _is_on_plateau(descent)
+        self._running.remove(descent)
+        if descent.leads and not has_converged:
+            until = (1 + constants.LONGEST_PAUSE) * len(self.search.points)
+            self._pause = _Pause(descent, descent.best, until)
+        self.note(descent.best, descent.points + descent.samples.ended, has_converged)
+        return descent.best
+
+    def _follow_design(self, descent: Descent) -> None:
+        """The first descent has begun before most of the design had ended, so it moves to the best."""
+        best = self.search.best
+        is_taken = any(best in (*d.points, *d.samples.pending) for d in self._running)
+        if best and not is_taken and best not in self.explorer.visited:
+            descent.offer(best)
+
+    def _add_side(self) -> None:
+        """Begin another descent, if there are workers enough for one and a valley shows."""
+        search = self.search
+        count = len(search.pending) // pace.most_samples(search) - 1
+        has_room = len(self.sides) < min(count, batch_constants.SIDE_DESCENTS)
+        if has_room and len(search.points) >= self._next_side:
+            self._next_side = len(search.points) + pace.batch_size(search)
+            if centre := self._start(scales := Scales(search)):
+                self.explorer.visited.add(centre)
+                self.sides.add(self._run(self._descent(wait, scales, centre)))
 
     def _should_pause(self, descent: Descent, known: int) -> bool:
         """Return whether the descent, which began or went on with `known` points, should wait."""
@@ -110,8 +165,9 @@ class Valleys:
         search, explorer = self.search, self.explorer
         if len(search.points) < self._next_look:
             return False
-        self._next_look = len(search.points) + window(search)
-        others = [point for point in explorer.rivals if point not in descent.points]
+        self._next_look = len(search.points) + window(search) * pace.batch_size(search)
+        own = {*descent.points, *descent.samples.ended}
+        others = [point for point in explorer.rivals if point not in own]
         start = beyond_ridge(explorer, descent.scales, others, [*explorer.optima, descent.best])
         return start is not None or explorer.expected_gain() > gain
 

@@ -115,3 +115,20 @@ def test_no_solver_is_required_where_it_has_no_wheel(system, machine, left_out):
     place = {"sys_platform": system, "platform_machine": machine}
     marked = [need for need in map(Requirement, needs) if need.marker]
     assert {need.name for need in marked if not need.marker.evaluate(place)} == left_out
+
+
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "import pysurrogate, pyomo.environ",
+        "import pyomo.environ, pysurrogate",
+        "from pysurrogate import BlackBox",
+        "import pysurrogate.solvers",
+        "import pysurrogate, importlib.util as u; u.find_spec('pyomo.opt')",
+    ],
+)
+def test_the_solver_is_registered_whichever_is_imported_first(imports):
+    code = (
+        f"{imports}; from pyomo.opt import SolverFactory; print(SolverFactory('surrogate').version)"
+    )
+    assert "SurrogateSolver.version" in python("-c", code).stdout

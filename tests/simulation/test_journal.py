@@ -9,7 +9,7 @@ import pytest
 from benchmarks import kills, pairs
 from pysurrogate import BlackBox, Run, Study
 from pysurrogate.errors import JournalError, SurrogateWarning
-from tests.helpers import Counted, bowl, box_model, solve
+from tests.helpers import Counted, bowl, box_model, posix_only, solve
 
 
 @pytest.fixture
@@ -91,6 +91,7 @@ def test_sigkill_loses_only_what_was_under_way(workers, tmp_path):
     assert (outcome.repeated, outcome.wrong, outcome.survivors) == (0, 0, 0)
 
 
+@posix_only
 def test_sigterm_ends_the_run_cleanly(tmp_path):
     assert kills.kill_repeatedly(tmp_path, 2, kills=1, how=signal.SIGTERM).survivors == 0
     assert Run.load(tmp_path / "run.jsonl").stop_reason == "interrupt"

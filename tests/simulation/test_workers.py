@@ -1,3 +1,5 @@
+import importlib
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -5,13 +7,17 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import numpy as np
 import psutil
 import pyomo.environ as pyo
 import pytest
-from distributed import Client, LocalCluster
 
+from pysurrogate import ExternalCommand
 from pysurrogate.errors import ModelError
-from tests.helpers import Counted, box_model, solve
+from pysurrogate.solvers import _driver
+from tests.helpers import Counted, box_model, eventually, is_gone, solve
+
+pytestmark = pytest.mark.usefixtures("start_method")
 
 
 def test_lambdas_run_in_workers_that_end_with_the_run():
@@ -30,8 +36,17 @@ def test_simulations_really_overlap():
     assert run.history["failed"].tolist() == [False] * 9
 
 
-@pytest.mark.parametrize("pool", [None, ProcessPoolExecutor])
-def test_a_timeout_ends_the_simulation_and_its_children(pool, tmp_path):
+@pytest.fixture(params=["workers", "executor"])
+def apart(request, start_method):
+    """The options for two processes."""
+    if request.param == "workers":
+        yield {"workers": 2}
+        return
+    with ProcessPoolExecutor(2, multiprocessing.get_context(start_method)) as pool:
+        yield {"executor": pool}
+
+
+def test_a_timeout_ends_the_simulation_and_its_children(apart, tmp_path):
     def hang(x):
         if x[0] == 1:
             child = subprocess.Popen(
@@ -43,16 +58,21 @@ def test_a_timeout_ends_the_simulation_and_its_children(pool, tmp_path):
 
     m = box_model(hang, 1, timeout=2)
     m.x[0].value = 1
-    history = solve(m, max_evals=2, executor=pool and pool(1)).run.history
-    assert [error[:7] for error in history["error"]] == ["Timeout", ""]
-    pid = int((tmp_path / "pid").read_text())
-    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    history = solve(m, max_evals=2, **apart).run.history
+    assert sorted(error[:7] for error in history["error"]) == ["", "Timeout"]
+    assert eventually(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 
-def test_a_dead_worker_costs_one_simulation():
-    m = box_model(lambda x: os._exit(7) if x[0] == 1 else x[0], 1)
+def test_a_simulation_that_kills_its_worker_is_one_failure(apart, tmp_path):
+    def simulate(x):
+        with (tmp_path / "calls").open("a") as log:
+            log.write("call\n")
+        return os._exit(7) if x[0] == 1 else x[0]
+
+    m = box_model(simulate, 1)
     m.x[0].value = 1
-    errors = solve(m, max_evals=6, workers=2).run.history["error"]
+    errors = solve(m, max_evals=6, **apart).run.history["error"]
+    assert (tmp_path / "calls").read_text() == "call\n" * 6
     assert sorted(errors) == [""] * 5 + ["The worker process died with exit code 7"]
 
 
@@ -63,27 +83,44 @@ def test_a_function_that_cannot_be_sent_is_refused_at_once():
         solve(box_model(function), workers=2)
 
 
-def test_a_dask_worker_killed_midway_costs_at_most_its_simulation(tmp_path):
-    def simulate(x):
-        with (tmp_path / "calls").open("a") as log:
-            log.write(f"{x}\n")
-        if len((tmp_path / "calls").read_text().splitlines()) >= 6:
-            try:
-                (tmp_path / "killed").touch(exist_ok=False)
-                os._exit(1)
-            except FileExistsError:
-                pass
-        return (x[0] - 0.3) ** 2
+def test_each_worker_draws_its_own_noise(apart):
+    np.random.seed(0)  # noqa: NPY002 - as a user's simulator may
+    m = box_model(lambda x: time.sleep(0.1) or np.random.rand())  # noqa: NPY002
+    assert solve(m, max_evals=6, **apart).run.history["y"].nunique() == 6
 
-    with (
-        LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        history = solve(
-            box_model(simulate), max_evals=14, executor=client.get_executor()
-        ).run.history
-    assert (tmp_path / "killed").exists()
-    assert len(history) == 14 and history["failed"].sum() <= 1
-    assert len((tmp_path / "calls").read_text().splitlines()) <= 15
+
+def test_what_an_executors_initializer_has_set_up_reaches_the_function(start_method):
+    context = multiprocessing.get_context(start_method)
+    with ProcessPoolExecutor(1, context, sys.setrecursionlimit, (1234,)) as pool:
+        run = solve(box_model(lambda x: sys.getrecursionlimit()), max_evals=1, executor=pool).run
+    assert run.best.objective == 1234
+
+
+def test_workers_have_loaded_the_function_before_the_model_is_read(tmp_path, monkeypatch):
+    (tmp_path / "eager.py").write_text(
+        "import os, pathlib\n"
+        "pathlib.Path(__file__).with_name(f'{os.getpid()}.pid').touch()\n"
+        "def simulate(x): return x[0]"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "eager", raising=False)
+    analyse = _driver.analyse
+
+    def late(*arguments):
+        assert eventually(lambda: len(list(tmp_path.glob("*.pid"))) >= 3)
+        return analyse(*arguments)
+
+    monkeypatch.setattr(_driver, "analyse", late)
+    solve(box_model(importlib.import_module("eager").simulate), max_evals=4, workers=2)
+    assert len(list(tmp_path.glob("*.pid"))) == 3  # ours, and each worker imports it for itself
+
+
+def test_a_worker_imports_neither_pyomo_nor_scipy(apart, tmp_path):
+    if "executor" in apart and apart["executor"]._mp_context.get_start_method() == "fork":
+        pytest.skip("such a pool has all that we have")
+    program = ExternalCommand([sys.executable, "-c", "print(0)"])
+
+    def simulate(x):
+        return program(x)[0] + len({"pyomo", "scipy", "pandas"} & set(sys.modules))
+
+    assert solve(box_model(simulate), max_evals=2, **apart).run.history["y"].tolist() == [0, 0]

@@ -11,7 +11,7 @@ from pysurrogate._helpers import start_helper
 from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.faults import Lost, Unprepared
 from pysurrogate._simulation.processes import worker
-from pysurrogate._simulation.processes.forks import Fork, ForkServer, fork_here
+from pysurrogate._simulation.processes.forks import Fork, ForkServer
 from pysurrogate._simulation.processes.handle import Handle
 from pysurrogate._simulation.processes.keeper import Keeper
 from pysurrogate._simulation.processes.marks import end_marked
@@ -79,7 +79,7 @@ class Crew:
     def _start(self) -> "Fork | subprocess.Popen[bytes]":
         environment = os.environ | {self._keeper.mark: ""}
         if self._inherit and _platform.can_fork():
-            return fork_here()
+            return Fork()
         if self._libraries is None or not _platform.can_fork():
             return start_helper(worker.__name__, env=environment)
         with self._lock:
@@ -89,4 +89,4 @@ class Crew:
             if self._is_closed:
                 raise Lost("The run has ended.")
             server = self._server = self._server or ForkServer(self._libraries, environment)
-        return server.fork()
+        return Fork(server)

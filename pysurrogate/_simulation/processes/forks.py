@@ -9,30 +9,28 @@ import socket
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import IO
 
 from pysurrogate._helpers import own_pipes, start_helper
 from pysurrogate._platform import end_tree
 from pysurrogate._simulation.processes import worker
 
-_FORKING = threading.Lock()  # so that no fork inherits the far ends of another's pipes
-
 
 class Fork:
-    """A worker, with as much of `Popen` as a crew needs."""
+    """A fork of the `server`, or else of this process, with as much of `Popen` as a crew needs."""
 
-    def __init__(
-        self, fork: Callable[[int, int], int], exit_code: Callable[[int], int | None]
-    ) -> None:
+    def __init__(self, server: "ForkServer | None" = None) -> None:
         (incoming, requests), (replies, outgoing) = os.pipe(), os.pipe()
         self.stdin: IO[bytes] | None = os.fdopen(requests, "wb")
         self.stdout: IO[bytes] | None = os.fdopen(replies, "rb")
-        self._exit_code = exit_code
+        self._exit_code = server.exit_code if server else _exit_code
         self._code: int | None = None
         try:
-            self.pid = fork(incoming, outgoing)
+            if server:
+                self.pid = server.fork(incoming, outgoing)
+            else:
+                self.pid = _fork(incoming, outgoing, unwanted=(self.stdin, self.stdout))
         finally:
             os.close(incoming)
             os.close(outgoing)
@@ -41,11 +39,6 @@ class Fork:
         if self._code is None:
             self._code = self._exit_code(self.pid)
         return self._code
-
-
-def fork_here() -> Fork:
-    with _FORKING:
-        return Fork(_fork, _exit_code)
 
 
 class ForkServer:
@@ -64,8 +57,8 @@ class ForkServer:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def fork(self) -> Fork:
-        return Fork(partial(self._ask, 0), self._exit_code)
+    def fork(self, incoming: int, outgoing: int) -> int:
+        return self._ask(0, incoming, outgoing)
 
     def kill(self) -> None:
         end_tree(self._process.pid)
@@ -75,7 +68,7 @@ class ForkServer:
         with self._lock, self._process:
             self._socket.close()
 
-    def _exit_code(self, pid: int) -> int | None:
+    def exit_code(self, pid: int) -> int | None:
         try:
             return self._ask(pid)
         except OSError:  # with the server's end, its forks count as hung up on
@@ -106,7 +99,7 @@ def main(descriptor: str, *libraries: str) -> None:
             os.close(pipe)
 
 
-def _fork(incoming: int, outgoing: int, unwanted: Sequence[socket.socket | IO[bytes]] = ()) -> int:
+def _fork(incoming: int, outgoing: int, unwanted: Sequence[socket.socket | IO[bytes]]) -> int:
     worker.flush_output()  # or both would print it
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of other threads
         if pid := os.fork():

@@ -3,10 +3,13 @@
 import contextlib
 import os
 import pickle
+import queue
 import sys
+import threading
 from typing import Any, NoReturn
 
 from pysurrogate._helpers import own_pipes
+from pysurrogate._platform import end_tree
 from pysurrogate._simulation.attempt import attempt, loaded
 from pysurrogate._simulation.faults import Fault
 
@@ -16,18 +19,25 @@ LOADED = "loaded"  # the reply once a call's imports are done, which its attempt
 def serve(incoming: int, outgoing: int) -> NoReturn:
     """Take the worker's mark, and then answer each pickled call with its attempt or a fault."""
     requests, replies = os.fdopen(incoming, "rb"), os.fdopen(outgoing, "wb")
+    payloads: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def reply(message: Any) -> None:
         flush_output()
         replies.write(pickle.dumps(message))
         replies.flush()
 
+    def listen() -> None:
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                payloads.put(pickle.load(requests))
+        end_tree(os.getpid())  # the run has gone; this is sooner than the keeper
+
     try:
         os.environ.update(pickle.load(requests))
+        threading.Thread(target=listen, daemon=True).start()
         while True:
-            payload = pickle.load(requests)
             try:
-                call = loaded(payload)
+                call = loaded(payloads.get())
                 reply(LOADED)
                 reply(attempt(*call))
             except Fault as fault:

@@ -5,6 +5,7 @@ import math
 import threading
 from collections import Counter
 from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
 from pysurrogate._simulation.faults import Fault, Lost
@@ -19,6 +20,8 @@ _ABANDONED = 30  # seconds without the workers that there were, if no others are
 
 class OnDask(OnExecutor):
     """Each task announces where it begins, and counts as running while that worker exists."""
+
+    _executor: Any
 
     def __init__(self, executor: Any, workers: int | None) -> None:
         super().__init__(executor, workers or 1)
@@ -41,12 +44,17 @@ class OnDask(OnExecutor):
     def _start(self, job: Job) -> Future[Any]:
         ticket = self._tickets[job] = new_ticket()
         arguments = self._origin, pickled(job), job.unit.simulator.timeout, ticket
-        return self._hand_over(remote.simulate, *arguments, key=ticket)
+        sent = self._hand_over(remote.simulate, *arguments, key=ticket)
+        # While the client holds a result, Dask computes it again whenever its worker is lost.
+        for own in [each for each in self._executor._futures if each.key == ticket]:
+            sent.add_done_callback(partial(_release, own))
+        return sent
 
     def _is_running(self, job: Job, sent: Future[Any]) -> bool:
         ticket = self._tickets[job]
         # A future is left open if the client closes, or drops the task while it fetches the result.
-        is_dropped = self._client.status == "closed" or ticket not in self._client.futures
+        status = getattr(self._client.futures.get(ticket), "status", "cancelled")
+        is_dropped = self._client.status == "closed" or status == "cancelled"
         if is_dropped and not sent.done():
             raise Lost(f"Dask's client has dropped it. {LOST_ADVICE}")
         if self._starts[ticket] > Lost.tries:
@@ -84,3 +92,7 @@ class OnDask(OnExecutor):
             self._has_workers = bool(threads)
             self._had_workers |= bool(threads or places)
             self._closed.wait(_CENSUS)
+
+
+def _release(future: Any, _: Future[Any]) -> None:
+    future.release()

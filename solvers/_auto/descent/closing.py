@@ -1,5 +1,7 @@
 """Closing: Newton steps that take a point from a millionth of each size to the strict tolerance."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pysurrogate._types import Array
@@ -7,15 +9,22 @@ from pysurrogate.solvers._answer import closest
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._method import Proposal, Steps, wait
 from pysurrogate.solvers._search import Point, Search
 
 
-def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: Point) -> Steps:
+def close(
+    search: Search,
+    surrogate: Composite,
+    subproblem: Subproblem,
+    start: Point,
+    spare: Callable[[], Steps] = wait,
+) -> Steps:
     """Step until a point is accepted, or else concede the closest. Return the points, that one last.
 
     A simulator that rounds does not answer a short step at all. So after a miss, and at once where
-    rounding is the likely cause, the step holds the outputs as they are.
+    rounding is the likely cause, the step holds the outputs as they are. `spare` gives other workers
+    a point meanwhile, unless the budget is nearly spent.
     """
     assert start.assessment is not None
     points, centre, misses = [start], start, 0
@@ -30,7 +39,8 @@ def close(search: Search, surrogate: Composite, subproblem: Subproblem, start: P
         if step and step.infeasibility <= constants.CLOSING_FALL * centre.violation:
             point = yield Proposal(_with_margin(search, centre, step.z), "search", step.hint)
         while point and not point.done:
-            yield WAIT
+            is_ample = search.remaining > constants.CLOSING_STEPS * len(search.pending)
+            yield from spare() if is_ample else wait()
         points += [point] if point and point.usable else []
         if point and point.shortfall < constants.CLOSING_FALL * centre.shortfall:
             centre, misses = point, 0

@@ -7,11 +7,13 @@ import numpy as np
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import distances
+from pysurrogate.solvers._auto.batches import pace
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
 from pysurrogate.solvers._auto.descent.geometry import missing_direction
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
+from pysurrogate.solvers._auto.descent.samples import SampledSteps
 from pysurrogate.solvers._auto.descent.subproblem import Step, Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegion
 from pysurrogate.solvers._auto.scales import Scales
@@ -33,7 +35,7 @@ class Descent:
     def __init__(
         self,
         search: Search,
-        spare: Callable[[], Array | Proposal | None],
+        spare: Callable[[], Steps],
         scales: Scales,
         centre: Point,
         geometry_steps: float = np.inf,
@@ -44,6 +46,7 @@ class Descent:
         self.surrogate = Composite(search, local=True)
         self.subproblem = subproblem_for(search, self.surrogate, scales)
         self.points = [centre]
+        self.samples = SampledSteps(self.region, self.surrogate, self.subproblem)
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
 
@@ -64,35 +67,54 @@ class Descent:
         """
         search, region, is_pausing = self.search, self.region, False
         trials: list[TrialStep] = []
+        next_fit = 0  # the number of points from which to seek the next step
         while True:
             # 1. Move and resize the region by the steps that have ended.
             for trial in [trial for trial in trials if trial.point.done]:
                 trials.remove(trial)
                 self.points.append(trial.point)
                 region.update(trial)
+            for sample in self.samples.take_ended():
+                self.offer(sample)
             is_pausing = is_pausing or should_pause()
             if is_pausing and not trials:
                 return False
-            # 2. Find a step, unless enough are under way to give a whole new gradient.
-            has_room = len(trials) <= search.space.size and not is_pausing
-            step, model_improving = self._next() if has_room else (None, False)
+            # 2. Find a step, unless enough are under way or the last fit still serves.
+            has_room = len(trials) < pace.most_steps(search) and len(search.points) >= next_fit
+            step, model_improving = None, False
+            if not trials or (has_room and not is_pausing):
+                step, model_improving = self._next()
+                next_fit = len(search.points) + pace.batch_size(search) * pace.is_parallel(search)
             if not trials and self._needs_closing(step):
                 yield from self._close()
                 continue
             if step is None and not trials:
                 return True
             if step is None:  # a worker is idle while our steps are under way
-                yield self._spare()
+                yield from self._spare() if is_pausing else self._sample()
                 continue
             # 3. Simulate it.
-            known = len(search.points)
-            point = yield Proposal(
-                step.z, "replicate" if self._is_free(step) else "search", step.hint
-            )
-            if len(search.points) > known and point is not None:
+            proposal = Proposal(step.z, "replicate" if self._is_free(step) else "search", step.hint)
+            if point := (yield from _new_point(search, proposal)):
                 trials.append(TrialStep(point, region.centre, step, model_improving))
             else:
                 region.note_repeat()
+
+    def offer(self, point: Point) -> None:
+        """Make a point that was no step the centre, if it is better."""
+        region = self.region
+        if region.dominates(point):
+            distance = float(np.abs(point.z - region.centre.z).max())
+            region.radius = max(region.radius, min(distance, constants.FIRST_RADIUS))
+            region.centre = point
+            self.points.append(point)
+
+    def _sample(self) -> Steps:
+        z = self.samples.next()
+        if z is not None and (point := (yield from _new_point(self.search, z))):
+            self.samples.pending.append(point)
+        else:
+            yield from self._spare()
 
     def _next(self) -> tuple[Step | None, bool]:
         """Return the surrogates' best step or, if they promise too little, one that improves them.
@@ -104,7 +126,8 @@ class Descent:
         if region.misses >= constants.MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
             region.misses = 0
             return step, True
-        usual = min(region.misses, 1)  # the mean or, after a miss, a posterior sample
+        # The mean or, after a miss, a posterior sample, unless other workers take those.
+        usual = 0 if pace.is_parallel(self.search) else min(region.misses, 1)
         spreads = (usual, *constants.SAMPLE_SPREADS)
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
@@ -134,7 +157,9 @@ class Descent:
         return self._gain(step) < constants.SETTLED * self.scales.objective < behind
 
     def _close(self) -> Steps:
-        points = yield from close(self.search, self.surrogate, self.subproblem, self.region.centre)
+        points = yield from close(
+            self.search, self.surrogate, self.subproblem, self.region.centre, self._spare
+        )
         self._closed += points
         self.points += points
         if points[-1].feasible:
@@ -191,7 +216,8 @@ class Descent:
 
     def _is_new(self, step: Step) -> bool:
         length = float(np.linalg.norm(step.z - self.region.centre.z))
-        pending = np.reshape([point.z for point in self.search.pending], (-1, len(step.z)))
+        others = set(self.search.pending).difference(self.samples.pending)
+        pending = np.reshape([point.z for point in others], (-1, len(step.z)))
         spacing = max(constants.LEAST_SPACING, constants.SPACING * length)
         return bool(
             self.search.distance(step.z[None])[0] > spacing
@@ -215,3 +241,10 @@ class Descent:
 
     def _gain(self, step: Step) -> float:
         return self.region.centre.objective - step.objective
+
+
+def _new_point(search: Search, proposal: Array | Proposal) -> Steps:
+    """Make a proposal, and return its point unless that is an old one."""
+    known = len(search.points)
+    point = yield proposal
+    return point if point in search.points[known : known + 1] else None

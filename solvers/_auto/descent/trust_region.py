@@ -81,6 +81,11 @@ class TrustRegion:
         moves = np.abs(step.z - origin.z)[self.space.discrete]
         return bool(hidden or np.any(moves > constants.SAME_VALUE))
 
+    def dominates(self, point: Point) -> bool:
+        """Return whether the point is better than the centre, and no more infeasible."""
+        no_worse = self.scales.of(point) <= self.scales.of(self.centre)
+        return no_worse and point.objective < self.centre.objective
+
     def update(self, trial: TrialStep) -> None:
         """Move the centre if the point is acceptable, and resize the region."""
         point = trial.point
@@ -92,10 +97,8 @@ class TrustRegion:
         self._failures, ratio = (self._failures + 1, -1.0) if has_failed else (0, ratio)
         if not is_objective_step and ratio > 0:
             self._tighten_funnel(trial)
-        no_worse = self.scales.of(point) <= self.scales.of(self.centre)
-        dominates = no_worse and point.objective < self.centre.objective
         gains = ratio > 0 and trial.origin is self.centre and not trial.model_improving
-        if accepted := dominates or gains:
+        if accepted := self.dominates(point) or gains:
             self.centre = point
         self._overshot = not point.feasible
         self._resize(trial, ratio, accepted)

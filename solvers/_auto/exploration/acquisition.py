@@ -41,7 +41,7 @@ def normal_fit(samples: Array) -> tuple[Array, Array]:
     return median, deviation + floor + constants.LEAST_SPREAD
 
 
-def log_local_penalty(points: Array, avoided: Array) -> Array:
+def log_local_penalty(points: Array, avoided: Array, batch: int = 1) -> Array:
     """Return what each point's score loses by lying near one of the `avoided` points."""
-    radius = constants.PENALTY_RADIUS * np.sqrt(points.shape[1])
+    radius = constants.PENALTY_RADIUS * np.sqrt(points.shape[1]) / batch  # many must lie closer
     return constants.PENALTY_POWER * np.log(np.minimum(distances(points, avoided) / radius, 1))

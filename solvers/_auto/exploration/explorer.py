@@ -5,6 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.batches.pace import batch_size
+from pysurrogate.solvers._auto.batches.stock import Stock
 from pysurrogate.solvers._auto.exploration import candidates, constants
 from pysurrogate.solvers._auto.exploration.acquisition import log_local_penalty, log_score
 from pysurrogate.solvers._auto.hazards.safety import safety
@@ -24,6 +26,7 @@ class Explorer:
         self.guided = search.problem.explicit and not search.problem.coupling_equalities
         self.optima: list[Point] = []  # where descents have ended or paused
         self.visited: set[Point] = set()  # their points
+        self.stock = Stock(search)
         self._is_rugged, self._next_verdict = False, 0
 
     @property
@@ -47,7 +50,7 @@ class Explorer:
             for surrogate in (self.surrogate, self.rugged):
                 surrogate.update(search.best)
             self._is_rugged = bool(np.any(self.rugged.costs < self.surrogate.costs))
-            self._next_verdict = len(search.usable) + constants.VERDICT_POINTS
+            self._next_verdict = len(search.usable) + constants.VERDICT_POINTS * batch_size(search)
         return self._is_rugged
 
     def propose(self) -> Array | Proposal | None:
@@ -74,23 +77,31 @@ class Explorer:
     def best_of(
         self, points: Array, surrogate: Composite, incumbent: Point, widths: Iterable[Array] = ()
     ) -> tuple[Array, float]:
-        """Return the best point and its score, after refining the best few at each of the `widths`."""
+        """Return the best point and its score, after refining the best few at each of the `widths`.
+
+        With many workers, the runners-up go into the `stock`.
+        """
         search = self.search
         assert search.best is not None
         surrogate.update(search.best)
         log_safety, margin = safety(search), self._margin()
         # Improvement on a rival is sought away from the optima, which would surely give it.
         avoided = [*search.pending, *(self.optima if incumbent is not search.best else ())]
+        places, scored = np.array([point.z for point in avoided]), []
 
         def score(points: Array) -> Array:
             with np.errstate(all="ignore"):
                 scores = log_score(surrogate, points, incumbent, margin) + log_safety(points)
                 if avoided:
-                    scores += log_local_penalty(points, np.array([point.z for point in avoided]))
+                    scores += log_local_penalty(points, places, batch_size(search))
             crowded = search.distance(points) < constants.LEAST_DISTANCE
-            return np.where(crowded | np.isnan(scores), -np.inf, scores)
+            scored.append((points, np.where(crowded | np.isnan(scores), -np.inf, scores)))
+            return scored[-1][1]
 
-        return candidates.refined(search, points, score, widths)
+        best, most = candidates.refined(search, points, score, widths)
+        if self.stock.size > 1 and scored:
+            self.stock.fill(best, *map(np.concatenate, zip(*scored)))
+        return best, most
 
     def _best_candidate(self, surrogate: Composite, incumbent: Point) -> tuple[Array, float]:
         search, is_smooth = self.search, surrogate is self.surrogate

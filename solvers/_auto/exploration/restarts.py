@@ -1,5 +1,7 @@
 """Where the next descent starts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pysurrogate.sampling._designs import distances
@@ -10,9 +12,9 @@ from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._search import Point
 
 
-def next_start(explorer: Explorer, scales: Scales) -> Point | None:
-    """Return the best point that lies in the basin of no known optimum, if there is one."""
-    search, optima = explorer.search, explorer.optima
+def next_start(explorer: Explorer, scales: Scales, centres: Sequence[Point] = ()) -> Point | None:
+    """Return the best point in the basin of no known optimum, nor of those `centres`, if any."""
+    search, optima = explorer.search, [*explorer.optima, *centres]
     unvisited = sorted((p for p in search.usable if p not in explorer.visited), key=scales.rank)
     if not optima or not unvisited:
         return next(iter(unvisited), None)

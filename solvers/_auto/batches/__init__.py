@@ -1,0 +1,1 @@
+"""How `auto` keeps many workers busy. With one, nothing here has any effect."""

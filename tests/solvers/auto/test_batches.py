@@ -1,0 +1,65 @@
+"""`auto` with many workers, which a `Study` stands for: it is asked many trials at a time."""
+
+from collections import deque
+
+import numpy as np
+import pytest
+
+from pysurrogate import Study
+from pysurrogate.solvers._auto.batches.turns import Turns
+from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
+from pysurrogate.solvers._method import WAIT
+from tests.helpers import box_model
+
+
+def steadily(function, size, workers, budget):
+    """Tell the oldest trial and ask one more, and return the points. No worker may be left idle."""
+    study = Study(box_model(None, size), max_evals=budget)
+    running, points = deque(study.ask(workers)), []
+    while running:
+        assert len(running) == min(workers, budget - len(points))
+        points.append(np.array(list(running[0].inputs.values())))
+        study.tell(running.popleft(), function(points[-1]))
+        running += study.ask()
+    return np.array(points)
+
+
+def valley(x):
+    return np.sum(np.exp(x - 0.3) - (x - 0.3) - 1) + np.sum(np.diff(x) ** 2)
+
+
+def test_many_workers_reach_the_optimum_in_few_rounds_with_few_fits(monkeypatch):
+    fits, fit = [], UnitSurrogate._fit
+    monkeypatch.setattr(UnitSurrogate, "_fit", lambda *given: fits.append(fit(*given)))
+    points = steadily(valley, size=5, workers=40, budget=6 * 40)
+    assert min(map(valley, points)) < 1e-6
+    assert np.sum(np.abs(points - 0.3).max(axis=1) < 0.1) > 60  # a descent has most of the workers
+    assert len(fits) < len(points) / 3
+    assert len(np.unique(points, axis=0)) == len(points)
+
+
+def test_several_valleys_are_descended_at_once():
+    points = steadily(lambda x: np.sum((x**2 - 0.36) ** 2), size=2, workers=64, budget=4 * 64)
+    at_floor = np.abs(np.abs(points) - 0.6).max(axis=1) < 3e-3
+    wells = (points[at_floor] > 0) @ [1, 2]
+    assert np.count_nonzero(np.diff(wells)) > 12  # one after another, they would change thrice
+
+
+def test_strands_take_turns_and_each_gets_its_own_reply():
+    replies = []
+
+    def strand(*proposals):
+        for proposal in proposals:
+            replies.append((proposal, (yield proposal)))
+
+    turns, made = Turns(), []
+    turns.add(strand(WAIT, "b"))
+    turns.add(strand("a", "c"))
+    while len(turns):
+        steps = turns.propose()
+        for proposal in steps:
+            made.append(proposal)
+            with pytest.raises(StopIteration):
+                steps.send(proposal.upper())
+    assert made == ["a", "c", "b"]
+    assert sorted(replies, key=str) == [("a", "A"), ("b", "B"), ("c", "C"), (WAIT, None)]
