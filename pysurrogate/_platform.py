@@ -72,6 +72,16 @@ def end_tree(pid: int) -> None:
             psutil.Process(member).kill()
 
 
+def end_self() -> None:
+    """Kill this group's leader with its descendants. If it has none, that is done at once."""
+    if can_fork():
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            os.killpg(os.getpid(), signal.SIGKILL)
+    end_tree(os.getpid())
+
+
 def sync_folder(folder: Path) -> None:
     """Make a new name in the folder outlast a power cut. Windows cannot open a folder as a file."""
     if is_windows():

@@ -1,4 +1,5 @@
 import _thread
+import asyncio
 import importlib
 import os
 import threading
@@ -119,3 +120,21 @@ def test_workers_that_come_later_are_used(threads, tmp_path):
     threading.Timer(0.5, threads.cluster.scale, [2]).start()
     history = solve(box_model(simulate), max_evals=2, executor=threads.get_executor()).run.history
     assert history["y"].tolist() == [1, 1]
+
+
+def test_a_result_is_kept_if_its_worker_dies_before_it_is_fetched(tmp_path):
+    def simulate(x):
+        with (tmp_path / "calls").open("a") as log:
+            log.write("x")
+        return 5
+
+    def die_when_asked(dask_worker):
+        dask_worker.handlers["get_data"] = lambda *_, **__: os._exit(1)
+
+    with local_client() as client:
+        client.run(die_when_asked)
+        client.cluster.workers[0].instantiate = lambda: asyncio.sleep(0)  # and it stays dead
+        run = solve(
+            box_model(simulate), max_evals=1, executor=client.get_executor(), timelimit=20
+        ).run
+    assert (run.history["y"].tolist(), (tmp_path / "calls").read_text()) == ([5], "x")

@@ -4,19 +4,19 @@ the simulation when the run has gone.
 
 import contextlib
 import os
+import pickle
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from pysurrogate._platform import POLL
 from pysurrogate._simulation.attempt import Attempt, loaded
 from pysurrogate._simulation.faults import Fault
 from pysurrogate._simulation.processes.crew import Crew
+from pysurrogate._simulation.processes.dask_task import DaskTask
 from pysurrogate._simulation.processes.in_process import InProcess
 from pysurrogate._simulation.processes.marks import is_alive
 
@@ -45,14 +45,18 @@ class Origin:
 
 def simulate(origin: Origin, payload: bytes, timeout: float | None, ticket: str) -> Attempt | Fault:
     """Make the attempt for a pickled call. A fault is returned, as some executors retry an error."""
-    is_wanted = _announce(origin, ticket)
+    task = DaskTask(ticket, topic=origin.beacon)
+    task.tell(None)
     try:
         with _station(origin, has_timeout=bool(timeout)) as place:
             if isinstance(place, InProcess):
-                return place.attempt(loaded(payload))
-            return place.attempt(payload, timeout, is_wanted)
+                result = place.attempt(loaded(payload))
+            else:
+                result = place.attempt(payload, timeout, task.is_wanted)
     except Fault as fault:
         return fault
+    task.tell(pickle.dumps(result))
+    return result
 
 
 def leave(origin: Origin) -> None:
@@ -106,23 +110,3 @@ def _watch(key: tuple[Origin, bool], signs: list[Callable[[], bool]]) -> None:
                 del _STATIONS[key]
                 break
     station.place.close()
-
-
-def _announce(origin: Origin, ticket: str) -> Callable[[], bool]:
-    """On Dask, tell the run that its task has begun. Return a test of whether it is still wanted."""
-    if (worker := _dask_worker()) is None or ticket not in worker.state.tasks:
-        return lambda: True
-    worker.log_event(origin.beacon, [ticket, worker.address])
-
-    def is_wanted() -> bool:
-        # Dask cannot stop a thread, but runs its task again elsewhere when its worker closes.
-        state = getattr(worker.state.tasks.get(ticket), "state", "cancelled")
-        return state != "cancelled" and worker.status.name not in ("closing", "closed", "failed")
-
-    return is_wanted
-
-
-def _dask_worker() -> Any:
-    with contextlib.suppress(KeyError, ValueError):
-        return sys.modules["distributed"].get_worker()
-    return None

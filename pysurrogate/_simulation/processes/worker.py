@@ -9,7 +9,7 @@ import threading
 from typing import Any, NoReturn
 
 from pysurrogate._helpers import own_pipes
-from pysurrogate._platform import end_tree
+from pysurrogate._platform import end_self
 from pysurrogate._simulation.attempt import attempt, loaded
 from pysurrogate._simulation.faults import Fault
 
@@ -30,7 +30,7 @@ def serve(incoming: int, outgoing: int) -> NoReturn:
         with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
             while True:
                 payloads.put(pickle.load(requests))
-        end_tree(os.getpid())  # the run has gone; this is sooner than the keeper
+        end_self()  # the run has gone; this is sooner than the keeper
 
     try:
         os.environ.update(pickle.load(requests))

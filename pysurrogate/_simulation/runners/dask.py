@@ -2,12 +2,14 @@
 
 import contextlib
 import math
+import pickle
 import threading
 from collections import Counter
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
+from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.faults import Fault, Lost
 from pysurrogate._simulation.processes import remote
 from pysurrogate._simulation.runners.executors import OnExecutor, new_ticket
@@ -29,10 +31,11 @@ class OnDask(OnExecutor):
         self._tickets: dict[Job, str] = {}
         self._places: dict[str, str] = {}  # the worker of each ticket that runs
         self._starts: Counter[str] = Counter()  # Dask itself reruns a task whose worker has gone
+        self._results: dict[str, tuple[str, Attempt]] = {}  # as told, each with its worker
         self._has_workers = self._had_workers = False
         self._closed = threading.Event()
         with contextlib.suppress(Exception):  # `submit` will say what is wrong with the client
-            self._client.subscribe_topic(self._origin.beacon, self._note_start)
+            self._client.subscribe_topic(self._origin.beacon, self._hear)
         threading.Thread(target=self._count_workers, daemon=True).start()
 
     def close(self) -> None:
@@ -49,6 +52,16 @@ class OnDask(OnExecutor):
         for own in [each for each in self._executor._futures if each.key == ticket]:
             sent.add_done_callback(partial(_release, own))
         return sent
+
+    def _check(self, job: Job, sent: Future[Any], is_ending: bool) -> None:
+        ticket = self._tickets[job]
+        worker, result = self._results.get(ticket, ("", None))
+        if result is None or self._places.get(ticket) == worker:
+            super()._check(job, sent, is_ending)
+        else:  # its worker was lost before the result was fetched
+            job.sent = None
+            self._end(job, result)
+            sent.cancel()
 
     def _is_running(self, job: Job, sent: Future[Any]) -> bool:
         ticket = self._tickets[job]
@@ -73,10 +86,13 @@ class OnDask(OnExecutor):
         is_abandoned = self._had_workers and not is_coming
         return min(super()._patience(job, timeout), _ABANDONED if is_abandoned else math.inf)
 
-    def _note_start(self, event: tuple[float, Any]) -> None:
-        ticket, worker = event[1]
-        self._places[ticket] = worker
-        self._starts[ticket] += 1
+    def _hear(self, event: tuple[float, Any]) -> None:
+        ticket, worker, result = event[1]
+        if result:
+            self._results.setdefault(ticket, (worker, pickle.loads(result)))
+        else:
+            self._places[ticket] = worker
+            self._starts[ticket] += 1
 
     def _count_workers(self) -> None:
         """This has a thread, since a call to a scheduler that has gone may block for long."""

@@ -4,8 +4,8 @@ import pyomo.environ as pyo
 from pysurrogate import BlackBox
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._problem.problem import Problem
+from pysurrogate._simulation.attempt import attempt
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.worker import attempt
 from pysurrogate.solvers._search import Search
 
 
