@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pyomo.core import Block
+from pyomo.gdp import Disjunct
 
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._simulation.runners.workers import Workers
@@ -17,7 +18,9 @@ def head_start(model: Any, options: Mapping[str, Any]) -> Iterator[Workers | Non
     if isinstance(count, int) and count > 1 and options.get("executor") is None:
         # Nothing is checked yet, and whatever is wrong gets its own error later.
         with contextlib.suppress(Exception):
-            blocks = model.component_data_objects(Block, active=True)
+            blocks = model.component_data_objects(
+                Block, active=True, descend_into=(Block, Disjunct)
+            )
             simulators = [block._simulator for block in blocks if isinstance(block, UnitBlock)]
             workers = Workers(count, [simulator.function for simulator in simulators])
             timeout = max(simulator.timeout or 0 for simulator in simulators)

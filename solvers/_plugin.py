@@ -8,6 +8,7 @@ from pyomo.opt import SolverFactory
 
 from pysurrogate._version import __version__
 from pysurrogate.solvers._option_text import parsed
+from pysurrogate.solvers._process import no_collection
 
 # Pyomo passes these to every solver. They concern the files of a problem, and we keep none.
 _IGNORED = (
@@ -51,7 +52,8 @@ class SurrogateSolver:
         }
         given = {name: value for name, value in given.items() if name not in _IGNORED}
         with head_start(model, given) as workers:
-            from pysurrogate.solvers._driver import solve  # noqa: PLC0415 - defers SciPy
+            with no_collection():
+                from pysurrogate.solvers._driver import solve  # noqa: PLC0415 - defers SciPy
 
             return solve(model, given, workers)
 

@@ -21,7 +21,7 @@ def one_thread() -> Any:
 
 @contextlib.contextmanager
 def no_collection() -> Iterator[None]:
-    """Pause the collector of cycles, which would scan a long journal's rows again and again."""
+    """Pause the collector of cycles, which would scan a journal's rows, or new modules, many times."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

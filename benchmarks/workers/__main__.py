@@ -1,6 +1,7 @@
 """Many workers, for docs/measurements.md. Run the part `sleeping` on idle cores."""
 
 import tempfile
+import time
 from collections.abc import Iterable
 from itertools import product
 from pathlib import Path
@@ -36,10 +37,15 @@ def _result(rows: Iterable[Row]) -> float:
     return max(float(np.median([row["trace"][-1][1] for row in rows])), FLOOR)
 
 
+def _staggered(imports_pyomo: bool, workers: int, budget: int, seed: int) -> Row:
+    """Serial runs hardly use the processor, and so may overlap, but for their imports."""
+    time.sleep(5 * seed + 15 * (budget < 100))
+    return run_sleeping(imports_pyomo, workers, budget, seed)
+
+
 def sleeping(jobs: int) -> str:
     path, budgets = RESULTS / "sleeping.jsonl", (80, 240)
-    # The serial runs hardly use the processor.
-    run_missing(path, run_sleeping, product([False], [1], budgets, SEEDS), 2 * len(SEEDS))
+    run_missing(path, _staggered, product([False], [1], budgets, SEEDS), 2 * len(SEEDS))
     runs = run_missing(path, run_sleeping, product([False, True], [8], [240], SEEDS))
     rows = []
     for imports_pyomo, budget in product([False, True], budgets):

@@ -39,6 +39,7 @@ class Job:
     faults: list[Fault] = field(default_factory=list)
     due: float = 0.0  # when it is to be sent, or was
     seen_idle: float = 0.0  # when it was last known not to run
+    is_withdrawn: bool = False
 
 
 class Jobs(Runner):
@@ -128,16 +129,18 @@ class Jobs(Runner):
             self._withdraw(job, sent, explained(absence, job.unit.name))
 
     def _withdraw(self, job: Job, sent: Future[Any], fault: Fault | None = None) -> None:
-        with self._lock:  # `_take` must not mistake this for the executor's cancelling
-            if job.sent is sent and not sent.done():
-                job.sent = None
-                if sent.cancel():
-                    self._end(job, fault)
-                else:
-                    job.sent = sent
+        job.is_withdrawn = (
+            True  # without the lock, as cancelling may wait for a thread that wants it
+        )
+        if sent.cancel():
+            self._end(job, fault)
+        else:
+            job.is_withdrawn = False
 
     def _take(self, job: Job, sent: Future[Any]) -> None:
         """Take what a try has come to, in the thread in which it has ended."""
+        if job.is_withdrawn and sent.cancelled():
+            return
         outcome = _outcome(sent)
         if isinstance(outcome, Terminated) and any(isinstance(f, Terminated) for f in job.faults):
             outcome = None, str(outcome), "", time.monotonic() - job.seen_idle
