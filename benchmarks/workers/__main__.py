@@ -52,7 +52,7 @@ def sleeping(jobs: int) -> str:
         serial = [runs[False, 1, budget, seed] for seed in SEEDS]
         eight, goal = [runs[imports_pyomo, 8, 240, seed] for seed in SEEDS], _result(serial)
         times = _seconds(serial, goal), _seconds(eight, goal)
-        busy = f"{np.mean([row['busy'] for row in eight]):.0%}"
+        busy = f"{np.mean([row['busy'] for row in eight]):.1%}"
         imports = "Pyomo" if imports_pyomo else "NumPy"
         rows.append([imports, budget, f"{goal:.0e}", *times, f"{times[0] / times[1]:.1f}", busy])
     header = ["the simulator imports", "serial `max_evals`", "its error", "seconds, serial"]

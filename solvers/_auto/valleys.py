@@ -63,7 +63,7 @@ class Valleys:
         """Run the next descent until it ends or pauses, and return its best point."""
         if (descent := self._next()) is None:
             return None
-        return (yield from self._run(descent))
+        return (yield from self._run(descent, self.elsewhere))
 
     def elsewhere(self) -> Steps:
         """Propose one point outside the main descent."""
@@ -84,7 +84,7 @@ class Valleys:
         if not (pause and (self.must_polish or len(search.points) > pause.until)):
             centre = search.best if self.must_polish else self._start(scales)
             if centre:
-                return self._descent(self.elsewhere, scales, centre)
+                return self._descent(scales, centre)
         if pause is None:
             return None
         self._pause = None
@@ -97,12 +97,12 @@ class Valleys:
             self.explorer.visited.update(descent.points, descent.samples.ended)
         return next_start(self.explorer, scales, [descent.best for descent in self._running])
 
-    def _descent(self, spare: Callable[[], Steps], scales: Scales, centre: Point) -> Descent:
-        descent = Descent(self.search, spare, scales, centre, self._geometry_steps)
+    def _descent(self, scales: Scales, centre: Point) -> Descent:
+        descent = Descent(self.search, scales, centre, self._geometry_steps)
         descent.region.radius *= first_reach(self.search)
         return descent
 
-    def _run(self, descent: Descent) -> Generator[Any, Any, Point]:
+    def _run(self, descent: Descent, spare: Callable[[], Steps]) -> Generator[Any, Any, Point]:
         known, is_first = len(descent.points), not (self.explorer.optima or self._running)
 
         def should_pause() -> bool:
@@ -111,7 +111,7 @@ class Valleys:
             return self._should_pause(descent, known)
 
         self._running.append(descent)
-        has_converged = (yield from descent.run(should_pause)) or _is_on_plateau(descent)
+        has_converged = (yield from descent.run(should_pause, spare)) or _is_on_plateau(descent)
         self._running.remove(descent)
         if descent.leads and not has_converged:
             until = (1 + constants.LONGEST_PAUSE) * len(self.search.points)
@@ -135,7 +135,7 @@ class Valleys:
             self._next_side = len(search.points) + pace.batch_size(search)
             if centre := self._start(scales := Scales(search)):
                 self.explorer.visited.add(centre)
-                self.sides.add(self._run(self._descent(wait, scales, centre)))
+                self.sides.add(self._run(self._descent(scales, centre), wait))
 
     def _should_pause(self, descent: Descent, known: int) -> bool:
         """Return whether the descent, which began or went on with `known` points, should wait."""

@@ -27,21 +27,17 @@ def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subp
 
 
 class Descent:
-    """One local search from `centre`. It takes at most so many `geometry_steps`.
-
-    `spare` proposes a point for a worker that it cannot use.
-    """
+    """One local search from `centre`. It takes at most so many `geometry_steps`."""
 
     def __init__(
         self,
         search: Search,
-        spare: Callable[[], Steps],
         scales: Scales,
         centre: Point,
         geometry_steps: float = np.inf,
     ) -> None:
         self._geometry_steps = geometry_steps
-        self.search, self._spare, self.scales = search, spare, scales
+        self.search, self.scales = search, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
         self.subproblem = subproblem_for(search, self.surrogate, scales)
@@ -60,10 +56,10 @@ class Descent:
         best = self.search.best
         return best is None or best in self.points or not best.feasible
 
-    def run(self, should_pause: Callable[[], bool]) -> Steps:
+    def run(self, should_pause: Callable[[], bool], spare: Callable[[], Steps]) -> Steps:
         """Propose points until none promises a gain, and return whether it came to that.
 
-        After a pause it may be run again.
+        After a pause it may be run again. `spare` proposes a point for a worker that it cannot use.
         """
         search, region, is_pausing = self.search, self.region, False
         trials: list[TrialStep] = []
@@ -86,12 +82,12 @@ class Descent:
                 step, model_improving = self._next()
                 next_fit = len(search.points) + pace.batch_size(search) * pace.is_parallel(search)
             if not trials and self._needs_closing(step):
-                yield from self._close()
+                yield from self._close(spare)
                 continue
             if step is None and not trials:
                 return True
             if step is None:  # a worker is idle while our steps are under way
-                yield from self._spare() if is_pausing else self._sample()
+                yield from spare() if is_pausing else self._sample(spare)
                 continue
             # 3. Simulate it.
             proposal = Proposal(step.z, "replicate" if self._is_free(step) else "search", step.hint)
@@ -109,12 +105,12 @@ class Descent:
             region.centre = point
             self.points.append(point)
 
-    def _sample(self) -> Steps:
+    def _sample(self, spare: Callable[[], Steps]) -> Steps:
         z = self.samples.next()
         if z is not None and (point := (yield from _new_point(self.search, z))):
             self.samples.pending.append(point)
         else:
-            yield from self._spare()
+            yield from spare()
 
     def _next(self) -> tuple[Step | None, bool]:
         """Return the surrogates' best step or, if they promise too little, one that improves them.
@@ -156,9 +152,9 @@ class Descent:
             return behind > self._least_gain() or search.target_met
         return self._gain(step) < constants.SETTLED * self.scales.objective < behind
 
-    def _close(self) -> Steps:
+    def _close(self, spare: Callable[[], Steps]) -> Steps:
         points = yield from close(
-            self.search, self.surrogate, self.subproblem, self.region.centre, self._spare
+            self.search, self.surrogate, self.subproblem, self.region.centre, spare
         )
         self._closed += points
         self.points += points

@@ -38,7 +38,7 @@ def test_the_rules_for_a_pause(case, pauses, monkeypatch):
     scales.objective = 1.0
     monkeypatch.setattr(explorer, "is_rugged", lambda: case.get("rugged", False))
     monkeypatch.setattr(explorer, "expected_gain", lambda: case.get("promised", 0))
-    descent = Descent(search, explorer.propose, scales, search.points[1])
+    descent = Descent(search, scales, search.points[1])
     descent.points += [simulated(search, [0.5 - move * k / 5]) for k in range(1, 6)]
     if "fails" in case:  # as the objectives have run out
         descent.points.append(simulated(search, [0.4]))
