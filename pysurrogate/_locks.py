@@ -90,9 +90,7 @@ class Lock:
 
 def main(path: str, seconds: str) -> None:
     """Hold the lease until the parent says so or ends, or the lease is lost."""
-    signal.signal(
-        signal.SIGTERM, signal.SIG_IGN
-    )  # the run gets it too, and has yet to write its end
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # the run has yet to write its end
     (incoming, outgoing), parent = own_pipes(), os.getppid()
     lease = filelock.SoftFileLease(path, lease_duration=float(seconds), heartbeat_interval=_BEAT)
     try:

@@ -95,9 +95,8 @@ class Loop:
         if time.monotonic() >= self._stopping.deadline:
             self.stop = self.stop or self._stopping.out_of_time()
             return True
-        return (
-            self.stop is not None and self.stop[0] != "converged"
-        )  # a method wants its last points
+        # A method that has converged still wants its last points.
+        return self.stop is not None and self.stop[0] != "converged"
 
     def interrupt(self) -> None:
         """End the run, after a quick assessment of the points whose simulations have all ended."""

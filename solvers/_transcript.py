@@ -30,9 +30,8 @@ class Transcript:
 
     def say(self, text: Any) -> None:
         if self._tee:
-            encoding = (
-                getattr(sys.stdout, "encoding", None) or "utf-8"
-            )  # on Windows, often narrower
+            # On Windows, a redirected stdout has few characters.
+            encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
             print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
         if self._log:  # a log that can no longer be written is no reason to end a run
             with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:

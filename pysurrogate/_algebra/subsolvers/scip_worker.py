@@ -35,9 +35,8 @@ def listen(jobs: IO[str], lines: "queue.SimpleQueue[str]") -> None:
 
 def main() -> None:
     jobs, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
-    os.dup2(
-        os.open(os.devnull, os.O_RDONLY), 0
-    )  # on Windows a DLL's loading may wait for its reader
+    # On Windows, loading a DLL may wait for whoever reads stdin.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
     threading.Thread(target=listen, args=[jobs, lines], daemon=True).start()
     while True:

@@ -110,3 +110,6 @@ def _watch(key: tuple[Origin, bool], signs: list[Callable[[], bool]]) -> None:
                 del _STATIONS[key]
                 break
     station.place.close()
+    if not is_alive:  # a run that was killed has left it
+        with contextlib.suppress(OSError):
+            Path(key[0].beacon).unlink()

@@ -43,6 +43,7 @@ class Descent:
         self.subproblem = subproblem_for(search, self.surrogate, scales)
         self.points = [centre]
         self.samples = SampledSteps(self.region, self.surrogate, self.subproblem)
+        self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
 
@@ -62,7 +63,7 @@ class Descent:
         After a pause it may be run again. `spare` proposes a point for a worker that it cannot use.
         """
         search, region, is_pausing = self.search, self.region, False
-        trials: list[TrialStep] = []
+        trials = self._trials
         next_fit = 0  # the number of points from which to seek the next step
         while True:
             # 1. Move and resize the region by the steps that have ended.
@@ -212,7 +213,8 @@ class Descent:
 
     def _is_new(self, step: Step) -> bool:
         length = float(np.linalg.norm(step.z - self.region.centre.z))
-        others = set(self.search.pending).difference(self.samples.pending)
+        # Without a step of its own to wait for, others' points would make the descent seem converged.
+        others = set(self.search.pending if self._trials else ()).difference(self.samples.pending)
         pending = np.reshape([point.z for point in others], (-1, len(step.z)))
         spacing = max(constants.LEAST_SPACING, constants.SPACING * length)
         return bool(

@@ -7,7 +7,10 @@ import pytest
 
 from pysurrogate import Study
 from pysurrogate.solvers._auto.batches.turns import Turns
+from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
+from pysurrogate.solvers._auto.valleys import Valleys
 from pysurrogate.solvers._method import WAIT
 from tests.helpers import box_model
 
@@ -43,6 +46,24 @@ def test_several_valleys_are_descended_at_once():
     at_floor = np.abs(np.abs(points) - 0.6).max(axis=1) < 3e-3
     wells = (points[at_floor] > 0) @ [1, 2]
     assert np.count_nonzero(np.diff(wells)) > 12  # one after another, they would change thrice
+
+
+def test_a_paused_side_descent_that_goes_on_as_the_main_one_leaves_no_worker_idle(monkeypatch):
+    def should_pause(valleys, descent, known):
+        """The first side descent pauses, and leads. Then the main one gives way to it."""
+        if not sides and descent is not valleys._running[0]:
+            sides.append(descent)
+            return True
+        return bool(sides) and descent not in sides
+
+    sides = []
+    monkeypatch.setattr(Descent, "leads", property(lambda descent: descent in sides))
+    monkeypatch.setattr(Valleys, "_should_pause", should_pause)
+    for name in ("must_polish", "is_slow_to_gain"):
+        monkeypatch.setattr(Valleys, name, False)
+    monkeypatch.setattr(constants, "LONGEST_PAUSE", -1)
+    steadily(lambda x: np.sum((x**2 - 0.36) ** 2), size=2, workers=64, budget=7 * 64)
+    assert len(sides[0].points) > 1
 
 
 def test_strands_take_turns_and_each_gets_its_own_reply():
