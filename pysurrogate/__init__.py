@@ -19,6 +19,7 @@ from pysurrogate._version import __version__ as __version__
 if TYPE_CHECKING:  # without the case studies, which import this package as users do
     from pysurrogate import models, sampling, solvers
     from pysurrogate._block import BlackBox
+    from pysurrogate._declaration.choice import Choice
     from pysurrogate._fits.fit import Fit
     from pysurrogate._programs.command import ExternalCommand
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
@@ -29,6 +30,7 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
 __all__ = [
     "Answer",
     "BlackBox",
+    "Choice",
     "Estimate",
     "ExternalCommand",
     "Fit",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "Answer": "_runs.record",
     "BlackBox": "_block",
+    "Choice": "_declaration.choice",
     "Estimate": "_runs.estimate",
     "estimate_minimum": "_runs.estimate",
     "ExternalCommand": "_programs.command",

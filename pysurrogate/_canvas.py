@@ -1,5 +1,6 @@
 """What all plots share."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -22,6 +23,14 @@ def label(name: Any, units: str = "", longest: int = 40) -> str:
     text = " ".join(str(name).split())
     text = text if len(text) <= longest else f"{text[: longest // 2]}…{text[-longest // 2 + 1 :]}"
     return (f"{text} [{units}]" if units else text).replace("$", r"\$")
+
+
+def mark_labels(axis: Any, labels: Sequence[Any]) -> None:
+    """Write the labels of a choice, if there are any, at 0, 1, 2 and so on."""
+    if labels:
+        is_crowded = axis.axis_name == "x" and sum(len(str(each)) + 2 for each in labels) > 50
+        texts = [label(each, longest=20) for each in labels]
+        axis.set_ticks(range(len(labels)), texts, rotation=45 * is_crowded)
 
 
 def legend(ax: "Axes", handles: list[Any] | None = None) -> None:

@@ -7,4 +7,5 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 FilePath = str | os.PathLike[str]
+Label = str | int | float  # of a `Choice`
 Record = dict[str, Any]  # plain JSON data: one line of a journal, or a part of one

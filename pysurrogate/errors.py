@@ -48,3 +48,7 @@ def _unknown(kind: str, name: object, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}."
+
+
+def _unknown_label(label: object, labels: Iterable[object]) -> str:
+    return _unknown("label", label, map(str, labels))

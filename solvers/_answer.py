@@ -4,7 +4,8 @@ import numpy as np
 
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.known import is_known
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _PRICE = 10  # of a violation, in objective sizes for each size of its constraint
 _SUBSTANTIAL = 1e-4  # of the objective's size: a smaller gain is not worth a looser answer
@@ -27,7 +28,10 @@ def final_point(search: Search) -> tuple[Point | None, bool]:
     """Return the point to report, and whether it counts as feasible.
 
     That is the best accepted one, unless the run has ended while a far better one was all but closed.
+    Of a front, it is the knee.
     """
+    if search.front:
+        return search.front.knee, True
     answer, rival = search.answer, closest(search, search.usable)
     if rival is None:
         return search.best, False

@@ -8,8 +8,9 @@ from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._simulation.dispatcher import Dispatcher
 from pysurrogate.solvers._method import Single
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._process import one_thread
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._search import Search
 
 
 @dataclass

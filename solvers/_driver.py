@@ -17,7 +17,7 @@ from pysurrogate._simulation.runners.workers import Workers
 from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.solvers._loop import Loop
-from pysurrogate.solvers._options import Settings, check_method
+from pysurrogate.solvers._options import Settings, check_settings
 from pysurrogate.solvers._results import load_solution, pyomo_results, write_solution
 
 
@@ -51,8 +51,7 @@ def analyse(model: Any, settings: Settings) -> Algebra:
     """Read the model, and check that the method can take it."""
     solver = None if settings.subsolver is None else chosen_solver(settings.subsolver)
     problem = Problem(model, settings.feasibility_tol, subsolver=solver is not None)
-    if not problem.contradiction:
-        check_method(settings.method, problem)
+    check_settings(settings, problem)
     choices = [variable.name for variable in problem.working.variables if variable.discrete]
     if choices and not problem.explicit and not has_scip():
         raise ModelError(

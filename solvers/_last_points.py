@@ -1,11 +1,18 @@
 """The points that the end of a run can add without a simulation."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._gaps import LEAST_ADVANCE, ends, gaps, reached
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._resume import asked_record
+from pysurrogate.solvers._search import Search
+
+_MOST_POINTS = 100  # of a front, beyond which none are added, as each takes a subsolver
+_LEAST_END_GAIN = 1e-6  # of its range
 
 
 def with_best_choices(search: Search) -> Iterator[Point]:
@@ -24,10 +31,37 @@ def with_best_choices(search: Search) -> Iterator[Point]:
         yield point
 
 
+def between(search: Search) -> Iterator[Point]:
+    """Yield the points that hidden variables add to a front: at its ends, and then in its gaps."""
+    if not search.front or not search.problem.plan.hidden:
+        return
+    for aim in ends(search.front):
+        yield from _resettled(search, aim, [reached(search.front, aim)[0]], _LEAST_END_GAIN)
+    tried: set[frozenset[Point]] = set()
+    while len(search.front) < _MOST_POINTS and len(tried) < 2 * _MOST_POINTS:
+        search.algebra.subsolvers.check_time()
+        untried = (gap for gap in gaps(search.front) if frozenset(gap.sides) not in tried)
+        if (gap := next(untried, None)) is None:
+            return
+        tried.add(frozenset(gap.sides))
+        yield from _resettled(search, gap.aim, gap.sides, LEAST_ADVANCE)
+
+
+def _resettled(search: Search, aim: Aim, sources: Iterable[Point], least: float) -> Iterator[Point]:
+    for source in {point.values.tobytes(): point for point in sources}.values():
+        found = search.resettled(source, aim)
+        if found and aim(found.objectives) < reached(search.front, aim)[1] - least:
+            point = search.add(source.values, "replicate", source.z, aim)
+            point.simulations = source.simulations
+            search.ledger.log(asked_record(search, point))
+            search.complete(point, found)
+            yield point
+
+
 def assessed(search: Search) -> Iterator[Point]:
     """Yield the pending points that an interrupt has left with all their simulations made."""
     for point in list(search.pending):
-        evaluation = search.algebra.evaluate(point.values)
+        evaluation = search.algebra.evaluate(point.values, None, point.aim)
         evaluation.advance(partial(_made, point))
         if evaluation.simulations and not evaluation.needed:
             search.complete(point, evaluation.assessment)

@@ -21,9 +21,10 @@ from pysurrogate.solvers import _answer, _last_points, _noise, _resume
 from pysurrogate.solvers._carrier import Carrier
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._process import no_collection, one_thread
 from pysurrogate.solvers._records import Reports, end_record, opening_record
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._search import Search
 from pysurrogate.solvers._stopping import Stop, Stopping
 from pysurrogate.solvers._transcript import Transcript
 
@@ -47,7 +48,7 @@ class Loop:
         self.search = search = Search(
             algebra, self.ledger, settings.max_evals or 20 * (largest + 1), settings.seed
         )
-        search.reserve = _noise.reserve(search.budget) if problem.noisy else 0
+        search.reserve = _noise.reserve(search.budget) * (problem.noisy and not problem.has_front)
         search.least_design = (
             min(10 * largest, search.budget // 2) if settings.target == "estimate" else 0
         )
@@ -87,7 +88,12 @@ class Loop:
                 if self.stop or not self._propose():
                     break
             if self.stop and self.stop[0] in _UNHURRIED and not self.search.pending:
-                self._log(_last_points.with_best_choices(self.search))
+                last = (
+                    _last_points.between
+                    if self.problem.has_front
+                    else _last_points.with_best_choices
+                )
+                self._log(last(self.search))
         return None
 
     def is_ending(self) -> bool:
@@ -171,21 +177,22 @@ class Loop:
         if starts := self.algebra.starts():
             self.search.resize(starts)
         self.warn_of_tolerance()
-        places = {tuple(record["simulations"]): place for place, record in enumerate(points)}
+        places = {_resume.key(self.search, record): place for place, record in enumerate(points)}
         same_model = before.get("signature") == opening["signature"]
-        for values, z, evaluation in _resume.recalled(self.search, self._by_hand):
+        for values, z, aim, evaluation in _resume.recalled(self.search, self._by_hand):
             if isinstance(evaluation, Evaluation) and evaluation.needed:  # it was cut off midway
-                self._carrier.advance(self.search.add(values, "search", z), evaluation)
+                self._carrier.advance(self.search.add(values, "search", z, aim), evaluation)
                 continue
-            key = tuple(s.id for s in evaluation.simulations.values() if s.id is not None)
-            earlier = points[places[key]] if key in places else {}
-            point = self.search.add(values, earlier.get("origin", "search") if key else "data", z)
+            paid = tuple(s.id for s in evaluation.simulations.values() if s.id is not None)
+            earlier = points[places[paid, aim]] if (paid, aim) in places else {}
+            origin = earlier.get("origin", "search") if paid else "data"
+            point = self.search.add(values, origin, z, aim)
             point.simulations = evaluation.simulations
             self.search.complete(point, evaluation.assessment)
             if not (same_model and earlier):
                 self._reports.log(point)
-            elif key:
-                self._reports.recall(point, places[key], earlier)
+            elif paid:
+                self._reports.recall(point, places[paid, aim], earlier)
         if ending:
             self.stop = ending, "The journal's run had already ended for this reason."
 
@@ -261,11 +268,11 @@ class Loop:
         values = search.values_at(z)
         if (earlier := search.find(values)) and proposal.origin != "replicate":
             return earlier
-        point = search.add(values, proposal.origin, z)
-        if self._by_hand or not _resume.is_direct(self.problem):
-            named = dict(zip(search.space.names, values.tolist()))
-            self.ledger.log({"kind": "asked", "values": named})
-        self._carrier.advance(point, self.algebra.evaluate(values, proposal.hint))
+        aim = proposal.aim if self.problem.plan.hidden else None  # else it would change nothing
+        point = search.add(values, proposal.origin, z, aim)
+        if aim or self._by_hand or not _resume.is_direct(self.problem):
+            self.ledger.log(_resume.asked_record(search, point))
+        self._carrier.advance(point, self.algebra.evaluate(values, proposal.hint, aim))
         return point
 
     def _after_point(self, point: Point) -> None:

@@ -1,9 +1,10 @@
 """The seam between the loop and a method, and how options are declared."""
 
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._checks import Check
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
@@ -25,6 +26,7 @@ class Proposal:
     point: Array
     origin: Literal["start", "design", "search", "replicate"] = "search"
     hint: Array | None = None  # a guess at every working variable, for the subsolver
+    aim: Aim | None = None  # which that is to follow, if there are several objectives
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,17 @@ def wait() -> Steps:
     yield WAIT
 
 
+def aimed(steps: Steps, aim: Aim) -> Steps:
+    """Pass on the steps, with this aim in each proposal that has none."""
+    reply = None
+    try:
+        while True:
+            step = steps.send(reply)
+            reply = yield replace(step, aim=step.aim or aim) if isinstance(step, Proposal) else step
+    except StopIteration as end:
+        return end.value
+
+
 @dataclass(frozen=True)
 class Method:
     """`steps(search, **options)` starts the method."""
@@ -56,4 +69,5 @@ class Method:
     options: tuple[Option, ...] = ()
     variables: Literal["continuous", "integer", "any"] = "continuous"
     flowsheets: bool = False  # whether it takes recycles, specifications and unbounded inputs
+    fronts: bool = False  # whether it takes several objectives
     wants_start: Callable[[Any], bool] = bool  # whether, in this search, to simulate that first

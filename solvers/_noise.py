@@ -9,7 +9,8 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates.process import GaussianProcess
 from pysurrogate.solvers._method import WAIT, Proposal, Steps
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 ENOUGH = 3  # replicates, before a mean is believed
 

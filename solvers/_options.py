@@ -36,13 +36,14 @@ OPTIONS = (
         None,
         checks.target,
         'Stop at a feasible objective this good. "estimate" takes it from the space-filling'
-        " points.",
+        " points. It needs a single objective.",
     ),
     Option(
         "stall",
         None,
         checks.whole_number,
-        "Stop after so many points in a row without improvement.",
+        "Stop after so many points in a row without improvement: with several objectives, once they"
+        " have added less than 0.1% to [the hypervolume](trade-offs.md#progress-and-stopping).",
     ),
     Option(
         "callback",
@@ -120,9 +121,21 @@ class Settings(SimpleNamespace):
             self.feasibility_tol = None
 
 
-def check_method(method: Method, problem: Problem) -> None:
-    """Raise if the method cannot take the problem, naming those that can."""
-    if obstacle := _obstacle(method, problem):
+def check_settings(settings: Settings, problem: Problem) -> None:
+    """Raise if the target or the method does not suit the problem. Name the methods that do."""
+    method = settings.method
+    if problem.has_front and settings.target is not None:
+        raise OptionError(
+            f"A target is for one objective, but the model has {_objectives(problem)}. Leave it out"
+            " and stop by `stall` or `max_evals`, or deactivate all objectives but one."
+        )
+    if problem.has_front and not method.fronts:
+        able = [other.name for other in METHODS.values() if other.fronts]
+        raise ModelError(
+            f"Method '{method.name}' takes one objective, but the model has {_objectives(problem)}."
+            f" Use method {' or '.join(map(repr, able))}, or deactivate all objectives but one."
+        )
+    if not problem.contradiction and (obstacle := _obstacle(method, problem)):
         able = [other.name for other in METHODS.values() if not _obstacle(other, problem)]
         raise ModelError(
             f"Method '{method.name}' cannot take {obstacle}. These can: {', '.join(able)}."
@@ -137,12 +150,18 @@ def _checked(options: tuple[Option, ...], given: Mapping[str, Any]) -> dict[str,
     return checked
 
 
+def _objectives(problem: Problem) -> str:
+    return ", ".join(f"'{objective.name}'" for objective in problem.working.objectives)
+
+
 def _obstacle(method: Method, problem: Problem) -> str:
     if problem.coupling_equalities and not method.flowsheets:
         return f"a recycle or an equality on outputs, such as '{problem.coupling_equalities[0]}'"
     for variable in problem.space.variables:
         if not variable.bounded and not method.flowsheets:
             return f"the input '{variable.name}' without finite bounds"
+        if variable.choice and method.variables == "continuous":
+            return f"the choice '{variable.choice}'"
         if method.variables == ("continuous" if variable.discrete else "integer"):
             return (
                 f"the {'integer' if variable.discrete else 'continuous'} variable '{variable.name}'"

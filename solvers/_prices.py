@@ -14,7 +14,8 @@ from pysurrogate._types import Array
 from pysurrogate.errors import SurrogateWarning
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _DRAWS = 4  # of the gradients from their posterior, to see how sure each price is
 _DOUBT = 0.1  # of a price; a larger spread over those draws is worth a warning
@@ -30,6 +31,10 @@ def shadow_prices(search: Search, answer: Point) -> pyo.ComponentMap:
     """Return, for each of the user's constraints, the change in the objective with its bound."""
     assert answer.assessment is not None
     problem, rng = search.problem, np.random.default_rng(0)
+    if problem.has_front:
+        message = "The 'dual' suffix stays empty, as a price is that of a single objective."
+        warnings.warn(message, SurrogateWarning, stacklevel=2)
+        return pyo.ComponentMap()
     surrogate = Composite(search, local=True)
     surrogate.update(answer)
     linearised = Linearised(problem, answer.assessment.values)
@@ -47,7 +52,7 @@ def shadow_prices(search: Search, answer: Point) -> pyo.ComponentMap:
     rules = problem.working.rules
     _warn_of_doubt(rules, prices, [draw for draw in draws if draw is not None], linearised.faint)
     return pyo.ComponentMap(
-        (rule.source, problem.working.sign * price + 0.0)
+        (rule.source, problem.working.objective.sign * price + 0.0)
         for rule, price in zip(rules, prices.tolist())
         if rule.source is not None
     )

@@ -1,10 +1,13 @@
 """What a callback and the transcript are told as a run goes."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._runs.summary import shown
 from pysurrogate.solvers._method import Single
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _FEW = 4  # variables, up to which a line shows the best point
 
@@ -13,59 +16,69 @@ _FEW = 4  # variables, up to which a line shows the best point
 class Progress:
     """The point just finished, and the best feasible one so far. Failures have no objective.
 
-    `evaluations` are those of the busiest unit, and `totals` those of each shared simulator.
+    `evaluations` are those of the busiest unit, and `totals` those of each shared simulator. With
+    several `objectives`, `objective` is the first, and the best point is the front's knee.
     """
 
     evaluations: int
     max_evals: int
     seconds: float
-    variables: dict[str, float]
+    variables: dict[str, Any]
     objective: float | None
     violation: float | None
     feasible: bool
     error: str
     best_objective: float | None
-    best_variables: dict[str, float] = field(default_factory=dict)
+    best_variables: dict[str, Any] = field(default_factory=dict)
     totals: dict[str, int] = field(default_factory=dict)
     converged: bool = False
+    objectives: dict[str, float] = field(default_factory=dict)
+    front_size: int | None = None
+    hypervolume: float | None = None
 
     def __str__(self) -> str:
         state = _failure(self.error or "the algebra is undefined")
         if self.objective is not None:
-            state = f"objective {self.objective:<14.8g}" + (
-                " " * 18 if self.feasible else f" violation {self.violation:<7.1e}"
+            state = f"objective {self.objective:<14.8g}"
+            if self.front_size is not None:
+                state = "  ".join(f"{name} {x:<11.6g}" for name, x in self.objectives.items())
+            state += " " * 18 if self.feasible else f" violation {self.violation:<7.1e}"
+        best = "best none" if self.best_objective is None else f"best {self.best_objective:.8g}"
+        if self.front_size is not None:
+            best = f"front of {self.front_size}, hypervolume {self.hypervolume:.6g}"
+        elif 0 < len(self.best_variables) <= _FEW:
+            best += " at " + ", ".join(
+                f"{n} = {shown(x, 5)}" for n, x in self.best_variables.items()
             )
-        best = "none" if self.best_objective is None else f"{self.best_objective:.8g}"
-        if 0 < len(self.best_variables) <= _FEW:
-            best += " at " + ", ".join(f"{n} = {x:.5g}" for n, x in self.best_variables.items())
-        parts = [_count(self.evaluations, self.max_evals), state, f"best {best}"]
+        parts = [_count(self.evaluations, self.max_evals), state, best]
         parts += [_total(name, count) for name, count in self.totals.items()]
         return "  ".join(parts + ["converged; searching elsewhere"] * self.converged)
 
 
 def progress_at(search: Search, point: Point, seconds: float) -> Progress:
-    best, sign = search.answer, search.problem.working.sign
-
-    def named(point: Point) -> dict[str, float]:
-        return {v.name: v.typed(x) for v, x in zip(search.space.variables, point.values)}
-
+    problem, front = search.problem, search.front
+    best, first = front.knee if front else search.answer, problem.working.objective.name
+    objectives = problem.in_user_senses(point.objectives) if point.usable else {}
     return Progress(
         evaluations=max(search.ledger.spent.values()),
         max_evals=search.budget,
         seconds=seconds,
-        variables=named(point),
-        objective=sign * point.objective if point.usable else None,
+        variables=search.space.named(point.values),
+        objective=objectives.get(first),
         violation=point.assessment.violation if point.assessment and point.usable else None,
         feasible=search.accepts(point),
         error="\n".join(dict.fromkeys(s.error for s in point.simulations.values() if s.error)),
-        best_objective=sign * best.objective if best else None,
-        best_variables=named(best) if best else {},
+        best_objective=problem.in_user_senses(best.objectives)[first] if best else None,
+        best_variables=search.space.named(best.values) if best else {},
         totals={
             name: count
             for name, count in search.ledger.totals().items()
             if search.ledger.accounts[name].is_shared
         },
         converged=search.has_converged,
+        objectives=objectives,
+        front_size=len(front) if problem.has_front else None,
+        hypervolume=front.hypervolume if problem.has_front else None,
     )
 
 

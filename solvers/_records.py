@@ -1,5 +1,6 @@
 """The start of a run, its points and its end as plain records, in the user's names and units."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
-from pysurrogate.solvers import _answer, _noise
+from pysurrogate.solvers import _answer, _noise, _resume
 from pysurrogate.solvers._options import Settings
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 from pysurrogate.solvers._stopping import Stop
 
 Values = dict[int, Any]  # of the working variables that stand for the user's
@@ -23,15 +25,16 @@ _WORST = 10  # violated constraints in an answer, and variables in a message
 def opening_record(search: Search, settings: Settings) -> Record:
     working = search.problem.working
     shared = {"seed": settings.seed, "target": settings.target, "stall": settings.stall}
+    objectives = [
+        {"name": o.name, "sense": "minimize" if o.sign > 0 else "maximize", "units": o.units}
+        for o in working.objectives
+    ]
     return {
         "kind": "run",
         "signature": search.problem.signature + search.ledger.signature if settings.journal else "",
         "title": working.title,
-        "objective": {
-            "name": working.objective_name,
-            "sense": "minimize" if working.sign > 0 else "maximize",
-            "units": working.objective_units,
-        },
+        "objective": objectives[0],
+        **({"objectives": objectives} if search.problem.has_front else {}),
         "method": settings.method.name,
         "max_evals": search.budget,
         "may_finish": search.may_finish,
@@ -41,17 +44,21 @@ def opening_record(search: Search, settings: Settings) -> Record:
 
 
 def point_record(search: Search, point: Point, feasible: bool) -> Record:
-    """Return the point's record. In a journal, a new best carries its answer, in case of a crash."""
+    """Return the point's record. In a journal, one that leads has its design, in case of a crash."""
     problem = search.problem
     record: Record = {
         "kind": "point",
         "simulations": [s.id for s in point.simulations.values() if s.id is not None],
         "origin": point.origin,
-        "objective": finite(problem.working.sign * point.objective),
+        **_objective_fields(problem, point),
         "violation": finite(point.assessment.violation) if point.assessment else None,
         "feasible": feasible,
-    }
-    if point is (search.answer or search.best) and search.ledger.journal:
+    } | _resume.aim_field(search, point)
+    if not search.ledger.journal:
+        return record
+    if point in search.front.points:
+        record["design"] = _fields(search, point, True, user_values(problem, point), whole=True)
+    elif not search.front and point is (search.answer or search.best):
         record["answer"] = _fields(
             search, point, feasible, user_values(problem, point), whole=False
         )
@@ -70,7 +77,9 @@ def end_record(
         message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
         return {"kind": "end", "reason": reason, "message": message, "answer": None}, None
     precision: Record = {}
-    if search.problem.noisy:
+    if search.problem.noisy and search.problem.has_front:
+        message += " With noise, each row of the front is one draw, and lucky ones are among them."
+    elif search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = _noise.answer(search)
         feasible = search.accepts(best)
     values = user_values(search.problem, best)
@@ -82,7 +91,13 @@ def end_record(
         )
         message += f" Lacking bounds, {names} could only be searched locally."
     message += search.algebra.remark(feasible) * (reason != "error")
-    record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
+    record: Record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
+    if search.problem.has_front:
+        points = search.front.points or [best] * feasible
+        record["front"] = [
+            _fields(search, point, True, user_values(search.problem, point), whole=True)
+            for point in points
+        ]
     return record, best if feasible else None
 
 
@@ -94,17 +109,16 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
     shown = dict.fromkeys(
         [*problem.plan.searched, *hidden[:_LISTED], *list(problem.plan.definitions)[:_LISTED]]
     )
-    values = {number: value for number, value in values.items() if whole or number in shown}
+    variables = _named(problem, values, values if whole else shown, binaries=True)
+    measures = {working.variables[number].name: working.variables[number].units for number in shown}
     worst = [] if feasible else _answer.violated(search, point)[:_WORST]
     units = {unit.name: unit.simulator for unit in problem.units}
     return {
-        "objective": finite(working.sign * point.objective),
+        **_objective_fields(problem, point),
         "feasible": feasible,
         "violation": finite(point.assessment.violation),
-        "variables": {working.variables[number].name: value for number, value in values.items()},
-        "units": {
-            working.variables[n].name: working.variables[n].units for n in shown if n in values
-        },
+        "variables": variables,
+        "units": {name: measures.get(name, "") for name in _named(problem, values, shown)},
         "inputs": {
             name: dict(zip(units[name].inputs, s.inputs)) for name, s in point.simulations.items()
         },
@@ -115,6 +129,28 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
         "active": _answer.active(search, point)[: None if whole else _LISTED],
         "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
     }
+
+
+def _objective_fields(problem: Problem, point: Point) -> Record:
+    values = point.objectives if point.usable else np.full(len(problem.working.objectives), np.nan)
+    named = {name: finite(value) for name, value in problem.in_user_senses(values).items()}
+    first = named[problem.working.objective.name]
+    return {"objective": first} | ({"objectives": named} if problem.has_front else {})
+
+
+def _named(
+    problem: Problem, values: Values, numbers: Iterable[int], binaries: bool = False
+) -> Record:
+    """Return these values by name. A choice has its label, and its `binaries` only if asked."""
+    working, named = problem.working, {}
+    owners = {n: (name, label) for name, own in working.labels.items() for label, n in own.items()}
+    for number in (number for number in numbers if number in values):
+        if number in owners and values[number] > 0.5:
+            name, label = owners[number]
+            named[name] = label
+        if binaries or number not in owners:
+            named[working.variables[number].name] = values[number]
+    return named
 
 
 def user_values(problem: Problem, point: Point) -> Values:

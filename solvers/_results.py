@@ -12,9 +12,10 @@ from pyomo.opt import TerminationCondition as Ending
 from pysurrogate._files import drafted
 from pysurrogate._runs.run import Run
 from pysurrogate.errors import SurrogateWarning
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._prices import dual_suffix, shadow_prices
 from pysurrogate.solvers._records import user_values
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._search import Search
 
 _ENDINGS = {
     "budget": (Ending.maxEvaluations, SolverStatus.ok),
@@ -36,9 +37,9 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
     results.__dict__["run"] = run  # as an attribute, which Pyomo does not try to write to a file
     results.solver.name, results.solver.message = "surrogate", run.message
     results.problem.name = problem.working.title or "unknown"
-    results.problem.sense = (
-        ProblemSense.minimize if problem.working.sign > 0 else ProblemSense.maximize
-    )
+    is_minimised = problem.working.objective.sign > 0
+    results.problem.sense = ProblemSense.minimize if is_minimised else ProblemSense.maximize
+    results.problem.number_of_objectives = len(problem.working.objectives)
     results.problem.number_of_variables = sum(
         source is not None for source in problem.working.sources
     )
@@ -49,16 +50,16 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
         results.solver.termination_condition, results.solver.status = ending, SolverStatus.warning
         return results
     results.solver.termination_condition, results.solver.status = _ENDINGS[run.stop_reason]
-    setattr(
-        results.problem,
-        "upper_bound" if problem.working.sign > 0 else "lower_bound",
-        run.best.objective,
-    )
+    if not problem.has_front:
+        setattr(
+            results.problem, "upper_bound" if is_minimised else "lower_bound", run.best.objective
+        )
     solution, symbols = Solution(), SymbolMap()
     solution._cuid, solution.status = False, SolutionStatus.feasible
-    objective = next(model.component_data_objects(pyo.Objective, active=True))
-    symbols.addSymbol(objective, objective.name)
-    solution.objective[objective.name] = {"Value": run.best.objective}
+    objectives = model.component_data_objects(pyo.Objective, active=True)
+    for objective, value in zip(objectives, run.best.objectives.values()):
+        symbols.addSymbol(objective, objective.name)
+        solution.objective[objective.name] = {"Value": value}
     for number, value in user_values(problem, answer).items():
         symbols.addSymbol(
             problem.working.sources[number], name := problem.working.variables[number].name

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from itertools import compress, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.evaluation import Assessment, Evaluation
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
@@ -15,6 +17,7 @@ from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._problem.space import reach
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
 
 _SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
@@ -52,36 +55,66 @@ def same_ending(
     return end["reason"] if is_same and all(r["kind"] != "simulation" for r in since) else ""
 
 
-def recalled(search: Search, by_hand: bool) -> Iterator[tuple[Array, Array, Evaluation | _Ended]]:
-    """Yield the values, the place in the unit cube and the evaluation of each point worth adding."""
-    table, rows = _earlier_points(search)
-    for values, z, row, ended in zip(
-        table, search.locate(table), rows, _ended(search, table, rows)
+def asked_record(search: Search, point: Point) -> Record:
+    """Return what it takes to make the point again."""
+    return {"kind": "asked", "values": search.space.named(point.values)} | aim_field(search, point)
+
+
+def aim_field(search: Search, point: Point) -> Record:
+    return {"aim": {"objectives": _names(search), **asdict(point.aim)}} if point.aim else {}
+
+
+def key(search: Search, point: Record) -> tuple[tuple[int, ...], Aim | None]:
+    """Return what tells the records of points apart."""
+    return tuple(point["simulations"]), _aim(search, point)
+
+
+def _aim(search: Search, record: Record) -> Aim | None:
+    """Return the record's aim, if it has one for today's objectives."""
+    if (own := record.get("aim")) and own["objectives"] == _names(search):
+        return Aim(tuple(own["anchor"]), tuple(own["scales"]), own["end"])
+    return None
+
+
+def _names(search: Search) -> list[str]:
+    return [objective.name for objective in search.problem.working.objectives]
+
+
+def recalled(
+    search: Search, by_hand: bool
+) -> Iterator[tuple[Array, Array, Aim | None, Evaluation | _Ended]]:
+    """Yield the values, the place in the cube, the aim and the evaluation of each point to be added."""
+    table, sources = _earlier_points(search)
+    rows = [source if isinstance(source, Simulation) else None for source in sources]
+    for values, z, source, ended in zip(
+        table, search.locate(table), sources, _ended(search, table, rows)
     ):
         earlier = search.find(values)
-        if earlier and earlier.usable and not search.problem.noisy:
+        row, aim = (None, source) if isinstance(source, Aim) else (source, None)
+        if earlier and earlier.usable and not (search.problem.noisy or aim):
             continue
-        if evaluation := ended or _recall(search, values, row, by_hand):
-            yield values, z, evaluation
+        if evaluation := ended or _recall(search, values, row, aim, by_hand):
+            yield values, z, aim, evaluation
 
 
-def _earlier_points(search: Search) -> tuple[Array, list[Simulation | None]]:
+def _earlier_points(search: Search) -> tuple[Array, list[Simulation | Aim | None]]:
     """Return the searched values of earlier points that today's model allows.
 
-    With each comes the row that it was read from, or `None` if it was recorded as asked.
+    With each comes the row that it was read from or, if it was recorded as asked, any aim.
     """
     problem, ledger = search.problem, search.ledger
     space, unit = problem.space, problem.units[0]
-    rows: list[Simulation | None] = []
+    rows: list[Simulation | Aim | None] = []
     table = []
     if is_direct(problem):
-        places = [unit.varying[unit.inputs.index(number)] for number in problem.plan.searched]
+        places = list(map(unit.inputs.index, problem.plan.searched))
         rows += ledger[unit].simulations
-        table += [[row.inputs[place] for place in places] for row in ledger[unit].simulations]
+        numbers = unit.numbers(row.inputs for row in ledger[unit].simulations)
+        table += [[row[place] for place in places] for row in numbers]
     for record in ledger.records:
-        if record["kind"] == "asked" and record["values"].keys() >= set(space.names):
-            rows.append(None)
-            table.append([record["values"][name] for name in space.names])
+        if record["kind"] == "asked" and (asked := space.row(record["values"])) is not None:
+            rows.append(_aim(search, record))
+            table.append(asked)
     values = np.array(table, dtype=float).reshape(len(table), space.size)
     # A row that is a little off is judged like any point, by the tolerance of the day.
     allowed = space.allows(values) & search.region.allows(values, TOLERANCE, problem.tolerance or 0)
@@ -104,7 +137,7 @@ def _ended(search: Search, table: Array, rows: list[Simulation | None]) -> list[
 
 
 def _recall(
-    search: Search, values: Array, row: Simulation | None, by_hand: bool
+    search: Search, values: Array, row: Simulation | None, aim: Aim | None, by_hand: bool
 ) -> Evaluation | None:
     """Evaluate an earlier point from the ledger alone. Return `None` if it adds nothing.
 
@@ -116,7 +149,7 @@ def _recall(
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
         return ledger.take(unit, row.inputs if row and _same_inputs(unit, row, inputs) else inputs)
 
-    evaluation = search.algebra.evaluate(values)
+    evaluation = search.algebra.evaluate(values, None, aim)
     evaluation.advance(known)
     if not evaluation.needed:
         return None if earlier and evaluation.assessment is None else evaluation
@@ -128,8 +161,8 @@ def _recall(
 def _same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
     """Return whether inputs that the algebra has computed are the row's, but for rounding."""
     return row.inputs == inputs or all(
-        math.isclose(inputs[i], row.inputs[i], rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
-        for i, variable in zip(unit.varying, unit.input_variables)
+        math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
+        for ours, theirs, variable in zip(*unit.numbers([inputs, row.inputs]), unit.input_variables)
     )
 
 
@@ -139,7 +172,9 @@ def start_values(search: Search) -> Array | None:
     starts = np.array([variable.start for variable in space.variables], dtype=float)
     if space.size and np.isnan(starts).all():
         return None
-    values = np.where(np.isnan(starts), space.to_values(np.full(space.size, 0.5)), starts) + 0.0
+    middle = np.full(space.size, 0.5)
+    middle[space.labelled] = search.rng.random(space.labelled.sum())  # labels have no middle
+    values = np.where(np.isnan(starts), space.to_values(middle), starts) + 0.0
     if not (space.allows(values) and search.region.allows(values, _TYPED)):
         return None
     if search.region.allows(values):

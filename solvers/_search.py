@@ -1,59 +1,30 @@
 """What a method sees of a run: the points so far, those under way, and the budget."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
-from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.samples import objective_size
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import design, distances, farthest
+from pysurrogate.solvers._front import Front
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
+from pysurrogate.solvers._point import Point
 
 _ENUMERABLE = 200_000
 _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
 _LEAST_SHORTFALL = 1e-6  # of a millionth of a constraint's size: what a subsolver leaves
 
 
-@dataclass(eq=False)
-class Point:
-    """A proposed point. Once it is `done` it has an assessment, unless a simulation failed."""
-
-    z: Array  # in the unit cube
-    values: Array  # in the user's units
-    origin: str
-    simulations: dict[str, Simulation] = field(default_factory=dict)
-    assessment: Assessment | None = None
-    done: bool = False
-    objective: float = np.inf  # to be minimised
-    violation: float = np.inf  # the largest, as a share of its constraint's usual variation
-    shortfall: float = np.inf  # as in `Verdict`,
-    inside: bool = False  # and this too
-
-    @property
-    def feasible(self) -> bool:
-        """To a method, which thus sees the same in any units. Users see what `Search.accepts`."""
-        return self.shortfall <= 1
-
-    @property
-    def usable(self) -> bool:
-        return self.violation < np.inf
-
-    @property
-    def rank(self) -> tuple[bool, float]:
-        """Orders feasible points by objective, ahead of the others by violation."""
-        return not self.feasible, self.objective if self.feasible else self.violation
-
-
 class Search:
-    """Holds the points of a run. Only the loop adds to it; methods may `resize` and `concede`."""
+    """The points of a run. The loop adds to them; methods may `resize`, `concede` and `aim_at`."""
 
     def __init__(self, algebra: Algebra, ledger: Ledger, budget: int, seed: int | None) -> None:
         self.algebra, self.problem = algebra, algebra.problem
@@ -69,6 +40,8 @@ class Search:
         self.best: Point | None = None
         self.feasibility = Feasibility(algebra)
         self.answer: Point | None = None  # the best point that is accepted
+        self.front = Front(len(self.problem.working.objectives))  # empty unless there are several
+        self.aim: Aim | None = None  # by which those are ranked
         self.conceded = _LEAST_SHORTFALL  # the shortfall of the equalities that is accepted
         self.revisions = 0  # counts the times that earlier points were judged again
         self.target_met = False  # by the best point, which would end the run if it were accepted
@@ -118,7 +91,7 @@ class Search:
     @property
     def objective_size(self) -> float:
         """What counts as a large gain. No constant in the objective changes it."""
-        given = self.problem.working.objective_size
+        given = 1.0 if self.aim else self.problem.working.objective.size
         return given or objective_size([point.objective for point in self.usable]) or 1.0
 
     def distance(self, points: Array) -> Array:
@@ -127,7 +100,8 @@ class Search:
 
     def design(self, name: str, count: int, enough: int | None = None) -> Steps:
         """Complete a design of `count` points, and wait until enough of them have worked to fit."""
-        count = min(max(count, self.least_design), len(self.points) + self.remaining)
+        count = max(count, self.least_design, self.space.most_labels)
+        count = min(count, len(self.points) + self.remaining)
         for point in design(self.region, name, count, self.rng, self.taken):
             yield Proposal(self.attainable(point), "design")
         largest = self.problem.most_inputs
@@ -197,12 +171,14 @@ class Search:
     def find(self, values: Array) -> Point | None:
         return self._by_values.get(values.tobytes())
 
-    def add(self, values: Array, origin: str, z: Array | None = None) -> Point:
+    def add(
+        self, values: Array, origin: str, z: Array | None = None, aim: Aim | None = None
+    ) -> Point:
         z = self.locate(values) if z is None else z
         if len(self.points) == len(self._taken):
             self._taken = np.vstack([self._taken, self._taken])
         self._taken[len(self.points)] = z
-        self.points.append(point := Point(z, values, origin))
+        self.points.append(point := Point(z, values, origin, aim))
         self.pending.append(point)
         self._by_values.setdefault(values.tobytes(), point)
         return point
@@ -226,7 +202,7 @@ class Search:
         """Fill in what follows from the point's assessment."""
         assert point.assessment is not None
         verdict = self.feasibility.judge(point.assessment)
-        point.objective, point.violation = point.assessment.objective, verdict.distance
+        point.objective, point.violation = self._objective(point), verdict.distance
         point.inside, point.shortfall = verdict.inside, verdict.shortfall
         return point
 
@@ -241,11 +217,36 @@ class Search:
             self._rank(self.usable)
             self.revisions += 1
 
+    def aim_at(self, aim: Aim) -> None:
+        """Rank points by this aim from now on, as if it were the only objective."""
+        self.aim = aim
+        for point in self.usable:
+            point.objective = self._objective(point)
+        self._rank(self.usable)
+
+    def resettled(self, point: Point, aim: Aim) -> Assessment | None:
+        """Return what the point's simulations give under another aim, if that is feasible."""
+        if not self.problem.plan.hidden or self.problem.noisy:
+            return None
+        evaluation = self.algebra.evaluate(point.values, None, aim)
+        evaluation.advance(lambda unit, _: point.simulations.get(unit.name))
+        trial = Point(point.z, point.values, "replicate", assessment=evaluation.assessment)
+        is_defined = trial.assessment is not None and trial.assessment.violation < np.inf
+        return trial.assessment if is_defined and self.accepts(self.judged(trial)) else None
+
+    def _objective(self, point: Point) -> float:
+        return float(self.aim(point.objectives) if self.aim else point.objectives[0])
+
     def _rank(
         self, points: list[Point], best: Point | None = None, answer: Point | None = None
     ) -> None:
         """Find the best point and the answer among `points` and those that lead so far."""
+        has_front = self.problem.has_front
+        if best is None:
+            self.front = Front(len(self.problem.working.objectives))
         for point in points:
+            if has_front:
+                self.front.offer(point, self.accepts(point))
             rank = point.rank
             if best is None or rank < best.rank:
                 best = point

@@ -9,13 +9,15 @@ from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
 from pysurrogate.solvers import _noise
 from pysurrogate.solvers._method import Single
 from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._progress import learning_line, progress_at
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._search import Search
 from pysurrogate.solvers._transcript import Transcript
 
 Stop = tuple[str, str]  # the reason in a word, and in a sentence
 
 _IMPROVEMENT = 1e-6  # of the objective's size, or of the violation; less does not end a stall
+_FRONT_GAIN = 1e-3  # likewise of hypervolume, in the box that the front spans
 
 
 class Stopping:
@@ -23,9 +25,10 @@ class Stopping:
         self.search, self.settings, self._transcript = search, settings, transcript
         self.began = time.monotonic()
         self.deadline = self.began + (settings.timelimit or math.inf)
-        self.sign = search.problem.working.sign
+        self.sign = search.problem.working.objective.sign
         self.unconfirmed: Point | None = None  # a noisy point whose draw met the target
         self._leader: Point | None = None
+        self._front = search.front.values  # as it was then
         self._idle = 0  # points since the last real improvement
 
     def before_proposing(self) -> Stop | None:
@@ -53,10 +56,11 @@ class Stopping:
             if settings.callback and settings.callback(progress):
                 return "callback", "The callback asked to stop."
         self._idle += 1
-        if settings.stall and point is self.search.best and self._improves(point, leader):
-            self._leader, self._idle = point, 0
+        if settings.stall and self._improves(point, leader):
+            self._leader, self._front, self._idle = point, self.search.front.values, 0
         if settings.stall and self._idle >= settings.stall:
-            return "stall", f"The last {self._idle} points brought no improvement."
+            gain = "added next to no hypervolume" if self.search.front else "brought no improvement"
+            return "stall", f"The last {self._idle} points {gain}."
         if self.search.problem.noisy and self._meets_target(point):
             group = _noise.repeats(self.search, point)
             mean = _noise.averaged(self.search, group)
@@ -71,6 +75,10 @@ class Stopping:
             self._transcript.say(learning_line(self.search, single, simulation))
 
     def _improves(self, point: Point, leader: Point | None) -> bool:
+        if front := self.search.front:
+            return not len(self._front) or front.gain_over(self._front) > _FRONT_GAIN
+        if point is not self.search.best:
+            return False
         if leader is None or point.feasible != leader.feasible:
             return True
         size = self.search.objective_size if point.feasible else leader.violation

@@ -1,5 +1,6 @@
 """`Study`: the loop driven by hand, for experiments and jobs that we cannot start ourselves."""
 
+from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,7 +9,7 @@ from pysurrogate._checks import whole_number
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.runners.base import ByHand
-from pysurrogate.errors import JournalError, ModelError, OptionError
+from pysurrogate.errors import JournalError, ModelError, OptionError, _unknown_label
 from pysurrogate.solvers._driver import analyse
 from pysurrogate.solvers._loop import Loop
 from pysurrogate.solvers._options import Settings
@@ -93,6 +94,8 @@ class Study:
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """Give a trial's outputs, in any form that a unit's function may return."""
         trial = self._find(trial)
+        if isinstance(outputs, Mapping):  # a row of results may repeat the inputs
+            self._check_labels(trial, outputs)
         reading = self._units[trial.unit].simulator.gate(trial.unit)(outputs)
         if isinstance(refusal := reading[0], str):  # a slip leaves the trial open
             raise ModelError(refusal)
@@ -126,6 +129,8 @@ class Study:
         number = trial.id if isinstance(trial, Trial) else trial
         if number in self._told:
             raise OptionError(f"Trial {number} has already been told.")
+        if isinstance(trial, Trial) and number in self._open:
+            self._check_labels(self._open[number], trial.inputs)
         if number not in self._open or (
             isinstance(trial, Trial) and trial.inputs != self._open[number].inputs
         ):
@@ -134,6 +139,22 @@ class Study:
                 f" {list(self._open)}."
             )
         return self._open[number]
+
+    def _check_labels(self, trial: Trial, told: Mapping[str, Any]) -> None:
+        """Refuse a result that is said to be for another label than the trial's."""
+        unit = self._units[trial.unit]
+        for position, labels in unit.labels.items():
+            name = unit.simulator.inputs[position]
+            asked = trial.inputs[name]
+            if name not in unit.simulator.outputs and (label := told.get(name, asked)) != asked:
+                cause = (
+                    f"It is told for {label!r}."
+                    if label in labels
+                    else _unknown_label(label, labels)
+                )
+                raise OptionError(
+                    f"Trial {trial.id} was asked for with {name} = {asked!r}. {cause}"
+                )
 
     def _enter(self, trial: Trial, attempt: Attempt) -> None:
         self._told.add(self._open.pop(trial.id).id)

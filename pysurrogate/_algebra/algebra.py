@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.compiled import CompiledAlgebra, Registers, gather
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
@@ -46,7 +47,8 @@ class Algebra:
         if problem.explicit:
             below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan.definitions)])
             self.rules = [rule for rule, _ in below], [rule for rule, _ in zero]
-            self._results = [compiled.expression(working.objective), *(p for _, p in below + zero)]
+            self._results = [compiled.expression(each.expression) for each in working.objectives]
+            self._results += [place for _, place in below + zero]
             self._values = [compiled.variable(number) for number in range(len(working.variables))]
         else:  # the subsolver keeps all bounds but those of the variables that outputs then set
             targets = dict.fromkeys(number for unit in problem.units for number in unit.targets)
@@ -102,16 +104,19 @@ class Algebra:
         limit = " SCIP stopped on a limit, so the discrete choices are only the best that it found."
         return limit * self.penalty.minimiser.is_unproven + self.subsolvers.remark(feasible)
 
-    def evaluate(self, values: Array, hint: Array | None = None) -> Evaluation:
+    def evaluate(
+        self, values: Array, hint: Array | None = None, aim: Aim | None = None
+    ) -> Evaluation:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""
-        return Evaluation(self._calls(values, hint))
+        return Evaluation(self._calls(values, hint, aim))
 
     def assess_rows(self, values: Array, outputs: Array) -> list[Assessment]:
         """Evaluate rows of searched values at once, given the outputs of an explicit model's unit."""
         registers, shape = self._compiled.compute(values, lambda *_: outputs.T), (len(values),)
         everything = gather(registers, self._values, shape)
         self.problem.sizes.learn_rows(everything)
-        return Assessment.of_rows(*self.split(gather(registers, self._results, shape)), everything)
+        results = gather(registers, self._results, shape)
+        return Assessment.of_rows(self.objectives(results), *self.split(results)[1:], everything)
 
     def calls(self, everything: Array) -> dict[str, Inputs]:
         """Return each chosen unit's arguments, were the outputs those among the working variables."""
@@ -130,9 +135,18 @@ class Algebra:
         return gather(registers, self._results, points.shape[:-1])
 
     def split(self, results: Array) -> tuple[Array, Array, Array]:
-        """Return the objective, the inequalities and the equalities."""
-        end = 1 + len(self.rules[0])
-        return results[..., 0], results[..., 1:end], results[..., end:]
+        """Return the first objective, the inequalities and the equalities."""
+        end = results.shape[-1] - len(self.rules[1])
+        return results[..., 0], results[..., end - len(self.rules[0]) : end], results[..., end:]
+
+    def objectives(self, results: Array) -> Array:
+        return results[..., : len(self.problem.working.objectives)]
+
+    def aimed(self, results: Array, aim: Aim) -> Array:
+        """Return rows for `split`, with the aim's value in place of the objectives."""
+        count = len(self.problem.working.objectives)
+        with np.errstate(all="ignore"):
+            return np.column_stack([aim(results.T[:count]), results[:, count:]])
 
     def assess(self, everything: Array, outputs: Mapping[int, float]) -> Assessment:
         """Return the algebra at values of all working variables, but with exactly these outputs."""
@@ -152,22 +166,24 @@ class Algebra:
         return self.penalty.assess(everything, self.rules)
 
     def _assessment(self, registers: Registers) -> Assessment:
-        objective, below, zero = self.split(gather(registers, self._results, ()))
-        return Assessment(float(objective), below, zero, gather(registers, self._values, ()))
+        results, values = (gather(registers, part, ()) for part in (self._results, self._values))
+        return Assessment(self.objectives(results), *self.split(results)[1:], values)
 
-    def _settled(self, values: Array, outputs: dict[int, float], hint: Array | None) -> Assessment:
+    def _settled(
+        self, values: Array, outputs: dict[int, float], hint: Array | None, aim: Aim | None
+    ) -> Assessment:
         """Find the hidden variables. Sizes are learnt from what goes in, and from what comes out."""
         problem, sizes = self.problem, self.problem.sizes
         known = np.full(len(problem.working.variables), np.nan)
         known[problem.plan.searched], known[list(outputs)] = values, list(outputs.values())
         if sizes.is_surprise(known):
             sizes.learn(known)
-        everything, before = self.penalty.settle(values, outputs, hint), sizes.variables
+        everything, before = self.penalty.settle(values, outputs, hint, aim), sizes.variables
         idle = [n for unit in problem.units for n in unit.outputs if n not in outputs]
         known = everything.copy()
         known[idle] = np.nan
         if sizes.learn(known) and np.abs(np.log(sizes.variables / before)).max() > _SURPRISE:
-            everything = self.penalty.settle(values, outputs, hint)
+            everything = self.penalty.settle(values, outputs, hint, aim)
         return self.assess(everything, outputs)
 
     def _arguments(self, unit: PlacedUnit, computed: list[Any]) -> Inputs:
@@ -177,7 +193,7 @@ class Algebra:
         inputs = np.minimum(np.maximum(computed, lower), upper)
         return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
 
-    def _calls(self, values: Array, hint: Array | None) -> Calls:
+    def _calls(self, values: Array, hint: Array | None, aim: Aim | None) -> Calls:
         steps = self._compiled.run(values)
         sent: Any = None
         outputs: dict[int, float] = {}
@@ -192,12 +208,14 @@ class Algebra:
             if not all(inputs for _, inputs in calls):
                 below, zero = (np.full(len(rules), np.nan) for rules in self.rules)
                 undefined = np.full(len(self.problem.working.variables), np.nan)
-                return Assessment(np.nan, below, zero, undefined)
+                return Assessment(
+                    np.full(len(self.problem.working.objectives), np.nan), below, zero, undefined
+                )
             sent = [np.array(answer) for answer in (yield list(calls))]
             for (unit, _), answer in zip(calls, sent):
                 outputs.update(zip(unit.outputs, answer.tolist()))
         if not self.problem.explicit:
-            return self._settled(values, outputs, hint)
+            return self._settled(values, outputs, hint, aim)
         assessment = self._assessment(registers)
         self.problem.sizes.learn(assessment.values)
         return assessment

@@ -16,26 +16,33 @@ from pysurrogate._types import Array
 
 @dataclass(frozen=True)
 class Assessment:
-    """The algebra at one point. The objective is to be minimised."""
+    """The algebra at one point. The objectives are to be minimised."""
 
-    objective: float
+    objectives: Array
     inequalities: Array  # each at most zero where it holds
     equalities: Array
     values: Array  # of every working variable
 
     @classmethod
-    def of_rows(cls, objective: Array, below: Array, zero: Array, values: Array) -> list[Self]:
-        assessments = list(map(cls, objective.tolist(), below, zero, values))
-        is_met = np.isfinite(objective) & (below <= 0).all(axis=1) & (zero == 0).all(axis=1)
+    def of_rows(cls, objectives: Array, below: Array, zero: Array, values: Array) -> list[Self]:
+        assessments = list(map(cls, objectives, below, zero, values))
+        is_met = (
+            np.isfinite(objectives).all(axis=1) & (below <= 0).all(axis=1) & (zero == 0).all(axis=1)
+        )
         for assessment in compress(assessments, is_met.tolist()):
             vars(assessment)["violation"] = 0.0  # far sooner than one by one
         return assessments
+
+    @property
+    def objective(self) -> float:
+        """The only one, or the first of several."""
+        return float(self.objectives[0])
 
     @cached_property
     def violation(self) -> float:
         """The largest in the user's units, which is infinite if anything is undefined."""
         worst = float(self.excess.max(initial=0.0))
-        return worst if math.isfinite(self.objective) and not math.isnan(worst) else np.inf
+        return worst if np.isfinite(self.objectives).all() and not math.isnan(worst) else np.inf
 
     @property
     def excess(self) -> Array:

@@ -1,6 +1,7 @@
 """The constraints that need no simulation, as the region in which simulations may be made."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
     rules = [
         rule
         for rule in (*plan.rules, *bound_rules(working, plan.definitions))
-        if is_known(plan, rule)
+        if is_known(plan, rule) and rule.choice not in space.choices  # which the space keeps itself
     ]
     if not rules:
         return Region(space)
@@ -37,7 +38,12 @@ def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
 def input_region(working: WorkingModel, variables: list[Variable], unit: PlacedUnit) -> Region:
     """Return the region of a unit's distinct input variables, with the bounds of `variables`."""
     searched = list(dict.fromkeys(unit.inputs))
-    space = Space([variables[number] for number in searched])
+    labelled = {
+        number for number, (_, label) in zip(unit.inputs, unit.columns) if label is not None
+    }
+    space = Space(
+        [replace(variables[n], choice=variables[n].choice * (n in labelled)) for n in searched]
+    )
     return known_region(working, Plan(working, variables, searched=searched), space)
 
 

@@ -34,7 +34,7 @@ class Linearised:
         self._bounds = np.column_stack([room[:, 0].clip(-reach, 0), room[:, 1].clip(0, reach)])
         bodies = [rule.body if rule.is_in_force(values) else 0.0 for rule in working.rules]
         self._rules, self._norms = self._rows(bodies)
-        self._objective, (self._steepest,) = self._rows([working.objective])
+        self._objective, (self._steepest,) = self._rows([working.objective.expression])
         self.faint = _FAINT * self._steepest / self._norms
         working.load(values)
         levels = np.nan_to_num([evaluated(body) for body in bodies])

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.minimiser import Minimiser
 from pysurrogate._algebra.scaled import Ranges, Task
@@ -44,19 +45,28 @@ class PenaltyProblem:
         found = self.solve(self._holding(values), self._input_links(values), held, objective=0.0)
         return None if found is None else found[self.searched]
 
-    def settle(self, values: Array, outputs: Mapping[int, float], hint: Array | None) -> Array:
-        """Return the best values of the hidden variables for given searched ones and outputs."""
+    def settle(
+        self,
+        values: Array,
+        outputs: Mapping[int, float],
+        hint: Array | None,
+        aim: Aim | None = None,
+    ) -> Array:
+        """Return the best values of the hidden variables for given searched ones and outputs.
+
+        Of several objectives, the `aim` says what is best. Without one, all count alike.
+        """
         held: Ranges = {}
         if hint is not None and not self._discrete.all():
             held = self.choices(hint)  # a step that is a little off must not switch them
         start = self._holding(values, hint)
         start[list(outputs)] = list(outputs.values())
-        found = self._refined(self._settling(start, list(outputs), held), start)
+        found = self._refined(self._settling(start, list(outputs), held, aim), start)
         if found is None and hint is not None:
-            return self.settle(values, outputs, None)
+            return self.settle(values, outputs, None, aim)
         if found is None and self._last is not None:  # that may have been a wild point
             self._last = None
-            return self.settle(values, outputs, None)
+            return self.settle(values, outputs, None, aim)
         if found is None:
             found = start
         else:
@@ -86,11 +96,13 @@ class PenaltyProblem:
         """
         return self._refined(partial(self._task, links, ranges, objective, limits), start)
 
-    def _settling(self, start: Array, outputs: list[int], held: Ranges) -> Callable[[Array], Task]:
+    def _settling(
+        self, start: Array, outputs: list[int], held: Ranges, aim: Aim | None = None
+    ) -> Callable[[Array], Task]:
         whole = np.array(self.searched, dtype=int)[self._discrete].tolist()
         ranges = held | {number: (start[number].item(),) * 2 for number in whole}
         links = {number: start[number].item() for number in (*self.searched, *outputs)}
-        return partial(self._task, links, ranges, None, ())
+        return partial(self._task, links, ranges, self.goal(aim), ())
 
     def _refined(
         self, task: Callable[[Array], Task], start: Array, thorough: bool = False
@@ -123,9 +135,11 @@ class PenaltyProblem:
             weight = _INPUT_WEIGHT if number in self.searched else 1
             gaps.append(((self.working.handles[number] - target) / size, weight))
         if objective is None:
-            size = self.working.objective_size or gauge.variation(self.working.objective)
-            level = float(np.nan_to_num(self.objective(start), posinf=0, neginf=0))
-            objective = (self.working.objective - level) / (size or 1)
+            levels = np.nan_to_num(self.objectives(start), posinf=0, neginf=0).tolist()
+            objective = sum(
+                (each.expression - level) / (each.size or gauge.variation(each.expression) or 1)
+                for each, level in zip(self.working.objectives, levels)
+            )
         return Task(start, objective, gaps, limits, ranges)
 
     def choices(self, values: Array) -> Ranges:
@@ -133,15 +147,19 @@ class PenaltyProblem:
         hidden = set(self.minimiser.discrete).difference(self.searched)
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
 
-    def objective(self, values: Array) -> float:
+    def goal(self, aim: Aim | None) -> Any:
+        """Return the aim as an `objective` for `solve`."""
+        return aim and aim(each.expression for each in self.working.objectives)
+
+    def objectives(self, values: Array) -> Array:
         self.working.load(values)
-        return evaluated(self.working.objective)
+        return np.array([evaluated(each.expression) for each in self.working.objectives])
 
     def assess(self, values: Array, rules: tuple[list[Rule], list[Rule]]) -> Assessment:
-        """Return the objective, and the residuals of these inequalities and equalities."""
-        objective = self.objective(values)
+        """Return the objectives, and the residuals of these inequalities and equalities."""
+        objectives = self.objectives(values)
         below, zero = (np.array([_residual(rule, values) for rule in side]) for side in rules)
-        return Assessment(objective, below, zero, values)
+        return Assessment(objectives, below, zero, values)
 
     def proves_infeasible(self) -> bool:
         """Return whether the algebra provably has no solution, even with all outputs free."""

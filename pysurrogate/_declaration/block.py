@@ -11,6 +11,7 @@ from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
 
+from pysurrogate._declaration.choice import ChoiceData, IndexedChoice
 from pysurrogate._declaration.guard import Guard
 from pysurrogate._declaration.simulator import NeedsNames, Simulation, Simulator
 from pysurrogate.errors import ModelError, _unknown
@@ -34,6 +35,8 @@ class UnitBlock(BlockData):
                 raise ModelError(
                     f"log_scale of '{self.name}': {_unknown('input', name, self.inputs)}"
                 )
+            if isinstance(self.inputs[name], ChoiceData):
+                raise ModelError(f"log_scale of '{self.name}': '{name}' is a choice of labels.")
         if timeout is not None and not (isinstance(timeout, Real) and float(timeout) > 0):
             raise ModelError(
                 f"The timeout of '{self.name}' must be seconds above 0, not {timeout!r}."
@@ -44,8 +47,9 @@ class UnitBlock(BlockData):
             )
         shared = function if options["share"] else None
         if isinstance(function, NeedsNames):
+            labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
             function = function._for_unit(
-                self.name, list(self.inputs), list(map(str, self.outputs))
+                self.name, list(self.inputs), list(map(str, self.outputs)), labels
             )
         self._simulator = Simulator(
             function,
@@ -98,10 +102,15 @@ def _named_inputs(inputs: Any, unit: str) -> dict[str, Any]:
     if not named:
         raise ModelError(f"Unit '{unit}' has no inputs. Give it a dict or a list of variables.")
     for name, component in named.items():
-        allowed = (NumericValue, Real, str) if isinstance(inputs, Mapping) else (NumericValue, Real)
-        if not isinstance(component, allowed):
+        if isinstance(component, ChoiceData) and not isinstance(inputs, Mapping):
             raise ModelError(
-                f"Input '{name}' of unit '{unit}' must be one variable, parameter, number or "
+                f"Unit '{unit}' would get one array of numbers, which cannot hold a label of"
+                f" '{name}'. Give `inputs` as a dict of the function's argument names."
+            )
+        words = (str, ChoiceData) if isinstance(inputs, Mapping) else ()
+        if not isinstance(component, (NumericValue, Real, *words)):
+            raise ModelError(
+                f"Input '{name}' of unit '{unit}' must be one variable, choice, parameter, number or "
                 f"expression, not the {type(component).__name__} {component}. Name each member "
                 "of an indexed component, or give `inputs` as a list to get one array."
             )
@@ -115,7 +124,9 @@ def _members(item: Any) -> list[Any]:
 def _as_list(items: Any) -> list[Any]:
     if items is None:
         return []
-    single = isinstance(items, str | NumericValue) or getattr(items, "ctype", None) in (
+    single = isinstance(items, str | NumericValue | ChoiceData | IndexedChoice) or getattr(
+        items, "ctype", None
+    ) in (
         pyo.Var,
         pyo.Param,
         pyo.Expression,

@@ -14,11 +14,17 @@ Member = TypeVar("Member", bound=Unit)
 def name_pools(units: Sequence[Unit]) -> None:
     """Give each unit the name of its pool: that of its block, where this is the whole block."""
     groups: dict[Hashable, list[Unit]] = {}
+    chosen = {(unit.simulator.identity, i) for unit in units for i in unit.labels}
     for unit in units:
-        # A surrogate cannot take text, so units with different texts have nothing to share.
-        words = tuple((i, text) for i, text in unit.constants.items() if isinstance(text, str))
         identity = unit.simulator.identity
-        groups.setdefault((identity, words) if identity else unit.name, []).append(unit)
+        # Units with different texts have nothing to share, unless those are labels of some choice.
+        words = tuple(
+            (i, text)
+            for i, text in unit.constants.items()
+            if isinstance(text, str) and (identity, i) not in chosen
+        )
+        numbers = tuple(i for i in unit.varying if (identity, i) in chosen and i not in unit.labels)
+        groups.setdefault((identity, words, numbers) if identity else unit.name, []).append(unit)
     sizes = Counter(family(unit.name) for unit in units)
     for first, *others in groups.values():
         families = dict.fromkeys(family(unit.name) for unit in (first, *others))
@@ -47,19 +53,30 @@ def merged(members: Sequence[Unit]) -> Unit:
         if all(member.constants.get(position) == value for member in members)
     }
     names = common_names([member.simulator.inputs for member in members])
-    varying = [dict(zip(member.varying, member.input_variables)) for member in members]
-    inputs = [
-        _spanning(
-            name, [own.get(i) or _constant(m.constants[i]) for m, own in zip(members, varying)]
-        )
-        for i, name in enumerate(names)
-        if i not in constants
-    ]
+    variables = [dict(zip(member.columns, member.input_variables)) for member in members]
+    inputs: list[Variable] = []
+    choices = {}
+    for i, name in enumerate(names):
+        if i in constants:
+            continue
+        if any(i in m.labels or isinstance(m.constants.get(i), str) for m in members):
+            each = (m.choices.get(i) or [m.constants[i]] for m in members)
+            choices[i] = tuple(dict.fromkeys(label for labels in each for label in labels))
+            inputs += [Variable(name, 0, 1, integer=True, choice=name, label=x) for x in choices[i]]
+        else:
+            pairs = zip(members, variables)
+            spanned = [own.get((i, None)) or _constant(m.constants[i]) for m, own in pairs]
+            inputs.append(_spanning(name, spanned))
     outputs = zip(*(member.output_variables for member in members))
     return Unit(
         name=first.pool,
         simulator=replace(first.simulator, inputs=names),
         constants=constants,
+        labels={
+            i: tuple(dict.fromkeys(label for m in members for label in m.labels.get(i, ())))
+            for i in {i for member in members for i in member.labels}
+        },
+        choices=choices,
         input_variables=[
             replace(v, log=v.lower > 0 and (v.log or v.name in first.simulator.log_scale))
             for v in inputs

@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from types import BuiltinMethodType, MethodType
@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pysurrogate._declaration.gate import Gate
+from pysurrogate._types import Label
 from pysurrogate.errors import ModelError
 
 Inputs = tuple[Any, ...]  # of one call, constant ones included, in the order of declaration
@@ -118,6 +119,10 @@ class NeedsNames(ABC):
 
     @abstractmethod
     def _for_unit(
-        self, unit: str, inputs: Sequence[str], outputs: Sequence[str]
+        self,
+        unit: str,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        labels: Mapping[str, Sequence[Label]],
     ) -> Callable[..., Any]:
-        """Return a copy that knows the names, or raise `ModelError` if they do not fit."""
+        """Return a copy that knows the names, or raise `ModelError` if something does not fit."""

@@ -1,10 +1,12 @@
 """A unit as one run sees it: its simulator, which inputs vary today, and what is known already."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._types import Label
 from pysurrogate.errors import ModelError
 
 MOST_INPUTS = 200  # that vary; a quadratic in so many has 20,000 terms
@@ -12,13 +14,20 @@ MOST_INPUTS = 200  # that vary; a quadratic in so many has 20,000 terms
 
 @dataclass(kw_only=True)
 class Unit:
-    """Its variables go by the names that the simulator knows."""
+    """Its variables go by the names that the simulator knows.
+
+    An input that varies is one variable or, if it is a choice, a binary for each open label.
+    """
 
     name: str
     simulator: Simulator
     pool: str = ""  # the name of all units that share the simulator, or else its own
     constants: dict[int, Any] = field(default_factory=dict)  # the other inputs, by position
-    input_variables: list[Variable] = field(default_factory=list)  # the inputs that vary
+    labels: dict[int, tuple[Label, ...]] = field(default_factory=dict)  # of each choice: all,
+    choices: dict[int, tuple[Label, ...]] = field(
+        default_factory=dict
+    )  # and if it varies, the open
+    input_variables: list[Variable] = field(default_factory=list)
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
     tables: list[Any] = field(default_factory=list)  # the user's data
     samples: list[Simulation] = field(default_factory=list)  # from `fit` and `verify`
@@ -30,21 +39,55 @@ class Unit:
     def varying(self) -> list[int]:
         return [i for i in range(len(self.simulator.inputs)) if i not in self.constants]
 
+    @property
+    def columns(self) -> list[tuple[int, Label | None]]:
+        """For each input variable the position of its input, and its label if it has one."""
+        return [(i, label) for i in self.varying for label in self.choices.get(i, (None,))]
+
     def check_size(self) -> None:
-        if len(self.varying) > MOST_INPUTS:
+        if len(self.columns) > MOST_INPUTS:
+            labels = ", each label counting as one" * bool(self.choices)
             raise ModelError(
-                f"Unit '{self.name}' has {len(self.varying)} inputs that vary, but at most"
+                f"Unit '{self.name}' has {len(self.columns)} inputs that vary{labels}, but at most"
                 f" {MOST_INPUTS} can be searched. Fix some, describe them by fewer parameters, or"
                 " split the unit."
             )
 
     def arguments(self, values: Any) -> Inputs:
-        """Return all the inputs, given the values of those that vary."""
-        given = map(Variable.typed, self.input_variables, values)
-        places = range(len(self.simulator.inputs))
-        return tuple(self.constants[i] if i in self.constants else next(given) for i in places)
+        """Return all the inputs, given the values of the input variables."""
+        given = dict(self.constants)
+        weights: dict[int, float] = {}
+        for (i, label), variable, value in zip(self.columns, self.input_variables, values):
+            if label is None:
+                given[i] = variable.typed(value)
+            elif value > weights.get(i, -1):
+                given[i], weights[i] = label, value
+        return tuple(given[i] for i in range(len(given)))
+
+    def numbers(self, calls: Iterable[Inputs]) -> list[list[float]]:
+        """Return the values of the input variables in each of the calls."""
+        columns = self.columns
+        return [[c[i] if x is None else float(c[i] == x) for i, x in columns] for c in calls]
+
+    def in_columns(self, pool: "Unit", values: Iterable[Any]) -> list[Any]:
+        """Return the pool's input variables, given this member's own, which may be algebra."""
+        own = dict(zip(self.columns, values))
+        (others,) = pool.numbers(
+            [tuple(map(self.constants.get, range(len(self.simulator.inputs))))]
+        )
+        return [own.get(column, other) for column, other in zip(pool.columns, others)]
+
+    def places_in(self, pool: "Unit") -> list[int]:
+        """Return where this member's input variables lie among its pool's."""
+        return list(map(pool.columns.index, self.columns))
 
     def matches(self, simulation: Simulation) -> bool:
-        """Return whether the simulation was made with today's constant inputs."""
-        inputs, constants = simulation.inputs, self.constants
-        return not constants or all(inputs[i] == value for i, value in constants.items())
+        """Return whether the simulation was made with today's constant inputs and open labels."""
+        constants, choices = self.constants, self.choices
+        if not (constants or choices):
+            return str not in map(type, simulation.inputs)
+        allowed = {i: (value,) for i, value in constants.items()} | choices
+        return all(
+            value in allowed[i] if i in allowed else not isinstance(value, str)
+            for i, value in enumerate(simulation.inputs)
+        )

@@ -2,7 +2,9 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from pysurrogate._types import Label
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,9 @@ class Variable:
     log: bool = False
     units: str = ""
     size: float | None = None  # by how much it usually varies, if that is known
+    # The binaries of one choice, of which one is 1. Its name tells both, and journals sign the repr.
+    choice: str = field(default="", repr=False)
+    label: Label | None = field(default=None, repr=False)
 
     @property
     def bounded(self) -> bool:

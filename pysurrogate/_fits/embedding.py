@@ -10,11 +10,12 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._declaration.pool import common_names
 from pysurrogate._fits.fit import Fit
 from pysurrogate._measures import are_same, is_known, units_of
 from pysurrogate._problem.scaling import check_unscaled
-from pysurrogate._types import Record
+from pysurrogate._types import Label, Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 
 _SMALL = 0.01  # an output that varies less has few digits within a solver's tolerance
@@ -28,10 +29,20 @@ def embed(units: Sequence[UnitBlock], fit: Fit, mixed_integer: bool) -> None:
     for unit, inputs in named:
         check_unscaled(unit)
         _check_names(unit, inputs, fit)
+        _check_labels(unit, inputs, fit)
         _check_measures(unit, inputs, fit)
     for unit, inputs in named:
         _insert(unit, inputs, fit, mixed_integer)
     for name, column in zip(fit.inputs, fit.samples.to_numpy().T):
+        if name in fit._labels:
+            lacking = (x for _, inputs in named for x in _unfitted(inputs[name], fit._labels[name]))
+            if labels := list(dict.fromkeys(lacking)):
+                _warn(
+                    f"The fit has no sample of {labels} for input '{name}' of unit '{units[0].name}',"
+                    " so its constraints rule those labels out."
+                )
+            continue
+        column = column.astype(float)
         for _, inputs in named:
             if getattr(inputs[name], "value", 0) is None:  # a solver should start among the samples
                 inputs[name].set_value(
@@ -61,8 +72,18 @@ def _inputs(unit: UnitBlock, fit: Fit) -> dict[str, Any]:
 
 def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool) -> None:
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
-    inputs = {name: named[name] / _units(named[name]) for name in fit.inputs}
     block = pyo.Block(concrete=True)
+    inputs = {}
+    for name in fit.inputs:
+        if isinstance(given := named[name], ChoiceData):
+            labels = fit._labels[name]
+            inputs[name] = {x: binary for x, binary in given.chosen.items() if x in labels}
+            if len(inputs[name]) < len(given.labels):
+                rule = pyo.Constraint(expr=sum(inputs[name].values()) == 1)
+                block.add_component(f"fitted_{name}", rule)
+        else:
+            inputs[name] = given if name in fit._labels else given / _units(given)
+    inputs = fit._labels.algebra(inputs)
     formulas = {
         name: fit.models[name].expression(inputs, block=block if mixed_integer else None)
         for name in outputs
@@ -102,13 +123,34 @@ def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
         )
     for name in inputs.keys() - set(fit.inputs):
         component = inputs[name]
-        varies = bool(list(identify_variables(component, include_fixed=False)))
-        value = component(exception=False) if callable(component) else component
-        if varies or value != fit.constants.get(name, value):
+        if isinstance(component, ChoiceData):
+            value, *others = component._open_labels()
+        else:
+            value = component(exception=False) if callable(component) else component
+            others = list(identify_variables(component, include_fixed=False))
+        if others or value != fit.constants.get(name, value):
             raise ModelError(
                 f"Input '{name}' of unit '{unit.name}' was not varied in this fit, which holds "
                 f"only at {fit.constants.get(name, 'one value')}. Fix it there, or fit again."
             )
+
+
+def _check_labels(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
+    for name in fit.inputs:
+        given, labels = inputs[name], fit._labels.get(name, [])
+        if not (labels or isinstance(given, ChoiceData)):
+            continue
+        own = given._open_labels() if isinstance(given, ChoiceData) else [given]
+        if not any(isinstance(label, Label) and label in labels for label in own):
+            raise ModelError(
+                f"The fit has {labels or 'numbers'} for '{name}', but unit '{unit.name}' gives it"
+                f" {', '.join(map(str, own))}."
+            )
+
+
+def _unfitted(given: Any, labels: list[Label]) -> list[Label]:
+    own = given._open_labels() if isinstance(given, ChoiceData) else []
+    return [label for label in own if label not in labels]
 
 
 def _units(component: Any) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pysurrogate._declaration.unit import MOST_INPUTS
 from pysurrogate._fits import plots, selection
+from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.record import FitRecord
 from pysurrogate._tables.reader import read_table
 from pysurrogate._types import Record
@@ -27,6 +28,8 @@ class Fit:
     `models` maps each output to its fitted surrogate, over the named `inputs`. `constants` are the
     unit's other inputs, at whose values alone the fit holds. For a member of a shared simulator,
     they also give those `inputs` that are fixed in it, which may then be left out.
+
+    An input that is a `Choice` has labels here, and in `models` a column `name[label]` for each.
     """
 
     def __init__(
@@ -37,9 +40,10 @@ class Fit:
     ) -> None:
         self.models = dict(models)
         self.constants = dict(constants or {})
-        self._notes = dict(notes or {})  # by input or output: units, limits and log scales
+        self._notes = dict(notes or {})  # by input or output: units, limits, log scales and labels
         self._first = next(iter(self.models.values()))
-        self.inputs: list[str] = list(self._first.feature_names_in_)
+        self._labels = Labels(self._notes)
+        self.inputs: list[str] = self._labels.inputs(self._first.feature_names_in_)
         self._held_out: dict[str, Any] = {}
 
     @classmethod
@@ -54,7 +58,10 @@ class Fit:
         log_scale: Sequence[str] = (),
         noisy: bool = False,
     ) -> "Fit":
-        """Fit the `outputs` of a DataFrame or file, by default over all its other numeric columns."""
+        """Fit the `outputs` of a DataFrame or file, by default over all its other numeric columns.
+
+        Name a column of words among the `inputs` to have them taken as unordered labels.
+        """
         outputs = [outputs] if isinstance(outputs, str) else list(outputs)
         inputs = [inputs] if isinstance(inputs, str) else inputs
         most = selection.most_samples(choices(model, outputs).values())
@@ -65,6 +72,10 @@ class Fit:
             raise OptionError(f"In log_scale: {_unknown('input', name, given)}")
         notes: dict[str, Record] = {name: {"units": text} for name, text in units.items() if text}
         notes |= {name: notes.get(name, {}) | {"log": True} for name in log_scale}
+        for name in given.select_dtypes(exclude="number"):
+            if name in log_scale:
+                raise OptionError(f"In log_scale: '{name}' is a column of labels.")
+            notes[name] = {"labels": given[name].unique().tolist()}
         return fitted(given, table[outputs], notes, {}, model, transform, noisy)
 
     @classmethod
@@ -85,7 +96,7 @@ class Fit:
     def samples(self) -> pd.DataFrame:
         """The inputs and outputs that were fitted."""
         outputs = pd.DataFrame({name: model.values_ for name, model in self.models.items()})
-        return pd.concat([pd.DataFrame(self._first.samples_, columns=self.inputs), outputs], axis=1)
+        return pd.concat([self._record.samples, outputs], axis=1)
 
     @property
     def errors(self) -> pd.DataFrame:
@@ -108,21 +119,34 @@ class Fit:
         given = self.constants | {name: inputs[name] for name in self.inputs if name in inputs}
         if missing := [name for name in self.inputs if name not in given]:
             raise OptionError(f"The prediction lacks the inputs {missing}.")
-        columns = np.broadcast_arrays(*(np.atleast_1d(given[name]) for name in self.inputs))
-        table = pd.DataFrame(dict(zip(self.inputs, columns)))
+        arrays = (
+            np.array(given[n], object if n in self._labels else None, ndmin=1) for n in self.inputs
+        )
+        table = self._labels.encoded(
+            pd.DataFrame(dict(zip(self.inputs, np.broadcast_arrays(*arrays))))
+        )
         predictions = {name: model.predict(table) for name, model in self.models.items()}
         return pd.DataFrame(
             predictions, index=inputs.index if isinstance(inputs, pd.DataFrame) else None
         )
 
     def expressions(self, variables: Any, *, block: Any = None) -> dict[str, Any]:
-        """Return each output's Pyomo expression of `variables`, a dict by input name or a list."""
+        """Return each output's Pyomo expression of `variables`, a dict by input name or a list.
+
+        For an input with labels, give a `Choice` or one label.
+        """
         own = [name for name in self.inputs if name not in self.constants]
         if isinstance(variables, Mapping):
             variables = self.constants | dict(variables)
-        elif own != self.inputs and len(variables) == len(own):
+        elif (own != self.inputs or self._labels) and len(variables) in (
+            len(own),
+            len(self.inputs),
+        ):
             ordered = variables.values() if hasattr(variables, "values") else variables
-            variables = self.constants | dict(zip(own, ordered))
+            names = own if len(variables) == len(own) else self.inputs
+            variables = self.constants | dict(zip(names, ordered))
+        if isinstance(variables, Mapping):
+            variables = self._labels.algebra(variables)
         return {
             name: model.expression(variables, block=block) for name, model in self.models.items()
         }
@@ -137,7 +161,7 @@ class Fit:
         output: str | None = None,
         x: str | None = None,
         *,
-        at: Mapping[str, float] | None = None,
+        at: Mapping[str, Any] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Plot an output along input `x`, with the other inputs `at` given values or mid-range."""
@@ -150,7 +174,7 @@ class Fit:
         x: str | None = None,
         y: str | None = None,
         *,
-        at: Mapping[str, float] | None = None,
+        at: Mapping[str, Any] | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Plot an output over two inputs, with the samples and the limits on all outputs."""
@@ -175,7 +199,8 @@ class Fit:
 
     @property
     def _record(self) -> FitRecord:
-        return FitRecord(self.models, self.inputs, self._first.samples_, self._notes)
+        samples = self._labels.decoded(self._first.samples_, self._first.feature_names_in_)
+        return FitRecord(self.models, samples, self._notes)
 
     def _poor_outputs(self) -> list[str]:
         return [name for name, r2 in self.errors["r2"].items() if not r2 >= _POOR]
@@ -200,8 +225,11 @@ class Fit:
             raise OptionError(_unknown("input", name, self.inputs))
         return name or self.inputs[default]
 
-    def _anchor(self, at: Mapping[str, float] | None) -> dict[str, float]:
-        middle = dict(zip(self.inputs, np.median(self._first.samples_, axis=0).tolist()))
+    def _anchor(self, at: Mapping[str, Any] | None) -> dict[str, Any]:
+        middle = {
+            name: column.value_counts().idxmax() if name in self._labels else column.median()
+            for name, column in self._record.samples.items()
+        }
         middle = {name: self.constants.get(name, value) for name, value in middle.items()}
         return middle | {self._input(name, 0): value for name, value in (at or {}).items()}
 
@@ -227,6 +255,11 @@ def fitted(
 ) -> Fit:
     if inputs.empty:
         raise DataError("A fit needs at least one varying input and two successful samples.")
+    notes = dict(notes)
+    for name, labels in Labels(notes).items():  # nothing is known of one that has no sample
+        sampled = set(inputs[name])
+        notes[name] = notes[name] | {"labels": [label for label in labels if label in sampled]}
+    inputs = Labels(notes).encoded(inputs)
     if model is None and len(inputs.columns) > MOST_INPUTS:
         raise DataError(
             f"There are {len(inputs.columns)} inputs, but a model is chosen for at most"

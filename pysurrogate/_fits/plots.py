@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pysurrogate._canvas import MOST_LABELS, axes, label, legend
+from pysurrogate._canvas import MOST_LABELS, axes, label, legend, mark_labels
 from pysurrogate._fits.record import FitRecord
 from pysurrogate._fits.sensitivity import total_indices
 from pysurrogate._types import Array
@@ -34,13 +34,17 @@ def parity(fit: FitRecord, output: str, held_out: Array, ax: "Axes | None") -> "
 
 
 def section(
-    fit: FitRecord, output: str, x: str, anchor: dict[str, float], rmse: float, ax: "Axes | None"
+    fit: FitRecord, output: str, x: str, anchor: dict[str, Any], rmse: float, ax: "Axes | None"
 ) -> "Axes":
-    ax, grid = axes(ax), fit.span(x, np.linspace(0, 1, 200))
-    table = fit.table(anchor | {x: grid})
-    ax.plot(grid, fit.models[output].predict(table), label="surrogate")
+    ax, grid = axes(ax), fit.grid(x, 200)
+    table = fit.table({x: grid}, anchor)
+    style = "D" if x in fit.labels else "-"  # there is nothing between two labels
+    ax.plot(grid, fit.models[output].predict(table), style, label="surrogate")
     lower, upper, meaning = _band(fit.models[output], table, rmse)
-    ax.fill_between(grid, lower, upper, alpha=0.2, label=meaning)
+    if x in fit.labels:
+        ax.vlines(grid, lower, upper, linewidth=14, alpha=0.2, label=meaning)
+    else:
+        ax.fill_between(grid, lower, upper, alpha=0.2, label=meaning)
     ax.plot(
         fit.column(x),
         fit.models[output].values_,
@@ -51,6 +55,7 @@ def section(
     for index, limit in enumerate(_limits(fit, output)):
         ax.axhline(limit, color="C3", linestyle="--", label="limit" if index == 0 else None)
     ax.set(xlabel=_name(fit, x), ylabel=_name(fit, output), xscale=_scale(fit, x))
+    mark_labels(ax.xaxis, fit.labels.get(x, ()))
     legend(ax)
     return ax
 
@@ -60,15 +65,15 @@ def contour(
     output: str,
     x: str,
     y: str,
-    anchor: dict[str, float],
+    anchor: dict[str, Any],
     rmse: float,
     ax: "Axes | None",
 ) -> "Axes":
     from matplotlib.lines import Line2D  # noqa: PLC0415 - slow to import
 
     ax = axes(ax)
-    across, up = np.meshgrid(*(fit.span(name, np.linspace(0, 1, 50)) for name in (x, y)))
-    table = fit.table(anchor | {x: across.ravel(), y: up.ravel()})
+    (across, up), places = (np.meshgrid(*each) for each in zip(_strips(fit, x), _strips(fit, y)))
+    table = fit.table({x: places[0].ravel(), y: places[1].ravel()}, anchor)
     filled = ax.contourf(across, up, fit.models[output].predict(table).reshape(up.shape), levels=14)
     ax.figure.colorbar(filled, ax=ax, label=_name(fit, output))
     handles: list[Any] = ax.plot(
@@ -96,6 +101,8 @@ def contour(
                 Line2D([], [], color="C3", linestyle="--", label="limit")
             ]
     ax.set(xlabel=_name(fit, x), ylabel=_name(fit, y), xscale=_scale(fit, x), yscale=_scale(fit, y))
+    mark_labels(ax.xaxis, fit.labels.get(x, ()))
+    mark_labels(ax.yaxis, fit.labels.get(y, ()))
     legend(ax, handles)
     return ax
 
@@ -109,6 +116,14 @@ def importance(fit: FitRecord, output: str, ax: "Axes | None") -> "Axes":
     )
     ax.set(xlabel=f"share in the variance of {label(output)}", xlim=(0, None))
     return ax
+
+
+def _strips(fit: FitRecord, name: str) -> tuple[Array, Array]:
+    """Return where to draw along an axis, and where to predict. Each label fills a strip."""
+    grid = fit.grid(name, 50)
+    if name not in fit.labels:
+        return grid, grid
+    return np.add.outer(grid, [-0.499, 0.499]).ravel(), np.repeat(grid, 2)
 
 
 def _band(model: Surrogate, table: pd.DataFrame, rmse: float) -> tuple[Any, Any, str]:

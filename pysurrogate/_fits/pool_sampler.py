@@ -53,8 +53,7 @@ class PoolSampler(Sampler):
     def _nearest(self, row: int, point: Array) -> Inputs:
         """Return the member's call that is nearest to the point, or nothing if it has none."""
         member, region = self.members[row], self._region(row)
-        wished = dict(zip(self._pool.varying, self.space.to_values(point)))
-        values = {number: wished[i] for number, i in zip(member.inputs, member.varying)}
+        values = dict(zip(member.inputs, self.space.to_values(point)[member.places_in(self._pool)]))
         own = np.clip(list(values.values()), region.space.lower, region.space.upper)
         if (allowed := region.repair(region.space.to_unit(own), self.rng)) is None:
             return ()
@@ -62,11 +61,7 @@ class PoolSampler(Sampler):
         return member.arguments([values[number] for number in member.inputs])
 
     def _corner(self, member: PlacedUnit, end: str) -> list[float]:
-        own = member.constants | {
-            i: getattr(variable, end) for i, variable in zip(member.varying, member.input_variables)
-        }
-        return [own[position] for position in self._pool.varying]
+        return member.in_columns(self._pool, (getattr(v, end) for v in member.input_variables))
 
     def _values(self, rows: Iterable[Inputs]) -> Array:
-        table = [[row[position] for position in self._pool.varying] for row in rows]
-        return np.array(table, dtype=float).reshape(-1, len(self._pool.varying))
+        return np.array(self._pool.numbers(rows), dtype=float).reshape(-1, self.space.size)

@@ -75,6 +75,5 @@ class Sampler:
 
     def _values(self, rows: Iterable[Inputs]) -> Array:
         """Return the values of the distinct input variables."""
-        places = [self.unit.varying[self.unit.inputs.index(number)] for number in self._distinct]
-        table = np.array([[row[place] for place in places] for row in rows], dtype=float)
-        return table.reshape(-1, len(places))
+        table = np.array(self.unit.numbers(rows), dtype=float).reshape(-1, len(self.unit.inputs))
+        return table[:, list(map(self.unit.inputs.index, self._distinct))]

@@ -12,8 +12,9 @@ def total_indices(fit: FitRecord, output: str) -> Array:
     first, second = (
         {name: fit.span(name, row) for name, row in zip(fit.inputs, half)} for half in draws
     )
-    base = fit.models[output].predict(fit.table(first))
+    base = fit.models[output].predict(fit.table(first, {}))
     changed = [
-        fit.models[output].predict(fit.table(first | {name: second[name]})) for name in fit.inputs
+        fit.models[output].predict(fit.table(first | {name: second[name]}, {}))
+        for name in fit.inputs
     ]
     return np.mean((np.array(changed) - base) ** 2, axis=1) / (2 * np.var(base) or 1)

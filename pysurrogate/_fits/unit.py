@@ -200,6 +200,11 @@ def _check_plan(unit: Unit, region: Region, models: list[Any], total: int) -> No
                 f"Input '{variable.name}' of unit '{unit.name}' needs finite bounds to be sampled."
             )
         check_searchable(variable, f"unit '{unit.name}'")
+    if total < (labels := region.space.most_labels):
+        raise OptionError(
+            f"Unit '{unit.name}' has a choice of {labels} labels, but would get only {total} samples."
+            " Raise `samples`."
+        )
     for model in models:
         model._check_options()
         if total < (needed := max(2, model.points_needed(region.space.size))):

@@ -36,10 +36,10 @@ class Balance:
     ) -> None:
         self.working, self.variables, self.distant = working, variables, set(distant)
         self.typical, self.sizes, self.pattern = typical, sizes, pattern
-        goal = working.objective
-        free = Rule("", goal, -math.inf, math.inf, None, working.variables_in(goal))
+        goals = [objective.expression for objective in working.objectives]
+        free = [Rule("", g, -math.inf, math.inf, None, working.variables_in(g)) for g in goals]
         self.rules: dict[int, list[Rule]] = defaultdict(list)
-        for rule in (*working.rules, free):
+        for rule in (*working.rules, *free):
             for number in rule.variables:
                 self.rules[number].append(rule)
         self.unsized = {id(r): int(np.isnan(sizes[r.variables]).sum()) for r in working.rules}

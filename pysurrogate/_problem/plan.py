@@ -58,7 +58,7 @@ class Plan:
             self.searched, self.explicit = searched, False
         else:
             self._tear_stably(subsolver)
-            wanted = self._inputs | self.guards
+            wanted = self._with_siblings(self._inputs) | self.guards
             self.searched = [n for n in sorted(self._free) if self.explicit or n in wanted]
         self.hidden = sorted(self._free.difference(self.searched))
         used = {id(definition.rule) for definition in self.definitions.values()}
@@ -83,6 +83,12 @@ class Plan:
             if number in self._torn
             else None
         )
+
+    def _with_siblings(self, numbers: set[int]) -> set[int]:
+        """Return these variables, and all binaries of each choice of which one is among them."""
+        variables = self._working.variables
+        choices = {variables[number].choice for number in numbers} - {""}
+        return numbers | {n for n, variable in enumerate(variables) if variable.choice in choices}
 
     def _unit_guards(self) -> set[int]:
         """Return the guards that decide which units run, with the rest of their disjunctions."""
@@ -239,9 +245,8 @@ class Plan:
         size = len(self._variables) + len(working.rules) - 3 * len(self._makers) - len(self._inputs)
         if size > _SMALL or any(rule.guard is not None for rule in working.rules) or self.guards:
             return False
-        return all(
-            seen >> n & 1 and working.variables[n].bounded for n in self._free - self._inputs
-        )
+        visible = self._with_siblings({n for n in self._free if seen >> n & 1})
+        return all(n in visible and working.variables[n].bounded for n in self._free - self._inputs)
 
 
 def _mask(numbers: Any) -> int:

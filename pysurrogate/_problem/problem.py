@@ -66,9 +66,14 @@ class Problem:
         return any(unit.simulator.noisy for unit in self.units)
 
     @property
+    def has_front(self) -> bool:
+        """Whether there are several objectives."""
+        return len(self.working.objectives) > 1
+
+    @property
     def most_inputs(self) -> int:
         """The number that vary in the largest unit."""
-        return max(len(unit.inputs) for unit in self.units)
+        return max(len(unit.varying) for unit in self.units)
 
     @cached_property
     def coupling_equalities(self) -> list[str]:
@@ -85,9 +90,13 @@ class Problem:
             [replace(variable, start=None) for variable in working.variables],
             [(str(r.body), r.lower, r.upper, r.guard, r.size) for r in working.rules],
             [(unit.name, unit.constants, unit.simulator.noisy) for unit in self.units],
-            (str(working.objective), working.objective_size, self.tolerance),
+            *((str(each.expression), each.size, self.tolerance) for each in working.objectives),
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+    def in_user_senses(self, objectives: Array) -> dict[str, float]:
+        """Return the objectives' values by name, as the user has written them."""
+        return {o.name: o.sign * x for o, x in zip(self.working.objectives, objectives.tolist())}
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Lay out the space again, with other starts or sizes for the variables of some columns."""
@@ -141,7 +150,7 @@ def read_units(
 
 def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]) -> None:
     """Give the unit its variables, under the names that its simulator knows."""
-    names = [unit.simulator.inputs[position] for position in unit.varying]
+    names = [(unit.simulator.inputs[position], label) for position, label in unit.columns]
     units = dict(zip(unit.simulator.inputs, unit.simulator.input_units))
     unit.input_variables = [
         replace(
@@ -149,8 +158,10 @@ def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]
             name=name,
             log=name in unit.simulator.log_scale,
             units=units.get(name, variables[number].units),
+            choice="" if label is None else name,
+            label=label,
         )
-        for name, number in zip(names, unit.inputs)
+        for (name, label), number in zip(names, unit.inputs)
     ]
     for variable in unit.input_variables:
         if variable.log:

@@ -12,19 +12,23 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
 
 from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._declaration.guard import Guard
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._measures import units_of
+from pysurrogate._problem.choices import ChoiceReader
 from pysurrogate._problem.components import NESTED, described, prepared
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.scaling import GivenSizes, check_unscaled
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.special_sets import add_special_set
 from pysurrogate._problem.walks import evaluated, terms
-from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
+from pysurrogate._problem.working_model import Objective, PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
+
+_MOST_OBJECTIVES = 4  # with more, nearly every point is on the front
 
 
 def read_model(model: Any, *, objective: bool = True) -> WorkingModel:
@@ -39,6 +43,7 @@ class _Reader(StreamBasedExpressionVisitor):
         self.sizes = GivenSizes(self.model)
         self.roots = (self.model.model(), model.model())
         self.working = WorkingModel("" if model.name == "unknown" else model.name.strip("'"))
+        self.choices = ChoiceReader(self.working, self.add_variable)
         self.copies: dict[int, Any] = {}  # of variables and named expressions
         self.calls: dict[tuple[Any, ...], Any] = {}  # of external functions
         self.claims: dict[int, list[PlacedUnit]] = {}
@@ -50,7 +55,7 @@ class _Reader(StreamBasedExpressionVisitor):
     def run(self, objective: bool) -> WorkingModel:
         self.read_block(self.model, None)
         if objective:
-            self.read_objective()
+            self.read_objectives()
         for units in self.claims.values():
             self.check_claims(units)
         name_pools(self.working.units)
@@ -63,7 +68,7 @@ class _Reader(StreamBasedExpressionVisitor):
         for constraint in block.component_data_objects(
             pyo.Constraint, active=True, descend_into=False
         ):
-            if not isinstance(constraint, Guard):
+            if not (isinstance(constraint, Guard) or self.choices.replaces(constraint)):
                 self.read_constraint(constraint)
         for special in block.component_data_objects(
             pyo.SOSConstraint, active=True, descend_into=False
@@ -135,21 +140,25 @@ class _Reader(StreamBasedExpressionVisitor):
             guard = self.working.number(chosen)
         self.read_block(disjunct, guard)
 
-    def read_objective(self) -> None:
+    def read_objectives(self) -> None:
         found = list(self.model.component_data_objects(pyo.Objective, active=True))
-        if len(found) != 1:
-            names = ", ".join(f"'{objective.name}'" for objective in found)
+        if not found:
+            raise ModelError("The model has no active objective. Add a pyo.Objective.")
+        if len(found) > _MOST_OBJECTIVES:
+            names = ", ".join(f"'{objective.name}'" for objective in found[: 2 * _MOST_OBJECTIVES])
             raise ModelError(
-                f"The model has several active objectives: {names}. Deactivate all but one."
-                if found
-                else "The model has no active objective. Add a pyo.Objective."
+                f"The model has {len(found)} active objectives ({names}), but a front can be found"
+                f" for at most {_MOST_OBJECTIVES}. Deactivate some, add some up, or turn some into"
+                " constraints."
             )
-        self.guard, self.place = None, f"objective '{found[0].name}'"
-        self.working.sign = 1.0 if found[0].is_minimizing() else -1.0
-        self.working.objective = self.working.sign * self.copy(found[0].expr)
-        self.working.objective_name = found[0].name
-        self.working.objective_size = self.sizes.of(found[0])
-        self.working.objective_units = units_of(found[0].expr) if self.has_units else ""
+        for each in found:
+            self.guard, self.place = None, f"objective '{each.name}'"
+            sign = 1.0 if each.is_minimizing() else -1.0
+            expression = sign * self.copy(each.expr)
+            units = units_of(each.expr) if self.has_units else ""
+            self.working.objectives.append(
+                Objective(each.name, expression, sign, units, self.sizes.of(each))
+            )
 
     def read_unit(self, block: UnitBlock) -> None:
         check_unscaled(block)
@@ -163,6 +172,8 @@ class _Reader(StreamBasedExpressionVisitor):
         inputs = [self.copy_input(block.inputs[name]) for name in simulator.inputs]
         units = [self.input_units(block.inputs[name]) for name in simulator.inputs]
         unit = self.add_unit(block.name, replace(simulator, input_units=tuple(units)), inputs)
+        declared = enumerate(block.inputs[name] for name in simulator.inputs)
+        unit.labels = {i: each.labels for i, each in declared if isinstance(each, ChoiceData)}
         unit.tables = block._tables
         unit.samples = [reordered(s, list(block.inputs), simulator.inputs) for s in block._samples]
         for output, variable in zip(unit.outputs, block.outputs.values()):
@@ -193,6 +204,10 @@ class _Reader(StreamBasedExpressionVisitor):
     def add_unit(self, name: str, simulator: Simulator, inputs: list[Any]) -> PlacedUnit:
         unit = PlacedUnit(name=name, simulator=simulator, guard=self.guard)
         for position, (label, value) in enumerate(zip(simulator.inputs, inputs)):
+            if isinstance(value, dict):  # the binaries of a choice
+                unit.choices[position] = tuple(value)
+                unit.inputs += value.values()
+                continue
             if not isinstance(value, NumericValue):
                 unit.constants[position] = value
                 continue
@@ -249,12 +264,30 @@ class _Reader(StreamBasedExpressionVisitor):
                 f"'{units[0].name}' and '{units[1].name}'. Give each output its own variable."
             )
 
+    def add_variable(self, component: Any) -> int:
+        source = self.original(component)
+        variable = described(component, component.name if source is None else source.name)
+        self.has_units |= bool(variable.units)
+        number = self.working.add_variable(replace(variable, size=self.sizes.of(component)), source)
+        self.copies[id(component)] = self.working.handles[number]
+        return number
+
+    def check_model(self, component: Any) -> None:
+        if component.model() not in self.roots:
+            raise ModelError(
+                f"'{component.name}' in {self.place} belongs to another model. Use this model's own"
+                " components."
+            )
+
     def original(self, component: Any) -> Any:
         """Return the user's own component, or `None` for one that a transformation has added."""
         return self.originals.get(id(component), None if self.originals else component)
 
     def copy_input(self, component: Any) -> Any:
         """Return an input's copy. A constant one keeps its type, so that a count stays an `int`."""
+        if isinstance(component, ChoiceData):
+            self.check_model(component)
+            return self.choices.as_input(component, self.guard)
         copy = self.copy(component)
         if isinstance(copy, NumericValue | str):
             return copy
@@ -282,19 +315,13 @@ class _Reader(StreamBasedExpressionVisitor):
             return True, None
         if not hasattr(child, "parent_block"):  # a unit of measure or a wrapped constant
             return False, child()
-        if child.parent_block() is not None and child.model() not in self.roots:
-            raise ModelError(
-                f"'{child.name}' in {self.place} belongs to another model. Use this model's own"
-                " components."
-            )
+        if (block := child.parent_block()) is not None:
+            self.check_model(child)
+        if isinstance(block, ChoiceData):
+            self.choices.read(block)
         if child.is_variable_type() and not child.fixed:
-            source = self.original(child)
-            variable = described(child, child.name if source is None else source.name)
-            variable = replace(variable, size=self.sizes.of(child))
-            self.has_units |= bool(variable.units)
-            self.copies[id(child)] = self.working.handles[
-                self.working.add_variable(variable, source)
-            ]
+            if id(child) not in self.copies:
+                self.add_variable(child)
             return False, self.copies[id(child)]
         if (value := child(exception=False)) is None:
             raise ModelError(

@@ -1,7 +1,7 @@
 """The variables of a search, and the map between their values and the unit cube."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,9 @@ class Space:
 
     An unbounded variable is `local`: its start value lies at 0.5, and its size sets the scale.
     `low` and `high` are the limits of the coordinates.
+
+    Each of the `choices` has a `labelled` column for each label, with 1 in that of the chosen one. So
+    any two labels are equally far apart.
     """
 
     def __init__(self, variables: Sequence[Variable]) -> None:
@@ -31,6 +34,10 @@ class Space:
         self.integer = np.array([v.integer for v in variables], dtype=bool)
         self.discrete = np.array([v.discrete for v in variables], dtype=bool)
         self.local = np.array([not v.bounded for v in variables], dtype=bool)
+        self.labelled = np.array([bool(v.choice) for v in variables], dtype=bool)
+        self.choices: dict[str, list[int]] = {}
+        for column in np.flatnonzero(self.labelled).tolist():
+            self.choices.setdefault(variables[column].choice, []).append(column)
         self._catalogues = {
             j: np.array(v.catalogue) for j, v in enumerate(variables) if v.catalogue
         }
@@ -52,7 +59,38 @@ class Space:
     @cached_property
     def count(self) -> float:
         """The number of distinct points."""
-        return math.prod(_count(variable) for variable in self.variables)
+        numbers = (_count(variable) for variable in self.variables if not variable.choice)
+        return math.prod([*numbers, *map(len, self.choices.values())])
+
+    @cached_property
+    def leaders(self) -> Array:
+        """For each column the first of its choice, or else itself: one for each real variable."""
+        own = (self.choices.get(v.choice, [j])[0] for j, v in enumerate(self.variables))
+        return np.fromiter(own, dtype=int)
+
+    @property
+    def dimension(self) -> int:
+        """The number of variables, with a choice counting as one."""
+        return int(np.sum(~self.labelled)) + len(self.choices)
+
+    @property
+    def most_labels(self) -> int:
+        return max(map(len, self.choices.values()), default=0)
+
+    def named(self, values: Array) -> dict[str, Any]:
+        """Return one row of values by name, with each choice as its label."""
+        pairs = zip(self.variables, values.tolist())
+        return {
+            v.choice or v.name: v.label if v.choice else v.typed(value)
+            for v, value in pairs
+            if value or not v.choice
+        }
+
+    def row(self, named: Mapping[str, Any]) -> list[float] | None:
+        """Return the values that `named` has made these of, or `None` if it lacks some."""
+        row: list[Any] = [named.get(v.choice or v.name) for v in self.variables]
+        row = [float(x == v.label) if v.choice else x for v, x in zip(self.variables, row)]
+        return row if all(isinstance(value, int | float) for value in row) else None
 
     def to_unit(self, values: Array) -> Array:
         return (self._warped(values) - self.origin) / self.width
@@ -81,6 +119,8 @@ class Space:
         values = np.where(self.integer, np.round(values), values) + 0.0
         for column, allowed in self._catalogues.items():
             values[..., column] = allowed[_nearest(allowed, values[..., column])]
+        for columns in self.choices.values():
+            values[..., columns] = np.eye(len(columns))[points[..., columns].argmax(axis=-1)]
         return values
 
     def snap(self, points: Array) -> Array:
@@ -94,6 +134,7 @@ class Space:
         """Return points for numbers in [0, 1], with an equal share for each discrete value."""
         points = np.where(self.local, 0.5 + _LOCAL_REACH * (2 * uniform - 1), uniform)
         even = self.integer & ~self.log & ~self.local
+        even &= ~self.labelled  # of which the greatest number wins
         points = np.where(even, (uniform * (self.width + 1) - 0.5) / self.width, points)
         values = self.relaxed(points)
         for column, allowed in self._catalogues.items():
@@ -103,9 +144,9 @@ class Space:
         return self.snap(points)
 
     def move(self, points: Array, steps: Array) -> Array:
-        """Return `points` with each discrete variable moved by so many allowed values."""
+        """Return `points` with each discrete number moved by so many allowed values."""
         start = self.to_values(points)
-        values = start + steps * self.integer
+        values = start + steps * (self.integer & ~self.labelled)
         for column, allowed in self._catalogues.items():
             place = _nearest(allowed, start[..., column]) + steps[..., column].astype(int)
             values[..., column] = allowed[np.clip(place, 0, len(allowed) - 1)]
@@ -113,26 +154,44 @@ class Space:
             self.discrete, self.to_unit(np.clip(values, self.lower, self.upper)), points
         )
 
+    def relabelled(self, points: Array, changed: Array, rng: np.random.Generator) -> Array:
+        """Return `points` with another label at random where a choice's leader is `changed`."""
+        if not self.choices:
+            return points
+        others = self.snap(rng.random(points.shape) - self.snap(points))
+        return np.where(self.labelled & changed[..., self.leaders], others, points)
+
     def neighbours(self, point: Array, pairs: int = 0, rng: Any = None) -> Array:
-        """Return the points one discrete step away, and up to `pairs` of those two steps away."""
-        single = np.eye(self.size, dtype=int)[self.discrete]
-        steps = np.vstack([single, -single])
+        """Return the points one discrete step or label away, and up to `pairs` of those two away."""
+        single = np.eye(self.size, dtype=int)
+        numbers, others = self.discrete & ~self.labelled, self.labelled & (point < 0.5)
+        steps = np.vstack([single[numbers], -single[numbers], single[others]])
         first, second = np.triu_indices(len(steps))
         if len(first) > pairs:
             chosen = rng.choice(len(first), pairs, replace=False) if pairs else []
             first, second = first[chosen], second[chosen]
-        moved = self.move(point, np.vstack([steps, steps[first] + steps[second]]))
+        steps = np.vstack([steps, steps[first] + steps[second]])
+        moved = self.move(point, steps)
+        if self.choices:
+            moved = self.snap(np.where(self.labelled, point / 2 + steps, moved))
         return moved[np.abs(moved - point).max(axis=1) > 1e-12]
 
     def lattice(self, chunk: int = 20_000) -> Iterator[Array]:
         """Yield every point of a finite space, in blocks."""
         shape = [int(_count(variable)) for variable in self.variables]
+        for columns in self.choices.values():  # the leader counts the labels
+            for column in columns:
+                shape[column] = len(columns) if column == columns[0] else 1
+        varying = [column for column, count in enumerate(shape) if count > 1]
         for begin in range(0, int(self.count), chunk):
             places = np.arange(begin, min(begin + chunk, int(self.count)))
-            if not shape:
-                yield np.empty((1, 0))
-            else:
-                yield self.move(self.low, np.column_stack(np.unravel_index(places, shape)))
+            steps = np.zeros((len(places), self.size), dtype=int)
+            if varying:
+                steps[:, varying] = np.transpose(np.unravel_index(places, np.take(shape, varying)))
+            points = self.move(self.low, steps)
+            for columns in self.choices.values():
+                points[:, columns] = np.eye(len(columns))[steps[:, columns[0]]]
+            yield points
 
     def allows(self, values: Array) -> Array:
         """Return whether each row of values is inside the bounds and the variables' domains."""

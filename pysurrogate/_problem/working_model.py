@@ -8,7 +8,7 @@ from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable, finite
-from pysurrogate._types import Array
+from pysurrogate._types import Array, Label
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Rule:
     variables: list[int] = field(default_factory=list)
     size: float | None = None  # if the user has given one, or the terms are all constant
     source: Any = None  # the user's constraint, if it is one
+    choice: str = ""  # the name of the choice, if this is its rule that one binary is 1
 
     @property
     def equality(self) -> bool:
@@ -30,6 +31,17 @@ class Rule:
 
     def is_in_force(self, values: Array) -> bool:
         return self.guard is None or bool(values[self.guard] > 0.5)
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`expression` is to be minimised: it is the user's times `sign`."""
+
+    name: str
+    expression: Any
+    sign: float
+    units: str
+    size: float | None  # if the user has given one
 
 
 @dataclass(kw_only=True)
@@ -45,8 +57,7 @@ class PlacedUnit(Unit):
 class WorkingModel:
     """Variable `i` is `handles[i]` in `model`, described by `variables[i]`.
 
-    `sources[i]` is the user's component, or `None` for a helper. `objective` is to be minimised:
-    it is the user's times `sign`.
+    `sources[i]` is the user's component, or `None` for a helper.
     """
 
     def __init__(self, title: str) -> None:
@@ -60,12 +71,14 @@ class WorkingModel:
         self.rules: list[Rule] = []
         self.units: list[PlacedUnit] = []
         self.choices: list[list[int]] = []  # the guards of each disjunction
-        self.objective: Any = 0.0
-        self.objective_name = ""
-        self.objective_units = ""
-        self.objective_size: float | None = None  # if the user has given one
-        self.sign = 1.0
+        self.labels: dict[str, dict[Label, int]] = {}  # the binaries of each `Choice`
+        self.objectives: list[Objective] = []
         self._numbers: dict[int, int] = {}
+
+    @property
+    def objective(self) -> Objective:
+        """The only one, or the first of several."""
+        return self.objectives[0]
 
     def add_variable(self, variable: Variable, source: Any = None) -> int:
         handle = self.model.x.add()

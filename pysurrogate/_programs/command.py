@@ -21,11 +21,11 @@ from pysurrogate._numbers import NUMBER
 from pysurrogate._platform import end_tree, own_group, wait, was_terminated
 from pysurrogate._programs import documents, lines
 from pysurrogate._programs.files import Arguments, ResultFile, existing
-from pysurrogate._programs.template import Template, check_braces, filled, placed
+from pysurrogate._programs.template import Template, check_braces, check_places, filled, placed
 from pysurrogate._simulation.faults import Unprepared
 from pysurrogate._simulation.processes.handle import LAST_MOMENT
 from pysurrogate._texts import texts
-from pysurrogate._types import FilePath
+from pysurrogate._types import FilePath, Label
 from pysurrogate.errors import (
     ModelError,
     OptionError,
@@ -119,7 +119,11 @@ class ExternalCommand(NeedsNames):
         return _plain(outputs) if is_direct else outputs
 
     def _for_unit(
-        self, unit: str, inputs: Sequence[str], outputs: Sequence[str]
+        self,
+        unit: str,
+        inputs: Sequence[str],
+        outputs: Sequence[str],
+        labels: Mapping[str, Sequence[Label]],
     ) -> "ExternalCommand":
         if not isinstance(self._read, str) and (missing := set(outputs) - set(self._read)):
             raise ModelError(f"The command of unit '{unit}' has no pattern for {sorted(missing)}.")
@@ -127,6 +131,7 @@ class ExternalCommand(NeedsNames):
         bound._names, bound._outputs = inputs, outputs
         try:
             bound._send, unplaced = self._way_in(inputs)
+            bound._check_labels(labels)
         except ModelError as error:
             raise ModelError(f"In the command of unit '{unit}': {error}") from None
         bound._is_ordered = bound._send in ("file", "arguments")
@@ -138,6 +143,17 @@ class ExternalCommand(NeedsNames):
             )
             warnings.warn(message, SurrogateWarning, stacklevel=2)
         return bound
+
+    def _check_labels(self, labels: Mapping[str, Sequence[Label]]) -> None:
+        """Refuse a label that would not reach the program as it is."""
+        deck = self._template.text if self._template else ""
+        for name, own in labels.items():
+            check_places([*self._arguments.words, deck], self._names, name, own)
+            if self._send == "file" and (spaced := [x for x in own if len(str(x).split()) > 1]):
+                raise ModelError(
+                    f"The label {spaced[0]!r} of '{name}' would be several words in the line of"
+                    ' inputs. Use send="json" or send="arguments".'
+                )
 
     def _way_in(self, names: Sequence[str]) -> tuple[str | None, list[str]]:
         """Return what to `send`, and the inputs that have no place, after checking all places."""

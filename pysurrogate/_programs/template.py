@@ -41,6 +41,19 @@ def check_braces(text: str, unplaced: Iterable[str]) -> None:
             )
 
 
+def check_places(
+    texts: Iterable[str], names: Sequence[str], name: str, values: Iterable[Any]
+) -> None:
+    """Raise `ModelError` if one of the values cannot fill a place of the input `name`."""
+    matches = (match for text in texts for match in _PLACE.finditer(text))
+    own = [match[0] for match in matches if (_place(match, names) or [None])[0] == name]
+    for value in values:
+        try:
+            filled(" ".join(own), dict.fromkeys(names, value))
+        except SimulationError as error:
+            raise ModelError(str(error)) from None
+
+
 def filled(text: str, inputs: Mapping[str, Any]) -> str:
     def fill(match: re.Match[str]) -> str:
         if (place := _place(match, list(inputs))) is None:

@@ -6,10 +6,12 @@ import numpy as np
 
 from pysurrogate._problem.samples import objective_size
 from pysurrogate._runs.estimate import FEWEST_VALUES, Estimate, estimate_minimum
+from pysurrogate._runs.front import recent_gain
 from pysurrogate._runs.record import RunRecord
 from pysurrogate._types import Record
 
 _WORTHWHILE = 1e-4  # of the objective's size
+_WORTHWHILE_VOLUME = 5e-3  # of the box that a front spans
 _SETTLED = {"converged": "converged", "stall": "stalled"}  # by stop reason
 
 
@@ -40,6 +42,8 @@ def advise(run: RunRecord) -> str:
             "Nothing is feasible yet. Check the violated constraints, then give a feasible start or"
             " more simulations."
         )
+    if run.has_front:
+        return _on_front(run)
     if reason in _SETTLED:
         return (
             f"More simulations are unlikely to refine this answer: the search has {_SETTLED[reason]}."
@@ -72,4 +76,14 @@ def advise(run: RunRecord) -> str:
         f"{text} The space-filling points suggest a best possible value near"
         f" {sign * estimate.value:.4g}, {left}. Take that as a rough guide: such estimates are"
         " often off by 5 to 25% of the objective's range."
+    )
+
+
+def _on_front(run: RunRecord) -> str:
+    recent = max(1, len(run.points) // 4)
+    gain = recent_gain(run, recent)
+    verdict = "look worthwhile" if gain > _WORTHWHILE_VOLUME else "would mostly fill in the front"
+    return (
+        f"More simulations {verdict}: the last {recent} of {len(run.points)} points gave"
+        f" {gain:.1%} of its hypervolume."
     )

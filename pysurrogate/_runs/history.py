@@ -12,7 +12,7 @@ from pysurrogate._files import drafted
 from pysurrogate._runs.record import MANY, RunRecord
 from pysurrogate._types import FilePath, Record
 
-_OWN_COLUMNS = ("unit", "objective", "violation", "feasible", "failed", "error", "seconds")
+_OWN_COLUMNS = ("unit", "violation", "feasible", "failed", "error", "seconds")
 
 
 class History(pd.DataFrame):
@@ -35,7 +35,7 @@ class History(pd.DataFrame):
 
 def history_table(run: RunRecord) -> pd.DataFrame:
     """Return one row for each simulation, with the best of the points that it served."""
-    columns, own = _columns(run)
+    columns, own, objectives = _columns(run)
     points: dict[int, Record] = {}
     for point in sorted(run.points, key=lambda point: _rank(point, run.sign)):
         for number in point["simulations"]:
@@ -46,7 +46,9 @@ def history_table(run: RunRecord) -> pd.DataFrame:
             point = points.get(record["id"], {})
             row = {
                 own["unit"]: unit["name"],
-                own["objective"]: point.get("objective"),
+                **dict(
+                    zip(objectives, point.get("objectives", {"": point.get("objective")}).values())
+                ),
                 own["violation"]: point.get("violation"),
                 own["feasible"]: point.get("feasible", False),
                 own["failed"]: record["outputs"] is None,
@@ -57,9 +59,14 @@ def history_table(run: RunRecord) -> pd.DataFrame:
                 row |= {columns[unit["name"], side, n]: v for n, v in (record[side] or {}).items()}
             rows[record["id"]] = row
     unit_column, *last = own.values()
-    shown = [*[unit_column] * (len(run.units) > 1), *dict.fromkeys(columns.values()), *last]
+    shown = [
+        *[unit_column] * (len(run.units) > 1),
+        *dict.fromkeys(columns.values()),
+        *objectives,
+        *last,
+    ]
     table = pd.DataFrame([rows[number] for number in sorted(rows)], columns=shown)
-    table = table.astype({own["objective"]: float, own["violation"]: float})
+    table = table.astype(dict.fromkeys([*objectives, own["violation"]], float))
     if not run.has_many_members:
         return table
     history = History(table)
@@ -76,8 +83,8 @@ def write_csv(history: pd.DataFrame, path: FilePath) -> None:
         table.to_csv(target, index=False, encoding="utf-8", errors="backslashreplace")
 
 
-def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str, str]]:
-    """Return the column for each (unit, side, name) of the user's, and for each of our own."""
+def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str, str], list[str]]:
+    """Return the columns: by (unit, side, name) of the user's, our own, and the objectives'."""
     taken: set[str] = set()
 
     def distinct(name: str) -> str:
@@ -97,7 +104,8 @@ def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str,
                 for place, item in enumerate(outline[side]):
                     keys = [(unit["name"], side, unit[side][place]["name"]) for unit in sharing]
                     columns |= dict.fromkeys(keys, distinct(prefix + item["name"]))
-    return columns, {name: distinct(name) for name in _OWN_COLUMNS}
+    names = [each["name"] for each in run.objectives] if run.has_front else ["objective"]
+    return columns, {name: distinct(name) for name in _OWN_COLUMNS}, list(map(distinct, names))
 
 
 def _rank(point: Record, sign: float) -> tuple[bool, float]:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pysurrogate._canvas import axes, label, legend
-from pysurrogate._runs.record import RunRecord
+from pysurrogate._runs.front import hypervolumes
+from pysurrogate._runs.record import RunRecord, place
 from pysurrogate._types import Record
+from pysurrogate.errors import OptionError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,12 +18,14 @@ _MOST_LINES = 400
 
 
 def comparison(runs: Mapping[str, RunRecord], ax: "Axes | None") -> "Axes":
+    fronts = [run for run in runs.values() if run.has_front]
+    if any(run.objectives != fronts[0].objectives for run in runs.values() if fronts):
+        raise OptionError("Runs with several objectives can be compared only if all have the same.")
     ax, lines = axes(ax), []
     for name, run in runs.items():
         counts, values, feasible = _trace(run)
-        lines += ax.step(
-            counts, _best_so_far(run, values, feasible), where="post", label=label(name)
-        )
+        heights = hypervolumes(run, fronts) if fronts else _best_so_far(run, values, feasible)
+        lines += ax.step(counts, heights, where="post", label=label(name))
         _name_axes(ax, run)
     _fit_scale(
         ax, np.concatenate([np.asarray(line.get_ydata()) for line in lines] or [np.empty(0)])
@@ -31,6 +35,8 @@ def comparison(runs: Mapping[str, RunRecord], ax: "Axes | None") -> "Axes":
 
 
 def progress(run: RunRecord, ax: "Axes | None") -> "Axes":
+    if run.has_front:
+        return comparison({"the front so far": run}, ax)
     ax = axes(ax)
     counts, values, feasible = _trace(run)
     failed = np.isnan(values)
@@ -80,8 +86,9 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
         )
     ]
     rows = [record["inputs"] for record in records] + run.anchors(outline)
-    table = np.array([[row[item["name"]] for item in inputs] for row in rows], dtype=float).reshape(
-        len(rows), len(inputs)
+    table = np.reshape(
+        [[place(item, row[item["name"]]) for item in inputs] for row in rows],
+        (len(rows), len(inputs)),
     )
     heights = np.column_stack(
         [_share(column, item) for column, item in zip(table.T, inputs)] or [table]
@@ -120,6 +127,18 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
     if answers := len(rows) - len(records):
         drawn = ax.plot(places, heights[-answers:].T, "C3", linewidth=2.2 / answers**0.4)
         drawn[0].set_label("answer")
+    for column, item in enumerate(inputs):
+        for height, own in ((_share(i, item), own) for i, own in enumerate(item.get("labels", ()))):
+            box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+            ax.text(
+                column,
+                height,
+                label(own, longest=16),
+                ha="center",
+                va="center",
+                size="x-small",
+                bbox=box,
+            )
     names = [label(item["name"], item["units"], 24) for item in inputs]
     ax.set_xticks(
         range(len(inputs)),
@@ -137,6 +156,8 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
 
 
 def _share(values: Any, item: Record) -> Any:
+    if "labels" in item:
+        return (values + 0.5) / len(item["labels"])
     ends = [item["lower"], item["upper"]]
     ends = [values.min(initial=np.inf), values.max(initial=-np.inf)] if None in ends else ends
     values, (lower, upper) = (np.log(values), np.log(ends)) if item["log"] else (values, ends)
@@ -171,7 +192,7 @@ def _objective_label(run: RunRecord) -> str:
 def _name_axes(ax: "Axes", run: RunRecord) -> None:
     from matplotlib.ticker import MaxNLocator  # noqa: PLC0415 - slow to import
 
-    ax.set(xlabel="simulations", ylabel=_objective_label(run))
+    ax.set(xlabel="simulations", ylabel="hypervolume" if run.has_front else _objective_label(run))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pysurrogate._canvas import axes, label
-from pysurrogate._runs.record import RunRecord
+from pysurrogate._canvas import axes, label, mark_labels
+from pysurrogate._runs.record import RunRecord, place
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import DataError, OptionError, _unknown
 
@@ -22,10 +22,12 @@ def profiles(run: RunRecord, pool: Record) -> list[tuple[Record, Array]]:
     found, members = [], run.members[pool["name"]]
     for side in ("inputs", "outputs") if run.best else ():
         rows = [getattr(run.best, side).get(member["name"], {}) for member in members]
-        for place, item in enumerate(pool[side]):
+        for position, item in enumerate(pool[side]):
             if "value" not in item:
-                names = [member[side][place]["name"] for member in members]
-                values = [row.get(name, np.nan) for row, name in zip(rows, names)]
+                names = [member[side][position]["name"] for member in members]
+                values = [
+                    place(item, row[name]) if row else np.nan for row, name in zip(rows, names)
+                ]
                 found.append((item, np.array(values, dtype=float)))
     return found
 
@@ -51,4 +53,5 @@ def drawn(run: RunRecord, pool: Record, item: Record, values: Array, ax: "Axes |
     order = np.argsort(places)
     ax.plot(places[order], values[order], "o-" if len(names) <= _MARKED else ".-", markersize=4)
     ax.set(xlabel=f"member of {label(pool['name'])}", ylabel=label(item["name"], item["units"]))
+    mark_labels(ax.yaxis, item.get("labels", ()))
     return ax

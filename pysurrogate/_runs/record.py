@@ -5,9 +5,12 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
+from pysurrogate import _pareto
 from pysurrogate._simulation.pooled import input_names, members_by_pool, pooled
 from pysurrogate._simulation.records import latest_run, simulations
-from pysurrogate._types import Record
+from pysurrogate._types import Array, Record
 from pysurrogate.errors import OptionError, _unknown
 
 MANY = 8  # members of a pool, beyond which texts and tables no longer name each
@@ -21,12 +24,13 @@ class Answer:
 
     `variables` go by their names in the model, and `inputs` and `outputs` by unit and then name.
     With noisy units, outputs are means of `replicates`, and `standard_error` is the objective's.
+    `objectives` go by name. Of several, `objective` is the first, and the answer is the front's knee.
     """
 
     objective: float | None
     feasible: bool
     violation: float | None
-    variables: dict[str, float]
+    variables: dict[str, Any]
     inputs: dict[str, dict[str, Any]]
     outputs: dict[str, dict[str, float]]
     active: list[str]
@@ -34,6 +38,7 @@ class Answer:
     standard_error: float | None = None
     replicates: int = 1
     _units: dict[str, str] = field(default_factory=dict, repr=False)  # of the design variables
+    objectives: dict[str, float | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -45,33 +50,59 @@ class RunRecord:
     points: list[Record]  # those assessed under the last run's model
     title: str
     method: str
-    objective: Record  # its name, sense and units
+    objectives: list[Record]  # the name, sense and units of each
     stop_reason: str
     message: str
     best: Answer | None
+    front: list[Answer]  # from the best in the first objective on
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> Self:
         """Return the last run among the records."""
         opening, points, end = latest_run(records)
+        objectives = opening.get("objectives") or [opening.get("objective", _NO_OBJECTIVE)]
         answer = next((r["answer"] for r in (end, *reversed(points)) if r.get("answer")), None)
-        known = {f.name.lstrip("_"): f.name for f in fields(Answer)}
+        designs = end.get("front") or [
+            p["design"] for p in points if p["feasible"] and "design" in p
+        ]
+        if designs:
+            values = minimised(designs, objectives)
+            rows = _pareto.nondominated(values)
+            designs = [designs[row] for row in rows]
+            answer = end.get("answer") or designs[_pareto.knee(values[rows])]
+        elif answer and answer["feasible"]:
+            designs = [answer]
         return cls(
             records=list(records),
             units=next((r["units"] for r in reversed(records) if r["kind"] == "units"), []),
             points=points,
             title=opening.get("title", ""),
             method=opening.get("method", ""),
-            objective=opening.get("objective", _NO_OBJECTIVE),
+            objectives=objectives,
             stop_reason=end.get("reason", "running"),
             message=end.get("message", "The run is still going, or it was killed."),
-            best=answer and Answer(**{known[key]: answer[key] for key in known if key in answer}),
+            best=_answer(answer, objectives) if answer else None,
+            front=[_answer(design, objectives) for design in designs],
         )
 
     @property
+    def objective(self) -> Record:
+        """The only one, or the first of several."""
+        return self.objectives[0]
+
+    @property
+    def has_front(self) -> bool:
+        return len(self.objectives) > 1
+
+    @property
+    def knee(self) -> int | None:
+        """The row of the front that is the answer."""
+        return self.front.index(self.best) if self.best in self.front else None
+
+    @property
     def sign(self) -> float:
-        """The factor that makes the objective one to be minimised."""
-        return -1.0 if self.objective["sense"] == "maximize" else 1.0
+        """The factor that makes the first objective one to be minimised."""
+        return _sign(self.objective)
 
     def simulations(self, outline: Record) -> list[Record]:
         return simulations(self.records, outline)
@@ -125,7 +156,7 @@ class RunRecord:
         outline = self.outline(name)
         return self.pooled.outline(outline.get("pool", outline["name"]))
 
-    def anchors(self, outline: Record) -> list[dict[str, float]]:
+    def anchors(self, outline: Record) -> list[dict[str, Any]]:
         """Return the varying inputs at the answer: of a unit, or of each member of a pool that ran."""
         inputs, rows = self.best.inputs if self.best else {}, []
         for member in self.members.get(outline["name"], [outline]):
@@ -136,6 +167,27 @@ class RunRecord:
                 )
         return rows
 
-    def anchor(self, outline: Record) -> dict[str, float]:
+    def anchor(self, outline: Record) -> dict[str, Any]:
         """Return the first of `anchors`, if there is one."""
         return next(iter(self.anchors(outline)), {})
+
+
+def minimised(points: Sequence[Record], objectives: Sequence[Record]) -> Array:
+    """Return a row of the points' several objectives, each to be minimised, with NaN for none."""
+    table = [[point["objectives"][each["name"]] for each in objectives] for point in points]
+    return np.array(table, dtype=float).reshape(-1, len(objectives)) * list(map(_sign, objectives))
+
+
+def place(item: Record, value: Any) -> float:
+    """Return where the value of an input or output lies along its axis. Labels count from zero."""
+    return float(item["labels"].index(value) if "labels" in item else value)
+
+
+def _sign(objective: Record) -> float:
+    return -1.0 if objective["sense"] == "maximize" else 1.0
+
+
+def _answer(stored: Record, objectives: Sequence[Record]) -> Answer:
+    stored = {"objectives": {objectives[0]["name"]: stored["objective"]}} | stored
+    known = {f.name.lstrip("_"): f.name for f in fields(Answer)}
+    return Answer(**{known[key]: stored[key] for key in known if key in stored})

@@ -18,7 +18,7 @@ import numpy as np
 from pysurrogate._files import drafted
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.sensitivity import total_indices
-from pysurrogate._runs import plots, profiles
+from pysurrogate._runs import front, front_plot, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
 from pysurrogate._runs.record import RunRecord
@@ -36,11 +36,14 @@ _MOST_CELLS = 500_000  # of the history
 
 
 def write_report(run: RunRecord, path: Path) -> None:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters["number"] = _number
-    template = environment.from_string(
-        resources.files(__package__).joinpath("report.html").read_text("utf-8")
+    loader = jinja2.FunctionLoader(
+        lambda name: resources.files(__package__).joinpath(name).read_text("utf-8")
     )
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["number"] = _number
+    template = environment.get_template("report.html")
     history, evaluations = history_table(run), run.pooled.evaluations()
     shown = history.iloc[: _MOST_CELLS // max(1, len(history.columns))]
     pictures = [_picture("Progress", partial(plots.progress, run))] if run.points else []
@@ -52,7 +55,7 @@ def write_report(run: RunRecord, path: Path) -> None:
     page = template.render(
         run=run,
         title=run.title or "Surrogate optimisation",
-        objective=run.objective,
+        front=_front(run) if run.has_front and run.front else None,
         advice=advise(run),
         spending=run.spending(),
         given=run.given(),
@@ -72,8 +75,23 @@ def notebook_view(run: RunRecord) -> str:
     text = f"<pre style='white-space: pre-wrap'>{html.escape(summarise(run))}</pre>"
     if not run.points:
         return text
-    source = _picture("", partial(plots.progress, run))["source"]
-    return f'{text}<img alt="Progress" width="560" src="{source}">'
+    picture = _picture("Progress", partial(plots.progress, run))
+    if run.has_front and run.front:
+        picture = _picture("Front", partial(front_plot.draw, run, None, None))
+    return f'{text}<img alt="{picture["caption"]}" width="560" src="{picture["source"]}">'
+
+
+def _front(run: RunRecord) -> dict[str, Any]:
+    """Return what the page's script draws: each row's objectives, variables and active constraints."""
+    table, measures = front.table(run), run.front[0]._units
+    shown = table.iloc[:, : max(len(run.objectives), _MOST_CELLS // len(table))]
+    return {
+        "columns": [[name, measures.get(name, "")] for name in shown],
+        "objectives": run.objectives,
+        "rows": [[_cell(cell) for cell in row] for row in shown.itertuples(index=False)],
+        "active": [row.active for row in run.front],
+        "knee": run.knee,
+    }
 
 
 def _profiles(run: RunRecord) -> Iterator[Picture]:
@@ -121,7 +139,7 @@ def _surrogates(run: RunRecord) -> Iterator[dict[str, Any]]:
         }
 
 
-def _fit_pictures(fit: Fit, output: str, anchor: dict[str, float]) -> Iterator[Picture]:
+def _fit_pictures(fit: Fit, output: str, anchor: dict[str, Any]) -> Iterator[Picture]:
     leading = [fit.inputs[i] for i in np.argsort(-total_indices(fit._record, output))[:2]]
     yield _picture(f"{output}: predicted against simulated", partial(fit.plot_parity, output))
     yield _picture(

@@ -4,12 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pysurrogate._fits.fit import Fit
-from pysurrogate._runs import plots, profiles
+from pysurrogate._runs import front, front_plot, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table, write_csv
 from pysurrogate._runs.record import Answer, RunRecord
@@ -53,11 +53,22 @@ class Run:
     def history(self) -> pd.DataFrame:
         """One row for each simulation: inputs, outputs, and the model's objective and violation.
 
+        Several objectives each have a column of their own name.
+
         With several units there is a column "unit", and names begin with their unit's. A name
         that is already taken by an earlier column gets an underscore at its end. If more than
         eight units share a simulator, they share its columns too.
         """
         return history_table(self._record)
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        """The simulated, feasible designs than which no other is as good in every objective.
+
+        It has a column for each objective and each variable, by their names in the model, and runs
+        from the best in the first objective on. With one objective, its only row is the answer.
+        """
+        return front.table(self._record)
 
     @cached_property
     def surrogates(self) -> dict[str, Fit]:
@@ -72,6 +83,10 @@ class Run:
         """Whether more simulations look worthwhile, and how much may be left to gain."""
         return advise(self._record)
 
+    def select(self, model: Any, row: int) -> None:
+        """Load the design in that row of `front` into the model's variables."""
+        front.load(self._record, model, row)
+
     def summary(self) -> str:
         """Return the answer, its active constraints, the cost and the reason for stopping."""
         return summarise(self._record)
@@ -85,11 +100,20 @@ class Run:
         write_report(self._record, Path(path))
 
     def plot_progress(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot each point's objective and the best so far, marking infeasible and failed points."""
+        """Plot each point's objective and the best so far, marking infeasible and failed points.
+
+        With several objectives, plot the front's hypervolume.
+        """
         return plots.progress(self._record, ax)
 
+    def plot_front(
+        self, x: str | None = None, y: str | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Plot the front over two objectives, with a third as colour and a fourth as size."""
+        return front_plot.draw(self._record, x, y, ax)
+
     def plot_parallel(self, unit: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot a unit's inputs in parallel coordinates, coloured by the objective."""
+        """Plot a unit's inputs in parallel coordinates, coloured by the first objective."""
         return plots.parallel(self._record, self._record.outline(unit), ax)
 
     def plot_profile(
@@ -147,12 +171,12 @@ class Run:
             message = f"Unit '{name}' has too few successful simulations for a surrogate."
             raise DataError(message) from None
 
-    def _anchor(self, unit: str | None) -> dict[str, float]:
+    def _anchor(self, unit: str | None) -> dict[str, Any]:
         return self._record.anchor(self._record.outline(unit))
 
 
 def plot_runs(runs: Mapping[str, Run] | Sequence[Run], *, ax: "Axes | None" = None) -> "Axes":
-    """Plot the best feasible objective of several runs against their simulations."""
+    """Plot the best feasible objective or the hypervolume of several runs against simulations."""
     if not isinstance(runs, Mapping):
         runs = {f"{number}: {run.method}": run for number, run in enumerate(runs, 1)}
     return plots.comparison({name: run._record for name, run in runs.items()}, ax)

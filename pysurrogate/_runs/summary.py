@@ -1,13 +1,14 @@
 """A run in a few lines of text."""
 
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from pysurrogate._declaration.variable import family
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.record import MANY, Answer, RunRecord
-from pysurrogate._types import Record
 
 _LISTED = 50  # active constraints
 
@@ -15,7 +16,8 @@ _LISTED = 50  # active constraints
 def summarise(run: RunRecord) -> str:
     failed = sum(s["outputs"] is None for unit in run.units for s in run.simulations(unit))
     lines = [
-        *(_answer_lines(run.best, run.objective, run.has_many_members) if run.best else ()),
+        *(_front_lines(run) if run.has_front and run.front else ()),
+        *(_answer_lines(run.best, run) if run.best else ()),
         f"Simulations: {run.spending() or 0}" + f" ({failed} failed)" * bool(failed),
         *([f"Results from your data: {given}"] if (given := run.given()) else ()),
         f"Stopped ({run.stop_reason}): {run.message}",
@@ -24,18 +26,36 @@ def summarise(run: RunRecord) -> str:
     return "\n".join(lines)
 
 
-def _answer_lines(best: Answer, objective: Record, briefly: bool) -> list[str]:
-    value = "undefined" if best.objective is None else f"{best.objective:.8g}"
-    headline = (
-        f"  {objective['name']} ({objective['sense']}) = {value} {objective['units']}".rstrip()
+def shown(value: Any, digits: int) -> str:
+    """Return a number to so many digits, or a label as it is."""
+    return (
+        "undefined" if value is None else value if isinstance(value, str) else f"{value:.{digits}g}"
     )
+
+
+def _front_lines(run: RunRecord) -> list[str]:
+    lines = [f"Front of {len(run.front)} design{'s' * (len(run.front) > 1)}"]
+    for each in run.objectives:
+        values = sorted(row.objectives[each["name"]] or 0.0 for row in run.front)
+        span = f"from {values[0]:.8g} to {values[-1]:.8g} {each['units']}"
+        lines.append(f"  {each['name']} ({each['sense']}) {span}".rstrip())
+    return lines
+
+
+def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
+    briefly = run.has_many_members
+    title = f"Its knee, row {run.knee}" if run.has_front else "Best design"
+    headlines = [
+        f"  {o['name']} ({o['sense']}) = {shown(best.objectives[o['name']], 8)} {o['units']}".rstrip()
+        for o in run.objectives
+    ]
     if best.standard_error is not None:
-        headline += (
+        headlines[0] += (
             f" +/- {best.standard_error:.2g} (standard error of {best.replicates} replicates)"
         )
     return [
-        "Best design" if best.feasible else "No feasible design. The least violated one",
-        headline,
+        title if best.feasible else "No feasible design. The least violated one",
+        *headlines,
         *_variable_lines(best, briefly),
         *(f"Violated: {name} by {amount or np.inf:.3g}" for name, amount in best.violated.items()),
         f"Active constraints: {_active(best.active, briefly) or 'none'}",
@@ -46,8 +66,12 @@ def _variable_lines(best: Answer, briefly: bool) -> list[str]:
     """Return a line for each design variable or, `briefly`, for each large indexed one."""
     lines, large = [], _large_families(best.variables) if briefly else {}
     for name, units in best._units.items():
-        line = f"{name} = {best.variables[name]:.8g}"
-        if values := [best.variables[member] for member in large.get(_family(name), ())]:
+        line = f"{name} = {shown(best.variables[name], 8)}"
+        values = [best.variables[member] for member in large.get(_family(name), ())]
+        if any(isinstance(value, str) for value in values):
+            counts = ", ".join(f"{x} ({count} times)" for x, count in Counter(values).items())
+            line = f"{_family(name)}: {counts}"
+        elif values:
             line = (
                 f"{_family(name)}: {len(values)} values from {min(values):.6g} to {max(values):.6g}"
             )

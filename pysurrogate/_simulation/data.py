@@ -11,23 +11,25 @@ from pysurrogate._tables.reader import read_table
 from pysurrogate.errors import DataError
 
 
-def read_results(source: Any, unit: Unit, most: RowLimit) -> list[Simulation]:
-    """Return the table's rows as simulations of the unit."""
+def read_results(source: Any, unit: Unit, pool: Unit, most: RowLimit) -> list[Simulation]:
+    """Return the table's rows as simulations of the unit. They may have any label of its pool."""
     names, outputs = unit.simulator.inputs, unit.simulator.outputs
     if shared := set(names) & set(outputs):
         raise DataError(
             f"Unit '{unit.name}' has {sorted(shared)} as input and output, which a table cannot"
             " tell apart. Rename one."
         )
-    words = [
-        names[position] for position, value in unit.constants.items() if isinstance(value, str)
-    ]
+    labels = {
+        names[i]: list(dict.fromkeys([*own, *pool.choices.get(i, ())]))
+        for i, own in pool.labels.items()
+    }
+    words = [names[i] for i, value in unit.constants.items() if isinstance(value, str)]
     units = dict(zip(names, unit.simulator.input_units)) | dict(
         zip(outputs, unit.simulator.output_units)
     )
     purpose = f" for unit '{unit.name}'"
     table, _ = read_table(
-        source, names, outputs, words=words, units=units, purpose=purpose, most=most
+        source, names, outputs, words=words, labels=labels, units=units, purpose=purpose, most=most
     )
     for name in unit.simulator.log_scale:
         if (table[name] <= 0).any():

@@ -36,7 +36,7 @@ class Ledger:
         self._lock = threading.RLock()
         self._doubts: dict[str, bool] = {}  # and whether the user has been told
         self._unmasked: list[int | None] = []  # stored results that turn out to be markers
-        outlines, given = [outline_of(unit) for unit in units], _given(units, most)
+        outlines, given = [outline_of(unit) for unit in units], self._given(units, most)
         ordered = {unit.name for unit in units if unit.simulator.is_ordered}
         self.journal = None if journal is None else Journal(journal)
         self.records: list[Record] = list(self.journal.records) if self.journal else []
@@ -177,14 +177,13 @@ class Ledger:
                     records.append(to_record(simulation, unit) | {"kind": "data"})
         return records
 
-
-def _given(units: Sequence[Unit], most: RowLimit) -> dict[str, list[Simulation]]:
-    """Return the rows of each unit's tables. One that all of a pool have is read for the first."""
-    rows: dict[str, list[Simulation]] = {unit.name: [] for unit in units}
-    read = set()
-    for unit in units:
-        for table in unit.tables:
-            if (key := (unit.pool, id(table), unit.simulator.inputs)) not in read:
-                read.add(key)
-                rows[unit.name] += read_results(table, unit, most)
-    return rows
+    def _given(self, units: Sequence[Unit], most: RowLimit) -> dict[str, list[Simulation]]:
+        """Return the rows of each unit's tables. One that all of a pool have is read for the first."""
+        rows: dict[str, list[Simulation]] = {unit.name: [] for unit in units}
+        read = set()
+        for unit in units:
+            for table in unit.tables:
+                if (key := (unit.pool, id(table), unit.simulator.inputs)) not in read:
+                    read.add(key)
+                    rows[unit.name] += read_results(table, unit, self[unit].unit, most)
+        return rows

@@ -52,6 +52,10 @@ def _spanning(items: Sequence[Record]) -> Record:
     """Return the description of an input or output that covers those of all members."""
     if all(item == items[0] | {"name": item["name"]} for item in items):
         return items[0]
+    if any("labels" in item or isinstance(item.get("value"), str) for item in items):
+        labels = dict.fromkeys(x for item in items for x in item.get("labels") or [item["value"]])
+        constant = {"value": next(iter(labels))} if len(labels) == 1 else {}
+        return {"name": items[0]["name"], "labels": list(labels), "units": ""} | constant
     lowers, uppers = (
         [item["value" if "value" in item else end] for item in items] for end in ("lower", "upper")
     )

@@ -38,19 +38,14 @@ def to_record(simulation: Simulation, unit: Unit) -> Record:
 def outline_of(unit: Unit) -> Record:
     """Return what a report needs to know of a unit."""
     measures = dict(enumerate(unit.simulator.input_units))
-    inputs = {
-        position: {
-            "lower": finite(v.lower),
-            "upper": finite(v.upper),
-            "log": v.log,
-            "units": v.units,
-        }
-        for position, v in zip(unit.varying, unit.input_variables)
-    } | {
-        position: {"value": value}
-        | ({"units": measures[position]} if measures.get(position) else {})
-        for position, value in unit.constants.items()
+    inputs: dict[int, Record] = {
+        i: {"lower": finite(v.lower), "upper": finite(v.upper), "log": v.log, "units": v.units}
+        for (i, _), v in zip(unit.columns, unit.input_variables)
     }
+    inputs |= {i: {"labels": list(labels), "units": ""} for i, labels in unit.choices.items()}
+    for i, value in unit.constants.items():
+        inputs[i] = {"value": value} | ({"units": measures[i]} if measures.get(i) else {})
+        inputs[i] |= {"labels": [value]} if i in unit.labels else {}
     outputs = [
         {"name": v.name, "lower": finite(v.lower), "upper": finite(v.upper), "units": v.units}
         for v in unit.output_variables
@@ -66,13 +61,20 @@ def outline_of(unit: Unit) -> Record:
 def simulations(
     records: Sequence[Record], outline: Mapping[str, Any], kinds: Sequence[str] = ("simulation",)
 ) -> list[Record]:
-    """Return the records of a unit at the constant inputs of its outline."""
-    constants = [(item["name"], item["value"]) for item in outline["inputs"] if "value" in item]
+    """Return the records of a unit at the constant inputs and the labels of its outline."""
+    allowed = {
+        item["name"]: [item["value"]] if "value" in item else item["labels"]
+        for item in outline["inputs"]
+        if "value" in item or "labels" in item
+    }
     return [
         record
         for record in records
         if record["kind"] in kinds and record["unit"] == outline["name"]
-        if all(record["inputs"][name] == value for name, value in constants)
+        if all(
+            value in allowed[name] if name in allowed else not isinstance(value, str)
+            for name, value in record["inputs"].items()
+        )
     ]
 
 

@@ -1,4 +1,4 @@
-"""Named columns of numbers from a DataFrame, or from a file as people save them."""
+"""Named columns of numbers and labels from a DataFrame, or from a file as people save them."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -13,13 +13,14 @@ from pysurrogate._tables.cells import is_number, key, text
 from pysurrogate._tables.default_inputs import default_inputs
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit, Table, find_table
 from pysurrogate._tables.header import Column, uncommented
+from pysurrogate._tables.labels import labels_in, read_labels
 from pysurrogate._tables.numbers import in_units, read_numbers
 from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows, runs_among, without_remarks
 from pysurrogate._tables.sources import file_readings, frame_readings
 from pysurrogate._tables.status import failed_rows
 from pysurrogate._tables.summaries import Summaries
-from pysurrogate._types import Array
+from pysurrogate._types import Array, Label
 from pysurrogate.errors import DataError
 
 
@@ -29,25 +30,34 @@ def read_table(
     outputs: Sequence[str],
     *,
     words: Sequence[str] = (),
+    labels: Mapping[str, Sequence[Label]] | None = None,
     units: Mapping[str, str] | None = None,
     purpose: str = "",
     most: RowLimit = NO_LIMIT,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """Return the runs' named columns, with no outputs where one has failed, and each one's units.
 
-    All but the `words` are numbers, converted to the given `units`.
+    The `words` are texts, and the inputs in `labels` have one of those. Without that, an input has
+    labels if its column has only a few words. The rest are numbers, converted to the given `units`.
     """
     is_file = isinstance(source, str | os.PathLike)
     title = f"{source if is_file else 'the table'}{purpose}"
     readings = file_readings(Path(source)) if is_file else frame_readings(source)
     table = find_table(readings, [*(inputs or ()), *outputs], title, most)
     remarks = Remarks(title, table.sheet.numbering)
-    rows = without_remarks(table, remarks)
+    rows = without_remarks(
+        table, remarks, {text(x) for own in (labels or {}).values() for x in own}
+    )
     columns = _columns(table, rows, inputs, outputs, remarks)
-    numeric = {name: column for name, column in columns.items() if name not in words}
+    if labels is None:
+        labels = {
+            name: own for name in inputs or () if (own := labels_in(rows, columns[name].place))
+        }
+    numeric = {name: column for name, column in columns.items() if name not in (*words, *labels)}
     rows = runs_among(rows, table, {name: c.place for name, c in numeric.items()}, remarks)
     rows, values = _results(table, rows, columns, numeric, len(numeric) - len(outputs), remarks)
     found: dict[str, Any] = {n: [text(row[columns[n].place]) for _, row in rows] for n in words}
+    found |= {n: read_labels(rows, n, columns[n].place, labels[n], remarks) for n in labels}
     stated = {}
     for (name, column), numbers in zip(numeric.items(), values.T):
         target = (units or {}).get(name, "")

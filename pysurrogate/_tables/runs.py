@@ -1,6 +1,7 @@
 """Which rows under a header are runs, and not comments, notes or another table."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from pysurrogate._measures import is_known
@@ -17,15 +18,18 @@ _FRACTION = re.compile(r"\d[.,]0*[1-9]")
 _SIZE = re.compile(r"[\[(]\d+ rows?( x \d+ columns)?[\])]")  # as pandas and databases print it
 
 
-def without_remarks(table: Table, remarks: Remarks) -> Rows:
-    """Return the rows that are not blank, a rule, a comment or the header again."""
+def without_remarks(table: Table, remarks: Remarks, labels: Collection[str] = ()) -> Rows:
+    """Return the rows that are not blank, a rule, a comment or the header again.
+
+    A row that begins with one of the `labels` is no comment, whatever that begins with.
+    """
     header, kept = table.header, []
     repeats = {_words(row) for row in (header.names, *header.rows)}
     # Where most rows begin with "#1" or the like, that is their label.
     numbered = {place for place, row in table.body if row and re.match(r"#\d", str(row[0]))}
     labelled = numbered if 2 * len(numbered) > len(table.body) else ()
     for place, row in table.body:
-        if row and _is_comment(row[0]) and place not in labelled:
+        if row and _is_comment(row[0]) and place not in labelled and text(row[0]) not in labels:
             words = [word for cell in row for word in re.sub("^[#%!/]+", "", text(cell)).split()]
             if 2 * sum(map(is_number, words)) > len(words):
                 remarks.leave_out(place, "commented out")

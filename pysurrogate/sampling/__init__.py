@@ -2,6 +2,7 @@
 
 A `domain` is a list of (lower, upper) bounds, a `Box`, or a `BlackBox`, whose variables and known
 constraints are then taken from its model. Designs come back as one row a point, in the user's units.
+The array of a unit with a `Choice` holds objects, with the labels in that input's column.
 """
 
 from collections.abc import Callable, Sequence
@@ -104,6 +105,10 @@ def smart(
     """
     region, rng, model = _region(domain), np.random.default_rng(seed), model or RBF()
     space = region.space
+    if space.choices:
+        raise OptionError(
+            '`smart` takes numbers only. Use unit.fit(sampling="smart") for a choice.'
+        )
     for name, limit in (("max_change", max_change), ("rms_change", rms_change)):
         if limit is not None:
             non_negative(name, limit)
@@ -165,7 +170,11 @@ def _design(name: str, domain: Any, count: int, seed: int | None) -> Array:
         raise OptionError(
             f"Only {len(points)} distinct points meet the bounds and constraints, not {count}."
         )
-    return region.space.to_values(points)
+    space = region.space
+    values = space.to_values(points)
+    if not space.choices:
+        return values
+    return np.array([list(space.named(row).values()) for row in values], dtype=object)
 
 
 def _region(domain: Any) -> Region:

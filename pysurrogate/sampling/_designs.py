@@ -13,6 +13,7 @@ from pysurrogate._types import Array
 Generator = np.random.Generator
 
 _SMALL_LATTICE = 20_000
+_LABELLINGS = 30  # tried for each point of a design, in each of two ways
 
 
 def _uniform(count: int, size: int, rng: Generator) -> Array:
@@ -80,7 +81,10 @@ def design(
     taken = np.empty((0, space.size)) if taken is None else taken
     if (missing := count - len(taken)) <= 0 or not space.size:
         return np.empty((int(missing > 0 and not len(taken)), space.size))
-    points = space.spread(DESIGNS[name](count, space.size, rng))
+    if space.choices:
+        points = _with_labels(region, name, missing, rng, taken)
+    else:
+        points = space.spread(DESIGNS[name](count, space.size, rng))
     points = points[region.contains(points)]
     points = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
     if len(taken):
@@ -98,6 +102,31 @@ def design(
             [points, farthest(pool, np.vstack([taken, points]), missing - len(points))]
         )
     return points
+
+
+def _with_labels(region: Region, name: str, count: int, rng: Generator, taken: Array) -> Array:
+    """Return a design of the numbers, with each point given the least used labels that it allows.
+
+    It gives way to another point of the region if that has more labels which none has had yet.
+    """
+    space, points = region.space, taken
+    numbers = np.zeros((count, space.size))
+    if size := int(np.sum(~space.labelled)):
+        numbers[:, ~space.labelled] = DESIGNS[name](count, size, rng)
+    spares = region.sample(_LABELLINGS * space.most_labels, rng) if region.residuals else taken[:0]
+    spreads = np.repeat([1, len(taken) + count], _LABELLINGS)[:, None]  # ties broken, and any label
+    for own in numbers:
+        used = points.sum(axis=0) * space.labelled
+        draws = rng.random((len(spreads), space.size)) * spreads - used
+        draws = (draws - draws.min()) / np.ptp(draws)
+        trials = space.spread(np.where(space.labelled, draws, own))
+        trials = trials[region.contains(trials)]
+        pool = np.vstack([trials, spares])
+        gaps, is_spare = distances(pool, points), np.arange(len(pool)) >= len(trials)
+        unused = pool @ (space.labelled & (used == 0))
+        order = np.lexsort((-gaps, pool @ used, is_spare, -unused, gaps == 0))
+        points = np.vstack([points, pool[order[:1]]])
+    return points[len(taken) :]
 
 
 def farthest(pool: Array, taken: Array, count: int) -> Array:

@@ -4,6 +4,8 @@ docs/auto.md gives the formulas, under the names that are used here.
 """
 
 import math
+from collections.abc import Generator
+from typing import Any
 
 from pysurrogate.solvers._auto.batches.pace import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
@@ -13,6 +15,7 @@ from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.ring import noisy_point
+from pysurrogate.solvers._auto.front.tracing import trace_front
 from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
@@ -23,6 +26,9 @@ _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on loo
 
 
 def auto(search: Search) -> Steps:
+    if search.problem.has_front:
+        yield from _design(search)
+        return (yield from trace_front(search))
     # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
     is_shared = rounds.is_suited(search)
     optimum = (yield from rounds.learn_and_verify(search)) if is_shared else None
@@ -54,8 +60,8 @@ def auto(search: Search) -> Steps:
             yield from valleys.elsewhere()
 
 
-def _survey(search: Search) -> Steps:
-    """Simulate a design and the points of the global phase, and return the explorer."""
+def _design(search: Search) -> Generator[Any, Any, int]:
+    """Simulate the first points, and return how many an ample design has."""
     inputs = search.problem.most_inputs
     unbounded = bool(search.space.local.all())
     # The design has at least what a linear model needs. It also sizes the unbounded variables.
@@ -71,8 +77,14 @@ def _survey(search: Search) -> Steps:
         yield from restore(search)
     if is_coupled and not unbounded:
         yield from design(search, ample)
+    return ample
+
+
+def _survey(search: Search) -> Steps:
+    """Simulate a design and the points of the global phase, and return the explorer."""
+    ample, inputs = (yield from _design(search)), search.problem.most_inputs
     explorer = Explorer(search)
-    if explorer.guided and not unbounded:
+    if explorer.guided and not search.space.local.all():
         while search.problem.noisy:  # to the end, as single draws cannot steer a descent
             yield noisy_point(explorer)
         budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
@@ -89,5 +101,6 @@ AUTO = Method(
     "A Gaussian process for each output under the exact algebra: global search, then trust regions.",
     variables="any",
     flowsheets=True,
+    fronts=True,
     wants_start=rounds.wants_start,
 )

@@ -4,7 +4,8 @@ import numpy as np
 
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _POINTS = 100  # the first so many give the scales; later ones crowd round optima
 _INSIDE = 10  # steps aim so many times inside the tolerance, to end feasible despite small errors

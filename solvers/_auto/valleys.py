@@ -16,7 +16,8 @@ from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.restarts import beyond_ridge, next_start
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._method import Steps, wait
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def window(search: Search) -> int:

@@ -37,7 +37,7 @@ def perturbed(
     """
     space, rng = search.space, search.rng
     shape = (count, space.size)
-    chosen = rng.random(shape) < (max(0.1, 5 / space.size) if space.size > 5 else 1)
+    chosen = rng.random(shape) < (max(0.1, 5 / space.dimension) if space.dimension > 5 else 1)
     chosen &= True if which is None else which
     sizes = rng.choice([0.1, 0.01, 0.001], (count, 1)) * scales
     normals = rng.normal(size=shape) * chosen
@@ -45,14 +45,19 @@ def perturbed(
     if not space.discrete.any():
         return points
     ranges = np.where(space.integer, space.upper - space.lower, 0)
-    return space.move(points, np.round(np.maximum(1, np.round(sizes * ranges)) * normals))
+    return _moved(search, points, np.round(np.maximum(1, np.round(sizes * ranges)) * normals))
 
 
 def stepped(search: Search, centre: Array, count: int) -> Array:
     """Return copies of `centre` with half the integers moved by about 1, 2 or 3 (Mueller 5.3)."""
     rng, shape = search.rng, (count, search.space.size)
     steps = np.round(rng.choice([1, 2, 3], (count, 1)) * rng.normal(size=shape))
-    return search.space.move(centre, steps * (rng.random(shape) < 0.5))
+    return _moved(search, centre, steps * (rng.random(shape) < 0.5))
+
+
+def _moved(search: Search, points: Array, steps: Array) -> Array:
+    """Take the steps in the integers. For a choice, a step of any length leads to any other label."""
+    return search.space.relabelled(search.space.move(points, steps), steps != 0, search.rng)
 
 
 def choose(

@@ -10,6 +10,7 @@ from pysurrogate.solvers._search import Search
 
 def dds(search: Search, initial: int | None, radius: float) -> Steps:
     space, rng = search.space, search.rng
+    is_leader = space.leaders == np.arange(space.size)
     # 1. A few random points.
     yield from search.design("random", initial or max(5, search.budget // 200), enough=1)
     while True:
@@ -18,9 +19,10 @@ def dds(search: Search, initial: int | None, radius: float) -> Steps:
         centre = search.best.z
         # 2. Choose ever fewer variables, but at least one.
         chosen = rng.random(space.size) < 1 - np.log(len(search.points)) / np.log(search.budget + 1)
-        chosen[rng.integers(space.size)] |= not chosen.any()
+        chosen &= is_leader  # a choice is one variable
+        chosen[np.flatnonzero(is_leader)[rng.integers(space.dimension)]] |= not chosen.any()
         # 3. Perturb them, reflecting at the bounds.
-        steps = radius * rng.normal(size=space.size) * chosen
+        steps = radius * rng.normal(size=space.size) * chosen * ~space.labelled
         point = centre + steps
         point = space.snap(np.where(point < 0, -point, np.where(point > 1, 2 - point, point)))
         # An integer that rounds back to its value takes one step, inwards at a bound.
@@ -28,7 +30,7 @@ def dds(search: Search, initial: int | None, radius: float) -> Steps:
         direction = np.where(
             centre <= space.low, 1, np.where(centre >= space.high, -1, np.sign(steps))
         )
-        yield space.move(point, direction * stuck)
+        yield space.relabelled(space.move(point, direction * stuck), chosen, rng)
 
 
 DDS = Method(

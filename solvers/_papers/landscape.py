@@ -8,7 +8,8 @@ from pysurrogate._problem.samples import objective_size
 from pysurrogate._types import Array
 from pysurrogate.models import RBF, Surrogate
 from pysurrogate.solvers._papers.surfaces import fitted
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 Penalty = Callable[[Array, Array, Array], Array]  # of objectives, violations and feasibility
 

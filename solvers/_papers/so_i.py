@@ -27,7 +27,7 @@ def so_i(
     constraints: str,
 ) -> Steps:
     # 1. A symmetric Latin hypercube.
-    yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    yield from search.design("symmetric", initial or 2 * (search.space.dimension + 1))
     refits, weights = Refits(surrogate), distance_weights(version, search.remaining)
     while True:
         # 2. Until a point is feasible the surface is that of the total violation.

@@ -26,10 +26,14 @@ def so_mi(
     constraints: str,
 ) -> Steps:
     discrete, widths = search.space.discrete, search.space.width
-    scales = widths.min() / widths if step_range == "smallest" else 1.0
+    scales = (
+        widths[~search.space.labelled].min(initial=widths.max()) / widths
+        if step_range == "smallest"
+        else 1.0
+    )
     second_penalty = _by_worst_value if penalty_scale == "worst" else scaled_penalty
     # 1-2. A symmetric Latin hypercube, beside the user's start.
-    yield from search.design("symmetric", initial or 2 * (search.space.size + 1))
+    yield from search.design("symmetric", initial or 2 * (search.space.dimension + 1))
     refits = Refits(surrogate)
     for weight in itertools.cycle(_WEIGHTS):
         # 3-5. The surface of the penalised values.

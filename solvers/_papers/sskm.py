@@ -13,7 +13,8 @@ from pysurrogate.sampling._designs import distances, farthest
 from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.landscape import Landscape
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _DUPLICATE = 0.02  # the distance within which the reference set keeps one solution
 

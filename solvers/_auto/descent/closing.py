@@ -10,7 +10,8 @@ from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._method import Proposal, Steps, wait
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def close(

@@ -19,7 +19,8 @@ from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegio
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._method import Proposal, Steps
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subproblem:
@@ -27,7 +28,10 @@ def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subp
 
 
 class Descent:
-    """One local search from `centre`. It takes at most so many `geometry_steps`."""
+    """One local search from `centre`. It takes at most so many `geometry_steps`.
+
+    It seeks no gain below `precision`, if that is more than it could resolve.
+    """
 
     def __init__(
         self,
@@ -35,11 +39,13 @@ class Descent:
         scales: Scales,
         centre: Point,
         geometry_steps: float = np.inf,
+        precision: float = 0.0,
     ) -> None:
-        self._geometry_steps = geometry_steps
+        self._geometry_steps, self._precision = geometry_steps, precision
         self.search, self.scales = search, scales
         self.region = TrustRegion(search, scales, centre)
         self.surrogate = Composite(search, local=True)
+        self.surrogate.aim = search.aim
         self.subproblem = subproblem_for(search, self.surrogate, scales)
         self.points = [centre]
         self.samples = SampledSteps(self.region, self.surrogate, self.subproblem)
@@ -193,7 +199,9 @@ class Descent:
 
     def _least_gain(self) -> float:
         value = self.region.centre.objective
-        least = max(constants.PRECISION * self._local_scale(), ROUNDING * abs(value))
+        least = max(
+            constants.PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision
+        )
         if self.search.best is None or self.leads:
             return least
         # A second basin is followed only while it might overtake the first.

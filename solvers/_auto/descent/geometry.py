@@ -5,7 +5,8 @@ import numpy as np
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.hazards.safety import safe_sides
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def missing_direction(search: Search, origin: Point, radius: float) -> Array | None:

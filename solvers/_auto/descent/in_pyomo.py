@@ -53,16 +53,16 @@ class InPyomo:
                 held = held | {unit.guard: (0, 0)}  # nothing could be predicted of its branch
             elif unit.guard is None or held.get(unit.guard, (0, 1))[1]:
                 links |= dict(zip(unit.outputs, self._expansions(unit, about, radius)))
-        ends = np.where(
-            limits.low < limits.high,
-            space.to_values(np.array([limits.low, limits.high])),
-            centre.values,
-        )
+        corners = np.array([limits.low, limits.high])
+        ends = np.where(space.labelled, corners, space.to_values(corners))
+        ends = np.where(limits.low < limits.high, ends, centre.values)
         ranges = dict(zip(searched, map(tuple, ends.T.tolist()))) | held
         own = space.coordinates([self.handles[number] for number in searched])
         safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
-        values = penalty.solve(about, links, ranges, nearness if limits.restoration else None, safe)
+        aim = self.surrogate.aim
+        goal = nearness if limits.restoration else penalty.goal(aim)
+        values = penalty.solve(about, links, ranges, goal, safe)
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))
@@ -74,7 +74,8 @@ class InPyomo:
         infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
         # With no objective to hold them, hidden variables may have drifted onto a plateau.
         hint = about if limits.restoration and not limits.jump else values
-        return Step(z, predicted.objective, float(infeasibility), hint)
+        objective = aim(predicted.objectives) if aim else predicted.objective
+        return Step(z, float(objective), float(infeasibility), hint)
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
         surrogate = self.surrogate.units[unit.name]

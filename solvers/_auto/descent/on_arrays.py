@@ -41,11 +41,13 @@ class OnArrays:
         return objective, self.scales.infeasibility(inequalities + back_offs, equalities)
 
     def _relaxed(self, limits: StepLimits, start: Array) -> Array:
-        return relaxed(self.surrogate, limits, start, self.back_offs)
+        """Labels are held, as nothing lies between two."""
+        held = _holding(limits, self.space.labelled, start)
+        return relaxed(self.surrogate, held, start, self.back_offs)
 
     def _rounded(self, limits: StepLimits, z: Array) -> Array:
         """Fix the discrete variables a few at a time, then search their neighbourhood."""
-        space, held = self.space, limits
+        space, held = self.space, _holding(limits, self.space.labelled, z)
         for share in constants.ROUNDING_SHARES:
             open_ = np.flatnonzero(space.discrete & (held.low < held.high))
             nearest = space.snap(z)

@@ -5,12 +5,13 @@ import numpy as np
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
 from pysurrogate.solvers._auto.descent.descent import subproblem_for
-from pysurrogate.solvers._auto.descent.subproblem import StepLimits
+from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
 from pysurrogate.solvers._auto.hazards.safety import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._method import Proposal, Steps
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._method import WAIT, Proposal, Steps
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def may_stay_open(search: Search) -> bool:
@@ -27,15 +28,21 @@ def restore(search: Search) -> Steps:
     if search.answer or not search.usable:
         return
     known = len(search.points)
-    yield from _steps(search)
+    scales, surrogate = Scales(search), Composite(search, local=True)
+    subproblem, centre = (
+        subproblem_for(search, surrogate, scales),
+        min(search.usable, key=scales.rank),
+    )
+    yield from restored(search, surrogate, subproblem, centre, constants.RESTORATION_STEPS)
     search.restoring.update(search.points[known:])
 
 
-def _steps(search: Search) -> Steps:
-    scales, surrogate = Scales(search), Composite(search, local=True)
-    subproblem = subproblem_for(search, surrogate, scales)
-    centre, misses = min(search.usable, key=scales.rank), 0
-    for _ in range(constants.RESTORATION_STEPS):
+def restored(
+    search: Search, surrogate: Composite, subproblem: Subproblem, centre: Point, steps: int
+) -> Steps:
+    """Take up to so many steps from the centre towards feasibility, and close the last."""
+    scales, misses = Scales(search), 0
+    for _ in range(steps):
         if centre.feasible or misses >= constants.RESTORATION_MISSES:
             break
         surrogate.update(centre)
@@ -46,7 +53,8 @@ def _steps(search: Search) -> Steps:
         if step is None:
             return
         point = yield Proposal(step.z, "search", step.hint)
-        yield from search.finish()
+        while point and not point.done:
+            yield WAIT
         if point and scales.of(point) < scales.of(centre):
             centre = point
         else:
@@ -59,5 +67,7 @@ def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLim
     space = search.space
     reach = np.where(space.discrete, float(jump), radius)
     low, high = (np.where(reach, space.snap(centre.z + s * reach), centre.z) for s in (-1, 1))
+    if jump:
+        low[space.labelled], high[space.labelled] = 0, 1
     sides = safe_sides(search, centre, radius)
     return StepLimits(centre, low, high, sides, jump, back_off=True, restoration=True)

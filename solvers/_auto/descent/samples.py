@@ -7,7 +7,7 @@ from pysurrogate.solvers._auto.batches import constants, pace
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import TrustRegion
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
 
 
 class SampledSteps:

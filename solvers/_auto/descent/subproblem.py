@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards.plane import HalfSpace
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
 from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.hazards.safety import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class TrustRegion:
             if space.discrete.any():  # each may take at least one step
                 next_value = space.move(centre.z, np.full(space.size, side))
                 end = side * np.maximum(side * end, side * next_value)
+                end[space.labelled] = side > 0
             ends.append(np.where(space.discrete & (not jump), centre.z, end))
         return StepLimits(
             centre,
@@ -150,7 +152,7 @@ class TrustRegion:
         if far_outside or ratio < constants.GROSS_RATIO:
             shrink, lengths = constants.GROSS_SHRINK, constants.GROSS_MISS_LENGTHS
         else:
-            shrink = constants.SHRINK ** min(1, constants.SHRINK_INPUTS / self.space.size)
+            shrink = constants.SHRINK ** min(1, constants.SHRINK_INPUTS / self.space.dimension)
             lengths = constants.MISS_LENGTHS
         if self.is_jump(trial.step, trial.origin):
             self._resize_jumps(point, accepted, shrink)

@@ -8,7 +8,8 @@ from pysurrogate.sampling._designs import distances
 from pysurrogate.solvers._acquisition import log_expected_improvement
 from pysurrogate.solvers._auto.exploration import constants
 from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 _DEVIATIONS = round(-STRATA[constants.LOW_SAMPLE], 2)  # by which that sample lies below the median
 
@@ -18,15 +19,20 @@ def log_score(surrogate: Composite, points: Array, incumbent: Point, margin: flo
 
     A gain counts from the `margin` on.
     """
-    search = surrogate.search
     mean, deviation = normal_fit(surrogate.sample(points))
-    objective, inequalities, _ = search.algebra.split(mean)
-    of_objective, of_inequalities, _ = search.algebra.split(deviation)
-    tolerances = search.feasibility.usual_tolerances[: inequalities.shape[1]]
-    scores = log_ndtr((tolerances - inequalities) / of_inequalities).sum(axis=1)
+    scores = log_feasible(surrogate.search, mean, deviation)
     if incumbent.feasible:
-        scores += log_expected_improvement(incumbent.objective - margin - objective, of_objective)
+        scores += log_expected_improvement(
+            incumbent.objective - margin - mean[:, 0], deviation[:, 0]
+        )
     return scores
+
+
+def log_feasible(search: Search, mean: Array, deviation: Array) -> Array:
+    """Return the logarithm of the chance that all inequalities hold, given a `normal_fit`."""
+    inequalities, spreads = (search.algebra.split(rows)[1] for rows in (mean, deviation))
+    tolerances = search.feasibility.usual_tolerances[: inequalities.shape[1]]
+    return log_ndtr((tolerances - inequalities) / spreads).sum(axis=1)
 
 
 def normal_fit(samples: Array) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ from pysurrogate.solvers._auto.descent.subproblem import StepLimits
 from pysurrogate.solvers._auto.exploration import constants
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def scattered(search: Search, good: list[Point], factors: Sequence[float]) -> Array:
@@ -29,11 +30,13 @@ def scattered(search: Search, good: list[Point], factors: Sequence[float]) -> Ar
 def near(search: Search, centres: Array, count: int, widths: Array) -> Array:
     """Return points that differ from a centre in a few coordinates, or in all of them."""
     space, rng, shape = search.space, search.rng, (count, search.space.size)
-    shares = [1 / space.size, constants.FEW_COORDINATES / space.size, 1]
+    shares = [1 / space.dimension, constants.FEW_COORDINATES / space.dimension, 1]
     changed = rng.random(shape) < rng.choice(shares, (count, 1))
-    changed[np.arange(count), rng.integers(space.size, size=count)] = True
+    changed[np.arange(count), rng.choice(np.unique(space.leaders), count)] = True
     points = centres[rng.integers(len(centres), size=count)]
-    points += changed * rng.normal(size=shape) * rng.choice(widths, (count, 1))
+    steps = changed * rng.normal(size=shape)
+    points = space.relabelled(points, np.abs(steps) > constants.RELABELLING_STEP, rng)
+    points += steps * ~space.labelled * rng.choice(widths, (count, 1))
     return space.snap(np.where(space.local, points.clip(0, 1), points))
 
 
@@ -62,6 +65,7 @@ def vertices(surrogate: Composite, centre: Point) -> Array:
     """
     search, size = surrogate.search, len(centre.z)
     margins = constants.VERTEX_MARGIN * Scales(search).constraints[: len(search.algebra.rules[0])]
-    limits = StepLimits(centre, np.zeros(size), np.ones(size), jump=True)
+    low, high = (np.where(search.space.labelled, centre.z, end) for end in (0, 1))
+    limits = StepLimits(centre, low, high, jump=True)
     corners = search.rng.integers(2, size=(constants.VERTEX_STARTS, size)).astype(float)
     return search.space.snap(np.array([relaxed(surrogate, limits, z, margins) for z in corners]))

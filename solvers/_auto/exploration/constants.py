@@ -31,6 +31,7 @@ REGION_CANDIDATES = 50  # inside the known constraints, which may leave no other
 RIVALS = 3  # the best points outside all descents, round which candidates are drawn too
 RIVAL_CHANCE = 0.5  # of seeking improvement on a rival; on a polished optimum, little is expected
 FEW_COORDINATES = 3  # near candidates change one, so many or all; changing many seldom helps
+RELABELLING_STEP = 1.0  # in deviations: a third of the choices that would move get another label
 REFINED_CANDIDATES = 5  # the best so many are refined, in place of a local solver,
 REFINING_CANDIDATES = 80  # by so many new ones
 REFINING_WIDTHS = (0.1, 0.03)  # at each of these distances; a descent does the finer work

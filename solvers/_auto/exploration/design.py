@@ -11,8 +11,9 @@ from pysurrogate.solvers._search import Search
 def design(search: Search, count: int) -> Steps:
     """Complete a maximin design of `count` points, with nearer ones in their place after failures."""
     for proposal in search.design("maximin", count):
-        is_drawn_in = proposal and search.best and reach(search) < 1
-        yield (_near_best(search) if is_drawn_in else None) or proposal
+        if isinstance(proposal, Proposal) and search.best and reach(search) < 1:
+            proposal = _near_best(search, proposal) or proposal
+        yield proposal
 
 
 def reach(search: Search) -> float:
@@ -35,12 +36,13 @@ def first_reach(search: Search) -> float:
     return max(reach(search), constants.LEAST_FIRST_REACH)
 
 
-def _near_best(search: Search) -> Proposal | None:
-    """Return the remotest of the safest points within reach, if any is new."""
+def _near_best(search: Search, planned: Proposal) -> Proposal | None:
+    """Return the remotest of the safest points within reach, with the planned labels, if any is new."""
     assert search.best is not None
     space = search.space
     points = space.spread(search.rng.random((constants.DESIGN_CANDIDATES, space.size)))
     points = space.snap(search.best.z + reach(search) * (points - points.mean(axis=0)))
+    points[:, space.labelled] = planned.point[space.labelled]
     points = points[search.region.contains(points) & (search.distance(points) > 0)]
     if not len(points):
         return None

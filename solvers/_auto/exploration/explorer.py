@@ -13,7 +13,8 @@ from pysurrogate.solvers._auto.hazards.safety import safety
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._auto.surrogates.unit import RuggedSurrogate
 from pysurrogate.solvers._method import Proposal
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 class Explorer:

@@ -14,6 +14,7 @@ def poll(explorer: Explorer) -> Array | Proposal | None:
     assert search.best is not None
     points = np.tile(search.best.z, (count, 1))
     columns = search.rng.integers(search.space.size, size=count)
-    points[np.arange(count), columns] = search.rng.random(count)
+    labels = search.space.labelled[columns]  # which outweighs the label that it has
+    points[np.arange(count), columns] = labels + search.rng.random(count)
     point, score = explorer.best_of(search.space.snap(points), explorer.rugged, search.best)
     return point if score > -np.inf else explorer.propose()

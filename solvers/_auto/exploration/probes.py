@@ -10,7 +10,8 @@ from pysurrogate._problem.space import reach
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.exploration import constants
 from pysurrogate.solvers._method import Proposal, Steps
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 Probes = dict[int, Point]  # by the column in which each differs from the start
 
@@ -105,4 +106,4 @@ def _outputs(point: Point, units: set[str]) -> Array:
 
 def _results(point: Point) -> Array:
     assert point.assessment is not None
-    return np.hstack([point.objective, point.assessment.inequalities, point.assessment.equalities])
+    return np.hstack([point.objectives, point.assessment.inequalities, point.assessment.equalities])

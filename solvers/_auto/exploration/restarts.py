@@ -9,7 +9,7 @@ from pysurrogate.solvers._auto.exploration import constants
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
 
 
 def next_start(explorer: Explorer, scales: Scales, centres: Sequence[Point] = ()) -> Point | None:

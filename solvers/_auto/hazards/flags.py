@@ -6,7 +6,8 @@ import numpy as np
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards import constants
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from pysurrogate.solvers._auto.hazards import constants
 from pysurrogate.solvers._auto.hazards.classifier import Classifier, one_a_cell
 from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.hazards.plane import HalfSpace, parting_plane
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def safe_sides(search: Search, centre: Point, radius: float) -> list[HalfSpace]:

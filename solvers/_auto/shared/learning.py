@@ -15,7 +15,7 @@ from pysurrogate.solvers._auto.shared.calls import affordable, nearest_solutions
 from pysurrogate.solvers._auto.shared.model import PooledModel, Prediction
 from pysurrogate.solvers._auto.shared.pool import Pool
 from pysurrogate.solvers._method import WAIT, Single
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
 
 
 class Learner:

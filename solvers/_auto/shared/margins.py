@@ -9,7 +9,7 @@ from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.shared import constants
 from pysurrogate.solvers._auto.shared.model import PooledModel, Prediction
-from pysurrogate.solvers._search import Point
+from pysurrogate.solvers._point import Point
 
 
 def with_margins(model: PooledModel, prediction: Prediction, verified: Point | None) -> Prediction:

@@ -18,7 +18,8 @@ from pysurrogate.solvers._auto.shared import constants
 from pysurrogate.solvers._auto.shared.moves import MoveLimits
 from pysurrogate.solvers._auto.shared.pool import Pool
 from pysurrogate.solvers._auto.shared.wide import wide_quadratics
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,8 @@ class PooledModel:
 
     def gain(self, objective: float, prediction: Prediction) -> float:
         """Return by what share of the objective's size the prediction improves on `objective`."""
-        problem = self.search.problem
-        size = problem.working.objective_size
-        size = size or problem.sizes.at(prediction.values).variation(problem.working.objective)
+        sizes, own = self.search.problem.sizes, self.search.problem.working.objective
+        size = own.size or sizes.at(prediction.values).variation(own.expression)
         return (objective - prediction.objective) / (size or self.search.objective_size)
 
     def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Prediction:
@@ -174,4 +174,4 @@ class PooledModel:
     def assessed(self, values: Array) -> Prediction:
         gaps = np.abs(self.with_outputs(values) - values)
         slack = max(float((gaps[pool.outputs] / pool.ranges).max()) for pool in self.known)
-        return Prediction(values, self.penalty.objective(values), slack)
+        return Prediction(values, float(self.penalty.objectives(values)[0]), slack)

@@ -16,7 +16,8 @@ from pysurrogate.solvers._auto.hazards.plane import HalfSpace, parting_plane
 from pysurrogate.solvers._auto.shared import constants
 from pysurrogate.solvers._auto.surrogates.composite import pool_space
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 class Pool:
@@ -86,7 +87,7 @@ class Pool:
 
     def columns(self, member: PlacedUnit) -> list[int]:
         """Return where in the cube the member's own inputs lie."""
-        return [j for j, i in enumerate(self.account.unit.varying) if i not in member.constants]
+        return member.places_in(self.account.unit)
 
     def places(self, values: Array) -> Array:
         table = [self.surrogate.filled(member, values[member.inputs]) for member in self.members]
@@ -164,9 +165,8 @@ class Pool:
         return np.where(gaps > constants.LEAST_DISTANCE, doubts, 0)
 
     def _table(self, calls: list[Inputs]) -> Array:
-        varying = self.account.unit.varying
-        table = [[inputs[position] for position in varying] for inputs in calls]
-        return np.array(table, dtype=float).reshape(len(calls), len(varying))
+        table = self.account.unit.numbers(calls)
+        return np.array(table, dtype=float).reshape(len(calls), self.space.size)
 
     def _anchor(self, verified: Point | None) -> Simulation | None:
         """Return the simulation about which to fit: a lone unit's own, or else the most central."""

@@ -12,7 +12,8 @@ from pysurrogate.solvers._auto.shared.learning import Learner
 from pysurrogate.solvers._auto.shared.margins import with_margins
 from pysurrogate.solvers._auto.shared.model import PooledModel, Prediction
 from pysurrogate.solvers._method import Proposal
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 
 def is_suited(search: Search) -> bool:
@@ -20,6 +21,8 @@ def is_suited(search: Search) -> bool:
     units = search.problem.units
     sizes = Counter(unit.pool for unit in units if unit.inputs).values()
     pooled = sum(size for size in sizes if size >= constants.LEAST_MEMBERS)
+    if search.problem.has_front:  # each of its points must be simulated, and so teaches enough
+        return False
     return 2 * pooled >= len(units) and search.budget > 1 and search.algebra.can_choose
 
 

@@ -1,12 +1,13 @@
 """The composite surrogate: the user's exact algebra over the surrogates of all units."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit
@@ -14,19 +15,21 @@ from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.surrogates import constants
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
-from pysurrogate.solvers._search import Point, Search
+from pysurrogate.solvers._point import Point
+from pysurrogate.solvers._search import Search
 
 # The standard normal's quantiles at the middles of equally likely strata.
 STRATA = ndtri((np.arange(constants.POSTERIOR_SAMPLES) + 0.5) / constants.POSTERIOR_SAMPLES)
 
 
 class Composite:
-    """Predicts the objective and the constraints, as rows for `Algebra.split`."""
+    """Predicts the objectives, or else the `aim`, and the constraints, as rows for `Algebra.split`."""
 
     def __init__(
         self, search: Search, local: bool, kind: type[UnitSurrogate] = UnitSurrogate
     ) -> None:
         self.search = search
+        self.aim: Aim | None = None
         self.is_sampled = False  # whether the gradients are posterior samples
         self._step = constants.DIFFERENCE_STEP * np.cbrt(_coarseness(search))
         axes = self._step * np.eye(search.space.size)
@@ -64,6 +67,14 @@ class Composite:
             self._sample_gradients(0)
 
     @contextlib.contextmanager
+    def aimed(self, aim: Aim) -> Iterator[None]:
+        self.aim = aim
+        try:
+            yield
+        finally:
+            self.aim = None
+
+    @contextlib.contextmanager
     def held(self, holding: bool) -> Iterator[None]:
         """If `holding`, predict that each output keeps its value at the centre."""
         fitted = [surrogate.fitted for surrogate in self.units.values()]
@@ -79,7 +90,7 @@ class Composite:
         def respond(unit: Unit, inputs: list[Array]) -> Array:
             return self.units[unit.name].mean(self._located(unit, inputs, len(points))).T
 
-        return self.search.algebra.predict(points, respond)
+        return self._predict(points, respond)
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
         """Return `mean` at one point and its Jacobian, by differences through the algebra alone."""
@@ -90,7 +101,7 @@ class Composite:
             values, gradients = self.units[unit.name].tangent(located[0])
             return (values + (located - located[0]) @ gradients).T
 
-        results = self.search.algebra.predict(points, respond)
+        results = self._predict(points, respond)
         ahead, behind = results[1 : size + 1] - results[0], results[0] - results[size + 1 :]
         rises = (ahead + behind) / 2
         if not np.isfinite(rises).all():  # at the edge of a function's domain
@@ -109,9 +120,11 @@ class Composite:
                 located = located[:1]
             return surrogate.sample(located, normals).reshape(-1, surrogate.outputs).T
 
-        return self.search.algebra.predict(np.tile(points, (len(STRATA), 1)), respond).reshape(
-            shape
-        )
+        return self._predict(np.tile(points, (len(STRATA), 1)), respond).reshape(shape)
+
+    def _predict(self, points: Array, respond: Callable[[Unit, list[Array]], Array]) -> Array:
+        results = self.search.algebra.predict(points, respond)
+        return self.search.algebra.aimed(results, self.aim) if self.aim else results
 
     def _sample_gradients(self, spread: float) -> None:
         self.is_sampled = spread > 0
@@ -131,14 +144,14 @@ def pool_space(unit: PlacedUnit, search: Search) -> Space:
     """Return the cube of the unit's pool, with inputs that lack bounds at this unit's sizes."""
     sizes, pool = search.problem.sizes, search.ledger[unit].unit
     searched = dict(zip(search.problem.plan.searched, search.space.variables))
-    variables = dict(zip(pool.varying, pool.input_variables))
-    for position, number in zip(unit.varying, unit.inputs):
+    variables = list(pool.input_variables)
+    for position, number in zip(unit.places_in(pool), unit.inputs):
         own = searched.get(number)
         start, size = (
             (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number] / 2)
         )
         variables[position] = replace(variables[position], start=start, size=size)
-    return Space(list(variables.values()))
+    return Space(variables)
 
 
 def _coarseness(search: Search) -> float:

@@ -50,8 +50,7 @@ class UnitSurrogate:
 
     def filled(self, member: Unit, own: Iterable[Any]) -> list[Any]:
         """Return the pool's inputs: the member's own that vary, and its constants."""
-        given, fixed = iter(own), member.constants
-        return [fixed[i] if i in fixed else next(given) for i in self.account.unit.varying]
+        return member.in_columns(self.account.unit, own) if self.account.is_shared else list(own)
 
     def coordinates(self, member: Unit, handles: Iterable[Any]) -> list[Any]:
         """Return the member's place in the cube, as algebra in its Pyomo variables."""
@@ -67,15 +66,11 @@ class UnitSurrogate:
         if anchor is None or self._state == (len(known), id(anchor)):
             return
         self._state = (len(known), id(anchor))
-        new = [
-            [*(s.inputs[i] for i in unit.varying), *(s.outputs or ())]
-            for s in known[len(self._history) :]
-        ]
-        self._history = np.vstack([self._history, *new])
+        new = known[len(self._history) :]
+        table = [[*x, *(s.outputs or ())] for x, s in zip(unit.numbers(s.inputs for s in new), new)]
+        self._history = np.vstack([self._history, *table])
         inputs, outputs = np.hsplit(self._history, [self.space.size])
-        self.centre = self.space.to_unit(
-            np.array([anchor.inputs[i] for i in unit.varying], dtype=float)
-        )
+        self.centre = self.space.to_unit(np.array(unit.numbers([anchor.inputs])[0], dtype=float))
         self.at_centre = np.array(anchor.outputs)
         points, changes = self.space.to_unit(inputs), np.where(held, 0, outputs - self.at_centre)
         rows = self._choose(points - self.centre, changes, self._window, self.noisy)

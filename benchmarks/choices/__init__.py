@@ -1,0 +1,1 @@
+"""Unordered choices: `auto` against Optuna and egobox."""

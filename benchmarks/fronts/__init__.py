@@ -1,0 +1,1 @@
+"""Several objectives: `auto` against Optuna and NSGA-II, and against equations."""

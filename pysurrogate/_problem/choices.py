@@ -1,0 +1,80 @@
+"""A `Choice` in the working model: a binary variable for each open label, of which one is 1."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from pyomo.gdp import Disjunct
+
+from pysurrogate._declaration.choice import ChoiceData
+from pysurrogate._declaration.variable import Variable
+from pysurrogate._problem.working_model import WorkingModel
+from pysurrogate._types import Label
+
+
+class ChoiceReader:
+    """Reads each choice on its first use. `add` gives a variable of the user's its number."""
+
+    def __init__(self, working: WorkingModel, add: Callable[[Any], int]) -> None:
+        self._working, self._add = working, add
+        self._groups: dict[str, dict[Label, int]] = {}
+
+    def replaces(self, constraint: Any) -> bool:
+        """Return whether this is a choice's own constraint, which `read` adds in its place."""
+        choice = constraint.parent_block()
+        is_own = isinstance(choice, ChoiceData) and constraint is choice.exactly_one
+        return is_own and not _is_in_disjunct(choice)
+
+    def read(self, choice: ChoiceData) -> dict[Label, int]:
+        """Return the number of each binary that is not fixed."""
+        working = self._working
+        if choice.name in working.labels:
+            return working.labels[choice.name]
+        free = {label: self._add(x) for label, x in choice.chosen.items() if not x.fixed}
+        working.labels[choice.name] = free
+        if _is_in_disjunct(choice):  # where its constraint holds only at times
+            return free
+        left = choice._open_labels()
+        for label, number in free.items():
+            if len(left) == 1 or label not in left:
+                name, value = working.variables[number].name, float(left == [label])
+                working.variables[number] = Variable(name, start=value)
+                working.handles[number].bounds = None, None
+                working.add_rule(name, working.handles[number], value, value)
+        if len(left) > 1:
+            self._group(choice, {label: free[label] for label in left})
+        return free
+
+    def as_input(self, choice: ChoiceData, guard: int | None) -> Label | dict[Label, int]:
+        """Return the only label that a unit can get, or else the variable of each."""
+        working, own, left = self._working, self.read(choice), choice._open_labels()
+        if len(left) == 1:
+            return left[0]
+        if _is_in_disjunct(choice):  # the search needs a label even where the binaries have none
+            if choice.name not in self._groups:
+                helpers = [Variable(f"{choice.name}[{x}]", 0, 1, integer=True) for x in left]
+                self._group(choice, dict(zip(left, map(working.add_variable, helpers))))
+            for label, number in self._groups[choice.name].items():
+                gap = working.handles[own[label]] - working.handles[number]
+                working.add_rule(choice.name, gap, 0, 0, guard)
+        return self._groups[choice.name]
+
+    def _group(self, choice: ChoiceData, numbers: dict[Label, int]) -> None:
+        working, start = self._working, choice.value
+        for label, number in numbers.items():
+            working.variables[number] = replace(
+                working.variables[number],
+                start=float(label == start) if start in numbers else None,
+                choice=choice.name,
+                label=label,
+            )
+        total = sum(working.handles[number] for number in numbers.values())
+        working.add_rule(choice.exactly_one.name, total, 1, 1).choice = choice.name
+        self._groups[choice.name] = numbers
+
+
+def _is_in_disjunct(block: Any) -> bool:
+    while (block := block.parent_block()) is not None:
+        if block.ctype is Disjunct:
+            return True
+    return False

@@ -1,0 +1,90 @@
+"""A run's front: as a table, loaded into a model, and as it grew."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from pysurrogate import _pareto
+from pysurrogate._declaration.choice import ChoiceData
+from pysurrogate._problem.components import NESTED
+from pysurrogate._runs.record import RunRecord, minimised
+from pysurrogate._types import Array
+from pysurrogate.errors import DataError, ModelError, OptionError
+
+
+def table(run: RunRecord) -> pd.DataFrame:
+    """Return the objectives, the design variables and then the others. A choice is one column."""
+    rows = [answer.objectives | answer.variables for answer in run.front]
+    names = [each["name"] for each in run.objectives]
+    names += [name for answer in run.front for name in (*answer._units, *answer.variables)]
+    known = dict.fromkeys(names)
+    columns = [name for name in known if name.partition(".chosen[")[0] not in known.keys() - {name}]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def load(run: RunRecord, model: Any, row: Any) -> None:
+    """Set the model's variables to a row of the front, or raise and leave all as they are."""
+    if not run.front:
+        raise DataError("The run has no feasible design, so there is none to select.")
+    if (
+        isinstance(row, bool)
+        or not isinstance(row, Integral)
+        or not -len(run.front) <= int(row) < len(run.front)
+    ):
+        raise OptionError(f"The front has the rows 0 to {len(run.front) - 1}, but not {row!r}.")
+    if not hasattr(model, "component_data_objects"):
+        raise ModelError(f"Expected a Pyomo model, but got {type(model).__name__}.")
+    kinds = (pyo.Var, pyo.BooleanVar, pyo.Block)
+    parts = {
+        part.name: part for part in model.model().component_data_objects(kinds, descend_into=NESTED)
+    }
+    values = run.front[int(row)].variables
+    for name, value in values.items():
+        if name not in parts:
+            raise ModelError(f"The model has no variable '{name}'. Give the one that was solved.")
+        if getattr(parts[name], "fixed", False) and parts[name].value != value:
+            raise ModelError(f"Variable '{name}' is fixed at another value than {value}. Unfix it.")
+    for name, value in values.items():
+        if isinstance(parts[name], ChoiceData):  # which may have gained labels since
+            parts[name].value = value
+    for name, value in values.items():
+        if not isinstance(parts[name], ChoiceData):
+            parts[name].set_value(value, skip_validation=True)
+
+
+def hypervolumes(run: RunRecord, compared: Sequence[RunRecord]) -> Array:
+    """Return the hypervolume after each point, up to one reference for all the `compared` runs."""
+    members = np.vstack([values[_joined(values)] for values in map(_feasible, compared)])
+    if not len(members):
+        return np.zeros(len(run.points))
+    region = _pareto.OpenRegion(_pareto.reference(members))
+    return np.cumsum([region.close(values) for values in _feasible(run)])
+
+
+def recent_gain(run: RunRecord, count: int) -> float:
+    """Return the share of the hypervolume, in the box that the front spans, of the last points."""
+    values = _feasible(run)
+    now, before = (part[np.isfinite(part[:, 0])] for part in (values, values[:-count]))
+    now, before = now[_pareto.nondominated(now)], before[_pareto.nondominated(before)]
+    best, worst = _pareto.corners(now)
+    ranges = np.where(worst > best, worst - best, np.ptp(np.vstack([now, before]), axis=0))
+    limit = best + (1 + _pareto.MARGIN) * np.where(ranges > 0, ranges, 1 + np.abs(best))
+    return max(0.0, 1 - _pareto.hypervolume(before, limit) / _pareto.hypervolume(now, limit))
+
+
+def _feasible(run: RunRecord) -> Array:
+    """Return each point's objectives, to be minimised, and infinite unless it is feasible."""
+    is_feasible = np.array([point["feasible"] for point in run.points], dtype=bool)
+    return np.where(is_feasible[:, None], minimised(run.points, run.objectives), np.inf)
+
+
+def _joined(values: Array) -> list[int]:
+    """Return the rows that were on the front when they came."""
+    rows: list[int] = []
+    for row, own in enumerate(values):
+        rows += [row] * bool(np.isfinite(own[0]) and not np.all(values[rows] <= own, axis=1).any())
+    return rows

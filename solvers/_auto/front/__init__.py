@@ -1,0 +1,1 @@
+"""Several objectives: the ends of their front, and the points that add most hypervolume."""

@@ -1,0 +1,30 @@
+"""The numbers behind `auto`'s fronts. Objectives count in shares of their range on the front."""
+
+# The ends
+FIRST_ENDS = 0.3  # of the budget, after which they are first sought,
+ROUGH_END = 1e-2  # to this precision, which is enough to frame the front
+PRECISE_END = 1e-6  # the precision at the last
+END_SHARE = 0.05  # of the budget, for each end and each time,
+LEAST_END_STEPS = 2  # but at least so many
+COUPLED_END_STEPS = 3  # times that where no candidates have come near the ends before
+
+# The predicted front
+POPULATION = 100  # points, about as many as a budget could simulate
+OFFSPRING = 150  # of each kind, in each generation
+GENERATIONS, FIRST_GENERATIONS = 3, 15  # for each new fit, which mostly changes little
+MUTATION_WIDTHS = (0.3, 0.1, 0.03, 0.01)  # in the unit cube
+BLEND_REACH = 0.25  # beyond each parent, in their distance
+INTEGER_STEPS = 1.5  # that an offspring takes on average
+
+# Scores
+REFINING_WIDTHS = (0.1, 0.02)  # at which the best candidates are varied
+POLISH_SCALE = 0.05  # a polished point may slide along the front by a tenth of this
+BACK_OFF = 2  # standard errors inside each inequality, which leave a chance of 2% to miss it
+LEAST_BACK_OFF = 1e-8  # of a constraint's scale, for what SLSQP leaves
+LEAST_DISTANCE = 1e-4  # from earlier points
+FAINT_GAIN = 1e-5  # of hypervolume: a run without `max_evals` is done when less is expected
+
+# Gaps, where no candidates can be drawn
+GAP_RADIUS, LEAST_GAP_RADIUS = 1.5, 0.1  # in the distance of its sides, and in the unit cube
+FREE_SHARE = 0.8  # of a step's gain, which hidden variables must give alone to save the simulation
+RESTORATION_STEPS = 4  # for one point, after which the next gap is the better use

@@ -1,0 +1,69 @@
+"""The front of a run with several objectives: the accepted points that no other dominates."""
+
+from itertools import compress
+
+import numpy as np
+
+from pysurrogate import _pareto
+from pysurrogate._types import Array
+from pysurrogate.solvers._point import Point
+
+_COLLAPSED = (
+    1e-6  # of the range of all points: a front that spans less is one point, but for errors
+)
+
+
+class Front:
+    """`values` has a row of objectives, all to be minimised, for each of the `points`."""
+
+    def __init__(self, objectives: int) -> None:
+        self.points: list[Point] = []
+        self.values = np.empty((0, objectives))
+        self._extremes = self._seen = self.values  # of the points that have been on it, and of all
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def knee(self) -> Point:
+        return self.points[_pareto.knee(self.values)]
+
+    @property
+    def hypervolume(self) -> float:
+        """In the objectives' units, up to a point beyond all that have been on it. It never falls."""
+        if not self.points:
+            return 0.0
+        return _pareto.hypervolume(self.values, _pareto.reference(self._extremes))
+
+    def frame(self, values: Array | None = None) -> tuple[Array, Array]:
+        """Return each objective's best value and its range, on this front or on another.
+
+        Where that has shrunk to nothing, the range of all points stands in.
+        """
+        best, worst = _pareto.corners(self.values if values is None else values)
+        spans = np.ptp(self._seen, axis=0)
+        spans = np.where(spans > 0, spans, np.where(best != 0, np.abs(best), 1))
+        return best, np.where(worst - best > _COLLAPSED * spans, worst - best, spans)
+
+    def gain_over(self, earlier: Array) -> float:
+        """Return the hypervolume that it has added to these values, as a share of its frame's."""
+        best, ranges = self.frame()
+        limit = np.full(len(best), 1 + _pareto.MARGIN)
+        now, before = (
+            _pareto.hypervolume((v - best) / ranges, limit) for v in (self.values, earlier)
+        )
+        return now - before
+
+    def offer(self, point: Point, is_accepted: bool) -> None:
+        own = point.objectives
+        self._seen = _extremes(self._seen, own)
+        if is_accepted and not np.all(self.values <= own, axis=1).any():
+            stays = np.any(self.values < own, axis=1)
+            self.points = [*compress(self.points, stays), point]
+            self.values = np.vstack([self.values[stays], own])
+            self._extremes = _extremes(self._extremes, own)
+
+
+def _extremes(earlier: Array, row: Array) -> Array:
+    rows = np.vstack([earlier, row])
+    return np.array([rows.min(axis=0), rows.max(axis=0)])
