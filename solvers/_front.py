@@ -35,12 +35,12 @@ class Front:
             return 0.0
         return _pareto.hypervolume(self.values, _pareto.reference(self._extremes))
 
-    def frame(self, values: Array | None = None) -> tuple[Array, Array]:
-        """Return each objective's best value and its range, on this front or on another.
+    def frame(self) -> tuple[Array, Array]:
+        """Return each objective's best value, and its range.
 
         Where that has shrunk to nothing, the range of all points stands in.
         """
-        best, worst = _pareto.corners(self.values if values is None else values)
+        best, worst = _pareto.corners(self.values)
         spans = np.ptp(self._seen, axis=0)
         spans = np.where(spans > 0, spans, np.where(best != 0, np.abs(best), 1))
         return best, np.where(worst - best > _COLLAPSED * spans, worst - best, spans)
@@ -53,6 +53,12 @@ class Front:
             _pareto.hypervolume((v - best) / ranges, limit) for v in (self.values, earlier)
         )
         return now - before
+
+    def share_of(self, point: Point) -> float:
+        """Likewise return the hypervolume that would be lost without the point."""
+        if point not in self.points:
+            return 0.0
+        return self.gain_over(np.delete(self.values, self.points.index(point), axis=0))
 
     def offer(self, point: Point, is_accepted: bool) -> None:
         own = point.objectives

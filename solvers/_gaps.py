@@ -14,7 +14,7 @@ _MOST_POINTS = 300  # among which gaps are sought, as the pairs grow with their 
 _MOST_GAPS = 600  # the longest so many are measured
 _LEAST_SIDE = 0.1  # of a gap's diagonal, so that no objective is held fast
 _LEAST_GAIN = 2e-5  # of the frame's volume; two objectives then have about 150 points
-_INSIDE = 1 - 1e-9  # of half a pair's distance from its middle; a third point there parts them
+_INSIDE = 0.7  # of a pair's distance from its middle; a third point so near that fills the gap
 
 LEAST_ADVANCE = 0.1  # into a gap, in its size, which puts its middle at 0.5
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+import pyomo_pounce  # noqa: F401 - registers the solver
 
 from benchmarks.harness import code_version, solve
 from pysurrogate import BlackBox
@@ -44,20 +45,20 @@ def reactor(is_twin: bool) -> Any:
 
 def _stresses(first: Any, second: Any, height: Any) -> dict[str, Any]:
     return {
-        "left": 20 * pyo.sqrt(16 + height**2) / (height * first),
-        "right": 80 * pyo.sqrt(1 + height**2) / (height * second),
+        "left": 200 * pyo.sqrt(16 + height**2) / (height * first),
+        "right": 800 * pyo.sqrt(1 + height**2) / (height * second),
     }
 
 
 def truss(is_twin: bool) -> Any:
     """The two-bar truss: its volume against the larger stress, which is a variable of the algebra."""
     m = pyo.ConcreteModel()
-    m.area = pyo.Var([1, 2], bounds=(2e-4, 1e-2), initialize=5e-3)
+    m.area = pyo.Var([1, 2], bounds=(2, 100), initialize=50)
     m.height = pyo.Var(bounds=(1, 3), initialize=2)
-    m.stress = pyo.Var(bounds=(0, 1e5), initialize=5e4)
+    m.stress = pyo.Var(bounds=(0, 100), initialize=50)
     out = _unit(m, is_twin, _stresses, first=m.area[1], second=m.area[2], height=m.height)
     m.limits = pyo.Constraint(
-        ["left", "right"], rule=lambda m, bar: out[bar] / 1e4 <= m.stress / 1e4
+        ["left", "right"], rule=lambda m, bar: out[bar] <= m.stress
     )
     lengths = pyo.sqrt(16 + m.height**2), pyo.sqrt(1 + m.height**2)
     m.volume = pyo.Objective(expr=m.area[1] * lengths[0] + m.area[2] * lengths[1])
@@ -122,7 +123,7 @@ def twin_front(name: str, count: int) -> dict[str, Any]:
 
     def optimum(weights: tuple[float, float]) -> list[float]:
         model.goal.set_value(weights[0] * first / sizes[0] + weights[1] * second / sizes[1])
-        pyo.assert_optimal_termination(solver.solve(model, options={"tol": 1e-10}))
+        pyo.assert_optimal_termination(solver.solve(model, options={"tol": 1e-9, "max_iter": 300}))
         return [pyo.value(first), pyo.value(second)]
 
     rows = [optimum((1e-6, 1)), optimum((1, 1e-6))]

@@ -72,6 +72,8 @@ PROBLEMS = {
     "TNK": _from_pymoo("tnk", "constrained, in pieces", 60, False),
     "DTLZ2": _from_pymoo("dtlz2", "three objectives, concave", 80, False, n_var=6, n_obj=3),
     "welded beam": _from_pymoo("welded_beam", "design, constrained", 60, False),
+    "Kursawe": _from_pymoo("kursawe", "multimodal, in pieces", 80, False),
+    "DTLZ7": _from_pymoo("dtlz7", "three objectives, in pieces", 80, True, n_var=5, n_obj=3),
     "ZDT2": _from_pymoo("zdt2", "concave", 60, True, n_var=6),
     "ZDT3": _from_pymoo("zdt3", "in pieces", 80, True, n_var=5),
     "OSY": _from_pymoo("osy", "constrained", 60, True),

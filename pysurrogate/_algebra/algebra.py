@@ -142,9 +142,11 @@ class Algebra:
     def objectives(self, results: Array) -> Array:
         return results[..., : len(self.problem.working.objectives)]
 
-    def aimed(self, results: Array, aim: Aim) -> Array:
-        """Return rows for `split`, with the aim's value in place of the objectives."""
+    def aimed(self, results: Array, aim: Aim | None) -> Array:
+        """Return rows for `split` with one objective: the aim's value, or else the first."""
         count = len(self.problem.working.objectives)
+        if aim is None:
+            return results if count == 1 else np.delete(results, slice(1, count), axis=1)
         with np.errstate(all="ignore"):
             return np.column_stack([aim(results.T[:count]), results[:, count:]])
 

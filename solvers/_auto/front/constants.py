@@ -1,12 +1,12 @@
 """The numbers behind `auto`'s fronts. Objectives count in shares of their range on the front."""
 
 # The ends
-FIRST_ENDS = 0.3  # of the budget, after which they are first sought,
+ROUGH_ENDS = {True: (0.3,), False: (0, 0.45)}  # of the budget, after which they are sought,
 ROUGH_END = 1e-2  # to this precision, which is enough to frame the front
 PRECISE_END = 1e-6  # the precision at the last
 END_SHARE = 0.05  # of the budget, for each end and each time,
 LEAST_END_STEPS = 2  # but at least so many
-COUPLED_END_STEPS = 3  # times that where no candidates have come near the ends before
+COUPLED_END_STEPS = 2  # times that where no candidates have come near the ends before
 
 # The predicted front
 POPULATION = 100  # points, about as many as a budget could simulate
@@ -15,6 +15,14 @@ GENERATIONS, FIRST_GENERATIONS = 3, 15  # for each new fit, which mostly changes
 MUTATION_WIDTHS = (0.3, 0.1, 0.03, 0.01)  # in the unit cube
 BLEND_REACH = 0.25  # beyond each parent, in their distance
 INTEGER_STEPS = 1.5  # that an offspring takes on average
+
+# Cautious and bold points
+CAUTION = 1.0  # standard errors by which a cautious point is taken to be worse than predicted,
+CAUTIOUS_SPREAD = 0.4  # and the share of them that it keeps, so that some point always scores
+FIRST_PAUSE, LONGEST_PAUSE = 2, 8  # cautious points between two bold ones
+COMPARED = 3  # the last so many cautious points set the gain that a bold one must beat
+WIDE_MARGIN = 0.5  # of the reference, once nothing is sure to gain: the front may go on beyond it
+VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are compared again
 
 # Scores
 REFINING_WIDTHS = (0.1, 0.02)  # at which the best candidates are varied

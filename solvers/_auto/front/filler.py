@@ -7,16 +7,19 @@ import numpy as np
 from pysurrogate import _pareto
 from pysurrogate._algebra.aim import Aim
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.batches.pace import batch_size
 from pysurrogate.solvers._auto.descent.relaxation import relaxed
 from pysurrogate.solvers._auto.descent.subproblem import StepLimits
 from pysurrogate.solvers._auto.exploration import candidates
 from pysurrogate.solvers._auto.exploration.acquisition import log_feasible, normal_fit
 from pysurrogate.solvers._auto.front import constants
 from pysurrogate.solvers._auto.front.acquisition import expected_gains
+from pysurrogate.solvers._auto.front.boldness import Boldness
 from pysurrogate.solvers._auto.front.forecast import Forecast
 from pysurrogate.solvers._auto.hazards.safety import safe_sides, safety
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._auto.surrogates.unit import RuggedSurrogate
 from pysurrogate.solvers._gaps import gaps
 from pysurrogate.solvers._method import Steps
 from pysurrogate.solvers._search import Search
@@ -25,60 +28,80 @@ Score = Callable[[Array], Array]
 
 
 class Filler:
-    """For models whose algebra runs on arrays, and whose constraints random candidates can meet."""
+    """For models whose algebra runs on arrays, and whose constraints random candidates can meet.
+
+    Most points are cautious: they go where a gain is all but sure. Expected improvement as it is
+    prizes the corners of the box, so bold points get a turn only as often as they earn one.
+    """
 
     def __init__(self, search: Search) -> None:
-        self.search, self.surrogate = search, Composite(search, local=False)
-        self.forecast = Forecast(self.surrogate)
-        self.is_spent = False  # whether the last point promised next to nothing
-        self._fitted = 0  # points
+        self.search, self.forecast = search, Forecast(search)
+        self._smooth = self.surrogate = Composite(search, local=False)
+        self._rugged = Composite(search, local=False, kind=RuggedSurrogate)
+        self._fitted = self._next_verdict = 0  # numbers of points
+        self._turns = Boldness(search)
+        self._faint = {False: False, True: False}  # whether the last of each kind promised nothing
+
+    @property
+    def is_spent(self) -> bool:
+        return all(self._faint.values())
 
     def propose(self) -> Steps:
         search, forecast, scales = self.search, self.forecast, Scales(self.search)
-        # 1. The front of the surrogates frames the hypervolume.
+        # 1. The front of the surrogates.
         if self._fitted < len(search.usable):
-            self._fitted = len(search.usable)
-            self.surrogate.update(search.front.knee)
-            forecast.update(scales)
-        frames = [search.front.frame(values) for values in (search.front.values, forecast.values)]
-        best = frames[1][0]
-        ranges = frames[1][1]
-        score = self._score(best, ranges)
+            self._refit()
+            forecast.update(self.surrogate, scales)
         # 2. The best of its points and their offspring is refined,
-        points = np.vstack([forecast.points, forecast.offspring()])
-        point, most = candidates.refined(
-            search, points, score, np.vstack(constants.REFINING_WIDTHS)
-        )
+        is_bold = self._turns.is_due or self._faint[False]
+        score, points = self._score(is_bold), np.vstack([forecast.points, forecast.offspring()])
+        point, most = candidates.refined(search, points, score, np.vstack(constants.REFINING_WIDTHS))
         # 3. and moved onto that front. So is the middle of the widest gap.
-        anchor = search.algebra.objectives(self.surrogate.mean(point[None]))[0]
-        aim = Aim(tuple(anchor.tolist()), tuple((constants.POLISH_SCALE * ranges).tolist()))
-        starts = [
-            (aim, point),
-            *((gap.aim, (gap.sides[0].z + gap.sides[1].z) / 2) for gap in gaps(search.front)[:1]),
-        ]
-        polished = np.reshape(
-            [z for start in starts for z in self._polished(*start, scales)], (-1, len(point))
-        )
+        anchor = search.algebra.objectives(self._smooth.mean(point[None]))[0]
+        sides = constants.POLISH_SCALE * search.front.frame()[1]
+        starts = [(Aim(tuple(anchor.tolist()), tuple(sides.tolist())), point)]
+        starts += [(g.aim, (g.sides[0].z + g.sides[1].z) / 2) for g in gaps(search.front)[:1]]
+        polished = np.array([z for start in starts for z in self._polished(*start, scales)])
         if len(polished) and (scores := score(polished)).max() > most:
             point, most = polished[scores.argmax()], scores.max()
-        self.is_spent = most < np.log(constants.FAINT_GAIN)
-        yield point if most > -np.inf else search.fresh()
+        is_faint = most < np.log(constants.FAINT_GAIN)
+        self._faint |= {is_bold: is_faint} if is_faint else dict.fromkeys(self._faint, False)
+        if is_faint and not is_bold:
+            return
+        self._turns.note(is_bold, (yield point if most > -np.inf else search.fresh()))
 
-    def _score(self, best: Array, ranges: Array) -> Score:
+    def _refit(self) -> None:
+        """Fit the surrogates round the knee. The rugged ones serve if they are the likelier."""
+        search, knee = self.search, self.search.front.knee
+        self._fitted = len(search.usable)
+        self._smooth.update(knee)
+        may_be_rugged = not (search.problem.noisy or search.space.local.any())
+        if may_be_rugged and self._fitted >= self._next_verdict:
+            self._next_verdict = self._fitted + constants.VERDICT_POINTS * batch_size(search)
+            self._rugged.update(knee)
+            is_rugged = self._rugged.costs.sum() < self._smooth.costs.sum()
+            self.surrogate = self._rugged if is_rugged else self._smooth
+        self.surrogate.update(knee)
+
+    def _score(self, is_bold: bool) -> Score:
         """Return the logarithm of the expected gain. Points under way count as they are predicted."""
         search, algebra, values = self.search, self.search.algebra, self.search.front.values
         if search.pending:
             predicted = self.surrogate.mean(np.array([point.z for point in search.pending]))
             values = np.vstack([values, algebra.objectives(predicted)])
-        shares = (values[np.isfinite(values).all(axis=1)] - best) / ranges
-        region = _pareto.OpenRegion(np.full(len(best), 1 + _pareto.MARGIN), shares)
+        best, ranges = search.front.frame()
+        margin = constants.WIDE_MARGIN if self._faint[False] else _pareto.MARGIN
+        limit = np.full(len(best), 1 + margin)
+        region = _pareto.OpenRegion(limit, (values[np.isfinite(values).all(axis=1)] - best) / ranges)
+        caution, spread = (0, 1) if is_bold else (constants.CAUTION, constants.CAUTIOUS_SPREAD)
         log_safety = safety(search)
 
         def score(points: Array) -> Array:
             with np.errstate(all="ignore"):
                 mean, deviation = normal_fit(self.surrogate.sample(points))
-                means, deviations = algebra.objectives(mean) - best, algebra.objectives(deviation)
-                scores = np.log(expected_gains(region, means / ranges, deviations / ranges))
+                means = (algebra.objectives(mean + caution * deviation) - best) / ranges
+                deviations = spread * algebra.objectives(deviation) / ranges
+                scores = np.log(expected_gains(region, means, deviations))
                 scores += log_feasible(search, mean, deviation) + log_safety(points)
             crowded = search.distance(points) < constants.LEAST_DISTANCE
             return np.where(crowded | np.isnan(scores), -np.inf, scores)
@@ -87,7 +110,7 @@ class Filler:
 
     def _polished(self, aim: Aim, start: Array, scales: Scales) -> list[Array]:
         """Return the aim's optimum over the continuous variables, with and without a margin."""
-        search, space, surrogate = self.search, self.search.space, self.surrogate
+        search, space, surrogate = self.search, self.search.space, self._smooth
         start = space.snap(start)
         low, high = (
             np.where(space.discrete, start, space.snap(start + side / 2)) for side in (-1, 1)

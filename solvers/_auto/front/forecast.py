@@ -9,22 +9,22 @@ from pysurrogate.solvers._auto.exploration.candidates import near
 from pysurrogate.solvers._auto.front import constants
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._search import Search
 
 
 class Forecast:
-    """`values` are the predicted objectives at `points`, which are predicted to be feasible."""
+    """Its `points` are predicted to be feasible, and none to be dominated."""
 
-    def __init__(self, surrogate: Composite) -> None:
-        self.search, self._surrogate = surrogate.search, surrogate
+    def __init__(self, search: Search) -> None:
+        self.search = search
         self.points = np.empty((0, self.search.space.size))
-        self.values = self.search.front.values
 
-    def update(self, scales: Scales) -> None:
+    def update(self, surrogate: Composite, scales: Scales) -> None:
         search = self.search
         count = constants.GENERATIONS if len(self.points) else constants.FIRST_GENERATIONS
         self.points = np.vstack([self.points, *(point.z for point in search.front.points)])
         for _ in range(count):
-            self._select(np.vstack([self.points, self.offspring()]), scales)
+            self._select(np.vstack([self.points, self.offspring()]), surrogate, scales)
 
     def offspring(self) -> Array:
         """Return allowed points near its own, between pairs of them, and anywhere."""
@@ -49,9 +49,9 @@ class Forecast:
         points = np.vstack(groups)
         return points[search.region.contains(points)]
 
-    def _select(self, points: Array, scales: Scales) -> None:
+    def _select(self, points: Array, surrogate: Composite, scales: Scales) -> None:
         algebra = self.search.algebra
-        results = self._surrogate.mean(points)
+        results = surrogate.mean(points)
         values, (_, inequalities, equalities) = algebra.objectives(results), algebra.split(results)
         excess = scales.infeasibility(inequalities, equalities)
         excess[~np.isfinite(values).all(axis=1)] = np.inf
@@ -59,7 +59,7 @@ class Forecast:
         rows = rows[nondominated(values[rows])]
         if len(rows) > constants.POPULATION:
             rows = rows[_spread_out(values[rows])]
-        self.points, self.values = points[rows], values[rows]
+        self.points = points[rows]
 
 
 def _spread_out(values: Array) -> list[int]:

@@ -25,10 +25,11 @@ def trace_front(search: Search) -> Steps:
     steps = max(constants.LEAST_END_STEPS, round(constants.END_SHARE * search.budget))
     steps *= 1 if explorer.guided else constants.COUPLED_END_STEPS
     count = len(search.problem.working.objectives)
-    # 2. The ends, roughly, after some points anywhere on the front if they can be had.
-    while explorer.guided and search.remaining > (1 - constants.FIRST_ENDS) * search.budget:
-        yield from filler.propose()
-    yield from _ends(search, constants.ROUGH_END, steps, filler.propose)
+    # 2. The ends, roughly and more than once, as the points between them teach the surrogates.
+    for share in constants.ROUGH_ENDS[explorer.guided]:
+        while search.remaining > (1 - share) * search.budget and not filler.is_spent:
+            yield from filler.propose()
+        yield from _ends(search, constants.ROUGH_END, steps, filler.propose)
     # 3. The inside, and the ends again when little more than their share is left.
     while True:
         while search.remaining > count * steps and not filler.is_spent:

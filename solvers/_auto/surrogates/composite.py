@@ -93,15 +93,15 @@ class Composite:
         return self._predict(points, respond)
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
-        """Return `mean` at one point and its Jacobian, by differences through the algebra alone."""
-        size, points = len(point), point + self._stencil
+        """Return one objective and the constraints, with slopes by differences through the algebra."""
+        algebra, size, points = self.search.algebra, len(point), point + self._stencil
 
         def respond(unit: Unit, inputs: list[Array]) -> Array:
             located = self._located(unit, inputs, len(points))
             values, gradients = self.units[unit.name].tangent(located[0])
             return (values + (located - located[0]) @ gradients).T
 
-        results = self._predict(points, respond)
+        results = algebra.aimed(algebra.predict(points, respond), self.aim)
         ahead, behind = results[1 : size + 1] - results[0], results[0] - results[size + 1 :]
         rises = (ahead + behind) / 2
         if not np.isfinite(rises).all():  # at the edge of a function's domain

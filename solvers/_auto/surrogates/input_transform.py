@@ -19,8 +19,8 @@ from pysurrogate.solvers._auto.surrogates.process import GaussianProcess
 class TransformedProcess:
     """A Gaussian process over transformed inputs."""
 
-    def __init__(self, warps: Array, noisy: bool) -> None:
-        self.process, self.warps = GaussianProcess(len(warps), noisy), warps
+    def __init__(self, warps: Array, noisy: bool, shifts: Array | float = 0.0) -> None:
+        self.process, self.warps = GaussianProcess(len(warps), noisy, shifts), warps
 
     @property
     def cost(self) -> float:

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from pysurrogate._problem.space import Space
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates import constants
 
@@ -23,12 +24,12 @@ class Hyperparameters:
     logs: Array
 
     @classmethod
-    def default(cls, inputs: int, noisy: bool) -> Self:
+    def default(cls, inputs: int, noisy: bool, shifts: Array | float = 0.0) -> Self:
         logs = constants.LOWEST_LOGS.copy()
         logs[[LINEAR, QUADRATIC]] = 0
         if noisy:
             logs[NOISE] = constants.NOISY_LOG_NOISE
-        return cls(np.exp(usual_log_scale(inputs)) * np.eye(inputs), logs)
+        return cls(np.exp(usual_log_scale(inputs) + shifts) * np.eye(inputs), logs)
 
     def with_logs(self, new: dict[int, float]) -> Self:
         logs = self.logs.copy()
@@ -43,6 +44,12 @@ class Hyperparameters:
 def usual_log_scale(inputs: int) -> float:
     """Return the logarithm of the default inverse length scale."""
     return np.log(constants.SCALES_ACROSS / np.sqrt(inputs))
+
+
+def label_shifts(space: Space) -> Array:
+    """Return what each column adds to that: a choice is one input, however many labels it has."""
+    shift = usual_log_scale(space.dimension) - usual_log_scale(space.size)
+    return shift + np.log(constants.LABEL_DISTANCE / np.sqrt(2)) * space.labelled
 
 
 def covariance(gram: Array, left: Array, right: Array, linear: float, quadratic: float) -> Array:

@@ -36,6 +36,7 @@ class Likelihood:
     offsets: Array
     transforms: Candidates
     noisy: bool
+    shifts: Array | float = 0.0  # of the usual log scales
 
     def posterior(self, hyperparameters: Hyperparameters) -> Posterior:
         """Condition on the samples. The nugget is raised as far as the factorisation needs."""
@@ -60,7 +61,7 @@ class Likelihood:
         costs = _gaussian.misfit(count, variances) + self.transforms.costs
         outputs = costs.shape[1]
         chosen = costs.argmin(axis=0), np.arange(outputs)
-        prior = Prior(hyperparameters, self.noisy)
+        prior = Prior(hyperparameters, self.noisy, self.shifts)
         return Posterior(
             hyperparameters,
             prior,

@@ -18,11 +18,11 @@ _POWERS = np.array([2, 2, 1, 1])  # of each logarithm in the cost
 class Prior:
     """`cost` is minus the logarithm of the prior density at the hyperparameters."""
 
-    def __init__(self, hyperparameters: Hyperparameters, noisy: bool) -> None:
+    def __init__(self, hyperparameters: Hyperparameters, noisy: bool, shifts: Array | float = 0.0) -> None:
         self._metric = metric = hyperparameters.metric
         logs, inputs = hyperparameters.logs, len(metric)
         squares = np.einsum("ij,ij->i", metric, metric)
-        log_scales = np.log(squares) / 2
+        log_scales = np.log(squares) / 2 - shifts
         mean = float(log_scales.sum()) / inputs
         spread, excess = log_scales - mean, mean - usual_log_scale(inputs)
         scales = (
@@ -30,7 +30,7 @@ class Prior:
         ) / 2
         # Orthogonal rows span the most volume (Hadamard). The log of the shortfall is an LKJ prior.
         log_volume = np.log(np.abs(lapack.dgetrf(metric)[0].diagonal())).sum()
-        rotation = constants.NO_ROTATION * (mean * inputs - log_volume)
+        rotation = constants.NO_ROTATION * (mean * inputs + np.sum(shifts) - log_volume)
         self._by_logs = np.array(
             [
                 constants.SMALL_POLYNOMIAL * logs[LINEAR],

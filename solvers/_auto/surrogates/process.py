@@ -22,8 +22,8 @@ class GaussianProcess:
     Offsets have a row for each point, and changes a column for each output.
     """
 
-    def __init__(self, inputs: int, noisy: bool) -> None:
-        self.noisy, self._tuner = noisy, Tuner(inputs, noisy)
+    def __init__(self, inputs: int, noisy: bool, shifts: Array | float = 0.0) -> None:
+        self.noisy, self._tuner, self._shifts = noisy, Tuner(inputs, noisy, shifts), shifts
         self._asymptotes: Any = np.nan
 
     @property
@@ -39,7 +39,7 @@ class GaussianProcess:
         """
         transforms = output_transform.candidates(changes, at_centre, self._asymptotes, self.noisy)
         transforms = replace(transforms, costs=transforms.costs - len(changes) * np.log(sizes))
-        likelihood = Likelihood(offsets, transforms, self.noisy)
+        likelihood = Likelihood(offsets, transforms, self.noisy, self._shifts)
         self.posterior = posterior = self._tuner.refit(likelihood, changes, effort)
         self._asymptotes = output_transform.asymptotes(posterior.warps, at_centre)
         self.weights = _gaussian.kernel_weights(posterior.factor, posterior.whitened)

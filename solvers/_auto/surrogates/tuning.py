@@ -31,8 +31,8 @@ class Tuner:
     The pause between tunings doubles while they gain little, and ends at a surprise.
     """
 
-    def __init__(self, inputs: int, noisy: bool) -> None:
-        self.default = self.hyperparameters = Hyperparameters.default(inputs, noisy)
+    def __init__(self, inputs: int, noisy: bool, shifts: Array | float = 0.0) -> None:
+        self.default = self.hyperparameters = Hyperparameters.default(inputs, noisy, shifts)
         self.cost = 0.0
         self._guessed, self._waited, self._pause = 0, 0, 1
 

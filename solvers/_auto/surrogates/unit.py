@@ -16,6 +16,7 @@ from pysurrogate.solvers._auto.surrogates import constants, input_transform, sam
 from pysurrogate.solvers._auto.surrogates.contest import Contest
 from pysurrogate.solvers._auto.surrogates.derivatives import Derivatives
 from pysurrogate.solvers._auto.surrogates.input_transform import TransformedProcess
+from pysurrogate.solvers._auto.surrogates.kernel import label_shifts
 from pysurrogate.solvers._auto.surrogates.rugged import RuggedProcess
 from pysurrogate.solvers._auto.surrogates.rugged_terms import Terms
 
@@ -131,8 +132,8 @@ class UnitSurrogate:
         return Derivatives([process for process, _ in self.fitted])
 
     def _processes(self) -> list[Any]:
-        candidates = input_transform.candidates(self.space)
-        return [TransformedProcess(warps, self.noisy) for warps in candidates]
+        candidates, shifts = input_transform.candidates(self.space), label_shifts(self.space)
+        return [TransformedProcess(warps, self.noisy, shifts) for warps in candidates]
 
     def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
         """Refit each kernel, tuning a few in turn."""
