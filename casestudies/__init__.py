@@ -101,6 +101,19 @@ def _cases() -> dict[str, Case]:
             300,
             "Mueller: 63833 cm3 at best, 73011 on average, in 300 simulations.",
         ),
+        "truss-front": Case(
+            "Volume against displacement of the plane truss, with a choice of material",
+            truss.create_trade_off,
+            60,
+            "None: this trade-off and its materials are our own extension of Mueller's case.",
+        ),
+        "watershed-front": Case(
+            "Cost against phosphorus load of land retirement (stand-in)",
+            watershed.create_trade_off,
+            150,
+            "Mueller: 307860, 868013 and 3436388 US$ for 55000, 41250 and 27500 kg, in 400"
+            " simulations each, on the private model that this stands in for.",
+        ),
         "wastewater": Case(
             "Two PI controllers of the BSM1 plant (needs an extra)",
             wastewater.create_model,

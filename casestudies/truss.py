@@ -3,6 +3,8 @@
 The thesis leaves the sections open, so both trusses are reconstructions: linear pin-jointed steel
 bars without self-weight. The plane truss has square bars of side u, and a roller at its right end.
 The dome has tubes of 300 mm diameter and wall u. Lengths are in mm and forces in N.
+
+The trade-off between volume and displacement, with its materials and prices, is our own extension.
 """
 
 import math
@@ -14,13 +16,16 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from pysurrogate import BlackBox
+from pysurrogate import BlackBox, Choice
 from pysurrogate.casestudies._drawing import axes
 from pysurrogate.errors import OptionError
 
-__all__ = ["create_model", "displacements", "plot"]
+__all__ = ["create_model", "create_trade_off", "displacements", "plot"]
 
-_MODULUS = 200_000.0  # N/mm²
+_MODULI = {"aluminium": 70_000.0, "steel": 200_000.0, "carbon fibre": 290_000.0}  # N/mm²
+_PRICES = {"aluminium": 0.008, "steel": 0.012, "carbon fibre": 0.045}  # US$/cm³, assumed
+_SPENDING = 2400.0  # US$ at most
+_GROUPS = ("bottom", "top", "web")
 
 
 @dataclass(frozen=True)
@@ -111,20 +116,37 @@ def create_model(kind: str = "plane") -> pyo.ConcreteModel:
         inputs=[model.section, model.height],
         outputs=dict(model.displacement.items()),
     )
-    nodes = truss.nodes([height / mm for height in model.height.values()])
-    lengths = [
-        pyo.sqrt(sum((a - b) ** 2 for a, b in zip(nodes[i - 1], nodes[j - 1])))
-        for i, j in truss.bars
-    ]
-    volume = sum(
-        truss.area(section / mm) * length
-        for section, length in zip(model.section.values(), lengths)
-    )
-    model.volume = pyo.Objective(expr=volume / 1000 * pyo.units.cm**3)
+    sections, heights = ([v / mm for v in part.values()] for part in (model.section, model.height))
+    model.volume = pyo.Objective(expr=_volume(truss, sections, heights) * pyo.units.cm**3)
     return model
 
 
-def displacements(kind: str, sections: Sequence[float], heights: Sequence[float]) -> Any:
+def create_trade_off() -> pyo.ConcreteModel:
+    """Return the plane truss with its volume against its largest displacement.
+
+    It has one height, one section for each group of bars, and a `material`. A limit on the price
+    leaves the stiffest material to the slender designs.
+    """
+    truss, mm = _TRUSSES["plane"], pyo.units.mm
+    model = pyo.ConcreteModel("plane truss")
+    model.material = Choice(list(_MODULI))
+    model.section = pyo.Var(_GROUPS, bounds=(30, 90), units=mm)
+    model.height = pyo.Var(bounds=truss.heights[:2], units=mm)
+    model.sag = pyo.Var(bounds=(None, 2 * truss.limit), units=mm)
+    inputs = {"material": model.material, "height": model.height, **dict(model.section.items())}
+    model.structure = BlackBox(_sag, inputs, {"sag": model.sag})
+    sections = _by_bar(*(section / mm for section in model.section.values()))
+    volume = _volume(truss, sections, [model.height / mm] * 3)
+    price = sum(_PRICES[name] * chosen for name, chosen in model.material.chosen.items())
+    model.spending = pyo.Constraint(expr=price * volume <= _SPENDING)
+    model.volume = pyo.Objective(expr=volume * pyo.units.cm**3)
+    model.displacement = pyo.Objective(expr=model.sag)
+    return model
+
+
+def displacements(
+    kind: str, sections: Sequence[float], heights: Sequence[float], material: str = "steel"
+) -> Any:
     """Return each node's displacement in mm, by the finite-element method."""
     truss = _truss(kind)
     nodes = np.array(truss.nodes(heights), dtype=float)
@@ -137,7 +159,10 @@ def displacements(kind: str, sections: Sequence[float], heights: Sequence[float]
         span, stretch = nodes[second - 1] - nodes[first - 1], np.zeros(nodes.shape)
         stretch[[first - 1, second - 1]] = -span, span
         stiffness += (
-            _MODULUS * truss.area(section) / np.linalg.norm(span) ** 3 * np.outer(stretch, stretch)
+            _MODULI[material]
+            * truss.area(section)
+            / np.linalg.norm(span) ** 3
+            * np.outer(stretch, stretch)
         )
     for node, load in truss.loads.items():
         forces[node - 1, -1] = -load
@@ -153,13 +178,16 @@ def displacements(kind: str, sections: Sequence[float], heights: Sequence[float]
 
 def plot(model: Any, ax: Any = None) -> Any:
     """Draw the truss at the model's values, with its loaded shape exaggerated."""
-    kind = "plane" if len(model.height) == 3 else "dome"
+    kind = "dome" if len(model.height) > 3 else "plane"
     truss = _TRUSSES[kind]
     sections, heights = (
         [pyo.value(v) for v in part.values()] for part in (model.section, model.height)
     )
+    material = "steel"
+    if hasattr(model, "material"):
+        sections, heights, material = _by_bar(*sections), heights * 3, model.material.value
     nodes = np.array(truss.nodes(heights)) / 1000
-    moved = displacements(kind, sections, heights) / 1000
+    moved = displacements(kind, sections, heights, material) / 1000
     factor = float(f"{0.3 / np.abs(moved).max():.1g}")
     ax = axes(ax) if kind == "plane" else axes(ax, projection="3d")
     for bar, section in zip(np.array(truss.bars) - 1, sections):
@@ -184,6 +212,26 @@ def plot(model: Any, ax: Any = None) -> Any:
     else:
         ax.set(xlabel="x [m]", ylabel="y [m]", zlabel="height [m]", title="Dome")
     return ax
+
+
+def _volume(truss: _Truss, sections: Sequence[Any], heights: Sequence[Any]) -> Any:
+    """Return the volume in cm³."""
+    nodes = truss.nodes(heights)
+    lengths = [
+        pyo.sqrt(sum((a - b) ** 2 for a, b in zip(nodes[i - 1], nodes[j - 1])))
+        for i, j in truss.bars
+    ]
+    return sum(truss.area(section) * length for section, length in zip(sections, lengths)) / 1000
+
+
+def _by_bar(bottom: Any, top: Any, web: Any) -> list[Any]:
+    return [web if j == i + 1 else bottom if i % 2 else top for i, j in _TRUSSES["plane"].bars]
+
+
+def _sag(material: str, height: float, bottom: float, top: float, web: float) -> float:
+    return float(
+        np.abs(displacements("plane", _by_bar(bottom, top, web), [height] * 3, material)).max()
+    )
 
 
 def _simulate(kind: str, design: Any) -> list[float]:

@@ -17,7 +17,7 @@ from scipy.optimize import fsolve
 from pysurrogate import BlackBox
 from pysurrogate.casestudies._drawing import axes
 
-__all__ = ["cost", "create_model", "greedy_plan", "load", "plot"]
+__all__ = ["cost", "create_model", "create_trade_off", "greedy_plan", "load", "plot"]
 
 _CROPS = ("corn", "pasture")
 _PAYMENT = 2655.29  # US$/ha, over ten years
@@ -44,6 +44,14 @@ def create_model(limit: float = 41250) -> pyo.ConcreteModel:
     model.basin = BlackBox(load, inputs=model.first_retired, outputs={"load": model.phosphorus})
     model.load_limit = pyo.Constraint(expr=model.phosphorus <= limit * pyo.units.kg)
     model.cost = pyo.Objective(expr=cost(list(model.first_retired.values())))
+    return model
+
+
+def create_trade_off() -> pyo.ConcreteModel:
+    """Return the model without a limit, with the cost and the load as two objectives."""
+    model = create_model()
+    model.del_component(model.load_limit)
+    model.pollution = pyo.Objective(expr=model.phosphorus)
     return model
 
 

@@ -99,7 +99,8 @@ class BlackBox(pyo.Block):
     """`BlackBox(function, inputs, outputs)`: a unit whose outputs come from a simulator.
 
     `inputs` is a dict, which gives the function keyword arguments, or a list or indexed `Var`,
-    which gives it one array. `outputs` is a list of names or a dict of name to variable. The
+    which gives it one array. In a dict, a `Choice` gives it a label.
+    `outputs` is a list of names or a dict of name to variable. The
     function returns a number, a sequence or a mapping; `None` declares a unit of data alone.
 
     `log_scale` names the inputs to search by their logarithm. `noisy` says that repeats differ.
@@ -192,7 +193,7 @@ def _build(unit: BlackBoxData, *index: Any) -> None:
     index = index if component.is_indexed() else ()
     for name in ("inputs", "outputs"):
         rule: Callable[..., Any] = declared[name]
-        if callable(rule) and not isinstance(rule, Component | NumericValue):
+        if callable(rule) and not isinstance(rule, Component | BlockData | NumericValue):
             declared[name] = rule(component.parent_block(), *index)
     for name in ("function", "data") if index else ():
         if isinstance(declared[name], Mapping):

@@ -5,6 +5,7 @@ from itertools import compress
 import numpy as np
 
 from pysurrogate import _pareto
+from pysurrogate._algebra.aim import Aim
 from pysurrogate._types import Array
 from pysurrogate.solvers._point import Point
 
@@ -44,6 +45,10 @@ class Front:
         spans = np.ptp(self._seen, axis=0)
         spans = np.where(spans > 0, spans, np.where(best != 0, np.abs(best), 1))
         return best, np.where(worst - best > _COLLAPSED * spans, worst - best, spans)
+
+    def least(self, aim: Aim) -> float:
+        """Return the best value of the aim that any of its points has."""
+        return float(np.min(aim(self.values.T), initial=np.inf))
 
     def gain_over(self, earlier: Array) -> float:
         """Return the hypervolume that it has added to these values, as a share of its frame's."""

@@ -53,9 +53,3 @@ def ends(front: Front) -> list[Aim]:
     """Return the aim of each objective's own best point."""
     best, ranges = front.frame()
     return [Aim(tuple(best.tolist()), tuple(ranges.tolist()), end) for end in range(len(best))]
-
-
-def reached(front: Front, aim: Aim) -> tuple[Point, float]:
-    """Return the point that comes nearest to the aim, and its value."""
-    values = aim(front.values.T)
-    return front.points[int(values.argmin())], float(values.min())

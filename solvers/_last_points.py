@@ -6,16 +6,21 @@ from functools import partial
 from pysurrogate._algebra.aim import Aim
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
-from pysurrogate.solvers._gaps import LEAST_ADVANCE, ends, gaps, reached
+from pysurrogate.solvers._gaps import LEAST_ADVANCE, ends, gaps
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._resume import asked_record
 from pysurrogate.solvers._search import Search
 
 _MOST_POINTS = 100  # of a front, beyond which none are added, as each takes a subsolver
+_SOURCES = 6  # simulations that are tried for an end
 _LEAST_END_GAIN = 1e-6  # of its range
 
 
-def with_best_choices(search: Search) -> Iterator[Point]:
+def added(search: Search) -> Iterator[Point]:
+    return _between(search) if search.problem.has_front else _with_best_choices(search)
+
+
+def _with_best_choices(search: Search) -> Iterator[Point]:
     """If SCIP has been cut short, search again at length, and yield the best point if it improves."""
     algebra, best = search.algebra, search.best
     if not algebra.wants_thorough_search or best is None or best.assessment is None:
@@ -31,14 +36,15 @@ def with_best_choices(search: Search) -> Iterator[Point]:
         yield point
 
 
-def between(search: Search) -> Iterator[Point]:
+def _between(search: Search) -> Iterator[Point]:
     """Yield the points that hidden variables add to a front: at its ends, and then in its gaps."""
     if not search.front or not search.problem.plan.hidden:
         return
     for aim in ends(search.front):
-        yield from _resettled(search, aim, [reached(search.front, aim)[0]], _LEAST_END_GAIN)
+        nearest = [search.front.points[row] for row in aim(search.front.values.T).argsort()]
+        yield from _resettled(search, aim, nearest, _LEAST_END_GAIN)
     tried: set[frozenset[Point]] = set()
-    while len(search.front) < _MOST_POINTS and len(tried) < 2 * _MOST_POINTS:
+    while 0 < len(search.front) < _MOST_POINTS and len(tried) < 2 * _MOST_POINTS:
         search.algebra.subsolvers.check_time()
         untried = (gap for gap in gaps(search.front) if frozenset(gap.sides) not in tried)
         if (gap := next(untried, None)) is None:
@@ -48,9 +54,10 @@ def between(search: Search) -> Iterator[Point]:
 
 
 def _resettled(search: Search, aim: Aim, sources: Iterable[Point], least: float) -> Iterator[Point]:
-    for source in {point.values.tobytes(): point for point in sources}.values():
+    """Yield what the simulations of the first few sources give for the aim, if that gains enough."""
+    for source in list({point.values.tobytes(): point for point in sources}.values())[:_SOURCES]:
         found = search.resettled(source, aim)
-        if found and aim(found.objectives) < reached(search.front, aim)[1] - least:
+        if found and aim(found.objectives) < search.front.least(aim) - least:
             point = search.add(source.values, "replicate", source.z, aim)
             point.simulations = source.simulations
             search.ledger.log(asked_record(search, point))

@@ -30,7 +30,7 @@ from pysurrogate.solvers._transcript import Transcript
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
 _GIVE_UP = 400  # such proposals, after which no new point is to be had
-_UNHURRIED = ("budget", "converged", "stall", "exhausted")  # endings that leave time for SCIP
+_UNHURRIED = ("budget", "converged", "stall", "exhausted")  # endings that leave time for solves
 _EXACT = ("start", "replicate")  # proposals that are known to be allowed, and must not move
 
 
@@ -68,6 +68,7 @@ class Loop:
         self._steps = self._proposals()
         self._reply: Point | None = None
         self._free = 0  # proposals since the last request
+        self._has_last_points = False
         self._reports = Reports(search)
 
     def open(self) -> None:
@@ -87,13 +88,10 @@ class Loop:
                     return self.dispatcher.unsent.popleft()
                 if self.stop or not self._propose():
                     break
-            if self.stop and self.stop[0] in _UNHURRIED and not self.search.pending:
-                last = (
-                    _last_points.between
-                    if self.problem.has_front
-                    else _last_points.with_best_choices
-                )
-                self._log(last(self.search))
+            is_over = self.stop and self.stop[0] in _UNHURRIED and not self.search.pending
+            if is_over and not self._has_last_points:
+                self._has_last_points = True
+                self._log(_last_points.added(self.search))
         return None
 
     def is_ending(self) -> bool:

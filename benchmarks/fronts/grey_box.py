@@ -57,9 +57,7 @@ def truss(is_twin: bool) -> Any:
     m.height = pyo.Var(bounds=(1, 3), initialize=2)
     m.stress = pyo.Var(bounds=(0, 100), initialize=50)
     out = _unit(m, is_twin, _stresses, first=m.area[1], second=m.area[2], height=m.height)
-    m.limits = pyo.Constraint(
-        ["left", "right"], rule=lambda m, bar: out[bar] <= m.stress
-    )
+    m.limits = pyo.Constraint(["left", "right"], rule=lambda m, bar: out[bar] <= m.stress)
     lengths = pyo.sqrt(16 + m.height**2), pyo.sqrt(1 + m.height**2)
     m.volume = pyo.Objective(expr=m.area[1] * lengths[0] + m.area[2] * lengths[1])
     m.peak = pyo.Objective(expr=m.stress)

@@ -38,6 +38,10 @@ class ChoiceData(BlockData):
             if is_fixed or not binary.fixed:
                 binary.set_value(None if label is None else int(own == label))
 
+    def __call__(self, exception: bool = True) -> Label | None:
+        """Return the `value`, which is how `pyo.value` asks for it."""
+        return self.value
+
     def fix(self, label: Label | None = None) -> None:
         """Fix the choice at this label, or at its value."""
         label = self.value if label is None else label

@@ -22,8 +22,8 @@ def table(run: RunRecord) -> pd.DataFrame:
     names = [each["name"] for each in run.objectives]
     names += [name for answer in run.front for name in (*answer._units, *answer.variables)]
     known = dict.fromkeys(names)
-    columns = [name for name in known if name.partition(".chosen[")[0] not in known.keys() - {name}]
-    return pd.DataFrame(rows, columns=columns)
+    binaries = {name for name in known if ".chosen[" in name and name.split(".chosen[")[0] in known}
+    return pd.DataFrame(rows, columns=[name for name in known if name not in binaries])
 
 
 def load(run: RunRecord, model: Any, row: Any) -> None:

@@ -70,7 +70,7 @@ class RunRecord:
             rows = _pareto.nondominated(values)
             designs = [designs[row] for row in rows]
             answer = end.get("answer") or designs[_pareto.knee(values[rows])]
-        elif answer and answer["feasible"]:
+        elif answer and answer["feasible"] and end.get("answer"):  # a point's lacks some variables
             designs = [answer]
         return cls(
             records=list(records),

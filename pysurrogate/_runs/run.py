@@ -66,7 +66,8 @@ class Run:
         """The simulated, feasible designs than which no other is as good in every objective.
 
         It has a column for each objective and each variable, by their names in the model, and runs
-        from the best in the first objective on. With one objective, its only row is the answer.
+        from the best in the first objective on. With one objective, a run that has ended has its
+        answer as the only row.
         """
         return front.table(self._record)
 

@@ -1,5 +1,6 @@
 """Which of an input's labels each cell of its column stands for."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ def labels_in(rows: Rows, column: int) -> list[Label]:
     cells = [row[column] for _, row in rows if column < len(row) and any(map(is_number, row))]
     words = [text(cell) for cell in cells if is_word(cell)]
     distinct: list[Label] = list(dict.fromkeys(words))
-    is_plain = not any(character.isdigit() for word in words for character in word[:1])
+    is_plain = not all(re.match(r"\W*\d", word) for word in words)  # as dates and quantities do
     return distinct if is_plain and 2 * len(distinct) <= len(words) == len(cells) else []
 
 

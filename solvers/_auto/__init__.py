@@ -1,5 +1,6 @@
 """`auto`: a small design, a global phase, and a local descent in each promising valley.
 
+Several objectives get the same design, and then the search of the folder `front`.
 docs/auto.md gives the formulas, under the names that are used here.
 """
 
@@ -15,7 +16,7 @@ from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.ring import noisy_point
-from pysurrogate.solvers._auto.front.tracing import trace_front
+from pysurrogate.solvers._auto.front.tracing import Tracer
 from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
@@ -28,7 +29,7 @@ _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on loo
 def auto(search: Search) -> Steps:
     if search.problem.has_front:
         yield from _design(search)
-        return (yield from trace_front(search))
+        return (yield from Tracer(search).run())
     # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
     is_shared = rounds.is_suited(search)
     optimum = (yield from rounds.learn_and_verify(search)) if is_shared else None
@@ -52,6 +53,8 @@ def auto(search: Search) -> Steps:
         if is_done and (yield from promise.is_spent()):
             return _DONE
         count = constants.POINTS_BETWEEN_DESCENTS
+        if search.space.choices:
+            count = constants.POINTS_BETWEEN_WITH_LABELS
         if valleys.is_slow_to_gain:
             count = constants.WINDOWS_BETWEEN_DESCENTS * window(search)
         for _ in range(count * batch_size(search)):

@@ -1,25 +1,17 @@
 import csv
-import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from playwright.sync_api import sync_playwright
 
 from pysurrogate import BlackBox, Run, plot_runs
 from pysurrogate.casestudies import truss, watershed
+from tests.browser import opened
 from tests.helpers import box_model, solve
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 FORMULA, DOLLARS = "=1+1", r"$\nosuch$"
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 
 
 @pytest.fixture(scope="module")
@@ -40,20 +32,7 @@ def run():
 
 def test_the_report_in_a_browser(run, tmp_path):
     run.report(path := tmp_path / "run.html")
-    browser = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    events = []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser, args=QUIET).new_page(
-            viewport={"width": 380, "height": 800}
-        )
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda happening: events.append(happening))
-        page.on(
-            "request", lambda request: request.url == path.as_uri() or events.append(request.url)
-        )
-        page.goto(path.as_uri())
+    with opened(path) as (page, events):
         assert f"ValueError: {MARKUP}" in page.inner_text("summary")
         assert "limit\tactive" in page.inner_text("body")
         assert page.evaluate("document.documentElement.scrollWidth") <= 380

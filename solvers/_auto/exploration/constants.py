@@ -5,6 +5,7 @@ DESIGN_PER_INPUT, DESIGN_EXTRA = 1.5, 2  # a little more than a linear model nee
 GLOBAL_SHARE = 0.25  # of the budget, at most, before the first descent; descents gain the digits
 GLOBAL_BUDGET_PER_INPUT = 30  # a larger budget goes to more basins, not to a longer global phase
 POINTS_BETWEEN_DESCENTS = 3  # enough to offer a new start, too few to delay it
+POINTS_BETWEEN_WITH_LABELS = 9  # as a descent tries only the labels that it expects to gain
 WINDOWS_BETWEEN_DESCENTS = 2  # among ripples or at the edge of failure, where descents gain little
 VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are compared again
 

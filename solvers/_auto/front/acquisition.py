@@ -18,6 +18,8 @@ def expected_gains(region: OpenRegion, means: Array, deviations: Array) -> Array
         faces = [region.lower[:, axis], region.upper[:, axis]]
         levels, places = np.unique(faces, return_inverse=True)
         below = np.zeros((len(means), len(levels)))  # the first level is minus infinity
-        below[:, 1:] = np.exp(log_expected_improvement(levels[1:] - mean[:, None], deviation[:, None]))
+        below[:, 1:] = np.exp(
+            log_expected_improvement(levels[1:] - mean[:, None], deviation[:, None])
+        )
         volumes *= np.maximum(below[:, places[1]] - below[:, places[0]], 0)
     return volumes.sum(axis=1)

@@ -1,12 +1,17 @@
 """The numbers behind `auto`'s fronts. Objectives count in shares of their range on the front."""
 
+# The horizon
+HORIZON_PER_INPUT = 15  # simulations for the first, which is enough for a usable front
+HORIZON_REACH = 1.5  # a budget within so many horizons is planned for as one
+
 # The ends
-ROUGH_ENDS = {True: (0.3,), False: (0, 0.45)}  # of the budget, after which they are sought,
+ROUGH_ENDS = (0.3,)  # the shares of the horizon after which they are sought,
+FIRST_ENDS = (0, 0.45)  # or where no candidates can be drawn,
 ROUGH_END = 1e-2  # to this precision, which is enough to frame the front
-PRECISE_END = 1e-6  # the precision at the last
-END_SHARE = 0.05  # of the budget, for each end and each time,
-LEAST_END_STEPS = 2  # but at least so many
-COUPLED_END_STEPS = 2  # times that where no candidates have come near the ends before
+PRECISE_END = 1e-6  # the precision at the horizon
+END_SHARE = 0.05  # of the horizon, for each end and each time,
+LEAST_END_STEPS = 2  # but at least so many,
+COUPLED_END_STEPS = 2  # and so many times that where no candidates have come near the ends
 
 # The predicted front
 POPULATION = 100  # points, about as many as a budget could simulate

@@ -1,6 +1,6 @@
 """The candidate that is expected to add most hypervolume to the front."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -55,13 +55,14 @@ class Filler:
         # 2. The best of its points and their offspring is refined,
         is_bold = self._turns.is_due or self._faint[False]
         score, points = self._score(is_bold), np.vstack([forecast.points, forecast.offspring()])
-        point, most = candidates.refined(search, points, score, np.vstack(constants.REFINING_WIDTHS))
-        # 3. and moved onto that front. So is the middle of the widest gap.
-        anchor = search.algebra.objectives(self._smooth.mean(point[None]))[0]
-        sides = constants.POLISH_SCALE * search.front.frame()[1]
-        starts = [(Aim(tuple(anchor.tolist()), tuple(sides.tolist())), point)]
-        starts += [(g.aim, (g.sides[0].z + g.sides[1].z) / 2) for g in gaps(search.front)[:1]]
-        polished = np.array([z for start in starts for z in self._polished(*start, scales)])
+        point, most = candidates.refined(
+            search, points, score, np.vstack(constants.REFINING_WIDTHS)
+        )
+        # 3. and moved onto that front, as are some other starts.
+        polished = np.array(
+            [z for start in self._starts(point) for z in self._polished(*start, scales)]
+        )
+        forecast.points = np.vstack([forecast.points, *polished])
         if len(polished) and (scores := score(polished)).max() > most:
             point, most = polished[scores.argmax()], scores.max()
         is_faint = most < np.log(constants.FAINT_GAIN)
@@ -92,7 +93,9 @@ class Filler:
         best, ranges = search.front.frame()
         margin = constants.WIDE_MARGIN if self._faint[False] else _pareto.MARGIN
         limit = np.full(len(best), 1 + margin)
-        region = _pareto.OpenRegion(limit, (values[np.isfinite(values).all(axis=1)] - best) / ranges)
+        region = _pareto.OpenRegion(
+            limit, (values[np.isfinite(values).all(axis=1)] - best) / ranges
+        )
         caution, spread = (0, 1) if is_bold else (constants.CAUTION, constants.CAUTIOUS_SPREAD)
         log_safety = safety(search)
 
@@ -107,6 +110,19 @@ class Filler:
             return np.where(crowded | np.isnan(scores), -np.inf, scores)
 
         return score
+
+    def _starts(self, point: Array) -> Iterator[tuple[Aim, Array]]:
+        """Yield this point, the middle of the widest gap, and a front's point after a discrete move."""
+        search, front = self.search, self.search.front
+        sides = tuple((constants.POLISH_SCALE * front.frame()[1]).tolist())
+        predicted = search.algebra.objectives(self._smooth.mean(point[None]))[0]
+        yield Aim(tuple(predicted.tolist()), sides), point
+        for gap in gaps(front)[:1]:
+            yield gap.aim, (gap.sides[0].z + gap.sides[1].z) / 2
+        if search.space.discrete.any() and not search.space.discrete.all():
+            other = front.points[search.rng.integers(len(front))]
+            for moved in search.rng.permutation(search.space.neighbours(other.z))[:1]:
+                yield Aim(tuple(other.objectives.tolist()), sides), moved
 
     def _polished(self, aim: Aim, start: Array, scales: Scales) -> list[Array]:
         """Return the aim's optimum over the continuous variables, with and without a margin."""

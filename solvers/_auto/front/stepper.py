@@ -13,7 +13,7 @@ from pysurrogate.solvers._auto.descent.trust_region import TrustRegion
 from pysurrogate.solvers._auto.front import constants
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._gaps import LEAST_ADVANCE, Gap, gaps, reached
+from pysurrogate.solvers._gaps import LEAST_ADVANCE, Gap, gaps
 from pysurrogate.solvers._method import WAIT, Proposal, Steps, aimed
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
@@ -35,7 +35,8 @@ class Stepper:
         untried = (gap for gap in gaps(search.front) if frozenset(gap.sides) not in self._tried)
         while not (yield from self._strands.propose()):
             if (gap := next(untried, None)) is None:
-                self.is_spent = not self._strands
+                if not self._strands:  # a point elsewhere may show the way into some gap
+                    self.is_spent, self._tried = True, set()
                 yield WAIT if self._strands else search.fresh()
                 return
             self._tried.add(frozenset(gap.sides))
@@ -45,7 +46,7 @@ class Stepper:
     def _fill(self, gap: Gap) -> Steps:
         search = self.search
         for centre in search.rng.permutation(np.array(gap.sides)):
-            level = reached(search.front, gap.aim)[1]
+            level = search.front.least(gap.aim)
             step = self._step(gap, centre)
             if step is None or step.objective > level - LEAST_ADVANCE:
                 continue
@@ -61,7 +62,7 @@ class Stepper:
                 yield from restored(
                     search, self.surrogate, self.subproblem, point, constants.RESTORATION_STEPS
                 )
-            if reached(search.front, gap.aim)[1] < level - LEAST_ADVANCE:
+            if search.front.least(gap.aim) < level - LEAST_ADVANCE:
                 return
 
     def _step(self, gap: Gap, centre: Point) -> Step | None:

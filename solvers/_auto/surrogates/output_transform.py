@@ -61,7 +61,10 @@ def candidates(changes: Array, at_centre: Any, last_asymptotes: Any, noisy: bool
     )
     gaps = np.maximum(least - places, places - most) / span
     # Beside a value that several samples share, the likelihood of a logarithm grows without end.
-    ties = [np.sum(np.abs(changes - end) <= constants.TIE * span, axis=0) + (end == 0) for end in (least, most)]
+    ties = [
+        np.sum(np.abs(changes - end) <= constants.TIE * span, axis=0) + (end == 0)
+        for end in (least, most)
+    ]
     is_shared = np.where(places < least, *ties) > 1
     least_gap = np.where(noisy | is_shared, constants.LEAST_GAP_NOISY, constants.LEAST_GAP)
     usable = (gaps > least_gap) & (gaps < constants.MOST_GAP)

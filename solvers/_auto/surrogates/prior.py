@@ -18,7 +18,9 @@ _POWERS = np.array([2, 2, 1, 1])  # of each logarithm in the cost
 class Prior:
     """`cost` is minus the logarithm of the prior density at the hyperparameters."""
 
-    def __init__(self, hyperparameters: Hyperparameters, noisy: bool, shifts: Array | float = 0.0) -> None:
+    def __init__(
+        self, hyperparameters: Hyperparameters, noisy: bool, shifts: Array | float = 0.0
+    ) -> None:
         self._metric = metric = hyperparameters.metric
         logs, inputs = hyperparameters.logs, len(metric)
         squares = np.einsum("ij,ij->i", metric, metric)

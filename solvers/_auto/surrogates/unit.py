@@ -126,6 +126,7 @@ class UnitSurrogate:
         self.gradient_error[:] = 0
         for process, columns in self.fitted if spread else ():
             self.gradient_error[:, columns] = spread * process.sample_gradient_error(rng)
+        self.gradient_error[self.space.labelled] = 0  # global points try the labels in doubt
 
     @cached_property
     def _derivatives(self) -> Derivatives:
