@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-_SLIGHT = 3e-4  # the weight of all objectives, so that none is left worse than it need be
-_ROUNDING_OFF = 0.1  # of the maximum's corner, in scales, as local solvers need a smooth function
+_SLIGHT = 0.01  # the weight of all objectives, so that none is left worse than it need be
+_SLIGHT_AT_END = 3e-4  # likewise; at a smooth end, the leading one loses about its square
+_ROUNDING_OFF = 0.1  # of the maximum's corner, in scales, as SLSQP needs a smooth function
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,16 @@ class Aim:
     end: int | None = None
 
     def __call__(self, objectives: Iterable[Any]) -> Any:
-        """Return the value for objectives that are numbers, arrays or Pyomo expressions."""
+        """Return the value for objectives that are numbers or arrays, with its corner rounded off."""
+        peaks, rest = self.parts(objectives)
+        return reduce(_larger, peaks) + rest if peaks else rest
+
+    def parts(self, objectives: Iterable[Any]) -> tuple[list[Any], Any]:
+        """Return the terms of which the largest counts, and the rest. They may be Pyomo expressions."""
         excesses = [(f - at) / scale for f, at, scale in zip(objectives, self.anchor, self.scales)]
-        leader = reduce(_larger, excesses) if self.end is None else excesses[self.end]
-        return leader + _SLIGHT * sum(excesses)
+        if self.end is None:
+            return excesses, _SLIGHT * sum(excesses)
+        return [], excesses[self.end] + _SLIGHT_AT_END * sum(excesses)
 
 
 def _larger(first: Any, second: Any) -> Any:

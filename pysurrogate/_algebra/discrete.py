@@ -58,6 +58,7 @@ class DiscreteModel(ScaledModel):
         super().load(values)
         for helper, start in self.model.starts:
             helper.set_value(float(np.nan_to_num(evaluated(start))), skip_validation=True)
+        self._load_peak()  # again, as its terms may hold helpers
         for (row, side), slack in self.model.task.slack.items():
             slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
         self.model.task.cost.value = float(np.nan_to_num(evaluated(self._cost)))

@@ -92,7 +92,8 @@ class PenaltyProblem:
     ) -> Array | None:
         """Return a solution with each variable in `links` as near as may be to its target.
 
-        `objective` replaces the user's, and `limits` must be at most zero. These are of size one.
+        `objective`, which may be an `Aim`, replaces the user's, and `limits` must be at most
+        zero. These are of size one.
         """
         return self._refined(partial(self._task, links, ranges, objective, limits), start)
 
@@ -102,7 +103,7 @@ class PenaltyProblem:
         whole = np.array(self.searched, dtype=int)[self._discrete].tolist()
         ranges = held | {number: (start[number].item(),) * 2 for number in whole}
         links = {number: start[number].item() for number in (*self.searched, *outputs)}
-        return partial(self._task, links, ranges, self.goal(aim), ())
+        return partial(self._task, links, ranges, aim, ())
 
     def _refined(
         self, task: Callable[[Array], Task], start: Array, thorough: bool = False
@@ -140,16 +141,15 @@ class PenaltyProblem:
                 (each.expression - level) / (each.size or gauge.variation(each.expression) or 1)
                 for each, level in zip(self.working.objectives, levels)
             )
-        return Task(start, objective, gaps, limits, ranges)
+        peaks: list[Any] = []
+        if isinstance(objective, Aim):
+            peaks, objective = objective.parts(each.expression for each in self.working.objectives)
+        return Task(start, objective, gaps, limits, ranges, peaks)
 
     def choices(self, values: Array) -> Ranges:
         """Return the ranges that hold the hidden discrete variables at `values`."""
         hidden = set(self.minimiser.discrete).difference(self.searched)
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
-
-    def goal(self, aim: Aim | None) -> Any:
-        """Return the aim as an `objective` for `solve`."""
-        return aim and aim(each.expression for each in self.working.objectives)
 
     def objectives(self, values: Array) -> Array:
         self.working.load(values)

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.sizes import Sizes
-from pysurrogate._problem.walks import Walk
+from pysurrogate._problem.walks import Walk, evaluated
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
@@ -28,6 +28,7 @@ class Task:
     links: Sequence[tuple[Any, float]] = ()  # what should be zero, and the weight of its slacks
     limits: Sequence[Any] = ()  # what must be at most zero
     ranges: Ranges = field(default_factory=dict)  # in place of some variables' bounds
+    peaks: Sequence[Any] = ()  # the largest of which is added to the objective
 
 
 class ScaledModel:
@@ -55,6 +56,7 @@ class ScaledModel:
         ]
         self._own = np.array([(variable.lower, variable.upper) for variable in working.variables])
         self._ranges = np.full_like(self._own, np.nan)
+        self._peaks: list[Any] = []
         self.restrict({})
         self.translate = self._translator()
         self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
@@ -73,7 +75,14 @@ class ScaledModel:
         for limit in task.limits:
             block.rules.add(self.translate(limit) <= 0)
         cost = sum(task.links[row][1] * slack for (row, _), slack in block.slack.items())
-        self.model.goal.set_value(self.translate(task.objective) + _PENALTY * cost)
+        goal = self.translate(task.objective) + _PENALTY * cost
+        self._peaks = [self.translate(term) for term in task.peaks]
+        if self._peaks:
+            block.peak = pyo.Var(initialize=0)
+            goal += block.peak
+        for term in self._peaks:
+            block.rules.add(block.peak >= term)
+        self.model.goal.set_value(goal)
 
     def restrict(self, ranges: Ranges, fix: bool = False) -> None:
         """Bound these variables, and the rest as the user did. `fix` makes constants where it can."""
@@ -91,6 +100,7 @@ class ScaledModel:
     def load(self, values: Array) -> None:
         for handle, value in zip(self.handles, ((values - self.origins) / self.sizes).tolist()):
             handle.set_value(value, skip_validation=True)
+        self._load_peak()
 
     def values(self) -> Array:
         """Return the solution, with no value outside its range by rounding or a solver's leeway."""
@@ -100,6 +110,11 @@ class ScaledModel:
     def slack(self) -> float:
         """Return the largest slack of the solution."""
         return max((slack.value for slack in self.model.task.slack.values()), default=0.0)
+
+    def _load_peak(self) -> None:
+        if self._peaks:
+            terms = np.nan_to_num(list(map(evaluated, self._peaks)), posinf=0, neginf=0)
+            self.model.task.peak.value = float(terms.max())
 
     def _translator(self) -> Walk:
         return Walk(self._leaf, share=self._share)

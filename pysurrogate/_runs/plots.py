@@ -36,7 +36,10 @@ def comparison(runs: Mapping[str, RunRecord], ax: "Axes | None") -> "Axes":
 
 def progress(run: RunRecord, ax: "Axes | None") -> "Axes":
     if run.has_front:
-        return comparison({"the front so far": run}, ax)
+        ax = axes(ax)
+        ax.step(_trace(run)[0], hypervolumes(run, [run]), "k", where="post")
+        _name_axes(ax, run)
+        return ax
     ax = axes(ax)
     counts, values, feasible = _trace(run)
     failed = np.isnan(values)

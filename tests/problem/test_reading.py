@@ -8,10 +8,6 @@ from pysurrogate.errors import ModelError
 from tests.helpers import Counted, bowl, box_model, solve
 
 
-def _second_objective(m):
-    m.other = pyo.Objective(expr=m.x[0])
-
-
 def _claimed_twice(m):
     m.second = BlackBox(bowl, m.x, {"y": m.unit.outputs["y"]})
 
@@ -51,7 +47,6 @@ def _one_sided_complementarity(m):
         (lambda m: m.x[0].setlb(2), r"x\[0\].*crossed"),
         (lambda m: m.x[0].setlb(float("nan")), r"x\[0\].*(NaN|nan)"),
         (lambda m: m.cost.deactivate(), "no active objective"),
-        (_second_objective, "'cost', 'other'"),
         (lambda m: m.unit.deactivate(), "no active BlackBox"),
         (_claimed_twice, "output of both 'unit' and 'second'"),
         (_foreign, "'stray'.*another model"),

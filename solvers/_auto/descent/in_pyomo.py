@@ -61,8 +61,7 @@ class InPyomo:
         safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
         aim = self.surrogate.aim
-        goal = nearness if limits.restoration else penalty.goal(aim)
-        values = penalty.solve(about, links, ranges, goal, safe)
+        values = penalty.solve(about, links, ranges, nearness if limits.restoration else aim, safe)
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))

@@ -3,11 +3,13 @@
 # The horizon
 HORIZON_PER_INPUT = 15  # simulations for the first, which is enough for a usable front
 HORIZON_REACH = 1.5  # a budget within so many horizons is planned for as one
+LEAST_FILL = 0.2  # of it, between two searches of the ends, where no candidates can be drawn
 
 # The ends
 ROUGH_ENDS = (0.3,)  # the shares of the horizon after which they are sought,
 FIRST_ENDS = (0, 0.45)  # or where no candidates can be drawn,
 ROUGH_END = 1e-2  # to this precision, which is enough to frame the front
+BLIND_END = 1e-3  # or this while the front is one point, and the design's far wider range stands in
 PRECISE_END = 1e-6  # the precision at the horizon
 END_SHARE = 0.05  # of the horizon, for each end and each time,
 LEAST_END_STEPS = 2  # but at least so many,

@@ -31,7 +31,9 @@ class Tracer:
         # 1. The ends, roughly. Steps into gaps need them first, and candidates lead towards them.
         for share in constants.ROUGH_ENDS if self.explorer.guided else constants.FIRST_ENDS:
             yield from self._fill(share * self._horizon)
-            yield from self._ends(constants.ROUGH_END)
+            yield from self._ends(
+                constants.ROUGH_END if len(search.front) > 1 else constants.BLIND_END
+            )
         while True:
             # 2. The inside, and the ends precisely when only their share of the horizon is left.
             yield from self._fill(self._horizon - self._objectives * self._steps)
@@ -56,6 +58,8 @@ class Tracer:
         self._steps *= 1 if self.explorer.guided else constants.COUPLED_END_STEPS
 
     def _fill(self, until: float) -> Steps:
+        if until and not self.explorer.guided:  # closing the ends again could take the whole budget
+            until = max(until, self._spent + constants.LEAST_FILL * self._horizon)
         while self._spent < until and not self.filler.is_spent:
             yield from self._inside()
 
