@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - flowsheets.md
+  - trade-offs.md
   - shared.md
   - subsolvers.md
   - scaling.md

@@ -10,6 +10,7 @@ import pytest
 
 import pysurrogate
 from pysurrogate import Fit, Run, Study, models
+from tests.choices.helpers import extraction, loss
 from tests.helpers import ROOT, Counted, bowl, box_model, solve
 from tests.release import programs
 from tests.release.interface import interface, keeps, parameters
@@ -146,3 +147,19 @@ def test_a_surrogate_file_of_version_1_opens_whole():
         expected[list(fit.models)].to_numpy(), abs=1e-7
     )
     assert len(fit.errors) == 7
+
+
+def test_a_journal_of_version_1_with_a_front_and_labels_opens_whole_and_resumes(tmp_path):
+    journal = shutil.copy(ROOT / "tests/data/front-v1.jsonl", tmp_path)
+    old, m = Run.load(journal), extraction(function := Counted(loss))
+    m.risk = pyo.Objective(expr=m.x)
+    old.select(m, 0)
+    assert m.unit.outputs["y"].value == loss(m.solvent.value, m.x.value) and len(old.front) > 1
+    pd.testing.assert_frame_equal(solve(m, max_evals=8, journal=journal).run.front, old.front)
+    assert not function.calls
+
+
+def test_a_surrogate_file_of_version_1_with_labels_opens_whole():
+    fit = Fit.load(ROOT / "tests/data/labels-v1.json")
+    predicted = fit.predict({"solvent": ["water", "ethanol"], "x": 0.4})["y"]
+    assert predicted.tolist() == pytest.approx([loss("water", 0.4), loss("ethanol", 0.4)])

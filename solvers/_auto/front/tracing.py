@@ -95,6 +95,10 @@ class Tracer:
         search = self.search
         start = min(search.front.points, key=lambda point: point.objective)
         descent = Descent(search, Scales(search), start, geometry_steps=0, precision=precision)
+        working, plan = search.problem.working, search.problem.plan
+        own = working.variables_in(working.objectives[aim.end or 0].expression)
+        if self.explorer.guided and plan.is_known(own):  # exact algebra can be trusted anywhere
+            descent.region.radius = descent.region.jump_radius = 1.0
         yield from descent.run(lambda: len(descent.points) > self._steps, self._inside)
         if (centre := descent.region.centre).objective < search.front.least(aim) - precision:
             parts = descent.surrogate, descent.subproblem

@@ -1,10 +1,13 @@
 """The Gaussian process against the textbook's dense formulas, and against finite differences."""
 
+from dataclasses import replace
 import numpy as np
 import pytest
 import sympy
 from scipy.stats import multivariate_normal
 
+from pysurrogate._declaration.variable import Variable
+from pysurrogate._problem.space import Space
 from pysurrogate.models import _gaussian
 from pysurrogate.solvers._auto.surrogates import (
     constants,
@@ -92,6 +95,7 @@ def test_the_cost_is_minus_the_log_density_of_the_changes():
 @pytest.mark.parametrize("outputs", [1, 2])
 def test_the_costs_gradient_equals_finite_differences(outputs, noisy):
     likelihood = likelihood_of(CHANGES[:, :outputs], noisy=noisy)
+    likelihood = replace(likelihood, shifts=noisy * np.array([0.4, -1, -1]))  # as labels have
 
     def cost(steps):
         metric = SKEW.metric @ (np.eye(3) + steps[:9].reshape(3, 3))
@@ -114,6 +118,17 @@ def test_the_prior_charges_for_correlation_and_unequal_scales():
     )
     assert extra(np.diag([np.e, 1 / np.e])) == pytest.approx(constants.EQUAL_SCALES)
     assert extra(np.e * np.eye(2)) == pytest.approx(constants.USUAL_SCALE / 2)
+
+
+def test_a_choice_is_one_input_to_the_prior_however_many_labels_it_has():
+    binaries = [Variable(x, 0, 1, integer=True, choice="c", label=x) for x in "abcde"]
+    shifts = kernel.label_shifts(Space([Variable("x", 0, 1), *binaries]))
+    default, plain = Hyperparameters.default(6, False, shifts), Hyperparameters.default(2, False)
+    apart = np.linalg.norm(default.metric[1] - default.metric[5])
+    assert [default.metric[0, 0], apart / constants.LABEL_DISTANCE] == pytest.approx(
+        plain.metric.diagonal()
+    )
+    assert Prior(default, False, shifts).cost == pytest.approx(Prior(plain, False).cost)
 
 
 def test_a_covariance_that_cannot_be_factorised_gets_more_nugget_and_noise(monkeypatch):

@@ -79,3 +79,11 @@ def test_the_nearest_samples_are_fitted_and_replicates_only_under_noise():
     )
     assert samples.nearest(offsets, changes, 2, noisy=False).tolist() == [2, 4]
     assert samples.nearest(offsets, changes, 2, noisy=True).tolist() == [3, 2]
+
+
+@pytest.mark.parametrize(("second", "nearest"), [(-1.0, 0.09), (-0.9, 1e-9)])
+def test_no_asymptote_lies_beside_a_value_that_samples_share(second, nearest):
+    changes = np.array([[-1.0], [second], [0.5], [2.0]])
+    warps = output_transform.candidates(changes, 5.0, np.nan, noisy=False).warps
+    gap = (1 / warps[warps > 0] - 1).min() / 3
+    assert nearest < gap < max(2 * nearest, 1e-4)
