@@ -99,9 +99,9 @@ class BlackBox(pyo.Block):
     """`BlackBox(function, inputs, outputs)`: a unit whose outputs come from a simulator.
 
     `inputs` is a dict, which gives the function keyword arguments, or a list or indexed `Var`,
-    which gives it one array. In a dict, a `Choice` gives it a label.
-    `outputs` is a list of names or a dict of name to variable. The
-    function returns a number, a sequence or a mapping; `None` declares a unit of data alone.
+    which gives it one array. In a dict, a `Choice` gives it a label. `outputs` is a list of names or
+    a dict of name to variable. The function returns a number, a sequence or a mapping; `None`
+    declares a unit of data alone.
 
     `log_scale` names the inputs to search by their logarithm. `noisy` says that repeats differ.
     `data` holds earlier results, as a DataFrame or a file. `timeout` ends a simulation after so

@@ -76,7 +76,8 @@ class Choice(pyo.Block):
     """`Choice(labels)`: exactly one of some labels that have no order, such as solvents.
 
     As an input of a `BlackBox` it gives the simulator the label. The algebra uses the binaries
-    `chosen[label]`. Labels are texts or numbers, and `initialize` is the one to start from.
+    `chosen[label]`. Labels are words or numbers. `value` is the chosen one, and setting it or
+    `initialize` gives the start. `fix(label)` and `unfix()` work as for a variable.
 
     Index sets may come first, as for any Pyomo component. `labels` and `initialize` may then be
     dicts by index, or rules that are called with the parent block and the index.

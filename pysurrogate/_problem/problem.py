@@ -91,6 +91,8 @@ class Problem:
             [(str(r.body), r.lower, r.upper, r.guard, r.size) for r in working.rules],
             [(unit.name, unit.constants, unit.simulator.noisy) for unit in self.units],
             *((str(each.expression), each.size, self.tolerance) for each in working.objectives),
+            # The records of a front go by these names, and in these senses.
+            *((each.name, each.sign) for each in working.objectives if self.has_front),
         ]
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 

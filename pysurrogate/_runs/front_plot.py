@@ -25,20 +25,7 @@ def draw(run: RunRecord, x: str | None, y: str | None, ax: "Axes | None") -> "Ax
     rest = [name for name in titles if name not in (x, y)]
     x, y = x or rest.pop(0), y or rest.pop(0)
     front = pd.DataFrame([row.objectives for row in run.front], columns=list(titles), dtype=float)
-    points = [point["objectives"] for point in run.points if point["feasible"]]
-    others = pd.DataFrame(points, columns=list(titles), dtype=float)
-    others = (
-        others[~others.apply(tuple, axis=1).isin(set(front.itertuples(index=False, name=None)))]
-        if points
-        else others
-    )
-    if len(front) > 1:
-        margins = _BEYOND * (front.max() - front.min())
-        others = others[
-            ((others <= front.max() + margins) & (others >= front.min() - margins))[[x, y]].all(
-                axis=1
-            )
-        ]
+    others = _dominated(run, front, [x, y])
     ax = axes(ax)
     colours = {"c": front[rest[0]]} if rest else {"color": "C0"}
     areas, name = 26, "front"
@@ -59,3 +46,15 @@ def draw(run: RunRecord, x: str | None, y: str | None, ax: "Axes | None") -> "Ax
     ax.set(xlabel=titles[x], ylabel=titles[y])
     legend(ax)
     return ax
+
+
+def _dominated(run: RunRecord, front: pd.DataFrame, shown: list[str]) -> pd.DataFrame:
+    """Return the other feasible points, without those so far off that they would squeeze the front."""
+    members = {tuple(row.objectives.values()) for row in run.front}
+    feasible = (tuple(point["objectives"].values()) for point in run.points if point["feasible"])
+    others = pd.DataFrame([row for row in feasible if row not in members], columns=front.columns)
+    if len(front) < 2:
+        return others
+    least, most = front.min(), front.max()
+    margins = _BEYOND * (most - least)
+    return others[((others >= least - margins) & (others <= most + margins))[shown].all(axis=1)]

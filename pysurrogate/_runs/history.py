@@ -44,11 +44,12 @@ def history_table(run: RunRecord) -> pd.DataFrame:
     for unit in run.units:
         for record in run.simulations(unit):
             point = points.get(record["id"], {})
+            values = (
+                point["objectives"].values() if "objectives" in point else [point.get("objective")]
+            )
             row = {
                 own["unit"]: unit["name"],
-                **dict(
-                    zip(objectives, point.get("objectives", {"": point.get("objective")}).values())
-                ),
+                **dict(zip(objectives, values)),
                 own["violation"]: point.get("violation"),
                 own["feasible"]: point.get("feasible", False),
                 own["failed"]: record["outputs"] is None,

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 400
+_LABEL_STYLE: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "size": "x-small",
+    "bbox": {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1},
+}
 
 
 def comparison(runs: Mapping[str, RunRecord], ax: "Axes | None") -> "Axes":
@@ -131,17 +137,8 @@ def parallel(run: RunRecord, outline: Record, ax: "Axes | None") -> "Axes":
         drawn = ax.plot(places, heights[-answers:].T, "C3", linewidth=2.2 / answers**0.4)
         drawn[0].set_label("answer")
     for column, item in enumerate(inputs):
-        for height, own in ((_share(i, item), own) for i, own in enumerate(item.get("labels", ()))):
-            box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-            ax.text(
-                column,
-                height,
-                label(own, longest=16),
-                ha="center",
-                va="center",
-                size="x-small",
-                bbox=box,
-            )
+        for row, own in enumerate(item.get("labels", ())):
+            ax.text(column, _share(row, item), label(own, longest=16), **_LABEL_STYLE)
     names = [label(item["name"], item["units"], 24) for item in inputs]
     ax.set_xticks(
         range(len(inputs)),

@@ -22,7 +22,7 @@ from pysurrogate._runs import front, front_plot, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
 from pysurrogate._runs.record import RunRecord
-from pysurrogate._runs.summary import summarise
+from pysurrogate._runs.summary import shown, summarise
 from pysurrogate._runs.surrogates import fit_spread
 from pysurrogate._simulation.records import successes
 from pysurrogate.errors import DataError
@@ -42,10 +42,10 @@ def write_report(run: RunRecord, path: Path) -> None:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["number"] = _number
+    environment.filters["number"] = partial(shown, digits=7)
     template = environment.get_template("report.html")
     history, evaluations = history_table(run), run.pooled.evaluations()
-    shown = history.iloc[: _MOST_CELLS // max(1, len(history.columns))]
+    first = history.iloc[: _MOST_CELLS // max(1, len(history.columns))]
     pictures = [_picture("Progress", partial(plots.progress, run))] if run.points else []
     for unit in run.pooled.units[:_PLOTTED_OUTPUTS]:
         if evaluations[unit["name"]] and any("value" not in item for item in unit["inputs"]):
@@ -64,7 +64,7 @@ def write_report(run: RunRecord, path: Path) -> None:
         surrogates=list(_surrogates(run)),
         failures=_failures(run),
         columns=list(history.columns),
-        rows=[[_cell(cell) for cell in row] for row in shown.itertuples(index=True)],
+        rows=[[_cell(cell) for cell in row] for row in first.itertuples(index=True)],
         simulations=len(history),
     )
     with drafted(path, "report") as draft:
@@ -84,11 +84,11 @@ def notebook_view(run: RunRecord) -> str:
 def _front(run: RunRecord) -> dict[str, Any]:
     """Return what the page's script draws: each row's objectives, variables and active constraints."""
     table, measures = front.table(run), run.front[0]._units
-    shown = table.iloc[:, : max(len(run.objectives), _MOST_CELLS // len(table))]
+    table = table.iloc[:, : max(len(run.objectives), _MOST_CELLS // len(table))]
     return {
-        "columns": [[name, measures.get(name, "")] for name in shown],
+        "columns": [[name, measures.get(name, "")] for name in table],
         "objectives": run.objectives,
-        "rows": [[_cell(cell) for cell in row] for row in shown.itertuples(index=False)],
+        "rows": [[_cell(cell) for cell in row] for row in table.itertuples(index=False)],
         "active": [row.active for row in run.front],
         "knee": run.knee,
     }
@@ -192,15 +192,11 @@ def _picture(caption: str, draw: Callable[..., Any]) -> Picture:
     }
 
 
-def _number(value: Any) -> str:
-    return (
-        "undefined" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
-    )
-
-
 def _cell(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, str):
         return value[:200]
+    if isinstance(value, int | np.integer):  # which may be a label
+        return int(value)
     return None if value is None or not np.isfinite(value) else float(f"{value:.10g}")

@@ -27,10 +27,10 @@ def summarise(run: RunRecord) -> str:
 
 
 def shown(value: Any, digits: int) -> str:
-    """Return a number to so many digits, or a label as it is."""
-    return (
-        "undefined" if value is None else value if isinstance(value, str) else f"{value:.{digits}g}"
-    )
+    """Return a real number to so many digits, and a whole one or a label as it is."""
+    if value is None:
+        return "undefined"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
 
 
 def _front_lines(run: RunRecord) -> list[str]:

@@ -34,5 +34,7 @@ class Surrogates(dict[str, Fit]):
 def fit_spread(run: RunRecord, outline: Record, most: int, **options: Any) -> Fit:
     """Return a unit's fit to at most so many of its simulations, spread over the run."""
     good = successes(run.records, outline)
-    chosen = np.unique(np.linspace(0, len(good) - 1, min(most, len(good))).astype(int))
-    return fit_records(outline, [good[index] for index in chosen], **options)
+    chosen = set(np.linspace(0, len(good) - 1, min(most, len(good))).astype(int).tolist())
+    for name in (item["name"] for item in outline["inputs"] if "labels" in item):  # one of each
+        chosen.update({row["inputs"][name]: index for index, row in enumerate(good)}.values())
+    return fit_records(outline, [good[index] for index in sorted(chosen)], **options)

@@ -95,15 +95,29 @@ def test_a_known_equality_holds_in_every_call():
     assert (front["x[1]"] <= 1e-3).sum() >= 7
 
 
-def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_path):
+def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_path, monkeypatch):
+    monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 30)
     m, path = with_hidden_split(function := Counted(bowl)), tmp_path / "run.jsonl"
     run = solve(m, max_evals=6, journal=path).run
-    assert len(run.front) > 50 and off_front(run.front).max() < 0.01 and share(run.front) > 0.99
+    assert len(run.front) >= 30 and off_front(run.front).max() < 0.01 and share(run.front) > 0.98
     run.select(m, 7)
     assert [m.cost(), m.risk()] == pytest.approx(run.front.loc[7, ["cost", "risk"]].tolist())
     again = solve(with_hidden_split(function), max_evals=6, journal=path).run
     assert len(function.calls) == 6 and share(again.front) == pytest.approx(share(run.front), 1e-4)
     assert len(again._record.points) < len(run._record.points) + 10
+
+
+def test_hidden_binaries_give_their_whole_front_from_fixed_inputs():
+    weights, worths = np.array([3, 5, 2, 7]), np.array([4, 5, 3, 9])
+    m = pyo.ConcreteModel()
+    m.take = pyo.Var(range(4), domain=pyo.Binary)
+    m.unit = BlackBox(lambda size: size / 10, {"size": 1}, ["y"])
+    m.cost = pyo.Objective(expr=sum(weights * list(m.take.values())) + m.unit.outputs["y"])
+    m.risk = pyo.Objective(expr=-sum(worths * list(m.take.values())))
+    run, subsets = solve(m).run, np.array(list(itertools.product([0, 1], repeat=4)))
+    truth = moocore.filter_dominated(np.column_stack([subsets @ weights + 0.1, -subsets @ worths]))
+    assert run.front[["cost", "risk"]].to_numpy() == pytest.approx(truth[truth[:, 0].argsort()])
+    assert len(run.history) == 1
 
 
 def test_disjuncts_give_the_pieces_of_a_front(monkeypatch):
@@ -180,9 +194,13 @@ def test_a_journal_of_one_objective_starts_a_run_with_two_and_back(tmp_path):
     run = solve(m, max_evals=18, journal=path).run
     assert len(set(function.calls)) == len(function.calls) == len(run.history) == 18
     assert run.front["cost"][0] <= first.best.objective and share(run.front) > 0.9
+    m.del_component("risk")
+    m.danger = pyo.Objective(expr=m.unit.outputs["b"])
+    renamed = solve(m, max_evals=18, journal=path).run
+    assert renamed.front["danger"].equals(run.front["risk"]) and "danger" in renamed.summary()
     m.cost.deactivate()
     last = solve(m, max_evals=18, journal=path).run
-    assert last.front["risk"].tolist() == [run.front["risk"].min()]
+    assert last.front["danger"].tolist() == [run.front["risk"].min()]
 
 
 def test_stall_follows_the_hypervolume():

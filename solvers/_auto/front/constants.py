@@ -33,6 +33,7 @@ VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are co
 
 # Scores
 REFINING_WIDTHS = (0.1, 0.02)  # at which the best candidates are varied
+POLISH_RADIUS = 0.5  # in the unit cube: another label may need quite other numbers
 POLISH_SCALE = 0.05  # a polished point may slide along the front by a tenth of this
 BACK_OFF = 2  # standard errors inside each inequality, which leave a chance of 2% to miss it
 LEAST_BACK_OFF = 1e-8  # of a constraint's scale, for what SLSQP leaves

@@ -127,12 +127,12 @@ class Filler:
     def _polished(self, aim: Aim, start: Array, scales: Scales) -> list[Array]:
         """Return the aim's optimum over the continuous variables, with and without a margin."""
         search, space, surrogate = self.search, self.search.space, self._smooth
-        start = space.snap(start)
+        start, radius = space.snap(start), constants.POLISH_RADIUS
         low, high = (
-            np.where(space.discrete, start, space.snap(start + side / 2)) for side in (-1, 1)
+            np.where(space.discrete, start, space.snap(start + side * radius)) for side in (-1, 1)
         )
         centre = min(search.front.points, key=lambda point: np.linalg.norm(point.z - start))
-        limits = StepLimits(centre, low, high, safe_sides(search, centre, 0.5))
+        limits = StepLimits(centre, low, high, safe_sides(search, centre, radius))
         least = constants.LEAST_BACK_OFF * scales.constraints[: len(search.algebra.rules[0])]
         with surrogate.aimed(aim):
             points = [relaxed(surrogate, limits, start, least)]

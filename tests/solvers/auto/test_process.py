@@ -1,6 +1,7 @@
 """The Gaussian process against the textbook's dense formulas, and against finite differences."""
 
 from dataclasses import replace
+
 import numpy as np
 import pytest
 import sympy
