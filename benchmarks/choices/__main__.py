@@ -8,7 +8,7 @@ from benchmarks.choices.problems import PROBLEMS, truth
 from benchmarks.choices.runs import SOLVERS, run
 from benchmarks.harness import RESULTS
 
-SEEDS, ORDER_SEEDS = range(5), range(10)
+PEER_SEEDS, OUR_SEEDS = range(5), range(20)  # ours take seconds, and show the order's effect
 FLOOR = 1e-4  # of a problem's range
 
 
@@ -17,8 +17,8 @@ def main() -> None:
     names = [name for name, problem in PROBLEMS.items() if problem.is_set_aside]
     ours, peers = list(SOLVERS)[:2], list(SOLVERS)[2:]
     truths = harness.run_missing(RESULTS / "true-choices.jsonl", truth, zip(PROBLEMS), options.jobs)
-    keys = [(solver, name, seed) for solver in peers for name in names for seed in SEEDS]
-    keys += [(solver, name, seed) for solver in ours for name in names for seed in ORDER_SEEDS]
+    keys = [(solver, name, seed) for solver in peers for name in names for seed in PEER_SEEDS]
+    keys += [(solver, name, seed) for solver in ours for name in names for seed in OUR_SEEDS]
     done = harness.run_missing(
         RESULTS / "choices.jsonl",
         run,
@@ -27,7 +27,8 @@ def main() -> None:
         lambda row: row["version"] not in ("", harness.code_version()),
     )
 
-    def errors(solver: str, name: str, seeds: range) -> np.ndarray:
+    def errors(solver: str, name: str) -> np.ndarray:
+        seeds = OUR_SEEDS if solver in ours else PEER_SEEDS
         values = np.array([done[solver, name, seed]["best"] for seed in seeds], dtype=float)
         gaps = (np.nan_to_num(values, nan=np.inf) - truths[name,]["optimum"]) / truths[name,][
             "range"
@@ -37,12 +38,12 @@ def main() -> None:
     rows, ratios, orders = [], [], []
     for name in names:
         problem = PROBLEMS[name]
-        medians = [float(np.median(errors(solver, name, SEEDS))) for solver in (ours[0], *peers)]
+        medians = [float(np.median(errors(solver, name))) for solver in (ours[0], *peers)]
         ratios.append(medians[0] / min(medians[1:]))
         labels = ", ".join(str(len(choice)) for choice in problem.choices)
         sizes = labels, len(problem.bounds), problem.budget
         rows.append([name, *sizes, *(f"{x:.1e}" for x in medians), f"{ratios[-1]:.2g}"])
-        both = [errors(solver, name, ORDER_SEEDS) for solver in ours]
+        both = [errors(solver, name) for solver in ours]
         spans = (" / ".join(f"{x:.0e}" for x in np.quantile(own, [0, 0.5, 1])) for own in both)
         orders.append([name, *spans, f"{mannwhitneyu(*both).pvalue:.2f}"])
     rows.append(["**geometric mean**", *[""] * 7, f"**{gmean(ratios):.2f}**"])
