@@ -36,6 +36,11 @@ class Front:
             return 0.0
         return _pareto.hypervolume(self.values, _pareto.reference(self._extremes))
 
+    @property
+    def worst_seen(self) -> Array:
+        """Each objective's worst value at any point, feasible or not."""
+        return self._seen[1]
+
     def frame(self) -> tuple[Array, Array]:
         """Return each objective's best value, and its range.
 

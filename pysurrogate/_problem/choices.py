@@ -13,7 +13,10 @@ from pysurrogate._types import Label
 
 
 class ChoiceReader:
-    """Reads each choice on its first use. `add` gives a variable of the user's its number."""
+    """Reads each choice on its first use. `add` gives a variable of the user's its number.
+
+    Labels are sorted, so that a seed gives the same run in whichever order they were written.
+    """
 
     def __init__(self, working: WorkingModel, add: Callable[[Any], int]) -> None:
         self._working, self._add = working, add
@@ -30,11 +33,12 @@ class ChoiceReader:
         working = self._working
         if choice.name in working.labels:
             return working.labels[choice.name]
-        free = {label: self._add(x) for label, x in choice.chosen.items() if not x.fixed}
+        binaries = ((label, choice.chosen[label]) for label in sorted(choice.labels, key=str))
+        free = {label: self._add(binary) for label, binary in binaries if not binary.fixed}
         working.labels[choice.name] = free
         if _is_in_disjunct(choice):  # where its constraint holds only at times
             return free
-        left = choice._open_labels()
+        left = sorted(choice._open_labels(), key=str)
         for label, number in free.items():
             if len(left) == 1 or label not in left:
                 name, value = working.variables[number].name, float(left == [label])
@@ -47,7 +51,11 @@ class ChoiceReader:
 
     def as_input(self, choice: ChoiceData, guard: int | None) -> Label | dict[Label, int]:
         """Return the only label that a unit can get, or else the variable of each."""
-        working, own, left = self._working, self.read(choice), choice._open_labels()
+        working, own, left = (
+            self._working,
+            self.read(choice),
+            sorted(choice._open_labels(), key=str),
+        )
         if len(left) == 1:
             return left[0]
         if _is_in_disjunct(choice):  # the search needs a label even where the binaries have none

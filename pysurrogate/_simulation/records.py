@@ -42,7 +42,8 @@ def outline_of(unit: Unit) -> Record:
         i: {"lower": finite(v.lower), "upper": finite(v.upper), "log": v.log, "units": v.units}
         for (i, _), v in zip(unit.columns, unit.input_variables)
     }
-    inputs |= {i: {"labels": list(labels), "units": ""} for i, labels in unit.choices.items()}
+    for i, labels in unit.choices.items():  # in the user's order
+        inputs[i] = {"labels": [label for label in unit.labels[i] if label in labels], "units": ""}
     for i, value in unit.constants.items():
         inputs[i] = {"value": value} | ({"units": measures[i]} if measures.get(i) else {})
         inputs[i] |= {"labels": [value]} if i in unit.labels else {}

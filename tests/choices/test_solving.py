@@ -21,9 +21,8 @@ def labels_of(function):
     return [call[0] for call in function.calls]
 
 
-@pytest.mark.parametrize("labels", [tuple(SOLVENTS), tuple(SOLVENTS)[::-1]])
-def test_the_simulator_gets_labels_and_the_algebra_binaries(labels):
-    m, seen = extraction(function := Counted(loss), labels), []
+def test_the_simulator_gets_labels_and_the_algebra_binaries():
+    m, seen, labels = extraction(function := Counted(loss)), [], list(SOLVENTS)
     run = solve(m, max_evals=22, callback=seen.append).run
     assert (m.solvent.value, m.cost()) == ("acetone", pytest.approx(0.7))
     assert m.solvent.chosen.extract_values() == {label: label == "acetone" for label in labels}
@@ -31,6 +30,13 @@ def test_the_simulator_gets_labels_and_the_algebra_binaries(labels):
     assert run.history["solvent"].tolist() == labels_of(function)
     assert run.best.variables["solvent"] == "acetone" and "  solvent = acetone\n" in run.summary()
     assert "solvent = acetone" in str(seen[-1])
+
+
+def test_the_order_of_the_labels_does_not_change_a_run():
+    first, second = Counted(loss), Counted(loss)
+    solve(extraction(first), max_evals=12)
+    solve(extraction(second, list(SOLVENTS)[::-1]), max_evals=12)
+    assert first.calls == second.calls
 
 
 def test_the_value_is_the_start():

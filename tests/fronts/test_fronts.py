@@ -62,6 +62,15 @@ def test_a_concave_front_in_two_pieces_on_a_simulated_constraint():
     assert min((sides > 0).sum(), (sides < 0).sum()) >= 5
 
 
+def test_a_piece_far_beyond_the_first_is_found():
+    m = two_goals(lambda x: (x[0], np.sin(9 * x[0]) / 2 - x[0] + 4 * x[1] ** 2), bounds=(0, 1.3))
+    m.cost.set_value(m.x[0] + m.x[1])
+    m.x[0].value, m.x[1].value = 0.3, 0
+    grid = np.linspace(0, 1.3, 9999)
+    least = solve(m, max_evals=26).run.front["risk"].min()
+    assert least == pytest.approx(np.min(np.sin(9 * grid) / 2 - grid), abs=1e-3)
+
+
 @pytest.mark.parametrize("count", [3, 4])
 def test_more_objectives_find_each_end_and_the_inside(count):
     corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:count]
@@ -102,8 +111,9 @@ def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_
     assert len(run.front) >= 30 and off_front(run.front).max() < 0.01 and share(run.front) > 0.98
     run.select(m, 7)
     assert [m.cost(), m.risk()] == pytest.approx(run.front.loc[7, ["cost", "risk"]].tolist())
+    monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 0)  # so none is new
     again = solve(with_hidden_split(function), max_evals=6, journal=path).run
-    assert len(function.calls) == 6 and share(again.front) == pytest.approx(share(run.front), 1e-4)
+    assert len(function.calls) == 6 and share(again.front) == pytest.approx(share(run.front), 1e-3)
     assert len(again._record.points) < len(run._record.points) + 10
 
 

@@ -28,7 +28,10 @@ CAUTION = 1.0  # standard errors by which a cautious point is taken to be worse 
 CAUTIOUS_SPREAD = 0.4  # and the share of them that it keeps, so that some point always scores
 FIRST_PAUSE, LONGEST_PAUSE = 2, 8  # cautious points between two bold ones
 COMPARED = 3  # the last so many cautious points set the gain that a bold one must beat
-WIDE_MARGIN = 0.5  # of the reference, once nothing is sure to gain: the front may go on beyond it
+WIDE_LIMITS = (1.5, 10)  # of a bold point's reference, which is else the worst that was simulated
+BOLD_SPREAD = (
+    2  # times its standard errors, as a fit to one piece of the front is too sure of the rest
+)
 VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are compared again
 
 # Scores

@@ -91,12 +91,17 @@ class Filler:
             predicted = self.surrogate.mean(np.array([point.z for point in search.pending]))
             values = np.vstack([values, algebra.objectives(predicted)])
         best, ranges = search.front.frame()
-        margin = constants.WIDE_MARGIN if self._faint[False] else _pareto.MARGIN
-        limit = np.full(len(best), 1 + margin)
+        limit = np.full(len(best), 1 + _pareto.MARGIN)
+        if is_bold:  # other pieces of the front may lie far beyond it
+            limit = np.clip((search.front.worst_seen - best) / ranges, *constants.WIDE_LIMITS)
         region = _pareto.OpenRegion(
             limit, (values[np.isfinite(values).all(axis=1)] - best) / ranges
         )
-        caution, spread = (0, 1) if is_bold else (constants.CAUTION, constants.CAUTIOUS_SPREAD)
+        caution, spread = (
+            (0, constants.BOLD_SPREAD)
+            if is_bold
+            else (constants.CAUTION, constants.CAUTIOUS_SPREAD)
+        )
         log_safety = safety(search)
 
         def score(points: Array) -> Array:
