@@ -124,11 +124,6 @@ def _members(item: Any) -> list[Any]:
 def _as_list(items: Any) -> list[Any]:
     if items is None:
         return []
-    single = isinstance(items, str | NumericValue | ChoiceData | IndexedChoice) or getattr(
-        items, "ctype", None
-    ) in (
-        pyo.Var,
-        pyo.Param,
-        pyo.Expression,
-    )
+    single = isinstance(items, str | NumericValue | ChoiceData | IndexedChoice)
+    single |= getattr(items, "ctype", None) in (pyo.Var, pyo.Param, pyo.Expression)
     return [items] if single or not isinstance(items, Iterable) else list(items)

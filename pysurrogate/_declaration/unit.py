@@ -23,10 +23,9 @@ class Unit:
     simulator: Simulator
     pool: str = ""  # the name of all units that share the simulator, or else its own
     constants: dict[int, Any] = field(default_factory=dict)  # the other inputs, by position
-    labels: dict[int, tuple[Label, ...]] = field(default_factory=dict)  # of each choice: all,
-    choices: dict[int, tuple[Label, ...]] = field(
-        default_factory=dict
-    )  # and if it varies, the open
+    # By position: all labels of each choice, and the open ones of each choice that varies.
+    labels: dict[int, tuple[Label, ...]] = field(default_factory=dict)
+    choices: dict[int, tuple[Label, ...]] = field(default_factory=dict)
     input_variables: list[Variable] = field(default_factory=list)
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
     tables: list[Any] = field(default_factory=list)  # the user's data

@@ -75,9 +75,10 @@ def notebook_view(run: RunRecord) -> str:
     text = f"<pre style='white-space: pre-wrap'>{html.escape(summarise(run))}</pre>"
     if not run.points:
         return text
-    picture = _picture("Progress", partial(plots.progress, run))
     if run.has_front and run.front:
         picture = _picture("Front", partial(front_plot.draw, run, None, None))
+    else:
+        picture = _picture("Progress", partial(plots.progress, run))
     return f'{text}<img alt="{picture["caption"]}" width="560" src="{picture["source"]}">'
 
 
