@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
     from pysurrogate._fits.fit import Fit
 
+_FUNCTIONS = ("function", "approximation")
+
 
 class _Fittable:
     """What can be done with one unit, and with all members of an indexed one at once."""
@@ -108,8 +110,12 @@ class BlackBox(pyo.Block):
     many seconds. Units with the same function share its results and surrogates, unless `share` is
     `False`.
 
+    `approximation` is a cheap function with the same arguments and outputs, which guides `auto` and
+    `fit`. `approximation_cost` is one call of it as a share of a simulation; 0 means free.
+
     Index sets may come first, as for any Pyomo component. `inputs` and `outputs` may be rules,
-    called with the parent block and the index, and `function` and `data` dicts by index.
+    called with the parent block and the index, and `function`, `approximation` and `data` dicts by
+    index.
     """
 
     _ComponentDataClass = BlackBoxData
@@ -128,18 +134,24 @@ class BlackBox(pyo.Block):
         data: Any = None,
         timeout: float | None = None,
         share: bool = True,
+        approximation: Any = None,
+        approximation_cost: float = 0.0,
         doc: str | None = None,
         **declared: Any,
     ) -> None:
         sets, declared = _split(arguments, declared)
         options = {"log_scale": log_scale, "noisy": noisy, "data": data}
         options |= {"timeout": timeout, "share": share}
+        options |= {"approximation": approximation, "approximation_cost": approximation_cost}
         known = ("function", "inputs", "outputs", *options, "doc")
         for name in declared.keys() - set(known):
             raise ModelError(_unknown("BlackBox argument", name, known))
         if "inputs" not in declared or "outputs" not in declared:
             raise ModelError("A unit is declared as BlackBox(function, inputs, outputs).")
-        self._declared = {**declared, **options, "function": _Shared(declared.get("function"))}
+        if approximation_cost and approximation is None:
+            raise ModelError("A BlackBox with an approximation_cost needs an approximation too.")
+        self._declared = declared | options
+        self._declared |= {name: _Shared(self._declared.get(name)) for name in _FUNCTIONS}
         pyo.Block.__init__(self, *sets, rule=_build, doc=doc)
 
 
@@ -189,13 +201,13 @@ def _is_index_set(value: Any) -> bool:
 
 def _build(unit: BlackBoxData, *index: Any) -> None:
     component = unit.parent_component()
-    declared = component._declared | {"function": component._declared["function"].value}
+    declared = component._declared | {name: component._declared[name].value for name in _FUNCTIONS}
     index = index if component.is_indexed() else ()
     for name in ("inputs", "outputs"):
         rule: Callable[..., Any] = declared[name]
         if callable(rule) and not isinstance(rule, Component | BlockData | NumericValue):
             declared[name] = rule(component.parent_block(), *index)
-    for name in ("function", "data") if index else ():
+    for name in (*_FUNCTIONS, "data") if index else ():
         if isinstance(declared[name], Mapping):
             declared[name] = declared[name].get(unit.index())
     unit._declare(declared.get("function"), declared["inputs"], declared["outputs"], declared)

@@ -34,8 +34,9 @@ class Carrier:
 
     def send(self, single: Single) -> None:
         """Have the call made, unless it has been."""
-        if single.unit.simulator.noisy or not self.search.ledger[single.unit].has(single.inputs):
-            self.search.singles.append(single)
+        search, simulator = self.search, single.unit.simulator
+        if simulator.noisy or not search.ledger[single.unit].has(single.inputs):
+            (search.cheap_calls if simulator.is_approximation else search.singles).append(single)
             receiver = partial(self._single_ended, single)
             self.dispatcher.request(single.unit, single.inputs, receiver)
 
@@ -51,6 +52,9 @@ class Carrier:
                 self.advance(point, evaluation)
 
     def _single_ended(self, single: Single, simulation: Simulation) -> None:
+        if single.unit.simulator.is_approximation:
+            self.search.cheap_calls.remove(single)
+            return
         self.search.singles.remove(single)
         self.search.has_learnt |= simulation.outputs is not None
         self.after_single(single, simulation)

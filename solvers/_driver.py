@@ -4,7 +4,8 @@ import contextlib
 import time
 import traceback
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from pysurrogate._algebra.algebra import Algebra
@@ -17,8 +18,11 @@ from pysurrogate._simulation.runners.workers import Workers
 from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.solvers._loop import Loop
+from pysurrogate.solvers._method import Steps
 from pysurrogate.solvers._options import Settings, check_settings
+from pysurrogate.solvers._rehearsal import rehearse
 from pysurrogate.solvers._results import load_solution, pyomo_results, write_solution
+from pysurrogate.solvers._search import Search
 
 
 def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None) -> Any:
@@ -28,7 +32,7 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
     runner = make_runner(algebra.problem.units, settings.workers, settings.executor, started)
     runner.has_deadline = bool(settings.timelimit)
     with contextlib.closing(runner):
-        loop = Loop(algebra, settings, runner)
+        loop = Loop(algebra, settings, runner, prelude(model, algebra, settings))
         _optimise(loop)
     if loop.ledger.failure:
         loop.stop = "error", loop.ledger.failure
@@ -59,6 +63,23 @@ def analyse(model: Any, settings: Settings) -> Algebra:
             " conda if pip has no wheel for this platform, or fix the discrete variables."
         )
     return Algebra(problem, solver)
+
+
+def prelude(model: Any, algebra: Algebra, settings: Settings) -> Callable[[Search], Steps] | None:
+    """Return what is done with the units' approximations before the first simulation."""
+    units = algebra.problem.units
+    helped = {unit.pool for unit in units if unit.simulator.approximation}
+    if not helped:
+        return None
+    if not settings.method.approximations:
+        message = (
+            f"Method '{settings.method.name}' runs as published, and so does not use the"
+            f" approximation of unit '{min(helped)}'. Method 'auto' does."
+        )
+        warnings.warn(message, SurrogateWarning, stacklevel=4)
+        return None
+    is_whole = all(unit.pool in helped for unit in units)
+    return partial(rehearse, analyse(model, settings) if is_whole else None)
 
 
 def _optimise(loop: Loop) -> None:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -35,10 +35,19 @@ _EXACT = ("start", "replicate")  # proposals that are known to be allowed, and m
 
 
 class Loop:
-    """Owns the budget, resuming and stopping. What `ask` returns is to be sent by `dispatcher`."""
+    """Owns the budget, resuming and stopping. What `ask` returns is to be sent by `dispatcher`.
 
-    def __init__(self, algebra: Algebra, settings: Settings, runner: Runner) -> None:
-        self.algebra, self.settings = algebra, settings
+    The steps of a `prelude` come first of all, and may return a point to follow the start values.
+    """
+
+    def __init__(
+        self,
+        algebra: Algebra,
+        settings: Settings,
+        runner: Runner,
+        prelude: Callable[[Search], Steps] | None = None,
+    ) -> None:
+        self.algebra, self.settings, self._prelude = algebra, settings, prelude
         self.problem = problem = algebra.problem
         self.transcript = Transcript(settings)
         with no_collection():
@@ -128,6 +137,7 @@ class Loop:
         return Run(self.ledger.records), answer
 
     def release(self) -> None:
+        self._steps.close()  # a prelude may hold subsolvers of its own
         self.algebra.subsolvers.close()
         self.ledger.close()
 
@@ -197,11 +207,14 @@ class Loop:
     def _proposals(self) -> Steps:
         """The start values, then the method, then replicates if a unit is noisy."""
         search = self.search
+        suggestion = (yield from self._prelude(search)) if self._prelude else None
         wanted = self.settings.method.wants_start(search)
         if wanted and (values := _resume.start_values(search)) is not None:
             z = search.locate(values)
             moved = search.attainable(z)
             yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
+        if suggestion:
+            yield suggestion
         steps, reply, verdict = self.settings.method.steps(search, **self.settings.own), None, None
         try:
             while not search.reserve or (search.remaining > 0 and self._free < _NUDGE):

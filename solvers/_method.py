@@ -24,14 +24,17 @@ class Proposal:
     """A point to simulate, with what a bare array cannot say."""
 
     point: Array
-    origin: Literal["start", "design", "search", "replicate"] = "search"
+    origin: Literal["start", "design", "search", "replicate", "suggested"] = "search"
     hint: Array | None = None  # a guess at every working variable, for the subsolver
     aim: Aim | None = None  # which that is to follow, if there are several objectives
 
 
 @dataclass(frozen=True, eq=False)
 class Single:
-    """One call of a shared simulator, made to learn it. It counts against `unit`, and is no point."""
+    """One call that is no point: of an approximation, or of a shared simulator to learn it.
+
+    The latter counts against `unit`.
+    """
 
     unit: Unit
     inputs: Inputs
@@ -70,4 +73,5 @@ class Method:
     variables: Literal["continuous", "integer", "any"] = "continuous"
     flowsheets: bool = False  # whether it takes recycles, specifications and unbounded inputs
     fronts: bool = False  # whether it takes several objectives
+    approximations: bool = False  # whether it is guided by them
     wants_start: Callable[[Any], bool] = bool  # whether, in this search, to simulate that first

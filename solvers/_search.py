@@ -34,6 +34,7 @@ class Search:
         self.points: list[Point] = []  # all, in the order of proposal
         self.pending: list[Point] = []
         self.singles: list[Single] = []  # those under way
+        self.cheap_calls: list[Single] = []  # likewise, of approximations
         self.has_learnt = False  # whether one has given a result
         self.usable: list[Point] = []  # those with an objective, in the order of their end
         self.failed: list[Point] = []
@@ -49,6 +50,7 @@ class Search:
         self.reserve = 0  # simulations that the loop keeps back from the method
         self.least_design = 0
         self.may_finish = False  # whether to end once converged, and not to spend the budget
+        self.precision = 0.0  # the share of the objective's scale below which no gain is sought
         self.restoring: set[Point] = set()  # those that only sought a first feasible point
         self.settled: set[Point] = set()  # the points of descents that have converged
         self.designed = False  # whether the first design has been proposed
@@ -74,7 +76,7 @@ class Search:
 
     @property
     def is_busy(self) -> bool:
-        return bool(self.pending or self.singles)
+        return bool(self.pending or self.singles or self.cheap_calls)
 
     @property
     def taken(self) -> Array:

@@ -10,7 +10,7 @@ from pysurrogate._runs.run import Run
 from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.runners.base import ByHand
 from pysurrogate.errors import JournalError, ModelError, OptionError, _unknown_label
-from pysurrogate.solvers._driver import analyse
+from pysurrogate.solvers._driver import analyse, prelude
 from pysurrogate.solvers._loop import Loop
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._results import set_values
@@ -39,7 +39,8 @@ class Study:
             )
         if settings.solnfile:
             raise OptionError("A Study writes no solnfile. Call load(), and write the model.")
-        self._model, self._loop = model, Loop(analyse(model, settings), settings, ByHand())
+        self._model, algebra = model, analyse(model, settings)
+        self._loop = Loop(algebra, settings, ByHand(), prelude(model, algebra, settings))
         try:
             self._loop.open()
         except BaseException:
@@ -78,6 +79,10 @@ class Study:
         self._check_open()
         trials: list[Trial] = []
         while len(trials) < whole_number("count", count) and (request := self._loop.ask()):
+            if request.unit.simulator.is_approximation:
+                self._loop.dispatcher.send(request)
+                self._loop.dispatcher.receive()
+                continue
             self._last += 1
             trial = Trial(
                 self._last,
@@ -116,6 +121,7 @@ class Study:
         """Release the journal."""
         if not self._closed:
             self._closed = True
+            self._loop.dispatcher.runner.close()
             self._loop.close()
 
     def __enter__(self) -> Self:

@@ -123,11 +123,18 @@ class Algebra:
         calls = {}
 
         def respond(unit: PlacedUnit, computed: list[Any]) -> Array:
-            calls[unit.name] = self._arguments(unit, computed)
+            calls[unit.name] = self.arguments(unit, computed)
             return everything[unit.outputs]
 
         self._compiled.compute(everything[self.problem.plan.searched], respond)
         return {name: inputs for name, inputs in calls.items() if inputs}
+
+    def arguments(self, unit: PlacedUnit, computed: list[Any]) -> Inputs:
+        """Return what the unit is called with, which is nothing if the algebra is undefined."""
+        # A computed input outside its bounds makes the point infeasible, not the call unsafe.
+        lower, upper = self._limits[unit.name]
+        inputs = np.minimum(np.maximum(computed, lower), upper)
+        return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
 
     def predict(self, points: Array, respond: Callable[[PlacedUnit, list[Array]], Array]) -> Array:
         """Return rows for `split`, with `respond(unit, inputs)` in place of the simulators."""
@@ -188,13 +195,6 @@ class Algebra:
             everything = self.penalty.settle(values, outputs, hint, aim)
         return self.assess(everything, outputs)
 
-    def _arguments(self, unit: PlacedUnit, computed: list[Any]) -> Inputs:
-        """Return what the unit is called with, which is nothing if the algebra is undefined."""
-        # A computed input outside its bounds makes the point infeasible, not the call unsafe.
-        lower, upper = self._limits[unit.name]
-        inputs = np.minimum(np.maximum(computed, lower), upper)
-        return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
-
     def _calls(self, values: Array, hint: Array | None, aim: Aim | None) -> Calls:
         steps = self._compiled.run(values)
         sent: Any = None
@@ -206,7 +206,7 @@ class Algebra:
             except StopIteration as end:
                 registers = end.value
                 break
-            calls = [(unit, self._arguments(unit, computed)) for unit, computed in stage]
+            calls = [(unit, self.arguments(unit, computed)) for unit, computed in stage]
             if not all(inputs for _, inputs in calls):
                 below, zero = (np.full(len(rules), np.nan) for rules in self.rules)
                 undefined = np.full(len(self.problem.working.variables), np.nan)

@@ -25,8 +25,15 @@ class UnitBlock(BlockData):
     _samples: list[Simulation]  # what `fit` and `verify` have simulated
 
     def _declare(self, function: Any, inputs: Any, outputs: Any, options: dict[str, Any]) -> None:
-        if function is not None and not callable(function):
-            raise ModelError(f"The function of unit '{self.name}' is not callable: {function!r}.")
+        approximation, cost = options["approximation"], options["approximation_cost"]
+        for role, given in (("function", function), ("approximation", approximation)):
+            if given is not None and not callable(given):
+                raise ModelError(f"The {role} of unit '{self.name}' is not callable: {given!r}.")
+        if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= float(cost) < 1):
+            raise ModelError(
+                f"The approximation_cost of '{self.name}' is one call's share of a simulation, so it"
+                f" must be at least 0 and below 1, not {cost!r}."
+            )
         self.inputs = _named_inputs(inputs, self.name)
         self._declare_outputs(outputs)
         log_scale, timeout = _as_list(options["log_scale"]), options["timeout"]
@@ -45,26 +52,31 @@ class UnitBlock(BlockData):
             raise ModelError(
                 f"`share` of '{self.name}' must be True or False, not {options['share']!r}."
             )
-        shared = function if options["share"] else None
-        if isinstance(function, NeedsNames):
-            labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
-            function = function._for_unit(
-                self.name, list(self.inputs), list(map(str, self.outputs)), labels
-            )
         self._simulator = Simulator(
-            function,
+            self._with_names(function),
             tuple(self.inputs),
             tuple(map(str, self.outputs)),
             "keywords" if isinstance(inputs, Mapping) else "array",
             tuple(log_scale),
             bool(options["noisy"]),
             None if timeout is None else float(timeout),
-            shared,
+            function if options["share"] else None,
+            approximation=self._with_names(approximation),
+            approximation_cost=float(cost),
         )
         self._simulator.check_signature(self.name)
+        self._simulator.approximated.check_signature(self.name)
         self._tables = [] if options["data"] is None else [options["data"]]
         self._samples = []
         self.unfitted = Guard()
+
+    def _with_names(self, function: Any) -> Any:
+        if not isinstance(function, NeedsNames):
+            return function
+        labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
+        return function._for_unit(
+            self.name, list(self.inputs), list(map(str, self.outputs)), labels
+        )
 
     def _declare_outputs(self, outputs: Any) -> None:
         if isinstance(outputs, Component | VarData):

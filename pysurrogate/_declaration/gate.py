@@ -28,6 +28,7 @@ class Gate:
     unit: str
     outputs: tuple[str, ...]
     units: tuple[str, ...]
+    role: str = "function"
 
     def __call__(self, value: Any) -> Reading:
         doubts: list[str] = []
@@ -35,9 +36,9 @@ class Gate:
             parts = self._parts(value, doubts)
             numbers = tuple(map(_as_float, parts, self.outputs, self.units))
         except _Refused as refusal:
-            return f"The function of unit '{self.unit}' {refusal}", ()
+            return f"The {self.role} of unit '{self.unit}' {refusal}", ()
         except Exception:  # the value's own methods may raise anything
-            return f"The function of unit '{self.unit}' {self._wrong(value)}", ()
+            return f"The {self.role} of unit '{self.unit}' {self._wrong(value)}", ()
         # `ExternalCommand` notes on its results what else they might have been.
         doubts += [doubt for part in parts for doubt in getattr(part, "_doubts", ())]
         return numbers, tuple(dict.fromkeys(doubts))
@@ -82,8 +83,8 @@ class Gate:
         shown = " ".join(reprlib.repr(value).split())
         return (
             f"should return {len(self.outputs)} number{'s' * (len(self.outputs) != 1)}"
-            f" ({', '.join(self.outputs)}), but returned {count}{shown}. Change the function or the"
-            " unit's `outputs`."
+            f" ({', '.join(self.outputs)}), but returned {count}{shown}. Change the {self.role} or"
+            " the unit's `outputs`."
         )
 
 

@@ -49,6 +49,9 @@ class Simulator:
     shared: Any = None  # the user's own function, if other units that have it may share its results
     input_units: tuple[str, ...] = ()  # of measure, where the model has any
     output_units: tuple[str, ...] = ()
+    approximation: Callable[..., Any] | None = None
+    approximation_cost: float = 0.0  # of one call, in simulations
+    role: Literal["function", "approximation"] = "function"  # of `function`, in its unit
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         return self  # clones share the function, which may hold a lock or a licence
@@ -75,8 +78,20 @@ class Simulator:
             return self.function._is_ordered
         return self.style != "keywords" and self.function is not None
 
+    @property
+    def is_approximation(self) -> bool:
+        return self.role == "approximation"
+
+    @property
+    def approximated(self) -> "Simulator":
+        """The same with its approximation for a function, which is taken to have no noise."""
+        function = self.approximation
+        return replace(
+            self, function=function, approximation=None, noisy=False, role="approximation"
+        )
+
     def gate(self, unit: str) -> Gate:
-        return Gate(unit, self.outputs, self.output_units or ("",) * len(self.outputs))
+        return Gate(unit, self.outputs, self.output_units or ("",) * len(self.outputs), self.role)
 
     def bind(self, inputs: Sequence[Any]) -> Callable[[], Any]:
         """Return the call of the function on `inputs`, ready to be made here or elsewhere."""
@@ -106,7 +121,7 @@ class Simulator:
                 else "one array"
             )
             raise ModelError(
-                f"The function of unit '{unit}' takes {signature}, but would be called with "
+                f"The {self.role} of unit '{unit}' takes {signature}, but would be called with "
                 f"{given}: {error}. Give `inputs` as a dict of the function's argument names, or "
                 "as a list for a function of one array."
             ) from None

@@ -18,19 +18,20 @@ _VERSION = 1
 _HEADER = json.dumps({"format": JOURNAL_FORMAT, "version": _VERSION}).encode() + b"\n"
 _NUMBER, _MAYBE = (int, float), (int, float, type(None))
 _QUANTITY = re.compile(r"<Quantity\(([\d.e+-]+), 'dimensionless'\)>")
+_CALL = {
+    "unit": str,
+    "inputs": dict,
+    "outputs": (dict, type(None)),
+    "error": str,
+    "seconds": _NUMBER,
+}
 _FIELDS: dict[str, dict[str, Any]] = {
     "units": {"units": list},
     "run": {"signature": str, "method": str, "objective": dict, "max_evals": int},
     "asked": {"values": dict},
     "trial": {"id": int, "unit": str, "inputs": dict},
-    "simulation": {
-        "id": int,
-        "unit": str,
-        "inputs": dict,
-        "outputs": (dict, type(None)),
-        "error": str,
-        "seconds": _NUMBER,
-    },
+    "simulation": {"id": int, **_CALL},
+    "approximation": _CALL,
     "point": {"simulations": list, "objective": _MAYBE, "violation": _MAYBE, "feasible": bool},
     "end": {"reason": str, "message": str},
 }
@@ -162,7 +163,7 @@ def _check_record(record: Record, names: dict[str, tuple[set[str], set[str]]]) -
         names.update({unit["name"]: _names(unit) for unit in record["units"]})
         for row in record.get("data", ()):
             _check_record(row | {"kind": "simulation", "id": 0}, names)
-    elif record["kind"] == "simulation":
+    elif record["kind"] in ("simulation", "approximation"):
         inputs, outputs = names.get(record["unit"], (None, None))
         results = record["outputs"]
         if record["inputs"].keys() != inputs or (results is not None and results.keys() != outputs):

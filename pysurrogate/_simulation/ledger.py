@@ -11,6 +11,7 @@ from pysurrogate._declaration.pool import pools
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.account import Account
+from pysurrogate._simulation.approximation import Approximation
 from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.continuity import check_units
 from pysurrogate._simulation.data import read_results
@@ -24,14 +25,20 @@ from pysurrogate.errors import ModelError, SurrogateWarning
 class Ledger:
     """Opens with the units' data and the journal's rows, and records each new simulation.
 
-    `accounts` go by pool, and `spent` by unit: the simulations of this run and of its journal.
-    `most` limits each table of data.
+    `accounts` and `approximations` go by pool, and `spent` by unit: the simulations of this run and
+    of its journal. `most` limits each table of data.
     """
 
     def __init__(
         self, units: Sequence[Unit], journal: Any = None, most: RowLimit = NO_LIMIT
     ) -> None:
         self.accounts = {name: Account(members) for name, members in pools(units).items()}
+        self.approximations = {
+            name: Approximation(account.members)
+            for name, account in self.accounts.items()
+            if any(member.simulator.approximation for member in account.members)
+        }
+        self._by_pool = self.accounts | {a.unit.pool: a for a in self.approximations.values()}
         self.spent = {unit.name: 0 for unit in units}
         self._lock = threading.RLock()
         self._doubts: dict[str, bool] = {}  # and whether the user has been told
@@ -57,7 +64,7 @@ class Ledger:
         self.records += self._data
 
     def __getitem__(self, unit: Unit) -> Account:
-        return self.accounts[unit.pool]
+        return self._by_pool[unit.pool]
 
     def take(self, unit: Unit, inputs: Inputs) -> Simulation | None:
         """Return an earlier result of the unit's simulator, if there is one to be had."""
@@ -106,6 +113,21 @@ class Ledger:
 
     def record(self, unit: Unit, inputs: Inputs, attempt: Attempt, **notes: Any) -> Simulation:
         """Enter a finished attempt. An answer of the wrong shape is an error until one was right."""
+        if isinstance(approximation := self[unit], Approximation):
+            with self._lock:
+                result = approximation.enter(inputs, attempt)
+                self.log(to_record(result, unit), sync=True)
+            return result
+        return self._record_simulation(unit, inputs, attempt, notes)
+
+    def close(self) -> None:
+        with self._lock:
+            if self.journal:
+                self.journal.close()
+
+    def _record_simulation(
+        self, unit: Unit, inputs: Inputs, attempt: Attempt, notes: Record
+    ) -> Simulation:
         reading, error, trace, seconds = attempt
         account, (result, doubts) = self[unit], reading or (None, ())
         outputs = None if isinstance(result, str) else result
@@ -126,11 +148,6 @@ class Ledger:
             if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and error:
                 account.note_failure(unit, simulation)
         return simulation
-
-    def close(self) -> None:
-        with self._lock:
-            if self.journal:
-                self.journal.close()
 
     def _enter(self, unit: Unit, simulation: Simulation, reusable: bool) -> bool:
         """Add a paid simulation to its account, and return whether it holds for today's model."""
@@ -153,6 +170,10 @@ class Ledger:
                 row = replace(row, outputs=None, error=error)
                 self._unmasked.append(row.id)
             self._enter(unit, row, reusable=True)
+        for record in (record for record in self.records if record["kind"] == "approximation"):
+            unit = named.get(record["unit"])
+            if unit and (approximation := self.approximations.get(unit.pool)):
+                approximation.recall(from_record(record, unit))
 
     def _enter_data(
         self, units: Sequence[Unit], given: dict[str, list[Simulation]]

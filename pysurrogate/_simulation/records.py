@@ -19,14 +19,14 @@ def from_record(record: Record, unit: Unit) -> Simulation:
         record["error"],
         record.get("traceback", ""),
         record["seconds"],
-        record["id"],
+        record.get("id"),
     )
 
 
 def to_record(simulation: Simulation, unit: Unit) -> Record:
+    kind: Record = {"kind": "simulation", "id": simulation.id}
     return {
-        "kind": "simulation",
-        "id": simulation.id,
+        **({"kind": "approximation"} if unit.simulator.is_approximation else kind),
         "unit": unit.name,
         "inputs": dict(zip(unit.simulator.inputs, simulation.inputs)),
         "outputs": simulation.outputs and dict(zip(unit.simulator.outputs, simulation.outputs)),

@@ -6,8 +6,11 @@ docs/auto.md gives the formulas, under the names that are used here.
 
 import math
 from collections.abc import Generator
+from functools import partial
 from typing import Any
 
+from pysurrogate.solvers._auto.approximations.screening import with_pairs
+from pysurrogate.solvers._auto.approximations.trust import Trust
 from pysurrogate.solvers._auto.batches.pace import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
 from pysurrogate.solvers._auto.exploration import constants, probes
@@ -27,8 +30,12 @@ _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on loo
 
 
 def auto(search: Search) -> Steps:
+    return with_pairs(search, _steps(search))
+
+
+def _steps(search: Search) -> Steps:
     if search.problem.has_front:
-        yield from _design(search)
+        yield from _design(search, Trust(search))
         return (yield from Tracer(search).run())
     # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
     is_shared = rounds.is_suited(search)
@@ -63,7 +70,7 @@ def auto(search: Search) -> Steps:
             yield from valleys.elsewhere()
 
 
-def _design(search: Search) -> Generator[Any, Any, int]:
+def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     """Simulate the first points, and return how many an ample design has."""
     inputs = search.problem.most_inputs
     unbounded = bool(search.space.local.all())
@@ -73,29 +80,36 @@ def _design(search: Search) -> Generator[Any, Any, int]:
     probed = yield from probes.probe(search)
     is_coupled = may_stay_open(search)
     least = unbounded or is_coupled
-    yield from design(search, inputs + 1 if least else max(inputs + 1, ample))
+    yield from trust.until_earned(design(search, inputs + 1 if least else max(inputs + 1, ample)))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
     if is_coupled:  # its steps take the place of the rest of the design
         yield from restore(search)
     if is_coupled and not unbounded:
-        yield from design(search, ample)
+        yield from trust.until_earned(design(search, ample))
     return ample
 
 
 def _survey(search: Search) -> Steps:
     """Simulate a design and the points of the global phase, and return the explorer."""
-    ample, inputs = (yield from _design(search)), search.problem.most_inputs
+    trust = Trust(search)
+    ample = yield from _design(search, trust)
     explorer = Explorer(search)
     if explorer.guided and not search.space.local.all():
         while search.problem.noisy:  # to the end, as single draws cannot steer a descent
-            yield noisy_point(explorer)
-        budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * inputs)
-        while len(search.points) < constants.GLOBAL_SHARE * budget:
-            if is_parallel(search) and len(search.usable) >= ample and not explorer.is_rugged():
-                break  # the points under way are enough of a global phase
-            yield global_point(explorer) if explorer.is_rugged() else explorer.propose()
+            yield from explorer.screen.passed(partial(noisy_point, explorer))
+        yield from trust.until_earned(_global_phase(explorer, ample))
     return explorer
+
+
+def _global_phase(explorer: Explorer, ample: int) -> Steps:
+    search = explorer.search
+    budget = min(search.budget, constants.GLOBAL_BUDGET_PER_INPUT * search.problem.most_inputs)
+    while len(search.points) < constants.GLOBAL_SHARE * budget:
+        if is_parallel(search) and len(search.usable) >= ample and not explorer.is_rugged():
+            break  # the points under way are enough of a global phase
+        move = partial(global_point, explorer) if explorer.is_rugged() else explorer.propose
+        yield from explorer.screen.passed(move)
 
 
 AUTO = Method(
@@ -105,5 +119,6 @@ AUTO = Method(
     variables="any",
     flowsheets=True,
     fronts=True,
+    approximations=True,
     wants_start=rounds.wants_start,
 )

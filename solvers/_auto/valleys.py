@@ -1,6 +1,7 @@
 """Which valley gets the next descent, and when a descent is paused for something more promising."""
 
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ class Valleys:
         self._add_side()
         may_descend = self.sides and self.search.rng.random() < batch_constants.SIDE_SHARE
         if not (may_descend and (yield from self.sides.propose())):
-            yield global_point(self.explorer)
+            yield from self.explorer.screen.passed(partial(global_point, self.explorer))
 
     def note(self, optimum: Point, points: list[Point], has_converged: bool) -> None:
         self.explorer.optima.append(optimum)
@@ -99,7 +100,8 @@ class Valleys:
         return next_start(self.explorer, scales, [descent.best for descent in self._running])
 
     def _descent(self, scales: Scales, centre: Point) -> Descent:
-        descent = Descent(self.search, scales, centre, self._geometry_steps)
+        precision = self.search.precision * scales.objective
+        descent = Descent(self.search, scales, centre, self._geometry_steps, precision)
         descent.region.radius *= first_reach(self.search)
         return descent
 

@@ -5,6 +5,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 import cloudpickle
 
+from pysurrogate._declaration.simulator import Simulator
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.runners.base import Runner, Serial
 from pysurrogate._simulation.runners.dask import OnDask
@@ -33,14 +34,19 @@ def make_runner(
     has_timeout = any(unit.simulator.timeout for unit in units)
     for unit in units:
         if apart or unit.simulator.timeout or (has_timeout and executor is None):
-            try:
-                cloudpickle.dumps(unit.simulator.function)
-            except Exception as error:
-                message = f"The function of unit '{unit.name}' {unsendable(error)}"
-                raise ModelError(message) from error
+            _check_sendable(unit.name, unit.simulator)
+            if unit.simulator.approximation_cost:
+                _check_sendable(unit.name, unit.simulator.approximated)
     if executor is not None:
         is_dask = hasattr(getattr(executor, "_client", None), "subscribe_topic")
         return (OnDask if is_dask else OnExecutor)(executor, workers)
     if apart or has_timeout:
         return started or Workers(workers or 1, [unit.simulator.function for unit in units])
     return Serial()
+
+
+def _check_sendable(unit: str, simulator: Simulator) -> None:
+    try:
+        cloudpickle.dumps(simulator.function)
+    except Exception as error:
+        raise ModelError(f"The {simulator.role} of unit '{unit}' {unsendable(error)}") from error

@@ -29,13 +29,6 @@ class Runner:
         """End whatever is still running."""
 
 
-class ByHand(Runner):
-    """Starts nothing. Whoever makes the experiment sets the result of its future."""
-
-    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
-        return Future()
-
-
 class Serial(Runner):
     """Makes each attempt at once, in this process."""
 
@@ -53,6 +46,13 @@ class Serial(Runner):
     def close(self) -> None:
         if self._place:
             self._place.close()
+
+
+class ByHand(Serial):
+    """Starts approximations alone. Whoever makes an experiment sets the result of its future."""
+
+    def submit(self, unit: Unit, inputs: Inputs) -> Future[Attempt]:
+        return super().submit(unit, inputs) if unit.simulator.is_approximation else Future()
 
 
 def call_of(unit: Unit, inputs: Inputs) -> Call:

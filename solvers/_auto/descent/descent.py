@@ -1,12 +1,14 @@
 """One descent: which step to simulate next, and when none is worth it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from typing import Any
 
 import numpy as np
 
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import distances
+from pysurrogate.solvers._auto.approximations.screening import Screen
 from pysurrogate.solvers._auto.batches import pace
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
@@ -49,6 +51,7 @@ class Descent:
         self.subproblem = subproblem_for(search, self.surrogate, scales)
         self.points = [centre]
         self.samples = SampledSteps(self.region, self.surrogate, self.subproblem)
+        self._screen = Screen(self.surrogate)
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
@@ -88,6 +91,9 @@ class Descent:
             if not trials or (has_room and not is_pausing):
                 step, model_improving = self._next()
                 next_fit = len(search.points) + pace.batch_size(search) * pace.is_parallel(search)
+            if step and (yield from self._is_held_back(step)):
+                next_fit = 0
+                continue
             if not trials and self._needs_closing(step):
                 yield from self._close(spare)
                 continue
@@ -140,6 +146,11 @@ class Descent:
             if step:
                 return step, spread > usual
         return self._geometry_step() if self.leads or not region.centre.feasible else None, True
+
+    def _is_held_back(self, step: Step) -> Generator[Any, Any, bool]:
+        """A geometry step is for the simulator's slope, which no approximation can tell."""
+        is_geometry = step.objective == self.region.centre.objective
+        return not is_geometry and (yield from self._screen.holds_back(step.z, step.hint))
 
     def _needs_closing(self, step: Step | None) -> bool:
         """Return whether the centre is all but an answer, and is now worth making one."""

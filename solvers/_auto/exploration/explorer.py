@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.approximations.screening import Screen
 from pysurrogate.solvers._auto.batches.pace import batch_size
 from pysurrogate.solvers._auto.batches.stock import Stock
 from pysurrogate.solvers._auto.exploration import candidates, constants
@@ -22,6 +23,8 @@ class Explorer:
 
     def __init__(self, search: Search) -> None:
         self.search, self.surrogate = search, Composite(search, local=False)
+        self.surrogate.call_directly()
+        self.screen = Screen(self.surrogate)
         self.rugged = Composite(search, local=False, kind=RuggedSurrogate)
         # Random candidates never meet a recycle's equalities, and hidden algebra is slow to solve.
         self.guided = search.problem.explicit and not search.problem.coupling_equalities

@@ -16,5 +16,7 @@ def global_point(explorer: Explorer) -> Array | Proposal | None:
     if not explorer.may_be_rugged:
         return explorer.propose()
     moves = _RUGGED_MOVES if explorer.is_rugged() else _SMOOTH_MOVES
+    if moves is _SMOOTH_MOVES and explorer.surrogate.corrected:  # the rugged one knows far less
+        return explorer.propose()
     turn = len(explorer.search.points) // explorer.stock.size
     return moves[turn % len(moves)](explorer)

@@ -14,6 +14,7 @@ from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards.flags import flags
 from pysurrogate.solvers._auto.surrogates import constants
+from pysurrogate.solvers._auto.surrogates.corrected import CorrectedSurrogate
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
@@ -39,15 +40,30 @@ class Composite:
         first: dict[str, UnitSurrogate] = {}
         for unit in search.problem.units:
             if (surrogate := first.get(unit.pool)) is None or not surrogate.serves_all:
-                space = pool_space(unit, search)
-                surrogate = kind(search.ledger[unit], space, local, thinned=not local)
+                own = search.ledger[unit], pool_space(unit, search), local, not local
+                approximation = search.ledger.approximations.get(unit.pool)
+                if approximation and approximation.successes and kind is UnitSurrogate:
+                    surrogate = CorrectedSurrogate(approximation, *own)
+                else:
+                    surrogate = kind(*own)
                 self._fitted_for.append(unit)
             self.units[unit.name] = first[unit.pool] = surrogate
+        self._helped = {n: u for n, u in self.units.items() if isinstance(u, CorrectedSurrogate)}
 
     @property
     def costs(self) -> Array:
         """Minus the log probability of each process, given the samples."""
         return np.array([cost for unit in self._fitted_for for cost in self.units[unit.name].costs])
+
+    @property
+    def corrected(self) -> dict[str, CorrectedSurrogate]:
+        """The surrogates that now lean on an approximation, by unit."""
+        return {name: unit for name, unit in self._helped.items() if unit.is_corrected}
+
+    def call_directly(self) -> None:
+        """Call free approximations at every point, as no fit resolves all their valleys."""
+        for unit in self._helped.values():
+            unit.cheap.is_direct = unit.cheap.account.is_free
 
     def update(self, centre: Point) -> None:
         """Refit round the centre. Flags that it passes are held, as they are hazards."""
@@ -91,6 +107,18 @@ class Composite:
             return self.units[unit.name].mean(self._located(unit, inputs, len(points))).T
 
         return self._predict(points, respond)
+
+    def values(self, point: Array) -> Array:
+        """Return the searched variables and the predicted outputs among the working variables."""
+        values = np.zeros(len(self.search.problem.working.variables))
+        values[self.search.problem.plan.searched] = self.search.values_at(point)
+
+        def respond(unit: PlacedUnit, inputs: list[Array]) -> Array:
+            values[unit.outputs] = self.units[unit.name].mean(self._located(unit, inputs, 1))[0]
+            return values[unit.outputs, None]
+
+        self.search.algebra.predict(point[None], respond)
+        return values
 
     def tangent(self, point: Array) -> tuple[Array, Array]:
         """Return one objective and the constraints, with slopes by differences through the algebra."""

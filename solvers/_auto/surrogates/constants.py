@@ -50,6 +50,17 @@ LEAST_WARP = 0.05  # a logarithm over a narrower range is as good as a straight 
 USUAL_WARP = 9.0  # that of a range of one decade
 LEAST_LOWER_BOUND = 1e-3  # in ranges; an input that starts at zero is shifted by this for its log
 
+# Approximations
+TRUST = 1.0  # the head start of the corrected process: the user believes in the approximation
+SCALE_SPREADS = np.array([0, 10, 1e3, 1e6, 1e12])  # Zellner's g: from a scale of 1 to any at all
+FREE_SCALE_COST = 1.0  # of each but the first, as most approximations are meant to match
+LOG_LINK_COST = 0.5  # so that a difference serves where a ratio explains no more
+CHEAP_WINDOWS = 2  # an approximation's local fit has so many times the samples, as they are at hand
+LATEST_SHARE = 0.4  # of those are the latest calls, which lie where steps are about to go
+GRADING = 0.1  # the others' least spacing, over their distance from the centre
+SURROUND, MOST_SURROUND = 0.5, 0.05  # free calls round a centre: over the nearest sample's distance
+SURVEY_PER_INPUT = 20  # free calls all over the box, for the global surrogate
+
 # Tuning
 EFFORT = 8  # evaluations of the likelihood in a usual refit, which must take milliseconds
 TUNED_KERNELS = 3  # tuned in one refit, in turn, so that many outputs cost no more than a few

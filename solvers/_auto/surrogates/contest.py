@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates import constants
 
 
@@ -14,7 +13,7 @@ class Contest:
         self._is_shared = is_shared
         self._next = 0  # the number of samples from which to compare again
 
-    def refit(self, data: tuple[Array, ...], count: int, effort: int) -> Any:
+    def refit(self, data: tuple[Any, ...], count: int, effort: int) -> Any:
         """Return the leader, fitted to the `data`. These are chosen from `count` samples."""
         processes = self._processes
         if count < self._next:

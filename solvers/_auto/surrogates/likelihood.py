@@ -55,10 +55,7 @@ class Likelihood:
                 NOISE: logs[NOISE] + (nugget > constants.LARGE_NUGGET),
             }
             return self.posterior(hyperparameters.with_logs(raised))
-        values = self.transforms.values
-        whitened = _gaussian.whiten(factor, values.reshape(count, -1)).reshape(values.shape)
-        variances = np.einsum("ijk,ijk->jk", whitened, whitened) / count + constants.TINY
-        costs = _gaussian.misfit(count, variances) + self.transforms.costs
+        whitened, variances, costs = self.transforms.whitened(factor)
         outputs = costs.shape[1]
         chosen = costs.argmin(axis=0), np.arange(outputs)
         prior = Prior(hyperparameters, self.noisy, self.shifts)

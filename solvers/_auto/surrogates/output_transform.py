@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.models import _gaussian
 from pysurrogate.solvers._auto.surrogates import constants
 
 
@@ -20,6 +21,14 @@ class Candidates:
     warps: Array
     values: Array  # the transformed changes, by sample, candidate and output
     costs: Array  # minus the logarithm of the Jacobian and of the prior
+
+    def whitened(self, factor: Array) -> tuple[Array, Array, Array]:
+        """Return the whitened values, and each candidate's process variances and costs."""
+        count = len(self.values)
+        whitened = _gaussian.whiten(factor, self.values.reshape(count, -1))
+        whitened = whitened.reshape(self.values.shape)
+        variances = np.einsum("ijk,ijk->jk", whitened, whitened) / count + constants.TINY
+        return whitened, variances, _gaussian.misfit(count, variances) + self.costs
 
 
 def transformed(changes: Array, warps: Array) -> tuple[Array, Array]:

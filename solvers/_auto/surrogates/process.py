@@ -13,6 +13,7 @@ from pysurrogate._types import Array
 from pysurrogate.models import _gaussian
 from pysurrogate.solvers._auto.surrogates import constants, kernel, output_transform
 from pysurrogate.solvers._auto.surrogates.likelihood import Likelihood
+from pysurrogate.solvers._auto.surrogates.output_transform import Candidates
 from pysurrogate.solvers._auto.surrogates.tuning import Tuner
 
 
@@ -39,9 +40,13 @@ class GaussianProcess:
         """
         transforms = output_transform.candidates(changes, at_centre, self._asymptotes, self.noisy)
         transforms = replace(transforms, costs=transforms.costs - len(changes) * np.log(sizes))
+        self.condition(offsets, transforms, changes, effort)
+        self._asymptotes = output_transform.asymptotes(self.posterior.warps, at_centre)
+
+    def condition(self, offsets: Array, transforms: Candidates, changes: Array, effort: int) -> None:
+        """Fit to the changes under the likeliest of these transforms."""
         likelihood = Likelihood(offsets, transforms, self.noisy, self._shifts)
         self.posterior = posterior = self._tuner.refit(likelihood, changes, effort)
-        self._asymptotes = output_transform.asymptotes(posterior.warps, at_centre)
         self.weights = _gaussian.kernel_weights(posterior.factor, posterior.whitened)
         self.metric, self._halves = posterior.hyperparameters.metric, posterior.gram.diagonal() / 2
         self.linear, self.quadratic, _, noise = np.exp(posterior.hyperparameters.logs)

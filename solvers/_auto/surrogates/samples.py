@@ -42,13 +42,26 @@ def scattered(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
 def thinned(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     """Return rows as `nearest` does, but none that lies close to the centre or to an earlier one."""
     rows = nearest(offsets, changes, len(offsets), noisy)
-    points = offsets[rows]
+    return rows[_apart(offsets[rows], constants.THINNING, count)]
+
+
+def graded(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
+    """Return the latest rows, and near ones whose spacing grows with their distance."""
+    rows = nearest(offsets, changes, len(offsets), noisy)
+    latest = np.sort(rows)[-int(constants.LATEST_SHARE * count) :]
+    rows = rows[~np.isin(rows, latest)]
+    gaps = constants.GRADING * np.linalg.norm(offsets[rows], axis=1)
+    return np.append(rows[_apart(offsets[rows], gaps, count - len(latest))], latest)
+
+
+def _apart(points: Array, gaps: Array | float, count: int) -> list[int]:
+    """Return the first so many rows that keep their gaps from the origin and from each other."""
     chosen: list[int] = []
-    is_open = np.linalg.norm(points, axis=1) > constants.THINNING
+    is_open = np.linalg.norm(points, axis=1) > gaps
     while is_open.any() and len(chosen) < count:
         chosen.append(row := int(is_open.argmax()))
-        is_open &= np.linalg.norm(points - points[row], axis=1) > constants.THINNING
-    return rows[chosen]
+        is_open &= np.linalg.norm(points - points[row], axis=1) > gaps
+    return chosen
 
 
 def clip_outliers(changes: Array, usual: Array) -> Array:

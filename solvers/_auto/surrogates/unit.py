@@ -43,6 +43,7 @@ class UnitSurrogate:
         ]
         self.fitted: list[tuple[Any, slice]] = []
         self.costs: list[float] = []  # of each process, or 0 if its outputs are constant
+        self.simulations: list[Simulation] = []  # the centre's, and then those fitted
         self._history = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
         self._refits = 0
@@ -75,6 +76,7 @@ class UnitSurrogate:
         self.at_centre = np.array(anchor.outputs)
         points, changes = self.space.to_unit(inputs), np.where(held, 0, outputs - self.at_centre)
         rows = self._choose(points - self.centre, changes, self._window, self.noisy)
+        self.simulations = [anchor, *(known[row] for row in rows.tolist())]
         self.fitted, self.costs = [], []
         if len(rows) and self.space.size:
             self._fit(points[rows], samples.clip_outliers(changes[rows], sizes), sizes)
@@ -132,23 +134,25 @@ class UnitSurrogate:
     def _derivatives(self) -> Derivatives:
         return Derivatives([process for process, _ in self.fitted])
 
-    def _processes(self) -> list[Any]:
+    def _processes(self, kind: type[TransformedProcess] = TransformedProcess) -> list[Any]:
         candidates, shifts = input_transform.candidates(self.space), label_shifts(self.space)
-        return [TransformedProcess(warps, self.noisy, shifts) for warps in candidates]
+        return [kind(warps, self.noisy, shifts) for warps in candidates]
 
     def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
-        """Refit each kernel, tuning a few in turn."""
-        period = 1 + int((len(points) / constants.SLOW_SAMPLES) ** 2)
-        rounds, since_round = divmod(self._refits, period)
+        self._refits += 1
         for index, (contest, columns) in enumerate(zip(self._contests, self._columns)):
-            turn = (index + constants.TUNED_KERNELS * rounds) % len(self._contests)
-            effort = constants.EFFORT * (turn < constants.TUNED_KERNELS and not since_round)
             data = points, self.centre, changes[:, columns], self.at_centre[columns], sizes[columns]
-            leader = contest.refit(data, len(self._history), effort)
+            leader = contest.refit(data, len(self._history), self._effort(index, len(points)))
             self.fitted.append((leader, columns))
             self.costs.append(leader.cost if changes[:, columns].any() else 0.0)
         vars(self).pop("_derivatives", None)
-        self._refits += 1
+
+    def _effort(self, kernel: int, samples: int) -> int:
+        """Return the effort on a kernel in this refit: a few are tuned in turn."""
+        period = 1 + int((samples / constants.SLOW_SAMPLES) ** 2)
+        rounds, since_round = divmod(self._refits - 1, period)
+        turn = (kernel + constants.TUNED_KERNELS * rounds) % len(self._contests)
+        return constants.EFFORT * (turn < constants.TUNED_KERNELS and not since_round)
 
 
 class RuggedSurrogate(UnitSurrogate):
@@ -158,5 +162,5 @@ class RuggedSurrogate(UnitSurrogate):
     def _terms(self) -> Terms:
         return Terms()
 
-    def _processes(self) -> list[Any]:
+    def _processes(self, kind: Any = None) -> list[Any]:
         return [RuggedProcess(self._terms)]

@@ -1,0 +1,1 @@
+"""What a cheap approximation saves, what a bad one costs, and SMT beside us."""

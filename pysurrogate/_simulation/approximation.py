@@ -1,0 +1,103 @@
+"""The results of a simulator's cheap approximation. They guide a search, and are never an answer."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pysurrogate._declaration.pool import merged
+from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._declaration.unit import Unit
+from pysurrogate._simulation.account import Account
+from pysurrogate._simulation.attempt import Attempt, attempt
+from pysurrogate._simulation.faults import Fault, explained
+from pysurrogate.errors import ModelError, SurrogateWarning
+
+_LONG = 60  # seconds in all, from which an approximation that is said to be free gets a warning
+
+
+class Approximation(Account):
+    """`unit` is the pool of the `members`, with their approximation for a function.
+
+    One that has a `cost` is sent and journalled like a simulator. A free one is called here.
+    """
+
+    def __init__(self, members: Sequence[Unit]) -> None:
+        first = next(member for member in members if member.simulator.approximation)
+        self.pool, simulator = first.pool, first.simulator.approximated
+        own = f"{first.pool}'s approximation"
+        super().__init__([replace(merged(members), name=first.name, pool=own, simulator=simulator)])
+        self.is_shared, self.cost = len(members) > 1, simulator.approximation_cost
+        self.is_free, self.calls = not self.cost, 0
+        self.is_surveyed = False  # whether it has been called all over its box
+        # For each output, how much likelier the simulations are with its help, and how many those are.
+        self.evidence, self.compared = [0.0] * len(simulator.outputs), 0
+        self._has_warned = False
+        self._seconds, self._gate = 0.0, simulator.gate(first.name)
+
+    @property
+    def is_unchecked(self) -> bool:
+        """Whether it has yet to show its outputs, or else to be given up."""
+        return not (self.successes or self._has_warned or self.broken())
+
+    def warn_if_broken(self) -> None:
+        if self.failures and not (self.successes or self._has_warned):
+            self._has_warned, first = True, self.failures[0]
+            warnings.warn(
+                f"The approximation of unit '{self.pool}' has failed in all its {self.calls} calls,"
+                " so it gives no guidance. The first, at"
+                f" {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
+                f"{(first.traceback or first.error).rstrip()}",
+                SurrogateWarning,
+                stacklevel=2,
+            )
+
+    def is_at_hand(self, inputs: Inputs) -> bool:
+        return self.is_free or self.has(inputs)
+
+    def outputs(self, inputs: Inputs) -> tuple[float, ...] | None:
+        """Return a free approximation's outputs, and keep nothing: a search may ask for thousands."""
+        return self._read(inputs, self._attempt(inputs)).outputs
+
+    def call(self, inputs: Inputs) -> Simulation:
+        """Return a result that is at hand, and keep it."""
+        return self.take(self.unit, inputs) or self.enter(inputs, self._attempt(inputs))
+
+    def enter(self, inputs: Inputs, made: Attempt) -> Simulation:
+        self.add(self.unit, result := self._read(inputs, made))
+        if result.outputs:
+            self.markers.observe([result.outputs])
+        else:
+            self.note_failure(self.unit, result)
+        return result
+
+    def recall(self, result: Simulation) -> None:
+        """Add a call that was paid for earlier. What is free is asked anew, as it may have changed."""
+        if self.cost and self.unit.matches(result) and not self.has(result.inputs):
+            self.calls += 1
+            self.add(self.unit, result)
+
+    def _read(self, inputs: Inputs, made: Attempt) -> Simulation:
+        """An answer of the wrong shape is an error until one was right, and then a failure."""
+        reading, error, trace, seconds = made
+        result = reading[0] if reading else error
+        if reading and isinstance(result, str) and self.is_unchecked:
+            raise ModelError(result)
+        self.calls += 1
+        error = result if isinstance(result, str) else self.markers.failure(result)
+        return Simulation(inputs, None if error else result, error, trace, seconds)
+
+    def _attempt(self, inputs: Inputs) -> Attempt:
+        try:
+            made = attempt(self.unit.simulator.bind(inputs), self._gate)
+        except Fault as fault:
+            raise explained(fault, self.unit.pool) from fault
+        before, self._seconds = self._seconds, self._seconds + made[-1]
+        if before < _LONG <= self._seconds:
+            warnings.warn(
+                f"The approximation of unit '{self.pool}' counts as free, but {self.calls + 1} calls"
+                f" have taken {self._seconds:.0f} s. If that matters beside a simulation, give its"
+                " approximation_cost, and it is called far less often.",
+                SurrogateWarning,
+                stacklevel=2,
+            )
+        return made
