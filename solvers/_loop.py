@@ -37,7 +37,7 @@ _EXACT = ("start", "replicate")  # proposals that are known to be allowed, and m
 class Loop:
     """Owns the budget, resuming and stopping. What `ask` returns is to be sent by `dispatcher`.
 
-    The steps of a `prelude` come first of all, and may return a point to follow the start values.
+    The steps of a `prelude` come first of all, and return points to follow the start values.
     """
 
     def __init__(
@@ -207,13 +207,13 @@ class Loop:
     def _proposals(self) -> Steps:
         """The start values, then the method, then replicates if a unit is noisy."""
         search = self.search
-        suggestion = (yield from self._prelude(search)) if self._prelude else None
+        suggestions = (yield from self._prelude(search)) if self._prelude else []
         wanted = self.settings.method.wants_start(search)
         if wanted and (values := _resume.start_values(search)) is not None:
             z = search.locate(values)
             moved = search.attainable(z)
             yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
-        if suggestion:
+        for suggestion in suggestions:  # noqa: UP028 - a list takes no replies
             yield suggestion
         steps, reply, verdict = self.settings.method.steps(search, **self.settings.own), None, None
         try:

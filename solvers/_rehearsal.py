@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.runners.base import ByHand
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.approximations import constants
-from pysurrogate.solvers._auto.approximations.evolution import evolved
+from pysurrogate.solvers._auto.approximations.evolution import Evolution
 from pysurrogate.solvers._auto.approximations.screening import called
 from pysurrogate.solvers._loop import Loop
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
@@ -27,36 +26,47 @@ from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
 
-Suggestion = Generator[Any, Any, Proposal | None]
 
-
-def rehearse(twin: Algebra | None, search: Search) -> Suggestion:
-    """Return the optimum on the approximations, if there is a `twin` to seek it in.
+def rehearse(twin: Algebra | None, search: Search) -> Generator[Any, Any, list[Proposal]]:
+    """Return the optima on the approximations, if there is a `twin` to seek them in.
 
     That is the user's model read again, so that nothing learnt of it touches the real run.
     """
-    is_new = not any(point.origin == "suggested" for point in search.points)
-    best = (yield from _best_point(twin, search)) if twin and is_new else None
-    for approximation in list(search.ledger.approximations.values()):
+    approximations = search.ledger.approximations.values()
+    for approximation in approximations:
         yield from _check(search, approximation)
+    price = max(approximation.cost for approximation in approximations)
+    is_new = not any(point.origin == "suggested" for point in search.points)
+    calls = _calls(search, price)
+    if not (twin and is_new and calls and all(each.successes for each in approximations)):
+        return []
+    optima = [] if price else [search.space.to_values(z) for z in _optima(search)]
+    best = yield from _best_point(twin, search, calls, optima[:1])
     if best is None or best.assessment is None:
-        return None
-    return Proposal(search.locate(best.values), "suggested", best.assessment.values)
+        return []
+    others = (Proposal(search.locate(values), "suggested") for values in optima[1:])
+    return [Proposal(search.locate(best.values), "suggested", best.assessment.values), *others]
 
 
-def _best_point(twin: Algebra, search: Search) -> Generator[Any, Any, Point | None]:
-    price = max(each.cost for each in search.ledger.approximations.values())
-    if (calls := _calls(search, price)) is None:
-        return None
+def _best_point(
+    twin: Algebra, search: Search, calls: int, starts: list[Array]
+) -> Generator[Any, Any, Point | None]:
+    """Run `auto` on the twin, from these values of the searched variables."""
+
+    def prelude(own: Search) -> Generator[Any, Any, list[Proposal]]:
+        yield from ()
+        return [Proposal(own.locate(values), "design") for values in starts]
+
     for unit in twin.problem.units:
         unit.simulator = replace(unit.simulator, noisy=False, approximation=None)
         unit.tables, unit.samples = [], []
     seconds = constants.TIME_SHARE * (search.algebra.subsolvers.deadline - time.monotonic())
     options = {"max_evals": calls, "seed": int(search.rng.integers(2**32))}
     options |= {"timelimit": max(seconds, 1e-9)} if seconds < np.inf else {}
-    loop = Loop(twin, Settings(options), ByHand(), None if price else partial(_evolve, search))
+    loop = Loop(twin, Settings(options), ByHand(), prelude)
     loop.search.may_finish = True
-    loop.search.precision = constants.PRECISION if price else constants.FREE_PRECISION
+    is_free = all(each.is_free for each in search.ledger.approximations.values())
+    loop.search.precision = constants.FREE_PRECISION if is_free else constants.PRECISION
     try:
         loop.open()
         yield from _drive(loop, search)
@@ -69,12 +79,12 @@ def _best_point(twin: Algebra, search: Search) -> Generator[Any, Any, Point | No
     return loop.search.answer or loop.search.best
 
 
-def _calls(search: Search, price: float) -> int | None:
-    """Return the rehearsal's budget, or `None` if it would get no further than its design."""
+def _calls(search: Search, price: float) -> int:
+    """Return the rehearsal's budget, or 0 if it would get no further than its design."""
     inputs = search.problem.most_inputs + 1
     worth = min(constants.COST_PER_INPUT * inputs, constants.COST_SHARE * search.budget)
     calls = min(constants.CALLS_PER_INPUT * inputs, worth / price if price else np.inf)
-    return int(calls) if calls >= constants.LEAST_CALLS_PER_INPUT * inputs else None
+    return int(calls) if calls >= constants.LEAST_CALLS_PER_INPUT * inputs else 0
 
 
 def _drive(loop: Loop, search: Search) -> Steps:
@@ -97,21 +107,18 @@ def _drive(loop: Loop, search: Search) -> Steps:
             yield WAIT
 
 
-def _evolve(search: Search, rehearsed: Search) -> Suggestion:
+def _optima(search: Search) -> list[Array]:
     """Return the best of thousands of free calls, for models in which random points can be feasible."""
     problem, approximations = search.problem, search.ledger.approximations
     if not problem.explicit or problem.coupling_equalities or problem.has_front:
-        return None
-    for approximation in list(approximations.values()):
-        yield from _check(search, approximation)
+        return []
 
     def respond(unit: PlacedUnit, computed: list[Any]) -> Array:
         calls = (search.algebra.arguments(unit, row) for row in _rows(computed))
         own, unknown = approximations[unit.pool], [np.nan] * len(unit.outputs)
         return np.array([(inputs and own.outputs(inputs)) or unknown for inputs in calls]).T
 
-    best = evolved(search, lambda points: search.algebra.predict(points, respond))[0]
-    return Proposal(rehearsed.locate(search.space.to_values(best)), "design")
+    return Evolution(search, lambda points: search.algebra.predict(points, respond)).optima()
 
 
 def _rows(columns: list[Any]) -> list[list[float]]:

@@ -34,8 +34,9 @@ def auto(search: Search) -> Steps:
 
 
 def _steps(search: Search) -> Steps:
+    trust = Trust(search)
     if search.problem.has_front:
-        yield from _design(search, Trust(search))
+        yield from _design(search, trust)
         return (yield from Tracer(search).run())
     # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
     is_shared = rounds.is_suited(search)
@@ -45,10 +46,10 @@ def _steps(search: Search) -> Steps:
     if is_shared and search.usable:
         explorer = Explorer(search)
     else:
-        explorer = yield from _survey(search)
+        explorer = yield from _survey(search, trust)
     # A point gives each member a new direction, and so far fewer are needed than there are variables.
     geometry_steps = search.problem.most_inputs if is_shared else math.inf
-    valleys, promise = Valleys(explorer, geometry_steps), Promise(explorer)
+    valleys, promise = Valleys(explorer, geometry_steps, trust.start()), Promise(explorer)
     if optimum:
         valleys.note(optimum, search.points, has_converged=True)
     # 2. Descents, with global points after each.
@@ -83,6 +84,8 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     yield from trust.until_earned(design(search, inputs + 1 if least else max(inputs + 1, ample)))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
+    if is_coupled and trust.start() and not search.problem.has_front:
+        return ample  # a descent from there closes the recycles where it matters
     if is_coupled:  # its steps take the place of the rest of the design
         yield from restore(search)
     if is_coupled and not unbounded:
@@ -90,9 +93,8 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     return ample
 
 
-def _survey(search: Search) -> Steps:
+def _survey(search: Search, trust: Trust) -> Steps:
     """Simulate a design and the points of the global phase, and return the explorer."""
-    trust = Trust(search)
     ample = yield from _design(search, trust)
     explorer = Explorer(search)
     if explorer.guided and not search.space.local.all():

@@ -38,9 +38,10 @@ class Valleys:
     Workers that one descent cannot use go to others, the `sides`, and to global points.
     """
 
-    def __init__(self, explorer: Explorer, geometry_steps: float) -> None:
+    def __init__(self, explorer: Explorer, geometry_steps: float, first: Point | None = None) -> None:
         self.explorer, self.search = explorer, explorer.search
         self._geometry_steps = geometry_steps
+        self._first = first  # where the first descent begins, if not at the best point
         self._pause: _Pause | None = None
         self._next_look = 0  # the number of points from which to look elsewhere again
         self.sides = Turns()
@@ -95,6 +96,9 @@ class Valleys:
 
     def _start(self, scales: Scales) -> Point | None:
         """Return a point outside the valleys of all descents, ended or running."""
+        if self._first and self._first not in self.explorer.visited:
+            self.explorer.visited.add(self._first)
+            return self._first
         for descent in self._running:
             self.explorer.visited.update(descent.points, descent.samples.ended)
         return next_start(self.explorer, scales, [descent.best for descent in self._running])

@@ -1,4 +1,4 @@
-"""Differential evolution (Storn and Price 1997), for what can be evaluated thousands of times."""
+"""The optima of what can be evaluated thousands of times: by evolution, and by climbs from all over."""
 
 from collections.abc import Callable
 
@@ -9,32 +9,81 @@ from pysurrogate.solvers._auto.approximations import constants
 from pysurrogate.solvers._search import Search
 
 
-def evolved(search: Search, predict: Callable[[Array], Array]) -> Array:
-    """Return the last generation, best first. `predict` gives rows for `Algebra.split`.
+class Evolution:
+    """`predict` gives rows for `Algebra.split`. A *rank* is a column of violation and objective.
 
-    Less violation wins, and then the lower objective. SciPy's knows neither catalogues nor labels.
+    SciPy's differential evolution knows neither catalogues nor labels, and ends in one valley.
     """
-    space, rng = search.space, search.rng
-    count = min(constants.MEMBERS_PER_INPUT * space.dimension, constants.MOST_MEMBERS)
-    points = space.spread(rng.random((count, space.size)))
-    results = predict(points)
-    sizes = np.ma.median(np.ma.masked_invalid(np.abs(search.algebra.split(results)[1])), axis=0)
-    sizes = np.ma.masked_equal(sizes, 0).filled(1)
 
-    def ranks(results: Array) -> Array:
-        objective, inequalities, _ = search.algebra.split(results)
-        violation = np.sum(np.maximum(inequalities, 0) / sizes, axis=1) + 0 * objective
-        return np.nan_to_num([violation, objective], nan=np.inf)
+    def __init__(self, search: Search, predict: Callable[[Array], Array]) -> None:
+        self.search, self.space, self.rng, self._predict = search, search.space, search.rng, predict
+        count = min(constants.MEMBERS_PER_INPUT * self.space.dimension, constants.MOST_MEMBERS)
+        self._first = self.space.spread(self.rng.random((count, self.space.size)))
+        excess = np.abs(search.algebra.split(results := predict(self._first))[1])
+        sizes = np.ma.median(np.ma.masked_invalid(excess), axis=0)
+        self._sizes = np.ma.masked_equal(sizes, 0).filled(1)
+        self._first_ranks = self._ranks(results)
 
-    held = ranks(results)
-    for _ in range(constants.GENERATIONS):
-        search.algebra.subsolvers.check_time()
-        base, ahead, behind = (rng.permutation(points) for _ in range(3))
-        mutants = base + rng.uniform(*constants.WEIGHTS, (count, 1)) * (ahead - behind)
-        crossed = rng.random(points.shape) < rng.choice(constants.CROSSOVERS, (count, 1))
-        crossed[np.arange(count), rng.choice(space.leaders, count)] = True
-        trials = space.snap(np.where(crossed[:, space.leaders], mutants, points))
-        new = ranks(predict(trials))
-        wins = (new[0] < held[0]) | ((new[0] == held[0]) & (new[1] <= held[1]))
-        points[wins], held[:, wins] = trials[wins], new[:, wins]
-    return points[np.lexsort(held[::-1])]
+    def optima(self) -> list[Array]:
+        """Return the best point, and those of a few other valleys that are nearly as deep."""
+        starts = self._first[_order(self._first_ranks)[: constants.CLIMBERS]]
+        points, ranks = self._climbed(np.vstack([self._evolved(), starts]))
+        best, *others = _order(ranks)
+        if not np.isfinite(ranks[:, best]).all():
+            return []
+        usual = np.median(self._first_ranks[1, np.isfinite(self._first_ranks[1])])
+        limit = ranks[1, best] + constants.RUNNER_UP_SHARE * abs(usual - ranks[1, best])
+        optima = [points[best]]
+        for row in others:
+            is_deep = len(optima) <= constants.RUNNERS_UP and not ranks[0, row] and ranks[1, row] < limit
+            if is_deep and all(self._has_ridge(points[row], ranks[:, [row]], z) for z in optima):
+                optima.append(points[row])
+        return optima
+
+    def _evolved(self) -> Array:
+        """Return the best point of a differential evolution (Storn and Price 1997)."""
+        rng, leaders = self.rng, self.space.leaders
+        points, ranks, count = self._first.copy(), self._first_ranks.copy(), len(self._first)
+        for _ in range(constants.GENERATIONS):
+            base, ahead, behind = (rng.permutation(points) for _ in range(3))
+            mutants = base + rng.uniform(*constants.WEIGHTS, (count, 1)) * (ahead - behind)
+            crossed = rng.random(points.shape) < rng.choice(constants.CROSSOVERS, (count, 1))
+            crossed[np.arange(count), rng.choice(leaders, count)] = True
+            self._select(points, ranks, np.where(crossed[:, leaders], mutants, points))
+        return points[_order(ranks)[0]]
+
+    def _climbed(self, points: Array) -> tuple[Array, Array]:
+        """Return the points and ranks after random steps, sized so that a fifth of them gain."""
+        ranks = self._ranks(self._predict(points))
+        widths = np.full((len(points), 1), constants.CLIMB_WIDTH)
+        for _ in range(min(constants.CLIMB_PER_INPUT * self.space.dimension, constants.MOST_CLIMB)):
+            wins = self._select(points, ranks, points + widths * self.rng.normal(size=points.shape))
+            widths *= constants.CLIMB_GROWTH ** np.where(wins, 1, -1 / 4)[:, None]
+        return points, ranks
+
+    def _select(self, points: Array, ranks: Array, trials: Array) -> Array:
+        """Put each trial in the place of its point, if it is better, and return which were."""
+        self.search.algebra.subsolvers.check_time()
+        trials = self.space.snap(trials)
+        wins = _is_better(new := self._ranks(self._predict(trials)), ranks)
+        points[wins], ranks[:, wins] = trials[wins], new[:, wins]
+        return wins
+
+    def _has_ridge(self, point: Array, rank: Array, optimum: Array) -> bool:
+        if np.abs(point - optimum).max() < constants.CLIMB_WIDTH:
+            return False
+        path = self.space.snap(point + np.vstack(constants.PATH) * (optimum - point))
+        return bool(_is_better(rank, self._ranks(self._predict(path))).any())
+
+    def _ranks(self, results: Array) -> Array:
+        objective, inequalities, _ = self.search.algebra.split(results)
+        ranks = np.array([np.sum(np.maximum(inequalities, 0) / self._sizes, axis=1), objective])
+        return np.where(np.isfinite(ranks).all(axis=0), ranks, np.inf)
+
+
+def _order(ranks: Array) -> Array:
+    return np.lexsort(ranks[::-1])
+
+
+def _is_better(ranks: Array, others: Array) -> Array:
+    return (ranks[0] < others[0]) | ((ranks[0] == others[0]) & (ranks[1] < others[1]))

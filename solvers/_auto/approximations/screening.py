@@ -30,16 +30,20 @@ class Screen:
 
     def holds_back(self, z: Array, hint: Array | None = None) -> Generator[Any, Any, bool]:
         """Return whether the approximations at `z` have taught more for their price than it would."""
-        search, units = self.search, self.surrogate.corrected
+        search = self.search
+        units = {
+            name: unit
+            for name, unit in self.surrogate.corrected.items()
+            if _is_heeded(unit.cheap.account) and not unit.cheap.is_direct
+        }
         price = max((unit.cheap.account.cost for unit in units.values()), default=0)
-        # Workers that end meanwhile must wait too.
-        paid = (self._count + 1) * price * (1 + len(search.pending))
-        if not units or self._count >= constants.MOST_SCREENS or paid > constants.SCREENING_COST:
+        is_enough = self._count >= constants.MOST_SCREENS
+        is_enough |= self._count * price > constants.SCREENING_COST
+        if not units or is_enough or price * len(search.pending) > constants.SCREENING_DELAY:
             self._count = 0
             return False
         calls = search.algebra.calls(self.surrogate.values(z) if hint is None else hint)
         screened = [(units[name], inputs) for name, inputs in calls.items() if name in units]
-        screened = [(unit, inputs) for unit, inputs in screened if not unit.cheap.is_direct]
         new = [(unit, inputs) for unit, inputs in screened if not unit.cheap.account.has(inputs)]
         results = yield from called(search, [(unit.cheap.account, inputs) for unit, inputs in new])
         is_held = any([_has_taught(unit, result) for (unit, _), result in zip(new, results)])  # noqa: C419
@@ -78,9 +82,10 @@ def with_pairs(search: Search, steps: Steps) -> Steps:
 
 
 def _is_heeded(approximation: Approximation) -> bool:
+    """Return whether its calls are worth their price, or it is too soon to tell."""
+    is_worth = max(approximation.evidence) > constants.WORTH * approximation.compared
     is_heard = approximation.compared >= constants.HEARING
-    is_dismissed = is_heard and max(approximation.evidence) < constants.DISMISSED
-    return not (is_dismissed or approximation.broken())
+    return (approximation.is_free or is_worth or not is_heard) and not approximation.broken()
 
 
 def _has_taught(unit: CorrectedSurrogate, result: Simulation) -> bool:

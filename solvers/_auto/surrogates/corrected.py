@@ -1,6 +1,5 @@
 """A unit's surrogates where it has an approximation: each output's is corrected or plain."""
 
-import operator
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from pysurrogate._problem.space import Space
 from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.approximation import Approximation
 from pysurrogate._types import Array
-from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.surrogates import constants, correction, samples
 from pysurrogate.solvers._auto.surrogates.cheap import CheapSurrogate
 from pysurrogate.solvers._auto.surrogates.contest import Contest
@@ -67,9 +65,11 @@ class CorrectedSurrogate(UnitSurrogate):
         values, gradients = super().tangent(point)
         if not self.is_corrected:
             return values, gradients
-        trend, slopes = self._trend_tangent(point)
+        cheap, cheap_gradients = self.cheap.tangent(point)
+        trend, slopes = self._trend(cheap)
         values = self._joined(values, trend)
-        return values, (gradients + slopes) * (1 + self.link.warps * (values - self.at_centre))
+        gradients = gradients + slopes * cheap_gradients
+        return values, gradients * (1 + self.link.warps * (values - self.at_centre))
 
     def expansions(self, z: list[Any], about: Array, width: float) -> list[Any]:
         outputs = super().expansions(z, about, width)
@@ -77,12 +77,14 @@ class CorrectedSurrogate(UnitSurrogate):
             return outputs
         cheap, link = self.cheap.expansions(z, about, width), self.link
         for k in np.flatnonzero(link.scales).tolist():
-            level, scale = float(self.at_centre[k]), float(link.scales[k])
-            if link.warps[k]:
-                trend = self._log_expansion(z, about, width, k)
-                outputs[k] = level * pyo.exp((outputs[k] + trend) / level - 1)
-            else:
-                outputs[k] += scale * (cheap[k] - float(self._cheap_at_centre[k]))
+            level, cheap_level = float(self.at_centre[k]), float(self._cheap_at_centre[k])
+            if not link.warps[k]:
+                outputs[k] += float(link.scales[k]) * (cheap[k] - cheap_level)
+                continue
+            # The ratio to the power of the scale, but defined where an expansion passes zero.
+            ratio, excess = cheap[k] / cheap_level, float(link.scales[k]) - 1
+            power = ratio * (ratio**2 + constants.LEAST_ARGUMENT**2) ** (excess / 2) if excess else ratio
+            outputs[k] = level * pyo.exp(outputs[k] / level - 1) * power
         return outputs
 
     def sample(self, points: Array, normals: Array) -> Array:
@@ -148,25 +150,9 @@ class CorrectedSurrogate(UnitSurrogate):
     def _trend(self, cheap: Array) -> tuple[Array, Array]:
         return self.link.trend(cheap - self._cheap_at_centre)
 
-    def _trend_tangent(self, point: Array) -> tuple[Array, Array]:
-        cheap, gradients = self.cheap.tangent(point)
-        trend, slopes = self._trend(cheap)
-        return trend, slopes * gradients
-
     def _spreads(self, points: Array) -> tuple[Array, Array, Array]:
         """Return the trend, and the standard errors of the correction and of the trend."""
         cheap, errors = self.cheap.moments(points)
         trend, slopes = self._trend(cheap)
         ends = super().sample(points[None], np.tile([[0.0], [1.0]], self.outputs))
         return trend, ends[1] - ends[0], np.abs(slopes) * errors
-
-    def _log_expansion(self, z: list[Any], about: Array, width: float, output: int) -> Any:
-        """Return an output's trend as a quadratic, as the logarithm of one may be undefined."""
-        own = [column for column, coordinate in enumerate(z) if callable(coordinate)]
-        value, gradient = (each[..., output] for each in self._trend_tangent(about))
-        offsets, factors = [z[j] - about[j].item() for j in own], []
-        for j in own:
-            step = width * np.eye(len(z))[j]
-            rise = self._trend_tangent(about + step)[1] - self._trend_tangent(about - step)[1]
-            factors.append(gradient[j].item() + weighted_sum(rise[own, output] / (4 * width), offsets))
-        return float(value) + sum(map(operator.mul, offsets, factors))
