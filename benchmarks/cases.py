@@ -1,6 +1,5 @@
 """The results of the case studies, flowsheets and failing simulators, for docs/measurements.md."""
 
-import resource
 import time
 from collections.abc import Callable
 from functools import cache, partial
@@ -11,7 +10,17 @@ import pyomo.environ as pyo
 from pyomo.contrib.trustregion.examples import example1, example2
 
 from benchmarks import ours, pairs
-from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from benchmarks.harness import (
+    RESULTS,
+    Key,
+    Row,
+    arguments,
+    peak_megabytes,
+    publish,
+    run_missing,
+    solve,
+    table,
+)
 from benchmarks.suite.functions import edge_bowl, offset
 from benchmarks.suite.problem import Problem, cube, failing
 from pysurrogate._simulation.records import latest_run
@@ -114,7 +123,7 @@ def run_job(group: str, name: str, seed: int) -> Row:
         "calls": calls,
         "budget": latest_run(run._record.records)[0]["max_evals"],
         "seconds": (time.process_time() - began - run.history["seconds"].sum()) / calls,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "megabytes": peak_megabytes(),
         "residual": pairs.residual(pairs.PAIRS[name], model)
         if name in pairs.PAIRS and run.best.feasible
         else None,
@@ -218,6 +227,7 @@ def main() -> None:
                     run_job,
                     keys * (not options.publish_only),
                     options.jobs,
+                    fresh=group == "cases",
                 ),
             )
         publish("measurements.md", group, text)

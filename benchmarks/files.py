@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import re
 import shutil
 import statistics
 import tempfile
@@ -16,7 +15,7 @@ from unittest import mock
 import openpyxl
 import pandas as pd
 
-from benchmarks.harness import arguments, publish, solve, table
+from benchmarks.harness import arguments, peak_megabytes, publish, solve, table
 from benchmarks.speed import bowl, samples, timed
 from pysurrogate import Fit, Run
 from pysurrogate.errors import SurrogateError
@@ -59,10 +58,7 @@ def _outcome(work: Callable[[], Any]) -> list[Any]:
             return "done"
         return "refused"
 
-    outcome, seconds = timed(attempt)
-    # Unlike `ru_maxrss`, this owes nothing to the parent.
-    peak = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    return [outcome, seconds, int(peak) // 1024]
+    return [*timed(attempt), peak_megabytes()]
 
 
 def _solve_wide() -> None:
@@ -89,7 +85,7 @@ def tables(folder: Path) -> str:
     tasks["solve a unit of 500 inputs"] = _solve_wide
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         rows = [[name, *pool.submit(_outcome, work).result()] for name, work in tasks.items()]
-    return table(["task", "outcome", "seconds", "MB, at most"], rows)
+    return table(["task", "outcome", "seconds", "peak MB"], rows)
 
 
 def main() -> None:

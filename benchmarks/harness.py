@@ -39,13 +39,17 @@ def run_missing(
     keys: Iterable[Key],
     jobs: int = 1,
     is_stale: Callable[[Row], bool] = lambda row: False,
+    fresh: bool = False,
 ) -> dict[Key, Row]:
-    """Call `run(*key)` for each key that `path` lacks or has stale, and keep each result at once."""
+    """Call `run(*key)` for each key that `path` lacks or has stale, and keep each result at once.
+
+    With `fresh`, each call has a process of its own, as `peak_megabytes` needs.
+    """
     done = stored(path)
     wanted = [key for key in keys if key not in done or is_stale(done[key])]
     replaces = any(key in done for key in wanted)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ProcessPoolExecutor(jobs) as pool:
+    with ProcessPoolExecutor(jobs, max_tasks_per_child=1 if fresh else None) as pool:
         futures = {pool.submit(run, *key): key for key in wanted}
         for count, future in enumerate(as_completed(futures), start=1):
             key = futures[future]
@@ -63,6 +67,11 @@ def run_missing(
 
 def _line(row: Row) -> str:
     return json.dumps(row, separators=(",", ":")) + "\n"
+
+
+def peak_megabytes() -> int:
+    """Return this process's peak memory, on Linux. Unlike `ru_maxrss`, it owes nothing to a parent."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) // 1024
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

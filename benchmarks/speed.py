@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from benchmarks import ours, pairs, suite
-from benchmarks.harness import arguments, publish, solve, table
+from benchmarks.harness import arguments, peak_megabytes, publish, solve, table
 from pysurrogate.casestudies import problems
 from pysurrogate.models import MARS, RBF, Kriging
 
@@ -26,7 +26,7 @@ def timed(work: Callable[..., Any], *inputs: Any, **options: Any) -> tuple[Any, 
 
 
 def _measured(work: Callable[..., float], *inputs: Any) -> list[Any]:
-    return [work(*inputs), f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f}"]
+    return [work(*inputs), peak_megabytes()]
 
 
 def _apart(work: Callable[..., float], *inputs: Any) -> list[Any]:
@@ -71,7 +71,7 @@ def fits() -> str:
         [model, 2000, *_apart(_fit_seconds, model, 2000), ""]
         for model in (Kriging(), RBF(), MARS())
     ]
-    return table(["model, on 10 inputs", "points", "seconds", "MB, at most", "test RMSE"], rows)
+    return table(["model, on 10 inputs", "points", "seconds", "peak MB", "test RMSE"], rows)
 
 
 def _large_step(states: int) -> float:
@@ -137,7 +137,7 @@ def steps() -> str:
                 "",
             ]
         )
-    return table(["run", "seconds a step", "MB, at most"], rows)
+    return table(["run", "seconds a step", "peak MB"], rows)
 
 
 def main() -> None:

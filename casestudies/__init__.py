@@ -77,6 +77,12 @@ def _cases() -> dict[str, Case]:
             400,
             "None: Mueller's figure is for the private model that this stands in for.",
         ),
+        "groundwater-guided": Case(
+            "The same aquifer (stand-in), with a coarse grid as its approximation",
+            partial(groundwater.create_model, coarse_grid=True),
+            100,
+            "None: Mueller's figure is for the private model that this stands in for.",
+        ),
         "kite": Case(
             "Steering of a kite that generates power (stand-in)",
             kite.create_model,

@@ -3,6 +3,7 @@
 from pysurrogate.models._base import Surrogate
 from pysurrogate.models._basis import Basis
 from pysurrogate.models._evidence import combine_evidence
+from pysurrogate.models._imported.conversion import from_sklearn
 from pysurrogate.models._kriging import Kriging
 from pysurrogate.models._mars import MARS
 from pysurrogate.models._mixture import Mixture
@@ -21,6 +22,7 @@ __all__ = [
     "Surrogate",
     "Transformed",
     "combine_evidence",
+    "from_sklearn",
     "load",
     "save",
 ]

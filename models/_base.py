@@ -9,11 +9,13 @@ from pyomo.core.expr.numvalue import NumericValue
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pysurrogate._types import Array
+from pysurrogate._types import Array, FilePath, Record
 from pysurrogate.errors import DataError, OptionError, _unknown
+from pysurrogate.models import _saving
 from pysurrogate.models._operations import ALGEBRA, ARRAYS, MixedInteger, Operations
 
 _FOLDS = 5
+SHARED_STATE = ("n_features_in_", "feature_names_in_", "samples_", "values_")
 
 
 class Surrogate(RegressorMixin, BaseEstimator):
@@ -25,6 +27,9 @@ class Surrogate(RegressorMixin, BaseEstimator):
 
     _state: ClassVar[tuple[str, ...]] = ()
     _most_points: ClassVar[float] = np.inf
+    _is_trained: ClassVar[bool] = False  # elsewhere, so that no sample changes it
+    # Whether its algebra needs bounds on the inputs: always, and in the mixed-integer form.
+    _has_trees = _has_kinks = False
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the model to inputs `X`, one row a sample, and outputs `y`."""
@@ -46,7 +51,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
         """Return `predict` as a Pyomo expression of `variables`, in the user's units.
 
         `variables` is a list, a dict or an indexed `Var`. With `block`, each hinge and other kink
-        is written exactly with a binary variable, which is added to that block.
+        is written exactly with a binary variable, which is added to that block. Trees need one.
         """
         check_is_fitted(self)
         operations = ALGEBRA if block is None else MixedInteger(block)
@@ -59,6 +64,11 @@ class Surrogate(RegressorMixin, BaseEstimator):
         """
         check_is_fitted(self)
         return self.values_ - self._spread * self._held_out_errors()
+
+    def save(self, path: FilePath) -> None:
+        """Write the fitted surrogate to `path` as JSON, for `pysurrogate.models.load`."""
+        check_is_fitted(self)
+        _saving.write(path, {"model": self})
 
     def points_needed(self, inputs: int) -> int:
         """Return how many samples determine this model over so many varying inputs."""
@@ -97,6 +107,20 @@ class Surrogate(RegressorMixin, BaseEstimator):
                 continue
             errors[held] = self.values_[held] - model.predict(self._named(self.samples_[held]))
         return errors / self._spread
+
+    def _settings(self, inputs: int) -> Record:
+        """Return the constructor's arguments as they are saved."""
+        return self.get_params(deep=False)
+
+    def _saved(self, inputs: int) -> Record:
+        name = type(self).__name__
+        if not type(self).__module__.startswith("pysurrogate.models."):
+            raise DataError(f"{name} cannot be saved: only pysurrogate's own models can.")
+        state = {
+            key: getattr(self, key) for key in SHARED_STATE + self._state if hasattr(self, key)
+        }
+        settings = _saving.encode(self._settings(inputs), inputs)
+        return {"class": name, "settings": settings, "state": _saving.encode(state, inputs)}
 
     def _set_scales(self) -> None:
         width = np.ptp(self.samples_, axis=0)

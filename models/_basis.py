@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from pysurrogate._types import Array
+from pysurrogate._types import Array, Record
 from pysurrogate.errors import DataError, OptionError
 from pysurrogate.models._algebra import as_matrix, least_squares
 from pysurrogate.models._base import Surrogate
@@ -63,6 +63,11 @@ class Basis(Surrogate):
             start = list(self.parameters_.values())
             residuals(optimize.least_squares(residuals, start, x_scale="jac", gtol=1e-14).x)
         self.coefficients_ = self._solve(self._matrix(points), targets)[0]
+
+    def _settings(self, inputs: int) -> Record:
+        names = list(self.parameters or ())
+        terms = self.terms and [as_text(term, inputs, names) for term in self.terms]
+        return super()._settings(inputs) | {"terms": terms}
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
         return weighted_sum(self.coefficients_, self._columns(inputs, operations))

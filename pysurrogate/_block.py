@@ -42,10 +42,10 @@ class _Fittable:
     ) -> "Fit":
         """Sample the unit, fit each output, insert the surrogates and return the fit.
 
-        `model` is a surrogate or a dict of output name to surrogate, and `transform` is "none",
-        "log" or "sqrt"; what is not given is chosen by cross-validation. `samples` is the number
-        of simulations to hold, those of earlier fits included: by default ten for each input, or
-        no new ones if there are data. `sampling` names a design of `pysurrogate.sampling`.
+        `model` is a surrogate, a scikit-learn regressor or a dict of them by output, and `transform`
+        is "none", "log" or "sqrt"; what is not given is chosen by cross-validation. `samples` is the
+        number of simulations to hold, those of earlier fits included: by default ten for each input,
+        or no new ones if there are data. `sampling` names a design of `pysurrogate.sampling`.
         `journal`, `workers` and `executor` are as for the solver.
 
         An indexed unit is fitted once, over its inputs and the constants that differ between its
@@ -68,10 +68,12 @@ class _Fittable:
         self.insert(fit, mixed_integer=mixed_integer)
         return fit
 
-    def insert(self, fit: "Fit", *, mixed_integer: bool = False) -> None:
+    def insert(self, fit: Any, *, mixed_integer: bool = False) -> None:
         """Insert `output == surrogate` constraints as `self.surrogate`, replacing earlier ones.
 
-        With `mixed_integer`, hinges are written exactly with binary variables.
+        `fit` is a `Fit`, a trained scikit-learn regressor of all outputs, or a dict with one for each.
+        With `mixed_integer`, hinges and ReLUs are written exactly with binary variables, as trees
+        always are.
         """
         from pysurrogate._fits.embedding import embed  # noqa: PLC0415 - defers scikit-learn
 

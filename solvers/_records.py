@@ -8,6 +8,7 @@ from pyomo.core import BooleanVar
 
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.problem import Problem
+from pysurrogate._simulation.agreement import agreement
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
 from pysurrogate.solvers import _answer, _noise, _resume
@@ -70,12 +71,19 @@ def end_record(
 ) -> tuple[Record, Point | None]:
     """Return the record of the run's end and, if it is feasible, its answer."""
     reason, message = stop or ("running", "The run is still going.")
+    agreements = [
+        agreement(approximation, search.ledger.accounts[pool])
+        for pool, approximation in search.ledger.approximations.items()
+        if approximation.calls
+    ]
+    record: Record = {"kind": "end", "reason": reason}
+    record |= {"approximations": agreements} if agreements else {}
     if best is None:
         for account in search.ledger.accounts.values():
             if account.simulations and not account.successes and reason != "failures":
                 message += f" {account.first_failure()}"
         message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
-        return {"kind": "end", "reason": reason, "message": message, "answer": None}, None
+        return record | {"message": message, "answer": None}, None
     precision: Record = {}
     if search.problem.noisy and search.problem.has_front:
         message += " With noise, each row of the front is one draw, and lucky ones are among them."
@@ -91,7 +99,7 @@ def end_record(
         )
         message += f" Lacking bounds, {names} could only be searched locally."
     message += search.algebra.remark(feasible) * (reason != "error")
-    record: Record = {"kind": "end", "reason": reason, "message": message, "answer": answer}
+    record |= {"message": message, "answer": answer}
     if search.problem.has_front:
         points = search.front.points or [best] * feasible
         record["front"] = [

@@ -24,7 +24,11 @@ def savings(runs: dict[Key, Row]) -> str:
 
     columns = list(product(("good", *BAD), COSTS))
     rows = [
-        [name, needed(name, "none", 0, ERRORS[1]), *(f"{ratio(name, *c, ERRORS[1]):.2f}" for c in columns)]
+        [
+            name,
+            needed(name, "none", 0, ERRORS[1]),
+            *(f"{ratio(name, *c, ERRORS[1]):.2f}" for c in columns),
+        ]
         for name in NAMES
     ]
     for error in ERRORS:
@@ -36,7 +40,10 @@ def savings(runs: dict[Key, Row]) -> str:
 
 def beside_smt(ours: dict[Key, Row], theirs: dict[Key, Row]) -> str:
     def errors(name: str, cost: float) -> list[float]:
-        both = ([ours[name, "good", cost, s] for s in SEEDS], [theirs[name, cost, s] for s in SEEDS])
+        both = (
+            [ours[name, "good", cost, s] for s in SEEDS],
+            [theirs[name, cost, s] for s in SEEDS],
+        )
         return [float(np.median([error_at(row, horizon(name)) for row in rows])) for rows in both]
 
     rows = [

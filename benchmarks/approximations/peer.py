@@ -39,7 +39,9 @@ def run_smt(name: str, cost: float, seed: int) -> Row:
             model.set_training_values(simulated, np.array(highs))
             with warnings.catch_warnings(action="ignore"):
                 model.train()
-                simulated = np.vstack([simulated, _most_promising(model, min(highs), simulated, rng)])
+                simulated = np.vstack(
+                    [simulated, _most_promising(model, min(highs), simulated, rng)]
+                )
         x = lower + simulated[len(highs)] * (upper - lower)
         highs.append(pair.high(x))
         lows.append(pair.low(x))

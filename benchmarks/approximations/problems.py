@@ -181,7 +181,9 @@ def _camel(x: Any) -> float:
 
 
 def _duct(x: Any) -> float:
-    return float(x[0] ** 1.3 * x[1] + 2 / (x[0] ** 2 * x[2]) + x[2] / x[1] + 0.2 * x[3] + x[1] / x[3])
+    return float(
+        x[0] ** 1.3 * x[1] + 2 / (x[0] ** 2 * x[2]) + x[2] / x[1] + 0.2 * x[3] + x[1] / x[3]
+    )
 
 
 TUNING = {
@@ -192,7 +194,9 @@ TUNING = {
     "camel": Pair(cube(2, 2), _camel, lambda x: _camel(0.93 * x) + 0.3 * x[0] * x[1] - 15),
     "duct": Pair([(0.3, 4)] * 4, _duct, lambda x: _duct(x) * (0.7 + 0.03 * x[0] + 0.02 * x[2])),
     "rounded": Pair(cube(3, 2), _bowl, lambda x: round(_bowl(x + 0.03), 2)),
-    "slope": Pair([(0, 1)] * 5, lambda x: np.exp(x @ [1, -1, 0.5, 0.3, -2]), lambda x: x @ [1, -1, 1, 1, -1]),
+    "slope": Pair(
+        [(0, 1)] * 5, lambda x: np.exp(x @ [1, -1, 0.5, 0.3, -2]), lambda x: x @ [1, -1, 1, 1, -1]
+    ),
 }
 
 

@@ -40,7 +40,9 @@ def _model(name: str, kind: str, cost: float, seed: int, calls: Counter[str]) ->
         return {} if kind == "none" else {"approximation": counted, "approximation_cost": cost}
 
     def declare(block: Any, function: Any, inputs: list[Any], outputs: int) -> list[Any]:
-        shortcut = FLOWSHEETS[name].shortcut if kind == "good" else partial(problems.bad_shortcut, kind)
+        shortcut = (
+            FLOWSHEETS[name].shortcut if kind == "good" else partial(problems.bad_shortcut, kind)
+        )
         own = f"unit{len(block.component_map())}"
         helped = options(f"{block.name}.{own}", lambda x: shortcut(function, *x))
         unit = BlackBox(lambda x: function(*x), inputs, [f"y{i}" for i in range(outputs)], **helped)
@@ -65,7 +67,9 @@ def run_auto(name: str, kind: str, cost: float, seed: int) -> Row:
     def watch(progress: Any) -> None:
         if progress.feasible and progress.objective == progress.best_objective:
             spent = progress.evaluations + cost * max(calls.values(), default=0)
-            trace.append((round(spent, 1), float(f"{sense * (progress.objective - optimum) / size:.3g}")))
+            trace.append(
+                (round(spent, 1), float(f"{sense * (progress.objective - optimum) / size:.3g}"))
+            )
 
     began, target = time.process_time(), optimum + sense * FLOOR * size
     run = solve(model, max_evals=budget(name), seed=seed, target=target, callback=watch)

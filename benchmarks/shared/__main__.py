@@ -6,7 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, solve, table
+from benchmarks.harness import (
+    RESULTS,
+    Key,
+    Row,
+    arguments,
+    peak_megabytes,
+    publish,
+    run_missing,
+    solve,
+    table,
+)
 from benchmarks.others import twin
 from benchmarks.others.hiding import Case
 from benchmarks.shared.models import MODELS, as_equations
@@ -25,7 +35,7 @@ def run(name: str, seed: int, *members: int) -> Row:
     result = solve(model, seed=seed, callback=points.append)
     seconds = time.perf_counter() - began - result.history["seconds"].sum()
     near = (p for p in points if p.feasible and abs(p.objective / optimum - 1) <= ACCURACY)
-    usage = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    subsolvers = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024
     return {
         "members": len(result.evaluations),
         "inputs": len(next(iter(result.best.inputs.values()))),
@@ -33,7 +43,7 @@ def run(name: str, seed: int, *members: int) -> Row:
         "calls": sum(result.evaluations.values()),
         "error": abs(result.best.objective / optimum - 1) if result.best.feasible else None,
         "seconds": round(seconds, 1),
-        "megabytes": round(max(each.ru_maxrss for each in usage) / 1024),
+        "megabytes": max(peak_megabytes(), subsolvers),
     }
 
 
@@ -77,14 +87,10 @@ def main() -> None:
     runs = run_missing(RESULTS / "shared.jsonl", run, keys, options.jobs)
     if "calls" in options.parts:
         publish("measurements.md", "shared", calls_table(runs))
-    for key in [(name, 0, n) for n in MEMBERS for name in GROWING] * ("growth" in wanted):
-        run_missing(RESULTS / "growth.jsonl", run, [key])  # in a new process, for its peak memory
+    keys = [(name, 0, n) for n in MEMBERS for name in GROWING] * ("growth" in wanted)
+    runs = run_missing(RESULTS / "growth.jsonl", run, keys, fresh=True)
     if "growth" in options.parts:
-        publish(
-            "measurements.md",
-            "growth",
-            growth_table(run_missing(RESULTS / "growth.jsonl", run, [])),
-        )
+        publish("measurements.md", "growth", growth_table(runs))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ class UnitBlock(BlockData):
     _simulator: Simulator
     _tables: list[Any]
     _samples: list[Simulation]  # what `fit` and `verify` have simulated
+    _cheap_samples: list[Simulation]  # what `fit` has paid the approximation for
 
     def _declare(self, function: Any, inputs: Any, outputs: Any, options: dict[str, Any]) -> None:
         approximation, cost = options["approximation"], options["approximation_cost"]
@@ -67,7 +68,7 @@ class UnitBlock(BlockData):
         self._simulator.check_signature(self.name)
         self._simulator.approximated.check_signature(self.name)
         self._tables = [] if options["data"] is None else [options["data"]]
-        self._samples = []
+        self._samples, self._cheap_samples = [], []
         self.unfitted = Guard()
 
     def _with_names(self, function: Any) -> Any:

@@ -30,6 +30,7 @@ class Unit:
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
     tables: list[Any] = field(default_factory=list)  # the user's data
     samples: list[Simulation] = field(default_factory=list)  # from `fit` and `verify`
+    cheap_samples: list[Simulation] = field(default_factory=list)  # likewise, of its approximation
 
     def __post_init__(self) -> None:
         self.pool = self.pool or self.name

@@ -13,18 +13,23 @@ from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._declaration.pool import common_names
 from pysurrogate._fits.fit import Fit
+from pysurrogate._fits.given import as_fit
 from pysurrogate._measures import are_same, is_known, units_of
 from pysurrogate._problem.scaling import check_unscaled
 from pysurrogate._types import Label, Record
 from pysurrogate.errors import ModelError, SurrogateWarning
+from pysurrogate.models import Surrogate
+from pysurrogate.models._operations import MixedInteger, OnBlock
 
 _SMALL = 0.01  # an output that varies less has few digits within a solver's tolerance
 
 
-def embed(units: Sequence[UnitBlock], fit: Fit, mixed_integer: bool) -> None:
-    """Insert the fit into one unit, or into each member of an indexed one."""
+def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
+    """Insert a fit, or trained models, into one unit or into each member of an indexed one."""
     if not isinstance(fit, Fit):
-        raise ModelError(f"Unit '{units[0].name}' can insert a Fit, not a {type(fit).__name__}.")
+        for unit in units:
+            embed([unit], as_fit(unit, fit), mixed_integer)
+        return
     named = [(unit, _inputs(unit, fit)) for unit in units]
     for unit, inputs in named:
         check_unscaled(unit)
@@ -42,7 +47,8 @@ def embed(units: Sequence[UnitBlock], fit: Fit, mixed_integer: bool) -> None:
                     " so its constraints rule those labels out."
                 )
             continue
-        column = column.astype(float)
+        if not len(column := column.astype(float)):
+            continue
         for _, inputs in named:
             if getattr(inputs[name], "value", 0) is None:  # a solver should start among the samples
                 inputs[name].set_value(
@@ -84,22 +90,30 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
         else:
             inputs[name] = given if name in fit._labels else given / _units(given)
     inputs = fit._labels.algebra(inputs)
+    operations = (MixedInteger if mixed_integer else OnBlock)(block)
+    models = {name: fit.models[name] for name in outputs}
     formulas = {
-        name: fit.models[name].expression(inputs, block=block if mixed_integer else None)
-        for name in outputs
+        y: model._expression(model._ordered(inputs), operations) for y, model in models.items()
     }
 
     def equation(_: Any, name: str) -> Any:
         """A small output's is magnified, or a solver's absolute tolerance would leave it free."""
         output, formula = outputs[name], formulas[name] * _units(outputs[name])
-        values = fit.models[name].values_
-        size = float(np.ptp(values) or abs(values[0]) or 1)
+        size = _size(models[name], formulas[name])
         return output == formula if size >= _SMALL else (output - formula) / size == 0
 
     block.equations = pyo.Constraint(list(outputs), rule=equation)
     unit.del_component("unfitted")
     unit.del_component("surrogate")
     unit.surrogate = block
+
+
+def _size(model: Surrogate, formula: Any) -> float:
+    """Return by how much an output varies: in its samples or, if it has none, at most."""
+    values = model.values_
+    if not len(values):
+        values = compute_bounds_on_expr(formula) if callable(formula) else [formula]
+    return 1.0 if None in values else float(np.ptp(values) or abs(values[0]) or 1)
 
 
 def _check_measures(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:

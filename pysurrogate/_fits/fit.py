@@ -1,20 +1,22 @@
 """`Fit`: a surrogate for each output of a unit, with its cross-validated errors."""
 
+import contextlib
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from pysurrogate._declaration.unit import MOST_INPUTS
-from pysurrogate._fits import plots, selection
+from pysurrogate._fits import correction, plots, selection
 from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.record import FitRecord
 from pysurrogate._tables.reader import read_table
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError, OptionError, _unknown
-from pysurrogate.models import Surrogate, Transformed, _storage
+from pysurrogate.models import Surrogate, Transformed, _saving, _storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,11 @@ class Fit:
         self.constants = dict(constants or {})
         self._notes = dict(notes or {})  # by input or output: units, limits, log scales and labels
         self._first = next(iter(self.models.values()))
+        if not hasattr(self._first, "feature_names_in_"):
+            raise OptionError(
+                f"A Fit needs models that were trained on named columns, unlike {self._first}. A"
+                " unit's `insert` takes it as it is."
+            )
         self._labels = Labels(self._notes)
         self.inputs: list[str] = self._labels.inputs(self._first.feature_names_in_)
         self._held_out: dict[str, Any] = {}
@@ -88,7 +95,7 @@ class Fit:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its samples, as JSON."""
-        _storage.write(
+        _saving.write(
             path, {"models": self.models, "constants": self.constants, "notes": self._notes}
         )
 
@@ -103,13 +110,10 @@ class Fit:
         """For each output its model and transform, and the cross-validated RMSE, worst error and R²."""
         rows = {}
         for name, model in self.models.items():
-            rmse, errors = self._rmse(name), np.abs(self._cross_validated(name) - model.values_)
             inner, transform = (
                 (model.model_, model.output) if isinstance(model, Transformed) else (model, "none")
             )
-            with np.errstate(over="ignore"):
-                r2 = 1 - np.square(rmse / np.std(model.values_)) if np.ptp(model.values_) else 1.0
-            rows[name] = [" ".join(repr(inner).split()), transform, rmse, errors.max(), r2]
+            rows[name] = [" ".join(repr(inner).split()), transform, *self._scores(name)]
         return pd.DataFrame.from_dict(
             rows, orient="index", columns=["model", "transform", "rmse", "max_error", "r2"]
         )
@@ -203,7 +207,17 @@ class Fit:
         return FitRecord(self.models, samples, self._notes)
 
     def _poor_outputs(self) -> list[str]:
-        return [name for name, r2 in self.errors["r2"].items() if not r2 >= _POOR]
+        sampled = (name for name, model in self.models.items() if len(model.values_))
+        return [name for name in sampled if not self._scores(name)[2] >= _POOR]
+
+    def _scores(self, output: str) -> tuple[float, float, float]:
+        """Return the RMSE, the worst error and R², which are unknown without samples."""
+        if not len(values := self.models[output].values_):
+            return np.nan, np.nan, np.nan
+        rmse, errors = self._rmse(output), np.abs(self._cross_validated(output) - values)
+        with np.errstate(over="ignore"):
+            r2 = 1 - np.square(rmse / np.std(values)) if np.ptp(values) else 1.0
+        return rmse, errors.max(), r2
 
     def _cross_validated(self, output: str) -> Any:
         if output not in self._held_out:
@@ -216,6 +230,8 @@ class Fit:
             return float(np.sqrt(np.mean(errors**2)))
 
     def _output(self, name: str | None) -> str:
+        if not len(self._first.values_):
+            raise DataError("This fit has no samples to plot. Give its models to a unit's `fit`.")
         if name is not None and name not in self.models:
             raise OptionError(_unknown("output", name, self.models))
         return name or next(iter(self.models))
@@ -252,7 +268,9 @@ def fitted(
     transform: str | None = None,
     noisy: bool = False,
     linear: bool = False,
+    cheap: tuple[pd.DataFrame, pd.DataFrame] | None = None,
 ) -> Fit:
+    """Return the fit of these samples. `cheap` are the inputs and outputs of an approximation."""
     if inputs.empty:
         raise DataError("A fit needs at least one varying input and two successful samples.")
     notes = dict(notes)
@@ -268,16 +286,42 @@ def fitted(
     logs = [
         place for place, name in enumerate(inputs) if notes.get(name, {}).get("log") and not linear
     ]
-    models = {}
+    inputs, models, tables = inputs.astype(float), {}, _usable(cheap, Labels(notes))
     for name, chosen in choices(model, list(outputs)).items():
+        check_transform(chosen, transform)
+        fit = partial(selection.best_fit, model=chosen, log_inputs=logs, linear=linear)
         try:
             values = outputs[name].to_numpy(dtype=float)
-            models[name] = selection.best_fit(
-                inputs.astype(float), values, chosen, transform, logs, noisy, linear
-            )
+            models[name] = plain = fit(inputs, values, transform=transform, noisy=noisy)
         except DataError as error:
             raise DataError(f"Output '{name}' cannot be fitted: {error}") from None
+        if tables and not plain._is_trained:
+            with contextlib.suppress(DataError):  # too few of the approximation's calls have worked
+                own = fit(
+                    tables[0], tables[1][name].to_numpy(float), transform=transform, noisy=False
+                )
+                left = partial(fit, inputs, transform="none", noisy=noisy)
+                models[name] = correction.likelier(plain, own, inputs, left, is_free=chosen is None)
     return Fit(models, constants, notes)
+
+
+def check_transform(model: Surrogate | None, transform: str | None) -> None:
+    if model and model._is_trained and transform not in (None, "none"):
+        raise OptionError(f"{model} is trained already, so it takes no transform.")
+
+
+def _usable(
+    cheap: tuple[pd.DataFrame, pd.DataFrame] | None, labels: Labels
+) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """Return an approximation's calls as surrogates take them, without labels that have no sample."""
+    if cheap is None:
+        return None
+    rows = np.ones(len(cheap[0]), dtype=bool)
+    for name, own in labels.items():
+        rows &= cheap[0][name].isin(own).to_numpy()
+    return (
+        (labels.encoded(cheap[0][rows]).astype(float), cheap[1][rows]) if rows.sum() > 1 else None
+    )
 
 
 def fit_records(

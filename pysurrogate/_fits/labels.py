@@ -1,6 +1,6 @@
 """Inputs that are labels. A surrogate has a column of zeros and ones for each label of each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,10 @@ class Labels(dict[str, list[Label]]):
         """Return the names of the inputs that have these columns."""
         owners = {_column(name, label): name for name, own in self.items() for label in own}
         return list(dict.fromkeys(owners.get(column, column) for column in columns))
+
+    def columns(self, inputs: Iterable[str]) -> list[str]:
+        each = ([_column(n, label) for label in self[n]] if n in self else [n] for n in inputs)
+        return [column for own in each for column in own]
 
     def encoded(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return a table of inputs as the surrogates take it."""

@@ -1,5 +1,6 @@
 """Simulating one unit at the points of a design."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from pysurrogate._algebra.region import Region
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.runners.base import Runner
@@ -51,6 +53,14 @@ class Sampler:
                 "No point was found that meets the constraints on the inputs of unit"
                 f" '{self.unit.name}'."
             )
+
+    def other_calls(self, account: Account, count: int) -> Iterator[Inputs]:
+        """Return the calls that complete a design of `count` points for another account."""
+        other = copy.copy(self)
+        values = self._values(simulation.inputs for simulation in account.simulations)
+        other.account, other.taken = account, self.space.to_unit(values[self.space.allows(values)])
+        points = design(self.region, "maximin", count, self.rng, other.taken)
+        return (request.inputs for request in other._requests(points))
 
     def _requests(self, points: Iterable[Array]) -> Iterator[Request]:
         for point in points:

@@ -11,6 +11,7 @@ from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Array
 from pysurrogate.errors import DataError, OptionError, SurrogateWarning, _unknown
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate, Transformed
+from pysurrogate.models._imported.conversion import Trained
 
 NAMED: dict[str, Surrogate] = {
     "linear": Polynomial(1),
@@ -29,9 +30,12 @@ def named(model: Any) -> Surrogate | None:
     """Return the surrogate that `model` is or names."""
     if model is None or isinstance(model, Surrogate):
         return model
+    if hasattr(model, "fit"):
+        return Trained.of(model)
     if not isinstance(model, str):
         raise OptionError(
-            f"A model must be a surrogate from pysurrogate.models, such as RBF(), not {model!r}."
+            "A model must be a surrogate from pysurrogate.models, such as RBF(), or a regressor of"
+            f" scikit-learn's, not {model!r}."
         )
     if model.lower() not in NAMED:
         raise OptionError(_unknown("model", model, NAMED))
@@ -57,6 +61,9 @@ def best_fit(
 
     With `linear`, nothing is transformed unasked, so that a piecewise linear model stays so.
     """
+    if model and model._is_trained:
+        return clone(model).fit(inputs, values)
+    log_inputs = [] if model and model._has_trees else log_inputs  # they would split no otherwise
     signed = values.min() > 0 or values.max() < 0
     free = signed and not linear and not _has_own_form(model)
     transforms = [transform] if transform else ["none", "log"][: 1 + free]

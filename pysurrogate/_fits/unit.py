@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyomo.core.expr.numvalue import NumericValue
 
 from pysurrogate import _checks
 from pysurrogate._algebra.known import input_region
@@ -16,7 +17,9 @@ from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation, reordered
 from pysurrogate._declaration.unit import Unit
-from pysurrogate._fits.fit import Fit, choices, fit_records
+from pysurrogate._fits.cheap_samples import CheapSampler
+from pysurrogate._fits.fit import Fit, check_transform, choices, fit_records
+from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.pool_sampler import PoolSampler
 from pysurrogate._fits.sampler import Sampler
 from pysurrogate._fits.selection import most_samples
@@ -31,7 +34,9 @@ from pysurrogate._simulation.runners import make_runner
 from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate.errors import ModelError, OptionError, SimulationError, SurrogateWarning
-from pysurrogate.models import RBF, Polynomial
+from pysurrogate.models import RBF, Polynomial, Surrogate
+from pysurrogate.models._imported.surrogate import Imported
+from pysurrogate.models._operations import input_bounds
 from pysurrogate.models._transformed import TRANSFORMS
 from pysurrogate.sampling._designs import DESIGNS
 
@@ -56,7 +61,8 @@ def fit_units(
     unit = merged(units)
     if model is None:
         unit.check_size()
-    models = [m for m in choices(model, unit.simulator.outputs).values() if m] or [Polynomial(1)]
+    model = model if model is None else choices(model, unit.simulator.outputs)
+    models = [m for m in (model or {}).values() if m] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
     optional: list[tuple[str, Any, _checks.Check]] = [
         ("samples", samples, _checks.count),
@@ -71,6 +77,8 @@ def fit_units(
             check(name, value)
     if not any(member.inputs for member in units):
         raise ModelError(f"No input of unit '{unit.name}' varies, so there is nothing to fit.")
+    for each in models:
+        _check_model(each, blocks, unit, transform, linear)
     for member in units:
         is_new = data is not None and not any(data is table for table in member.tables)
         member.tables = [*member.tables, *[data] * is_new]
@@ -88,11 +96,17 @@ def fit_units(
         needed = max(m.points_needed(region.space.size) for m in models)
         if samples is None:
             samples = 0 if account.successes else max(10 * region.space.size, 2 * needed)
-        if (missing := int(samples) - len(sampler.taken)) > 0:
+        missing = max(int(samples) - len(sampler.taken), 0)
+        if missing:
             _check_plan(unit, region, models, len(account.successes) + missing)
+        cheap = CheapSampler(sampler, partial(make_runner, workers=workers, executor=executor))
+        if not all(each._is_trained for each in models):
+            cheap.survey(len(account.successes) + missing)
+        if missing:
             smart_model = RBF() if model is None else models[0]
             with contextlib.closing(make_runner(units, workers, executor)) as runner:
                 sampler.sample(int(samples), sampling, smart_model, runner)
+        tables = cheap.tables()
     if account.simulations and not account.successes:
         raise SimulationError(account.first_failure())
     if account.failures:
@@ -102,9 +116,8 @@ def fit_units(
         )
         warnings.warn(message, SurrogateWarning, stacklevel=3)
     records, (outline,) = pooled(ledger.records, (ledger.last("units") or {})["units"])
-    return fit_records(
-        outline, successes(records, outline), model=model, transform=transform, linear=linear
-    )
+    options = {"model": model, "transform": transform, "linear": linear, "cheap": tables}
+    return fit_records(outline, successes(records, outline), **options)
 
 
 def verify_units(blocks: Sequence[UnitBlock], journal: Any) -> dict[str, pd.DataFrame]:
@@ -181,6 +194,13 @@ def _ledger(
         ledger.close()
         makers = {r["id"]: r["unit"] for r in ledger.records if r["kind"] == "simulation"}
         for block, unit in zip(blocks, units):
+            own = ledger.approximations.get(unit.pool)
+            if own and own.cost and own.unit.name == unit.name:
+                calls = [*unit.cheap_samples, *own.successes]
+                names = unit.simulator.inputs, list(block.inputs)
+                block._cheap_samples = list(
+                    {s.inputs: reordered(s, *names) for s in calls}.values()
+                )
             known = {(sample.inputs, sample.outputs) for sample in unit.samples}
             keep_failures = bool(
                 ledger[unit].successes
@@ -191,6 +211,22 @@ def _ledger(
                 if makers.get(s.id) == unit.name and (s.inputs, s.outputs) not in known
                 if s.outputs or keep_failures
             ]
+
+
+def _check_model(
+    model: Surrogate, blocks: Sequence[UnitBlock], unit: Unit, transform: str | None, linear: bool
+) -> None:
+    """Raise now what fitting or inserting the model would raise after the simulations."""
+    check_transform(model, transform)
+    if isinstance(model, Imported):
+        names = unit.simulator.inputs
+        notes = {names[i]: {"labels": labels} for i, labels in unit.choices.items()}
+        model.over(Labels(notes).columns(names[i] for i in unit.varying))
+    if model._has_trees or (linear and model._has_kinks):
+        for block in blocks:
+            for name, value in block.inputs.items():
+                if isinstance(value, NumericValue):
+                    input_bounds(value, f"{block.name}.{name}", model)
 
 
 def _check_plan(unit: Unit, region: Region, models: list[Any], total: int) -> None:

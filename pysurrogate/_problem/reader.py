@@ -175,7 +175,10 @@ class _Reader(StreamBasedExpressionVisitor):
         declared = enumerate(block.inputs[name] for name in simulator.inputs)
         unit.labels = {i: each.labels for i, each in declared if isinstance(each, ChoiceData)}
         unit.tables = block._tables
-        unit.samples = [reordered(s, list(block.inputs), simulator.inputs) for s in block._samples]
+        unit.samples, unit.cheap_samples = (
+            [reordered(s, list(block.inputs), simulator.inputs) for s in kept]
+            for kept in (block._samples, block._cheap_samples)
+        )
         for output, variable in zip(unit.outputs, block.outputs.values()):
             target = self.copy(variable)
             self.working.variables[output] = replace(

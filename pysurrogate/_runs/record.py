@@ -55,6 +55,7 @@ class RunRecord:
     message: str
     best: Answer | None
     front: list[Answer]  # from the best in the first objective on
+    approximations: list[Record]  # how each has agreed with its simulator
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> Self:
@@ -83,6 +84,7 @@ class RunRecord:
             message=end.get("message", "The run is still going, or it was killed."),
             best=_answer(answer, objectives) if answer else None,
             front=[_answer(design, objectives) for design in designs],
+            approximations=end.get("approximations", []),
         )
 
     @property

@@ -22,7 +22,7 @@ from pysurrogate._runs import front, front_plot, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
 from pysurrogate._runs.record import RunRecord
-from pysurrogate._runs.summary import shown, summarise
+from pysurrogate._runs.summary import agreement_lines, shown, summarise
 from pysurrogate._runs.surrogates import fit_spread
 from pysurrogate._simulation.records import successes
 from pysurrogate.errors import DataError
@@ -59,6 +59,7 @@ def write_report(run: RunRecord, path: Path) -> None:
         advice=advise(run),
         spending=run.spending(),
         given=run.given(),
+        agreements=list(map(agreement_lines, run.approximations)),
         profiles=list(islice(_profiles(run), _PROFILES)),
         pictures=pictures,
         surrogates=list(_surrogates(run)),

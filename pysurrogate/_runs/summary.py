@@ -9,8 +9,10 @@ import numpy as np
 from pysurrogate._declaration.variable import family
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.record import MANY, Answer, RunRecord
+from pysurrogate._types import Record
 
 _LISTED = 50  # active constraints
+_OUTPUTS = 12  # of an approximation
 
 
 def summarise(run: RunRecord) -> str:
@@ -20,6 +22,7 @@ def summarise(run: RunRecord) -> str:
         *(_answer_lines(run.best, run) if run.best else ()),
         f"Simulations: {run.spending() or 0}" + f" ({failed} failed)" * bool(failed),
         *([f"Results from your data: {given}"] if (given := run.given()) else ()),
+        *(line for each in run.approximations for line in agreement_lines(each)),
         f"Stopped ({run.stop_reason}): {run.message}",
         advise(run),
     ]
@@ -31,6 +34,24 @@ def shown(value: Any, digits: int) -> str:
     if value is None:
         return "undefined"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def agreement_lines(own: Record) -> list[str]:
+    """Return how an approximation has agreed with its simulator: a title, and then each output."""
+    calls, failed, pairs = own["calls"], own["failed"], own["compared"]
+    price = f"as costly as {calls * own['cost']:.3g} simulations" if own["cost"] else "free"
+    lines = [
+        f"Approximation of {own['unit']}: {calls} calls{f' ({failed} failed)' * bool(failed)},"
+        f" {price}, compared with {pairs} simulation{'s' * (pairs != 1)}"
+    ]
+    for output in own["outputs"][:_OUTPUTS]:
+        parts = [f"off by {output['difference']:.2g} (root mean square)"]
+        if output["correlation"] is not None:
+            parts.append(f"correlation {output['correlation']:.4f}")
+        verdict = {True: "trusted", False: "not trusted", None: "not judged"}[output["trusted"]]
+        lines.append(f"  {output['name']}: {', '.join(parts)}, {verdict}")
+    more = len(own["outputs"]) - _OUTPUTS
+    return lines + [f"  and {more} more outputs"] * (more > 0)
 
 
 def _front_lines(run: RunRecord) -> list[str]:

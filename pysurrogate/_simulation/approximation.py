@@ -27,12 +27,16 @@ class Approximation(Account):
         own = f"{first.pool}'s approximation"
         super().__init__([replace(merged(members), name=first.name, pool=own, simulator=simulator)])
         self.is_shared, self.cost = len(members) > 1, simulator.approximation_cost
-        self.is_free, self.calls = not self.cost, 0
+        self.is_free, self.calls, self.failed = not self.cost, 0, 0
         self.is_surveyed = False  # whether it has been called all over its box
         # For each output, how much likelier the simulations are with its help, and how many those are.
         self.evidence, self.compared = [0.0] * len(simulator.outputs), 0
+        self.is_trusted: list[bool | None] = [None] * len(simulator.outputs)  # over the whole box
         self._has_warned = False
         self._seconds, self._gate = 0.0, simulator.gate(first.name)
+        for member in members:
+            for result in member.cheap_samples:
+                self.recall(result)
 
     @property
     def is_unchecked(self) -> bool:
@@ -55,8 +59,8 @@ class Approximation(Account):
         return self.is_free or self.has(inputs)
 
     def outputs(self, inputs: Inputs) -> tuple[float, ...] | None:
-        """Return a free approximation's outputs, and keep nothing: a search may ask for thousands."""
-        return self._read(inputs, self._attempt(inputs)).outputs
+        """Return outputs that are at hand, and keep no new ones: a search may ask for thousands."""
+        return (self.take(self.unit, inputs) or self._read(inputs, self._attempt(inputs))).outputs
 
     def call(self, inputs: Inputs) -> Simulation:
         """Return a result that is at hand, and keep it."""
@@ -73,7 +77,7 @@ class Approximation(Account):
     def recall(self, result: Simulation) -> None:
         """Add a call that was paid for earlier. What is free is asked anew, as it may have changed."""
         if self.cost and self.unit.matches(result) and not self.has(result.inputs):
-            self.calls += 1
+            self.calls, self.failed = self.calls + 1, self.failed + (result.outputs is None)
             self.add(self.unit, result)
 
     def _read(self, inputs: Inputs, made: Attempt) -> Simulation:
@@ -82,8 +86,8 @@ class Approximation(Account):
         result = reading[0] if reading else error
         if reading and isinstance(result, str) and self.is_unchecked:
             raise ModelError(result)
-        self.calls += 1
         error = result if isinstance(result, str) else self.markers.failure(result)
+        self.calls, self.failed = self.calls + 1, self.failed + bool(error)
         return Simulation(inputs, None if error else result, error, trace, seconds)
 
     def _attempt(self, inputs: Inputs) -> Attempt:

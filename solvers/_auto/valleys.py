@@ -38,7 +38,9 @@ class Valleys:
     Workers that one descent cannot use go to others, the `sides`, and to global points.
     """
 
-    def __init__(self, explorer: Explorer, geometry_steps: float, first: Point | None = None) -> None:
+    def __init__(
+        self, explorer: Explorer, geometry_steps: float, first: Point | None = None
+    ) -> None:
         self.explorer, self.search = explorer, explorer.search
         self._geometry_steps = geometry_steps
         self._first = first  # where the first descent begins, if not at the best point

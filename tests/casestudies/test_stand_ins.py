@@ -18,7 +18,7 @@ def test_phenol_is_left_degraded_or_carried_out():
         end = groundwater._treated(plan)
         assert min(end.phenol.min(), end.oxygen.min()) > -1e-12 and end.escaped > 1e-3
         total = 2 * end.phenol.sum() + end.degraded + end.escaped
-        assert total == pytest.approx(2 * groundwater._plume().sum(), rel=1e-12)
+        assert total == pytest.approx(2 * groundwater._FINE.plume.sum(), rel=1e-12)
     # In both halves, with the sorbed part, and 150 m³ of pores a cell.
     assert 2 * total * 150 / 1000 == pytest.approx(170, abs=0.5)
 
@@ -35,15 +35,17 @@ def test_degrading_takes_oxygen_by_stoichiometry():
 
 
 def test_without_wells_the_flow_is_darcys():
-    heads = groundwater._heads(np.zeros(3))
-    assert heads == pytest.approx(1.5 * (1 - groundwater._X / 300))
-    _, inflow, outflow = groundwater._transport(heads)
+    heads = groundwater._FINE.heads(np.zeros(3))
+    assert heads == pytest.approx(1.5 * (1 - groundwater._FINE.x / 300))
+    _, inflow, outflow = groundwater._FINE.transport(heads)
     speed = 5 * 1.5 / 300 / 0.3
     assert (10 * inflow[:8], 10 * outflow[-8:]) == (pytest.approx([speed] * 8),) * 2
 
 
 def test_what_the_wells_inject_leaves_the_aquifer():
-    transport, inflow, outflow = groundwater._transport(groundwater._heads(np.array([20.0, 5, 11])))
+    transport, inflow, outflow = groundwater._FINE.transport(
+        groundwater._FINE.heads(np.array([20.0, 5, 11]))
+    )
     assert 150 * (outflow.sum() - inflow.sum()) == pytest.approx(36)
     fed = -150 * (transport @ np.ones(240) + inflow).reshape(30, 8)
     assert (fed[6, 0], fed[11, 1], fed[16, 0], np.abs(fed).sum()) == pytest.approx((20, 5, 11, 36))
@@ -51,8 +53,8 @@ def test_what_the_wells_inject_leaves_the_aquifer():
 
 def test_an_inert_plume_drifts_at_the_retarded_speed(monkeypatch):
     monkeypatch.setattr(groundwater, "_UPTAKE", 0)
-    first, last = groundwater._plume().ravel(), groundwater._treated(np.zeros(12)).phenol
-    start, end = (np.average(groundwater._X.ravel(), weights=own) for own in (first, last))
+    first, last = groundwater._FINE.plume.ravel(), groundwater._treated(np.zeros(12)).phenol
+    start, end = (np.average(groundwater._FINE.x.ravel(), weights=own) for own in (first, last))
     assert (end - start) / 720 == pytest.approx(0.0417, rel=0.005)
 
 

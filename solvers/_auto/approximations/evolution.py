@@ -35,7 +35,9 @@ class Evolution:
         limit = ranks[1, best] + constants.RUNNER_UP_SHARE * abs(usual - ranks[1, best])
         optima = [points[best]]
         for row in others:
-            is_deep = len(optima) <= constants.RUNNERS_UP and not ranks[0, row] and ranks[1, row] < limit
+            is_deep = (
+                len(optima) <= constants.RUNNERS_UP and not ranks[0, row] and ranks[1, row] < limit
+            )
             if is_deep and all(self._has_ridge(points[row], ranks[:, [row]], z) for z in optima):
                 optima.append(points[row])
         return optima

@@ -93,10 +93,14 @@ def _has_taught(unit: CorrectedSurrogate, result: Simulation) -> bool:
     if result.outputs is None:
         return False
     approximation = unit.cheap.account
-    place = unit.space.to_unit(np.array(approximation.unit.numbers([result.inputs])[0], dtype=float))
+    place = unit.space.to_unit(
+        np.array(approximation.unit.numbers([result.inputs])[0], dtype=float)
+    )
     cheap, own, change = unit.doubts(place, np.array(result.outputs))
     price = max(approximation.cost, constants.LEAST_PRICE)
-    has_taught = np.any((cheap**2 > price * own**2) & (cheap > constants.CHANGE_SHARE * price * change))
+    has_taught = np.any(
+        (cheap**2 > price * own**2) & (cheap > constants.CHANGE_SHARE * price * change)
+    )
     if has_taught and approximation.is_free:
         unit.cheap.surround(place, constants.SURROUND * float(np.linalg.norm(place - unit.centre)))
     return bool(has_taught)

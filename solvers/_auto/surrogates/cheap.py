@@ -17,10 +17,12 @@ class CheapSurrogate(UnitSurrogate):
 
     def __init__(self, approximation: Approximation, space: Space, local: bool) -> None:
         super().__init__(approximation, space, local, thinned=True)
-        self.is_direct, self._local = False, local
+        self.is_direct, self.is_local = False, local
         if local:
             self._choose = samples.graded
-            self._window = min(constants.CHEAP_WINDOWS * self._window, samples.window(space.size, False))
+            self._window = min(
+                constants.CHEAP_WINDOWS * self._window, samples.window(space.size, False)
+            )
         self._rng = np.random.default_rng(len(approximation.simulations))
         self._surrounded: Simulation | None = None
 
@@ -65,13 +67,15 @@ class CheapSurrogate(UnitSurrogate):
     def _sample(self, simulations: list[Simulation], places: Array) -> None:
         for simulation in simulations:
             self.account.call(simulation.inputs)
-        if self._local and self._surrounded is not simulations[0]:
+        if self.is_local and self._surrounded is not simulations[0]:
             nearest = np.linalg.norm(places[1:] - places[0], axis=1).min()
             self.surround(places[0], min(constants.SURROUND * nearest, constants.MOST_SURROUND))
-        elif not (self._local or self.account.is_surveyed):
+        elif not (self.is_local or self.account.is_surveyed):
             self.account.is_surveyed = True
             count = min(constants.SURVEY_PER_INPUT * self.space.size, self._window // 2)
-            for inputs in self._inputs(self.space.spread(self._rng.random((count, self.space.size)))):
+            for inputs in self._inputs(
+                self.space.spread(self._rng.random((count, self.space.size)))
+            ):
                 self.account.call(inputs)
         self._surrounded = simulations[0]
 

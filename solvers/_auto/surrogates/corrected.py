@@ -19,7 +19,7 @@ from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
 
 
 class CorrectedSurrogate(UnitSurrogate):
-    """Both kinds of process are fitted, and the likelier serves. `evidence` is the corrected one's lead.
+    """Both kinds of process are fitted, and the likelier serves. `evidence` is the correction's lead.
 
     So the base class predicts a plain output itself, and of a corrected one only the correction.
     """
@@ -83,7 +83,11 @@ class CorrectedSurrogate(UnitSurrogate):
                 continue
             # The ratio to the power of the scale, but defined where an expansion passes zero.
             ratio, excess = cheap[k] / cheap_level, float(link.scales[k]) - 1
-            power = ratio * (ratio**2 + constants.LEAST_ARGUMENT**2) ** (excess / 2) if excess else ratio
+            power = (
+                ratio * (ratio**2 + constants.LEAST_ARGUMENT**2) ** (excess / 2)
+                if excess
+                else ratio
+            )
             outputs[k] = level * pyo.exp(outputs[k] / level - 1) * power
         return outputs
 
@@ -143,6 +147,8 @@ class CorrectedSurrogate(UnitSurrogate):
         vars(self).pop("_derivatives", None)
         self.cheap.account.evidence = self.evidence.tolist()
         self.cheap.account.compared = len(self.simulations)
+        if len(self.simulations) == len(self._history) or not self.cheap.is_local:
+            self.cheap.account.is_trusted = [bool(x > 0) if x else None for x in self.evidence]
 
     def _joined(self, values: Array, trend: Array) -> Array:
         return self.at_centre + restored(values - self.at_centre + trend, self.link.warps)

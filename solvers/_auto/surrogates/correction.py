@@ -67,7 +67,10 @@ class ScaledCandidates(Candidates):
             for each in (self.trends, self.values - self.trends)
         )
         lengths = np.sum(trends**2, axis=0) + constants.TINY
-        excess, g = np.sum(trends * values, axis=0) / lengths, constants.SCALE_SPREADS[:, None, None]
+        excess, g = (
+            np.sum(trends * values, axis=0) / lengths,
+            constants.SCALE_SPREADS[:, None, None],
+        )
         squares = np.sum((values - excess * trends) ** 2, axis=0) + excess**2 * lengths / (1 + g)
         variances, excess = squares / count + constants.TINY, excess * g / (1 + g)
         costs = _gaussian.misfit(count, variances) + self.costs + np.log1p(g) / 2
@@ -85,7 +88,9 @@ def candidates(
     is_signed = np.all(values * at_centre > 0, axis=0)
     level, cheap_level = (np.where(is_signed, each, 1) for each in (at_centre, cheap_at_centre))
     ones = np.ones(len(level))
-    links = Link(ones, np.array([0 * ones, is_signed / level]), np.array([ones, level / cheap_level]))
+    links = Link(
+        ones, np.array([0 * ones, is_signed / level]), np.array([ones, level / cheap_level])
+    )
     linked, logs = output_transform.transformed(changes[:, None], links.warps)
     costs = logs.sum(axis=0) - len(changes) * np.log(sizes)
     costs[1] += constants.LOG_LINK_COST
@@ -101,5 +106,7 @@ class CorrectionProcess(TransformedProcess):
     ) -> None:
         self.centre, process = centre, self.process
         offsets = input_transform.offsets(self.warps, centre, points)
-        process.condition(offsets, transforms, (transforms.values - transforms.trends)[:, 0], effort)
+        process.condition(
+            offsets, transforms, (transforms.values - transforms.trends)[:, 0], effort
+        )
         self.link = transforms.link(process.posterior.factor)

@@ -43,7 +43,9 @@ class GaussianProcess:
         self.condition(offsets, transforms, changes, effort)
         self._asymptotes = output_transform.asymptotes(self.posterior.warps, at_centre)
 
-    def condition(self, offsets: Array, transforms: Candidates, changes: Array, effort: int) -> None:
+    def condition(
+        self, offsets: Array, transforms: Candidates, changes: Array, effort: int
+    ) -> None:
         """Fit to the changes under the likeliest of these transforms."""
         likelihood = Likelihood(offsets, transforms, self.noisy, self._shifts)
         self.posterior = posterior = self._tuner.refit(likelihood, changes, effort)

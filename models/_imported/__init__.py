@@ -1,0 +1,1 @@
+"""Models that scikit-learn has trained, held as plain numbers, so that nothing is ever pickled."""
