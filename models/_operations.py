@@ -40,9 +40,13 @@ class Operations:
 class OnBlock(Operations):
     """Pyomo operations that may add variables and constraints to `block`."""
 
-    def __init__(self, block: Any) -> None:
+    def __init__(self, block: Any, exact_networks: bool = False) -> None:
         super().__init__(pyo)
-        self._block = block
+        self._block, self._exact_networks = block, exact_networks
+
+    def for_network(self) -> "OnBlock":
+        """Return those for ReLUs, whose many kinks defeat local solvers unless they are binaries."""
+        return MixedInteger(self._block) if self._exact_networks else self
 
     @cached_property
     def kinks(self) -> Any:
@@ -108,7 +112,7 @@ class MixedInteger(OnBlock):
         return part
 
     def _limits(self, value: Any) -> tuple[float | None, float | None]:
-        return compute_bounds_on_expr(value)
+        return bounds_of(value)
 
 
 ARRAYS = Operations(np)
@@ -120,10 +124,18 @@ def weighted_sum(weights: Iterable[float], terms: Iterable[Any]) -> Any:
     return sum(float(weight) * term for weight, term in zip(weights, terms) if weight)
 
 
+def bounds_of(value: Any, ignore_fixed: bool = False) -> tuple[Any, Any]:
+    """Return the bounds of a number or an expression, with `None` for one that is not known."""
+    try:
+        return compute_bounds_on_expr(value, ignore_fixed) if callable(value) else (value, value)
+    except KeyError:  # Pyomo has none for such functions as tanh
+        return None, None
+
+
 def input_bounds(value: Any, name: str | None, model: Any) -> tuple[float, float]:
     """Return an input's bounds. A fixed variable counts with its own, if it has any."""
     for ignore_fixed in (True, False):
-        if None not in (bounds := compute_bounds_on_expr(value, ignore_fixed)):
+        if None not in (bounds := bounds_of(value, ignore_fixed)):
             return bounds
     label = f"input '{name}' ({value})" if name not in (None, str(value)) else f"input '{value}'"
     raise ModelError(

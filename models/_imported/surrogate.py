@@ -105,6 +105,8 @@ class Imported(Surrogate):
         return reduce(lambda table, step: step.on_arrays(table), self._steps, points)[:, 0]
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
+        if self._has_kinks and isinstance(operations, OnBlock):
+            operations = operations.for_network()
         is_exact = self._has_kinks and isinstance(operations, MixedInteger)
         if isinstance(operations, OnBlock) and (self._has_trees or is_exact):
             names = getattr(self, "feature_names_in_", [None] * len(inputs))

@@ -1,6 +1,8 @@
 """A sum of regression trees, and its mixed-integer form (Mišić 2020).
 
-A binary variable for each threshold says on which side its column lies, whichever trees have it.
+A variable for each threshold says on which side its column lies, whichever trees have it. These are
+whole because binaries spell the number of the column's interval in Gray code (Vielma and Nemhauser
+2011). With a binary for each threshold, SCIP spends minutes on probing a forest.
 """
 
 import itertools
@@ -11,12 +13,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.repn import generate_standard_repn
 
 from pysurrogate._types import Array
 from pysurrogate.errors import SurrogateWarning
-from pysurrogate.models._operations import OnBlock, Operations, weighted_sum
+from pysurrogate.models._operations import OnBlock, Operations, bounds_of, weighted_sum
 
 # Of a column's range, on either side of a threshold. A solver's optimum lies at the edge of a leaf, and
 # must not round into the next. Being within its tolerance, this rules out no value.
@@ -64,9 +65,7 @@ class Trees:
     def _tree(self, root: int, sides: list["_Sides"], block: OnBlock) -> Any:
         """Return the tree's value. Each leaf that the bounds allow gets a share, of which one is 1."""
         leaves: dict[int, Any] = {}
-        allowed: list[
-            tuple[Any, list[Any]]
-        ] = []  # each side of each split, with its leaves' shares
+        allowed: list[tuple[Any, list[Any]]] = []  # each side of a split, with its leaves' shares
         waiting: list[tuple[int, tuple[list[Any], ...]]] = [(root, ())]
         while waiting:
             node, above = waiting.pop()
@@ -102,42 +101,40 @@ class Trees:
 
 
 class _Sides:
-    """The binary variables that place one column among its thresholds."""
+    """The variables that place one column among its thresholds."""
 
     def __init__(self, column: Any, block: OnBlock) -> None:
-        self.column, self._block, self._binaries = column, block, dict[float, Any]()
-        self.lower, self.upper = (
-            compute_bounds_on_expr(column) if callable(column) else (column,) * 2
-        )
+        self.column, self._block, self._lefts = column, block, dict[float, Any]()
+        self.lower, self.upper = bounds_of(column)
         self._step = 0.0  # between the column's values, if they are those of a whole variable
         if callable(column) and (form := generate_standard_repn(column)).is_linear():
             is_whole = len(form.linear_vars) == 1 and form.linear_vars[0].is_integer()
-            self._step = abs(form.linear_coefs[0]) * is_whole if is_whole else 0.0
+            self._step = abs(form.linear_coefs[0]) if is_whole else 0.0
 
     def is_left(self, threshold: float) -> Any:
-        """Return a binary variable, or a `bool` if the bounds decide."""
+        """Return a variable that is 0 or 1, or a `bool` if the bounds decide."""
         if not self.lower <= threshold < self.upper:
             return bool(threshold >= self.upper)
         if self._step:  # half-way between two values
             steps = math.floor((threshold - self.lower) / self._step)
             threshold = self.lower + (steps + 0.5) * self._step
-        if threshold not in self._binaries:
-            self._binaries[threshold] = self._block.binary()
-        return self._binaries[threshold]
+        if threshold not in self._lefts:
+            self._lefts[threshold] = self._block.variable(0, 1)
+        return self._lefts[threshold]
 
     def link(self) -> None:
-        """Keep the column between the thresholds that the binaries choose, in shares of its range."""
-        if not (thresholds := sorted(self._binaries)):
+        """Keep the column in the interval that the binaries choose, in shares of its range."""
+        if not (thresholds := sorted(self._lefts)):
             return
-        width, binaries = self.upper - self.lower, [self._binaries[each] for each in thresholds]
-        for lower, higher in itertools.pairwise(binaries):
+        width, lefts = self.upper - self.lower, [self._lefts[each] for each in thresholds]
+        for lower, higher in itertools.pairwise(lefts):
             self._block.rule(lower <= higher)
-        shares, place = (
-            (np.array(thresholds) - self.lower) / width,
-            (self.column - self.lower) / width,
-        )
+        intervals = [higher - lower for lower, higher in itertools.pairwise([0, *lefts, 1])]
+        codes = np.arange(len(intervals)) ^ np.arange(len(intervals)) >> 1
+        for bit in range(len(lefts).bit_length()):
+            self._block.rule(self._block.binary() == weighted_sum(codes >> bit & 1, intervals))
+        shares = (np.array(thresholds) - self.lower) / width
+        place = (self.column - self.lower) / width
         floors, ceilings = np.minimum(shares + _MARGIN, 1), np.maximum(shares - _MARGIN, 0)
-        self._block.rule(
-            place >= weighted_sum(np.diff(floors, prepend=0), (1 - b for b in binaries))
-        )
-        self._block.rule(place <= 1 - weighted_sum(np.diff(ceilings, append=1), binaries))
+        self._block.rule(place >= weighted_sum(np.diff(floors, prepend=0), (1 - x for x in lefts)))
+        self._block.rule(place <= 1 - weighted_sum(np.diff(ceilings, append=1), lefts))

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.block import UnitBlock
@@ -19,12 +18,13 @@ from pysurrogate._problem.scaling import check_unscaled
 from pysurrogate._types import Label, Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.models import Surrogate
-from pysurrogate.models._operations import MixedInteger, OnBlock
+from pysurrogate.models._operations import MixedInteger, OnBlock, bounds_of
 
 _SMALL = 0.01  # an output that varies less has few digits within a solver's tolerance
+_PROBES = 100
 
 
-def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
+def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool | None) -> None:
     """Insert a fit, or trained models, into one unit or into each member of an indexed one."""
     if not isinstance(fit, Fit):
         for unit in units:
@@ -76,7 +76,7 @@ def _inputs(unit: UnitBlock, fit: Fit) -> dict[str, Any]:
     )
 
 
-def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool) -> None:
+def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool | None) -> None:
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
     block = pyo.Block(concrete=True)
     inputs = {}
@@ -90,7 +90,7 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
         else:
             inputs[name] = given if name in fit._labels else given / _units(given)
     inputs = fit._labels.algebra(inputs)
-    operations = (MixedInteger if mixed_integer else OnBlock)(block)
+    operations = MixedInteger(block) if mixed_integer else OnBlock(block, mixed_integer is None)
     models = {name: fit.models[name] for name in outputs}
     formulas = {
         y: model._expression(model._ordered(inputs), operations) for y, model in models.items()
@@ -99,7 +99,7 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
     def equation(_: Any, name: str) -> Any:
         """A small output's is magnified, or a solver's absolute tolerance would leave it free."""
         output, formula = outputs[name], formulas[name] * _units(outputs[name])
-        size = _size(models[name], formulas[name])
+        size = _size(models[name], inputs)
         return output == formula if size >= _SMALL else (output - formula) / size == 0
 
     block.equations = pyo.Constraint(list(outputs), rule=equation)
@@ -108,12 +108,14 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
     unit.surrogate = block
 
 
-def _size(model: Surrogate, formula: Any) -> float:
-    """Return by how much an output varies: in its samples or, if it has none, at most."""
-    values = model.values_
-    if not len(values):
-        values = compute_bounds_on_expr(formula) if callable(formula) else [formula]
-    return 1.0 if None in values else float(np.ptp(values) or abs(values[0]) or 1)
+def _size(model: Surrogate, inputs: dict[str, Any]) -> float:
+    """Return by how much an output varies: in its samples or, if it has none, in the inputs' box."""
+    if not len(values := model.values_):
+        lower, upper = np.array([bounds_of(x, True) for x in model._ordered(inputs)], dtype=float).T
+        shares = np.random.default_rng(0).random((_PROBES, len(lower)))
+        is_bounded = np.isfinite(upper - lower).all()
+        values = model._predict(lower + shares * (upper - lower)) if is_bounded else np.ones(1)
+    return float(np.ptp(values) or abs(values[0]) or 1)
 
 
 def _check_measures(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
@@ -173,7 +175,7 @@ def _units(component: Any) -> Any:
 
 def _overreach(unit: UnitBlock, name: str, component: Any, samples: Any, notes: Record) -> str:
     """Return a report if the input may lie well outside the samples."""
-    lower, upper = compute_bounds_on_expr(component) if callable(component) else (component,) * 2
+    lower, upper = bounds_of(component)
     lower = next(b for b in (lower, notes.get("lower"), -np.inf) if b is not None)
     upper = next(b for b in (upper, notes.get("upper"), np.inf) if b is not None)
     ends = np.array([lower, samples.min(), samples.max(), upper])

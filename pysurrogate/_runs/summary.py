@@ -39,7 +39,7 @@ def shown(value: Any, digits: int) -> str:
 def agreement_lines(own: Record) -> list[str]:
     """Return how an approximation has agreed with its simulator: a title, and then each output."""
     calls, failed, pairs = own["calls"], own["failed"], own["compared"]
-    price = f"as costly as {calls * own['cost']:.3g} simulations" if own["cost"] else "free"
+    price = f"at the cost of {calls * own['cost']:.1f} simulations" if own["cost"] else "free"
     lines = [
         f"Approximation of {own['unit']}: {calls} calls{f' ({failed} failed)' * bool(failed)},"
         f" {price}, compared with {pairs} simulation{'s' * (pairs != 1)}"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -126,7 +127,9 @@ def test_paid_calls_are_journalled_and_never_repeated(tmp_path):
     assert stored == cheap.calls and len(set(stored)) == len(stored) < 1.3 * before
     assert len(records(path, "simulation")) == 10 and run.best.objective <= first.best.objective
     assert Run.load(path).summary() == run.summary()
-    assert f"{len(stored)} calls, as costly as {len(stored) / 20:.3g} simulations" in run.summary()
+    assert (
+        f"{len(stored)} calls, at the cost of {len(stored) * 0.05:.1f} simulations" in run.summary()
+    )
 
 
 def test_a_stored_journal_with_such_calls_opens(tmp_path):
@@ -171,11 +174,26 @@ def test_paid_calls_go_to_the_workers():
 def test_a_recycle_closes_on_the_simulator_in_few_simulations():
     def declare(block, function, inputs, outputs):
         cheap = {"approximation": lambda x: 1.1 * function(*x)[0]}
-        block.unit = BlackBox(lambda x: function(*x), inputs, ["y"], **cheap)
-        return [block.unit.outputs["y"]]
+        unit = BlackBox(lambda x: function(*x), inputs, ["y0"], **cheap)
+        block.add_component(f"unit{len(block.component_map())}", unit)
+        return [unit.outputs["y0"]]
 
     run = solve(m := pairs.recycle(declare), max_evals=60, target=-5.3274).run
-    assert run.evaluations["unit"] <= 7 and pairs.residual(pairs.recycle, m) < 1e-6
+    assert len(run.history) <= 7 and pairs.residual(pairs.recycle, m) < 1e-6
+
+
+def test_a_slow_free_one_keeps_a_time_limit_and_leaves_most_of_it_to_the_simulator(monkeypatch):
+    def slow(x):
+        delays.append(10)
+        return tilted_ripples(x)
+
+    delays, clock = [], time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(delays))
+    run = solve(rippled(slow), max_evals=2, timelimit=10_000).run
+    assert run.stop_reason == "budget" and sum(delays) < 5000
+    delays.clear()
+    run = solve(rippled(slow), max_evals=100, timelimit=5000).run
+    assert run.stop_reason == "time" and run.best and sum(delays) < 5500
 
 
 def test_it_gets_whole_numbers_and_labels():

@@ -116,7 +116,7 @@ def test_prediction_and_algebra_are_the_estimators_after_saving(estimator, tmp_p
 def test_the_mixed_integer_form_leaves_the_output_one_value(estimator):
     fitted, m = clone(estimator).fit(X, Y), plant(None)
     m.pressure.fix(2e5)  # which must not narrow the formulation
-    m.unit.insert(fitted, mixed_integer=True)
+    m.unit.insert(fitted)
     for point, m.cost.sense in zip(box(4, seed=2).tolist(), [pyo.minimize, pyo.maximize] * 2):
         m.pressure.fix(point[0])
         m.diameter.fix(point[1])
@@ -129,7 +129,7 @@ def test_the_mixed_integer_form_leaves_the_output_one_value(estimator):
 @pytest.mark.parametrize("estimator", [network(), *TREES[1:4]], ids=name)
 def test_scip_finds_the_optimum_of_a_dense_search(estimator, sense):
     fitted, m = clone(estimator).fit(X, Y), plant(None)
-    m.unit.insert(from_sklearn(fitted), mixed_integer=True)
+    m.unit.insert(from_sklearn(fitted))
     m.cost.sense = sense
     grid = np.stack(np.meshgrid(*np.linspace(LOWER, UPPER, 400).T), axis=-1).reshape(-1, 2)
     found, dense = optimum(m), sense * np.min(sense * fitted.predict(grid))
@@ -137,6 +137,29 @@ def test_scip_finds_the_optimum_of_a_dense_search(estimator, sense):
     assert fitted.predict([[m.pressure.value, m.diameter.value]])[0] == pytest.approx(
         found, abs=1e-5
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "mixed_integer"),
+    [
+        ({"activation": "tanh"}, None),
+        ({"activation": "logistic", "hidden_layer_sizes": (3, 3)}, True),
+        ({"activation": "tanh", "loss": "poisson"}, None),
+        ({"activation": "relu"}, False),
+    ],
+)
+def test_an_inserted_network_is_continuous_and_exact_however_small(options, mixed_integer):
+    inner = network().regressor[-1].set_params(**{"hidden_layer_sizes": (4,)} | options)
+    small = preprocessing.StandardScaler(with_mean=False)
+    fitted = TransformedTargetRegressor(make_pipeline(standard(), inner), transformer=small)
+    fitted.fit(X, 1e-12 * (Y - 270))
+    m = plant(None)
+    m.unit.insert(fitted, mixed_integer=mixed_integer)
+    m.pressure.fix(3e5)
+    m.diameter.fix(0.004)
+    m.cost.set_value(1e9 * m.unit.outputs["y"])
+    assert not any(x.is_binary() for x in m.component_data_objects(pyo.Var))
+    assert optimum(m, "pounce") == pytest.approx(1e9 * fitted.predict([[3e5, 0.004]])[0], rel=1e-6)
 
 
 def test_a_whole_number_on_a_threshold_goes_the_trees_way():
@@ -156,7 +179,7 @@ def test_a_value_is_rounded_to_single_precision_as_the_tree_does():
 
 def test_wider_bounds_cannot_leave_the_formulation_behind():
     m = plant(None)
-    m.unit.insert(network().fit(X, Y), mixed_integer=True)
+    m.unit.insert(network().fit(X, Y))
     m.pressure.setub(None)
     m.cost.set_value(-m.pressure)
     assert optimum(m) == pytest.approx(-9e5)
@@ -266,9 +289,9 @@ def test_an_input_without_bounds_is_refused_by_name(estimator):
     m.diameter.setub(None)
     m.limit = pyo.Constraint(expr=m.diameter <= 0.005)  # enough to sample it
     with pytest.raises(ModelError, match=r"finite bounds on input .*diameter"):
-        m.unit.insert(clone(estimator).fit(X, Y), mixed_integer=True)
+        m.unit.insert(clone(estimator).fit(X, Y))
     with pytest.raises(ModelError, match=r"finite bounds on input .*diameter"):
-        m.unit.fit(estimator, mixed_integer=True)
+        m.unit.fit(estimator)
     assert not function.calls and not hasattr(m.unit, "surrogate")
 
 

@@ -2,12 +2,8 @@
 
 # Trust
 TESTS = 1  # other simulations before the design may be cut short
-SURE = (
-    2.5  # the evidence that this takes, which chance seldom gives, as a mean over a unit's outputs,
-)
-MOST_EVIDENCE = (
-    8.0  # of which none counts for more, so that one exact output does not hide the rest
-)
+SURE = 2.5  # the mean evidence of a unit's outputs that this takes, which chance seldom gives
+MOST_EVIDENCE = 8.0  # for one output in that mean, so that an exact one does not hide the rest
 WORTH = 0.5  # for each simulation; an approximation that costs and gains less is no longer called,
 HEARING = 5  # once it has been compared with so many simulations
 
@@ -37,8 +33,6 @@ CALLS_PER_INPUT = 20  # at most, as in a run of the default budget
 COST_PER_INPUT = 0.7  # in simulations, at most: half of the design that it may save
 COST_SHARE = 0.2  # of the budget, at most, so that little is lost if it misleads
 LEAST_CALLS_PER_INPUT = 3  # with fewer, it would get no further than its design
-PRECISION, FREE_PRECISION = (
-    1e-3,
-    1e-7,
-)  # of the objective's scale; the true optimum lies further off
-TIME_SHARE = 0.25  # of the time limit
+PRECISION = 1e-3  # of the objective's scale; the true optimum lies further off
+FREE_PRECISION = 1e-7  # likewise, where further calls cost nothing
+TIME_SHARE = 0.1  # of the time that is left, for each of evolution, climbs and rehearsal

@@ -1,6 +1,8 @@
 """The optima of what can be evaluated thousands of times: by evolution, and by climbs from all over."""
 
-from collections.abc import Callable
+import itertools
+import time
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -35,9 +37,9 @@ class Evolution:
         limit = ranks[1, best] + constants.RUNNER_UP_SHARE * abs(usual - ranks[1, best])
         optima = [points[best]]
         for row in others:
-            is_deep = (
-                len(optima) <= constants.RUNNERS_UP and not ranks[0, row] and ranks[1, row] < limit
-            )
+            if len(optima) > constants.RUNNERS_UP:
+                break
+            is_deep = not ranks[0, row] and ranks[1, row] < limit
             if is_deep and all(self._has_ridge(points[row], ranks[:, [row]], z) for z in optima):
                 optima.append(points[row])
         return optima
@@ -46,7 +48,7 @@ class Evolution:
         """Return the best point of a differential evolution (Storn and Price 1997)."""
         rng, leaders = self.rng, self.space.leaders
         points, ranks, count = self._first.copy(), self._first_ranks.copy(), len(self._first)
-        for _ in range(constants.GENERATIONS):
+        for _ in self._rounds(constants.GENERATIONS):
             base, ahead, behind = (rng.permutation(points) for _ in range(3))
             mutants = base + rng.uniform(*constants.WEIGHTS, (count, 1)) * (ahead - behind)
             crossed = rng.random(points.shape) < rng.choice(constants.CROSSOVERS, (count, 1))
@@ -58,14 +60,20 @@ class Evolution:
         """Return the points and ranks after random steps, sized so that a fifth of them gain."""
         ranks = self._ranks(self._predict(points))
         widths = np.full((len(points), 1), constants.CLIMB_WIDTH)
-        for _ in range(min(constants.CLIMB_PER_INPUT * self.space.dimension, constants.MOST_CLIMB)):
+        steps = min(constants.CLIMB_PER_INPUT * self.space.dimension, constants.MOST_CLIMB)
+        for _ in self._rounds(steps):
             wins = self._select(points, ranks, points + widths * self.rng.normal(size=points.shape))
             widths *= constants.CLIMB_GROWTH ** np.where(wins, 1, -1 / 4)[:, None]
         return points, ranks
 
+    def _rounds(self, count: int) -> Iterator[int]:
+        """Count, but leave most of a time limit to the simulations."""
+        now, deadline = time.monotonic(), self.search.algebra.subsolvers.deadline
+        end = now + constants.TIME_SHARE * (deadline - now)
+        return itertools.takewhile(lambda _: time.monotonic() < end, range(count))
+
     def _select(self, points: Array, ranks: Array, trials: Array) -> Array:
         """Put each trial in the place of its point, if it is better, and return which were."""
-        self.search.algebra.subsolvers.check_time()
         trials = self.space.snap(trials)
         wins = _is_better(new := self._ranks(self._predict(trials)), ranks)
         points[wins], ranks[:, wins] = trials[wins], new[:, wins]

@@ -1,5 +1,7 @@
 """The surrogate of an approximation itself, which gives slopes even if that rounds or fails."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pysurrogate._declaration.simulator import Inputs, Simulation
@@ -25,6 +27,11 @@ class CheapSurrogate(UnitSurrogate):
             )
         self._rng = np.random.default_rng(len(approximation.simulations))
         self._surrounded: Simulation | None = None
+        self._check_time: Callable[[], None] = lambda: None
+
+    def call_directly(self, check_time: Callable[[], None]) -> None:
+        """`check_time` raises at a time limit, which a search's thousands of calls could overrun."""
+        self.is_direct, self._check_time = self.account.is_free, check_time
 
     def paired(self, simulations: list[Simulation], places: Array, sizes: Array) -> Array | None:
         """Refit round the first of the simulations, and return the outputs at the inputs of each."""
@@ -57,6 +64,7 @@ class CheapSurrogate(UnitSurrogate):
         """Return the outputs at each point, and their standard errors."""
         means, errors = np.full((2, len(points), self.outputs), np.nan)
         for row, inputs in enumerate(self._inputs(points) if self.is_direct else ()):
+            self._check_time()
             if outputs := self.account.outputs(inputs):
                 means[row], errors[row] = outputs, 0
         if (missing := np.isnan(means[:, 0])).any():

@@ -63,7 +63,7 @@ class Composite:
     def call_directly(self) -> None:
         """Call free approximations at every point, as no fit resolves all their valleys."""
         for unit in self._helped.values():
-            unit.cheap.is_direct = unit.cheap.account.is_free
+            unit.cheap.call_directly(self.search.algebra.subsolvers.check_time)
 
     def update(self, centre: Point) -> None:
         """Refit round the centre. Flags that it passes are held, as they are hazards."""
