@@ -61,7 +61,7 @@ def _best_point(
         unit.simulator = replace(unit.simulator, noisy=False, approximation=None)
         unit.tables, unit.samples = [], []
     seconds = constants.TIME_SHARE * (search.algebra.subsolvers.deadline - time.monotonic())
-    options = {"max_evals": calls, "seed": int(search.rng.integers(2**32))}
+    options: dict[str, Any] = {"max_evals": calls, "seed": int(search.rng.integers(2**32))}
     options |= {"timelimit": max(seconds, 1e-9)} if seconds < np.inf else {}
     loop = Loop(twin, Settings(options), ByHand(), prelude)
     loop.search.may_finish = True

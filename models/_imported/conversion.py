@@ -124,7 +124,7 @@ class Trained(Surrogate):
             estimator.fit(first.on_arrays(points), last.on_arrays(targets[:, None])[:, 0])
         except ValueError as error:
             raise DataError(f"{self} cannot be trained on these samples: {error}") from error
-        steps = from_sklearn(estimator)._steps  # type: ignore[attr-defined]
+        steps = from_sklearn(estimator)._steps
         steps = [first, *steps, last.inverse()] if is_standardised else steps
         names = getattr(self, "feature_names_in_", None)
         self.model_ = Imported.of(repr(self), steps, points.shape[1], names)

@@ -25,6 +25,8 @@ class Imported(Surrogate):
 
     _state = ("steps_", "errors_")
     _is_trained = True
+    steps_: list[tuple[str, Record]]
+    n_features_in_: int
 
     def __init__(self, source: str = "") -> None:
         self.source = source
@@ -33,14 +35,9 @@ class Imported(Surrogate):
     def of(cls, source: str, steps: Sequence[Step], inputs: int, names: Any = None) -> Self:
         model = cls(source)
         model.steps_, model.n_features_in_ = list(map(_stored, steps)), inputs
-        model.samples_, model.values_, model.errors_ = (
-            np.empty((0, inputs)),
-            np.empty(0),
-            np.empty(0),
-        )
         if names is not None:
             model.feature_names_in_ = np.array(names, dtype=object)
-        model._set_scales()
+        model._clear_samples()
         return model
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
@@ -81,7 +78,7 @@ class Imported(Surrogate):
         if own and set(own) <= set(names):
             places = np.array(list(map(names.index, own)))
             self.steps_ = [_stored(Selection(places))] * (own != names) + self.steps_
-            vars(self).pop("_steps", None)
+            self.__dict__.pop("_steps", None)
         elif len(names) != self.n_features_in_ or (
             own and (not by_position or set(own) & set(names))
         ):
@@ -90,15 +87,14 @@ class Imported(Surrogate):
                 f" {names}. Give the unit the same inputs{', under the same names' * bool(own)}."
             )
         self.feature_names_in_, self.n_features_in_ = np.array(names, dtype=object), len(names)
-        self.samples_, self.values_, self.errors_ = (
-            np.empty((0, len(names))),
-            np.empty(0),
-            np.empty(0),
-        )
+        self._clear_samples()
+
+    def _clear_samples(self) -> None:
+        self.samples_, self.values_, self.errors_ = np.empty((3, 0))
         self._set_scales()
 
     def _set_scales(self) -> None:
-        self.samples_ = self.samples_.reshape(-1, self.n_features_in_)  # JSON loses an empty shape
+        self.samples_ = self.samples_.reshape(-1, self.n_features_in_)  # no samples have no shape
         self._keep_units()
 
     def _predict(self, points: Array) -> Array:

@@ -36,7 +36,7 @@ def as_fit(unit: UnitBlock, given: Any) -> Fit:
         varying = (n for n, x in inputs.items() if n in named or n in notes or _varies(x))
         columns = Labels(notes).columns(varying)
     by_position = unit._simulator.style != "keywords"
-    return Fit({y: m.over(columns, by_position) for y, m in models.items()}, notes=notes)  # type: ignore[attr-defined]
+    return Fit({y: m.over(columns, by_position) for y, m in models.items()}, notes=notes)
 
 
 def _by_output(unit: UnitBlock, given: Any) -> dict[str, Surrogate]:

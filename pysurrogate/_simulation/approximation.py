@@ -88,7 +88,8 @@ class Approximation(Account):
             raise ModelError(result)
         error = result if isinstance(result, str) else self.markers.failure(result)
         self.calls, self.failed = self.calls + 1, self.failed + bool(error)
-        return Simulation(inputs, None if error else result, error, trace, seconds)
+        outputs = None if error or isinstance(result, str) else result
+        return Simulation(inputs, outputs, error, trace, seconds)
 
     def _attempt(self, inputs: Inputs) -> Attempt:
         try:

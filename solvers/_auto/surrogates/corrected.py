@@ -39,7 +39,7 @@ class CorrectedSurrogate(UnitSurrogate):
             Contest(self._processes(CorrectionProcess), self.serves_all) for _ in self._contests
         ]
         self._plain: tuple[list[tuple[Any, slice]], list[float]] = [], []
-        self._compared: Array | None = None  # the approximation's values at the samples, by then
+        self._compared = np.empty(0)  # the approximation's values at the samples, by then
         self._cheap_at_centre = np.zeros(self.outputs)
 
     @property
@@ -122,13 +122,13 @@ class CorrectedSurrogate(UnitSurrogate):
     def _fit(self, points: Array, changes: Array, sizes: Array) -> None:
         super()._fit(points, changes, sizes)
         self._samples, self._plain = (points, changes), (self.fitted, self.costs)
-        self.link, self._compared = Link.none(self.outputs), None
+        self.link, self._compared = Link.none(self.outputs), np.empty(0)
 
     def _compare(self, values: Array, sizes: Array) -> None:
         """Fit the corrections, given the approximation at the centre and then at each sample."""
         (points, changes), link = self._samples, Link.none(self.outputs)
         self._compared, self._cheap_at_centre, self.link = values, values[0], link
-        self.fitted, self.costs = map(list, self._plain)  # type: ignore[assignment]
+        self.fitted, self.costs = list(self._plain[0]), list(self._plain[1])
         self.evidence[:] = 0
         cheap = samples.clip_outliers(values[1:] - values[0], sizes) * changes.any(axis=0)
         for index, (contest, columns) in enumerate(zip(self._corrections, self._columns)):

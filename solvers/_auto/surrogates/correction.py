@@ -67,10 +67,8 @@ class ScaledCandidates(Candidates):
             for each in (self.trends, self.values - self.trends)
         )
         lengths = np.sum(trends**2, axis=0) + constants.TINY
-        excess, g = (
-            np.sum(trends * values, axis=0) / lengths,
-            constants.SCALE_SPREADS[:, None, None],
-        )
+        excess = np.sum(trends * values, axis=0) / lengths
+        g = constants.SCALE_SPREADS[:, None, None]
         squares = np.sum((values - excess * trends) ** 2, axis=0) + excess**2 * lengths / (1 + g)
         variances, excess = squares / count + constants.TINY, excess * g / (1 + g)
         costs = _gaussian.misfit(count, variances) + self.costs + np.log1p(g) / 2
