@@ -7,9 +7,11 @@ nav:
   - flowsheets.md
   - trade-offs.md
   - shared.md
+  - approximations.md
   - subsolvers.md
   - scaling.md
   - fitting.md
+  - scikit-learn.md
   - tables.md
   - programs.md
   - long-runs.md

@@ -1,10 +1,12 @@
 """Measure `auto` with good and bad approximations, and beside SMT, for docs/measurements.md."""
 
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
 
 from benchmarks import harness
+from benchmarks.approximations import coarse_grid
 from benchmarks.approximations.peer import horizon, run_smt
 from benchmarks.approximations.problems import BAD, FLOWSHEETS, PUBLISHED
 from benchmarks.approximations.runs import cost_to, error_at, run_auto
@@ -56,23 +58,26 @@ def beside_smt(ours: dict[Key, Row], theirs: dict[Key, Row]) -> str:
 
 
 def main() -> None:
-    options = harness.arguments(__doc__, ["auto", "smt"])
+    options = harness.arguments(__doc__, ["auto", "smt", "coarse-grid"])
 
     def wanted(part: str, keys: list[Key]) -> list[Key]:
         return keys if part in options.parts and not options.publish_only else []
 
+    def current(file: str, run: Callable[..., Row], keys: list[Key]) -> dict[Key, Row]:
+        version = harness.code_version()
+        return harness.run_missing(
+            RESULTS / file, run, keys, options.jobs, lambda row: row["version"] != version
+        )
+
     keys = [*product(NAMES, ["none"], [0], SEEDS), *product(NAMES, ("good", *BAD), COSTS, SEEDS)]
-    ours = harness.run_missing(
-        RESULTS / "approximations.jsonl",
-        run_auto,
-        wanted("auto", keys),
-        options.jobs,
-        lambda row: row["version"] != harness.code_version(),
-    )
+    ours = current("approximations.jsonl", run_auto, wanted("auto", keys))
+    keys = wanted("coarse-grid", list(product((False, True), SEEDS)))
+    grids = current("coarse-grid.jsonl", coarse_grid.run, keys)
     keys = wanted("smt", list(product(PUBLISHED, COSTS, SEEDS)))
     theirs = harness.run_missing(RESULTS / "smt.jsonl", run_smt, keys, options.jobs)
     publish("measurements.md", "approximations", savings(ours))
     publish("measurements.md", "smt", beside_smt(ours, theirs))
+    publish("measurements.md", "coarse grid", coarse_grid.summary(grids))
 
 
 if __name__ == "__main__":
