@@ -28,8 +28,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
     _state: ClassVar[tuple[str, ...]] = ()
     _most_points: ClassVar[float] = np.inf
     _is_trained: ClassVar[bool] = False  # elsewhere, so that no sample changes it
-    # Whether its algebra needs bounds on the inputs: always, and in the mixed-integer form.
-    _has_trees = _has_kinks = False
+    _needs_binaries = False  # on a block, and so bounds on its inputs
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit the model to inputs `X`, one row a sample, and outputs `y`."""

@@ -40,13 +40,12 @@ class Operations:
 class OnBlock(Operations):
     """Pyomo operations that may add variables and constraints to `block`."""
 
-    def __init__(self, block: Any, exact_networks: bool = False) -> None:
+    def __init__(self, block: Any) -> None:
         super().__init__(pyo)
-        self._block, self._exact_networks = block, exact_networks
+        self._block = block
 
-    def for_network(self) -> "OnBlock":
-        """Return those for ReLUs, whose many kinks defeat local solvers unless they are binaries."""
-        return MixedInteger(self._block) if self._exact_networks else self
+    def exact(self) -> "MixedInteger":
+        return self if isinstance(self, MixedInteger) else MixedInteger(self._block)
 
     @cached_property
     def kinks(self) -> Any:

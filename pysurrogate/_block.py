@@ -35,7 +35,7 @@ class _Fittable:
         seed: int | None = 0,
         *,
         transform: str | None = None,
-        mixed_integer: bool | None = None,
+        mixed_integer: bool = False,
         journal: Any = None,
         workers: int | None = None,
         executor: Executor | None = None,
@@ -62,18 +62,18 @@ class _Fittable:
             sampling,
             data,
             seed,
-            mixed_integer=mixed_integer,
+            linear=mixed_integer,
             **running,
         )
         self.insert(fit, mixed_integer=mixed_integer)
         return fit
 
-    def insert(self, fit: Any, *, mixed_integer: bool | None = None) -> None:
+    def insert(self, fit: Any, *, mixed_integer: bool = False) -> None:
         """Insert `output == surrogate` constraints as `self.surrogate`, replacing earlier ones.
 
         `fit` is a `Fit`, a trained scikit-learn regressor of all outputs, or a dict with one for each.
-        Trees are written with binary variables. So are ReLUs, unless `mixed_integer` is false, and
-        the hinges of MARS if it is true.
+        With `mixed_integer`, hinges are written exactly with binary variables, as trees and ReLUs
+        always are.
         """
         from pysurrogate._fits.embedding import embed  # noqa: PLC0415 - defers scikit-learn
 

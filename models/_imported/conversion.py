@@ -93,12 +93,9 @@ class Trained(Surrogate):
         return _described(self.estimator)
 
     @property
-    def _has_trees(self) -> bool:  # type: ignore[override]
-        return type(regressor_of(self.estimator)) in TREES
-
-    @property
-    def _has_kinks(self) -> bool:  # type: ignore[override]
-        return getattr(regressor_of(self.estimator), "activation", "") == "relu"
+    def _needs_binaries(self) -> bool:  # type: ignore[override]
+        inner = regressor_of(self.estimator)
+        return type(inner) in TREES or getattr(inner, "activation", "") == "relu"
 
     def _check_options(self) -> None:
         try:

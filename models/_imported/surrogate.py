@@ -15,7 +15,7 @@ from pysurrogate.models._base import Surrogate
 from pysurrogate.models._imported.kernels import Process
 from pysurrogate.models._imported.steps import Layer, Monomials, Scaling, Selection, Step
 from pysurrogate.models._imported.trees import Trees
-from pysurrogate.models._operations import MixedInteger, OnBlock, Operations
+from pysurrogate.models._operations import OnBlock, Operations
 
 _KINDS = {kind.__name__: kind for kind in (Layer, Monomials, Process, Scaling, Selection, Trees)}
 
@@ -62,12 +62,12 @@ class Imported(Surrogate):
         return copy.copy(self)
 
     @property
-    def _has_trees(self) -> bool:  # type: ignore[override]
-        return any(isinstance(step, Trees) for step in self._steps)
-
-    @property
-    def _has_kinks(self) -> bool:  # type: ignore[override]
-        return any(isinstance(step, Layer) and step.activation == "relu" for step in self._steps)
+    def _needs_binaries(self) -> bool:  # type: ignore[override]
+        """Without them, a network's many kinks defeat a local solver and slow a global one."""
+        return any(
+            isinstance(step, Trees) or getattr(step, "activation", "") == "relu"
+            for step in self._steps
+        )
 
     @cached_property
     def _steps(self) -> list[Step]:
@@ -101,12 +101,10 @@ class Imported(Surrogate):
         return reduce(lambda table, step: step.on_arrays(table), self._steps, points)[:, 0]
 
     def _formula(self, inputs: list[Any], operations: Operations) -> Any:
-        if self._has_kinks and isinstance(operations, OnBlock):
-            operations = operations.for_network()
-        is_exact = self._has_kinks and isinstance(operations, MixedInteger)
-        if isinstance(operations, OnBlock) and (self._has_trees or is_exact):
+        if isinstance(operations, OnBlock) and self._needs_binaries:
+            operations = exact = operations.exact()
             names = getattr(self, "feature_names_in_", [None] * len(inputs))
-            inputs = [operations.bounded(x, name, self) for x, name in zip(inputs, names)]
+            inputs = [exact.bounded(x, name, self) for x, name in zip(inputs, names)]
         for step in self._steps:
             inputs = step.as_algebra(inputs, operations)
         return inputs[0]

@@ -24,7 +24,7 @@ _SMALL = 0.01  # an output that varies less has few digits within a solver's tol
 _PROBES = 100
 
 
-def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool | None) -> None:
+def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
     """Insert a fit, or trained models, into one unit or into each member of an indexed one."""
     if not isinstance(fit, Fit):
         for unit in units:
@@ -76,7 +76,7 @@ def _inputs(unit: UnitBlock, fit: Fit) -> dict[str, Any]:
     )
 
 
-def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool | None) -> None:
+def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool) -> None:
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
     block = pyo.Block(concrete=True)
     inputs = {}
@@ -90,7 +90,7 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
         else:
             inputs[name] = given if name in fit._labels else given / _units(given)
     inputs = fit._labels.algebra(inputs)
-    operations = MixedInteger(block) if mixed_integer else OnBlock(block, mixed_integer is None)
+    operations = (MixedInteger if mixed_integer else OnBlock)(block)
     models = {name: fit.models[name] for name in outputs}
     formulas = {
         y: model._expression(model._ordered(inputs), operations) for y, model in models.items()

@@ -63,7 +63,7 @@ def best_fit(
     """
     if model and model._is_trained:
         return clone(model).fit(inputs, values)
-    log_inputs = [] if model and model._has_trees else log_inputs  # they would split no otherwise
+    log_inputs = [] if model and model._needs_binaries else log_inputs  # so it stays linear
     signed = values.min() > 0 or values.max() < 0
     free = signed and not linear and not _has_own_form(model)
     transforms = [transform] if transform else ["none", "log"][: 1 + free]

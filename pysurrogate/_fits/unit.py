@@ -50,7 +50,7 @@ def fit_units(
     data: Any,
     seed: int | None,
     *,
-    mixed_integer: bool | None,
+    linear: bool,
     journal: Any,
     workers: int | None,
     executor: Any,
@@ -78,7 +78,7 @@ def fit_units(
     if not any(member.inputs for member in units):
         raise ModelError(f"No input of unit '{unit.name}' varies, so there is nothing to fit.")
     for each in models:
-        _check_model(each, blocks, unit, transform, mixed_integer)
+        _check_model(each, blocks, unit, transform)
     for member in units:
         is_new = data is not None and not any(data is table for table in member.tables)
         member.tables = [*member.tables, *[data] * is_new]
@@ -116,7 +116,7 @@ def fit_units(
         )
         warnings.warn(message, SurrogateWarning, stacklevel=3)
     records, (outline,) = pooled(ledger.records, (ledger.last("units") or {})["units"])
-    options = {"model": model, "transform": transform, "linear": bool(mixed_integer)}
+    options = {"model": model, "transform": transform, "linear": linear}
     return fit_records(outline, successes(records, outline), cheap=tables, **options)
 
 
@@ -214,11 +214,7 @@ def _ledger(
 
 
 def _check_model(
-    model: Surrogate,
-    blocks: Sequence[UnitBlock],
-    unit: Unit,
-    transform: str | None,
-    mixed_integer: bool | None,
+    model: Surrogate, blocks: Sequence[UnitBlock], unit: Unit, transform: str | None
 ) -> None:
     """Raise now what fitting or inserting the model would raise after the simulations."""
     check_transform(model, transform)
@@ -226,7 +222,7 @@ def _check_model(
         names = unit.simulator.inputs
         notes = {names[i]: {"labels": labels} for i, labels in unit.choices.items()}
         model.over(Labels(notes).columns(names[i] for i in unit.varying))
-    if model._has_trees or (model._has_kinks and mixed_integer in (None, True)):
+    if model._needs_binaries:
         for block in blocks:
             for name, value in block.inputs.items():
                 if isinstance(value, NumericValue):

@@ -142,10 +142,9 @@ def test_scip_finds_the_optimum_of_a_dense_search(estimator, sense):
 @pytest.mark.parametrize(
     ("options", "mixed_integer"),
     [
-        ({"activation": "tanh"}, None),
+        ({"activation": "tanh"}, False),
         ({"activation": "logistic", "hidden_layer_sizes": (3, 3)}, True),
-        ({"activation": "tanh", "loss": "poisson"}, None),
-        ({"activation": "relu"}, False),
+        ({"activation": "tanh", "loss": "poisson"}, False),
     ],
 )
 def test_an_inserted_network_is_continuous_and_exact_however_small(options, mixed_integer):
