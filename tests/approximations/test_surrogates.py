@@ -12,6 +12,24 @@ from pysurrogate.solvers._driver import analyse, prelude
 from pysurrogate.solvers._loop import Loop
 from pysurrogate.solvers._options import Settings
 from tests.approximations.helpers import rippled, ripples
+from tests.helpers import bowl
+
+
+def surrogate_after_a_run(m):
+    settings = Settings({"max_evals": 9})
+    algebra = analyse(m, settings)
+    loop = Loop(algebra, settings, runner := Serial(), prelude(m, algebra, settings))
+    loop.open()
+    loop.dispatcher.run(loop.ask)
+    runner.close()
+    composite = Composite(loop.search, local=True)
+    composite.update(loop.search.best)
+    return composite.units["unit"]
+
+
+def test_an_unrelated_approximation_leaves_the_plain_surrogate():
+    unit = surrogate_after_a_run(rippled(lambda x: np.sin(9 * x[0] + 5 * x[1]), function=bowl))
+    assert unit.evidence[0] < 0 and not unit.is_corrected
 
 
 def test_the_cost_is_the_marginal_likelihood_under_zellners_prior():
@@ -41,15 +59,7 @@ def test_the_cost_is_the_marginal_likelihood_under_zellners_prior():
 def test_link_and_scale_are_found_and_slopes_and_algebra_agree_with_the_mean(
     function, is_log, scale
 ):
-    m, settings = rippled(lambda x: 1 + ripples(x), function=function), Settings({"max_evals": 9})
-    algebra = analyse(m, settings)
-    loop = Loop(algebra, settings, runner := Serial(), prelude(m, algebra, settings))
-    loop.open()
-    loop.dispatcher.run(loop.ask)
-    runner.close()
-    composite = Composite(loop.search, local=True)
-    composite.update(loop.search.best)
-    unit = composite.units["unit"]
+    unit = surrogate_after_a_run(m := rippled(lambda x: 1 + ripples(x), function=function))
     assert bool(unit.link.warps[0]) == is_log and unit.link.scales == pytest.approx(scale, rel=0.02)
     point, steps = unit.centre + 0.02, 1e-4 * np.eye(2)
     value, gradient = unit.tangent(point)
