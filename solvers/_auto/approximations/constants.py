@@ -30,7 +30,7 @@ RUNNER_UP_SHARE = 0.5  # if they lack less than this share of the best one's dep
 # The rehearsal. Counts for each input are for one more than there are.
 CHECKS = 12  # places at which an approximation may fail before the run begins without it
 CALLS_PER_INPUT = 20  # at most, as in a run of the default budget
-COST_PER_INPUT = 0.7  # in simulations, at most: half of the design that it may save
+COST_PER_INPUT = 0.45  # in simulations, at most: more saves no more, and is lost if it misleads
 COST_SHARE = 0.2  # of the budget, at most, so that little is lost if it misleads
 LEAST_CALLS_PER_INPUT = 3  # with fewer, it would get no further than its design
 PRECISION = 1e-3  # of the objective's scale; the true optimum lies further off
