@@ -41,20 +41,23 @@ def savings(runs: dict[Key, Row]) -> str:
 
 
 def beside_smt(ours: dict[Key, Row], theirs: dict[Key, Row]) -> str:
-    def errors(name: str, cost: float) -> list[float]:
+    def errors(name: str, cost: float, share: float) -> list[float]:
         both = (
             [ours[name, "good", cost, s] for s in SEEDS],
             [theirs[name, cost, s] for s in SEEDS],
         )
-        return [float(np.median([error_at(row, horizon(name)) for row in rows])) for rows in both]
+        total = share * horizon(name)
+        return [float(np.median([error_at(row, total) for row in rows])) for rows in both]
 
+    columns = list(product(COSTS, (0.5, 1)))
     rows = [
-        [name, horizon(name), *(f"{error:.0e}" for cost in COSTS for error in errors(name, cost))]
+        [name, horizon(name), *("{:.0e} / {:.0e}".format(*errors(name, *c)) for c in columns)]
         for name in PUBLISHED
     ]
-    means = [geometric_mean(np.divide(*errors(name, cost)) for name in PUBLISHED) for cost in COSTS]
-    rows.append(["**`auto` over SMT**", "", f"**{means[0]:.2g}**", "", f"**{means[1]:.2g}**", ""])
-    return table(["problem", "cost", "free: `auto`", "SMT", "at 0.1: `auto`", "SMT"], rows)
+    means = (geometric_mean(np.divide(*errors(name, *c)) for name in PUBLISHED) for c in columns)
+    rows.append(["**`auto` over SMT**", "", *(f"**{mean:.2g}**" for mean in means)])
+    header = ["free, at half of it", "at all of it", "0.1, at half of it", "at all of it"]
+    return table(["`auto` / SMT", "total cost", *header], rows)
 
 
 def main() -> None:
