@@ -14,10 +14,11 @@ from unittest import mock
 
 import openpyxl
 import pandas as pd
+import pyomo.environ as pyo
 
 from benchmarks.harness import arguments, peak_megabytes, publish, solve, table
 from benchmarks.speed import bowl, samples, timed
-from pysurrogate import Fit, Run
+from pysurrogate import BlackBox, Fit, Run
 from pysurrogate.errors import SurrogateError
 
 _REPEATS = 5
@@ -62,7 +63,11 @@ def _outcome(work: Callable[[], Any]) -> list[Any]:
 
 
 def _solve_wide() -> None:
-    solve(bowl(500))
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(500), bounds=(0, 1))
+    m.unit = BlackBox(sum, m.x, ["y"])
+    m.cost = pyo.Objective(expr=m.unit.outputs["y"])
+    solve(m)
 
 
 def tables(folder: Path) -> str:

@@ -1,9 +1,5 @@
 """Shared simulators beside their twins, for docs/measurements.md. Time `growth` on idle cores."""
 
-import resource
-import time
-from functools import partial
-
 import numpy as np
 
 from benchmarks.harness import (
@@ -11,40 +7,15 @@ from benchmarks.harness import (
     Key,
     Row,
     arguments,
-    peak_megabytes,
     publish,
     run_missing,
-    solve,
     table,
 )
-from benchmarks.others import twin
-from benchmarks.others.hiding import Case
-from benchmarks.shared.models import MODELS, as_equations
-from pysurrogate import BlackBox
+from benchmarks.shared.models import MODELS
+from benchmarks.shared.runs import run
 
 SEEDS = 5
-ACCURACY = 1e-3
 GROWING, MEMBERS = ("storage", "optimal control", "scenarios"), (24, 168, 240)
-
-
-def run(name: str, seed: int, *members: int) -> Row:
-    """Run with the default options to the end, and note when the optimum was first near."""
-    equations = Case(name, partial(MODELS[name], as_equations, *members), hidden=())
-    optimum, model, points = twin.solved(equations).optimum, MODELS[name](BlackBox, *members), []
-    began = time.perf_counter()
-    result = solve(model, seed=seed, callback=points.append)
-    seconds = time.perf_counter() - began - result.history["seconds"].sum()
-    near = (p for p in points if p.feasible and abs(p.objective / optimum - 1) <= ACCURACY)
-    subsolvers = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024
-    return {
-        "members": len(result.evaluations),
-        "inputs": len(next(iter(result.best.inputs.values()))),
-        "near": next((point.totals["unit"] for point in near), None),
-        "calls": sum(result.evaluations.values()),
-        "error": abs(result.best.objective / optimum - 1) if result.best.feasible else None,
-        "seconds": round(seconds, 1),
-        "megabytes": max(peak_megabytes(), subsolvers),
-    }
 
 
 def calls_table(runs: dict[Key, Row]) -> str:
@@ -87,8 +58,8 @@ def main() -> None:
     runs = run_missing(RESULTS / "shared.jsonl", run, keys, options.jobs)
     if "calls" in options.parts:
         publish("measurements.md", "shared", calls_table(runs))
-    keys = [(name, 0, n) for n in MEMBERS for name in GROWING] * ("growth" in wanted)
-    runs = run_missing(RESULTS / "growth.jsonl", run, keys, fresh=True)
+    keys = [(name, 0, n) for n in MEMBERS[::-1] for name in GROWING] * ("growth" in wanted)
+    runs = run_missing(RESULTS / "growth.jsonl", run, keys, options.jobs, fresh=True)
     if "growth" in options.parts:
         publish("measurements.md", "growth", growth_table(runs))
 
