@@ -22,12 +22,12 @@ _SUCCESS, _NO_SOLUTION, _BAD_INPUT = 0, 1, 2
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
-    options = _parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("always", SurrogateWarning)
         warnings.showwarning = lambda message, *_, **__: print(
             f"warning: {message}", file=sys.stderr
         )
+        options = _parser().parse_args(arguments)
         try:
             return int(options.command(options))
         except SurrogateError as error:
@@ -36,6 +36,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except BrokenPipeError:  # the reader, such as `head`, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return _SUCCESS
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from pysurrogate._algebra.subsolvers.choice import in_use  # noqa: PLC0415 - defers SciPy
+
+        print(pysurrogate.__version__)
+        for kind, subsolver in in_use().items():
+            print(f"{kind} subsolver: {subsolver}")
+        parser.exit()
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -47,7 +57,9 @@ def _parser() -> argparse.ArgumentParser:
             " input."
         ),
     )
-    parser.add_argument("--version", action="version", version=pysurrogate.__version__)
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="show the version and the subsolvers in use"
+    )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, function: Callable[[argparse.Namespace], int]) -> Callable[..., Any]:

@@ -13,8 +13,9 @@ import pyomo_pounce  # noqa: F401
 import pytest
 
 from benchmarks import pairs
-from pysurrogate import Study
+from pysurrogate import Study, __version__
 from pysurrogate._algebra.subsolvers import choice, scip
+from pysurrogate._cli import main
 from pysurrogate.errors import ModelError, SurrogateError, SurrogateWarning
 from tests.algebra.test_choices import schedule
 from tests.helpers import ROOT, Counted, Ending, box_model, solve
@@ -190,6 +191,37 @@ def test_a_signal_ends_scip_and_the_simulated_point_is_loaded(number):
     assert number == signal.SIGKILL or output.endswith("interrupt True True\n")
     alive = psutil.wait_procs(workers, timeout=3)[1]
     assert workers and all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
+
+
+@pytest.fixture
+def unloadable(monkeypatch, tmp_path):
+    def break_(module):
+        (tmp_path / f"{module}.py").write_text("raise ImportError('cannot import name Thing')")
+        monkeypatch.delitem(sys.modules, module, raising=False)
+        monkeypatch.syspath_prepend(tmp_path)
+
+    monkeypatch.setenv("PATH", str(tmp_path))
+    return break_
+
+
+def test_a_pounce_that_does_not_load_is_reported_with_the_cause(unloadable):
+    unloadable("pyomo_pounce")
+    with pytest.warns(SurrogateWarning, match="'pounce' is installed.*name Thing.*SCIP stands in"):
+        assert "SCIP stood in" in solve(implicit(), max_evals=3).run.message
+    with pytest.raises(SurrogateError, match=r"'pounce' is installed.*name Thing"):
+        solve(implicit(), subsolver="pounce")
+
+
+def test_the_version_names_the_subsolvers(unloadable, capsys):
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    version, continuous, discrete = capsys.readouterr().out.splitlines()
+    assert version == __version__
+    assert "continuous subsolver: pounce 0." in continuous and "SCIP 1" in discrete
+    unloadable("pyscipopt")
+    with pytest.raises(SystemExit):
+        main(["--version"])
+    assert "'SCIP' is installed, but does not load (ImportError" in capsys.readouterr().out
 
 
 def test_ipopt_stands_in_for_pounce(without_pounce, tmp_path):

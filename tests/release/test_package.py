@@ -6,6 +6,7 @@ import os
 import shutil
 import tomllib
 import zipfile
+from importlib import metadata
 
 import pytest
 from packaging.requirements import Requirement
@@ -106,8 +107,8 @@ def test_the_wheel_of_such_a_clone_holds_every_source_file_and_runs(clone, tmp_p
         ("linux", "x86_64", set()),
         ("darwin", "arm64", set()),
         ("win32", "AMD64", set()),
-        ("linux", "aarch64", {"pyomo-pounce"}),
-        ("win32", "ARM64", {"pyomo-pounce", "pyscipopt"}),
+        ("linux", "aarch64", set()),
+        ("win32", "ARM64", {"pounce-solver", "pyomo-pounce", "pyscipopt"}),
     ],
 )
 def test_no_solver_is_required_where_it_has_no_wheel(system, machine, left_out):
@@ -115,6 +116,17 @@ def test_no_solver_is_required_where_it_has_no_wheel(system, machine, left_out):
     place = {"sys_platform": system, "platform_machine": machine}
     marked = [need for need in map(Requirement, needs) if need.marker]
     assert {need.name for need in marked if not need.marker.evaluate(place)} == left_out
+
+
+def test_packages_that_may_break_us_have_an_upper_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    needs = project["dependencies"] + extras["dask"] + extras["wastewater"] + extras["test"]
+    for need in map(Requirement, needs):
+        is_private = need.name in ("pyomo", "scikit-learn", "distributed")
+        is_young = need.name != "pysurrogate" and metadata.version(need.name).startswith("0.")
+        if is_private or is_young:
+            assert any(each.operator in ("<", "==") for each in need.specifier), need
 
 
 @pytest.mark.parametrize(

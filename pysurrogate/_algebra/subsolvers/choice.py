@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,20 @@ from pysurrogate.errors import OptionError, SurrogateWarning
 _OPTION_FILES = {"ipopt": ["ipopt.opt"], "pounce": ["pounce.opt", "ipopt.opt"]}
 
 
+class _Unloadable(Exception):
+    def __init__(self, name: str, cause: Exception) -> None:
+        super().__init__(
+            f"The subsolver '{name}' is installed, but does not load ({type(cause).__name__}:"
+            f" {cause}). Install pysurrogate again, so that pip chooses versions that work together."
+        )
+
+
 def chosen_solver(choice: Any) -> Subsolver:
     """Return the subsolver for a Pyomo solver or its name."""
-    solver = choice if hasattr(choice, "solve") else _installed(choice)
+    try:
+        solver = choice if hasattr(choice, "solve") else _installed(choice)
+    except _Unloadable as fault:
+        raise OptionError(str(fault)) from fault
     if solver is None:
         raise OptionError(f"The subsolver {choice!r} is not installed. Leave it out to use ours.")
     if isinstance(solver, ScipDirect):  # whose own log can block it for ever
@@ -40,24 +52,63 @@ def chosen_solver(choice: Any) -> Subsolver:
 
 
 def default_solver() -> Subsolver:
-    """Return the best solver for nonlinear programs that is installed."""
-    if pounce := _installed("pounce"):
-        return InteriorPoint("pounce", pounce.executable())
-    if ipopt := shutil.which("ipopt"):
-        return InteriorPoint("ipopt", ipopt)
-    return Scip() if has_scip() else Dense()
+    """Return the best solver for nonlinear programs that works, and warn if pounce should have."""
+    try:
+        pounce = _installed("pounce")
+    except _Unloadable as fault:
+        solver = _stand_in()
+        warnings.warn(
+            f"{fault} Until then {solver.name} stands in.", SurrogateWarning, stacklevel=2
+        )
+        return solver
+    return InteriorPoint("pounce", pounce.executable()) if pounce else _stand_in()
 
 
 def has_scip() -> bool:
     return find_spec("pyscipopt") is not None
 
 
+def in_use() -> dict[str, str]:
+    """Return, for each kind of algebra, the subsolver that takes it and its version."""
+    continuous, scip = default_solver().name, _scip_version()
+    if continuous == "pounce":
+        continuous += f" {metadata.version('pounce-solver')}"
+    return {"continuous": scip if continuous == "SCIP" else continuous, "discrete": scip}
+
+
+def _stand_in() -> Subsolver:
+    if ipopt := shutil.which("ipopt"):
+        return InteriorPoint("ipopt", ipopt)
+    return Scip() if has_scip() else Dense()
+
+
+def _scip_version() -> str:
+    if not has_scip():
+        return "none, as pyscipopt is not installed"
+    try:
+        import pyscipopt  # noqa: PLC0415 - otherwise only SCIP's own process loads it
+
+        return f"SCIP {pyscipopt.Model().version()}"
+    except Exception as error:  # an import may raise anything
+        return f"none. {_Unloadable('SCIP', error)}"
+
+
 def _installed(name: str) -> Any:
     if name == "pounce":
-        try:
-            import pyomo_pounce  # noqa: F401, PLC0415 - registers the solver, and is slow to import
-        except ImportError:
-            return None
+        return _pounce()
     with LoggingIntercept(module="pyomo"):
         solver = pyo.SolverFactory(name)
         return solver if name != "surrogate" and solver.available(exception_flag=False) else None
+
+
+def _pounce() -> Any:
+    if find_spec("pyomo_pounce") is None:
+        return None
+    try:
+        import pyomo_pounce  # noqa: F401, PLC0415 - registers the solver, and is slow to import
+
+        solver = pyo.SolverFactory("pounce")
+        solver.available(exception_flag=True)
+    except Exception as error:  # an import may raise anything
+        raise _Unloadable("pounce", error) from error
+    return solver

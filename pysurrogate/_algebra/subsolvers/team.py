@@ -25,6 +25,7 @@ _GRACE = 5  # seconds for a solve that assesses a finished simulation after the 
 # In place of a local solver, SCIP must be more exact, as the penalty magnifies its errors.
 _AS_LOCAL_SOLVER = {"numerics/feastol": 1e-9, "limits/stallnodes": 20}
 _FREQUENT = 0.2  # of its solves; a solver that fails less often delays a run, but does not spoil it
+_LAST_RESORTS = ("SCIP", "SciPy")  # for continuous problems, whose optimum they may miss
 _CRASHES = 5  # in a row, after which the run is not worth more simulations
 
 
@@ -61,7 +62,10 @@ class Team:
 
     def remark(self, feasible: bool) -> str:
         """Return what the run's message must say of the solves that went wrong, if anything."""
-        return "".join(history.remark(name, feasible) for name, history in self._histories.items())
+        remarks = [history.remark(name, feasible) for name, history in self._histories.items()]
+        if self._chosen is None and self._histories and self.continuous.name in _LAST_RESORTS:
+            remarks.append(f" {self.continuous.name} stood in for pounce, which is not available.")
+        return "".join(remarks)
 
     def close(self) -> None:
         self.scip.close()
