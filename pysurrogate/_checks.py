@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from numbers import Real
+from pathlib import Path
 from typing import Any, NoReturn
 
 from pysurrogate.errors import OptionError, _unknown
@@ -50,7 +51,7 @@ def flag(name: str, value: Any) -> bool:
 def path(name: str, value: Any) -> Any:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         refuse(name, "the path of a file", value)
-    return value
+    return Path(value).expanduser()
 
 
 def having(attribute: str, wanted: str, text_too: bool = False) -> Check:
@@ -71,4 +72,7 @@ def one_of(*choices: Any) -> Check:
     return check
 
 
-executor = having("submit", "a concurrent.futures.Executor, such as Dask's client.get_executor()")
+def executor(name: str, value: Any) -> Any:
+    if hasattr(value, "get_executor"):  # Dask's client, whose own futures are of another kind
+        return value.get_executor()
+    return having("submit", "a concurrent.futures.Executor or a Dask client")(name, value)

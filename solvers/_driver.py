@@ -101,5 +101,10 @@ def _optimise(loop: Loop) -> None:
                 loop.release()
                 raise
             is_ours = isinstance(error, ModelError | SubsolverFault)
-            detail = str(error) if is_ours else traceback.format_exc()
+            detail = str(error) if is_ours else bug_report()
             loop.stop = "error", f"The run ended on an error. {detail}"
+
+
+def bug_report() -> str:
+    """Return the traceback of an exception that nothing here expected. The tests watch for calls."""
+    return traceback.format_exc()

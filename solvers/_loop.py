@@ -52,6 +52,7 @@ class Loop:
         self.transcript = Transcript(settings)
         with no_collection():
             self.ledger = Ledger(problem.units, settings.journal)
+        self.transcript.begin()  # only now, as the journal's lock may show that the log is in use
         self.dispatcher = Dispatcher(self.ledger, runner)
         largest = problem.most_inputs
         self.search = search = Search(

@@ -61,6 +61,20 @@ def answer(search: Search) -> tuple[Point, float | None, int]:
     return mean, float(np.sqrt(squares / freedom / len(group))) if freedom else None, len(group)
 
 
+def remark(search: Search) -> str:
+    """Return what the run's message must say of noisy units whose repeats never differ."""
+    text = ""
+    for name, account in search.ledger.accounts.items():
+        results = {(s.inputs, s.outputs) for s in account.successes}
+        is_repeated = len(results) < len(account.successes)
+        if account.unit.simulator.noisy and is_repeated and len(dict(results)) == len(results):
+            text += (
+                f" Unit '{name}' is declared noisy, but its repeats are all equal, so the standard"
+                " error says nothing. Check that each call draws new random numbers."
+            )
+    return text
+
+
 def averaged(search: Search, group: list[Point]) -> Point:
     """Return the point with each unit's outputs averaged over the replicates."""
     if len(group) == 1:

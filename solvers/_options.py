@@ -29,7 +29,7 @@ OPTIONS = (
         "timelimit",
         None,
         checks.non_negative,
-        "Seconds after which no new simulation or subproblem starts.",
+        "Seconds after which no new simulation or subproblem starts. 0 means no limit, as in Pyomo.",
     ),
     Option(
         "target",
@@ -92,7 +92,7 @@ OPTIONS = (
         "executor",
         None,
         checks.executor,
-        "A `concurrent.futures.Executor` that runs the simulations.",
+        "A `concurrent.futures.Executor`, or a Dask client, that runs the simulations.",
     ),
 )
 

@@ -90,6 +90,7 @@ def end_record(
     elif search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = _noise.answer(search)
         feasible = search.accepts(best)
+        message += _noise.remark(search)
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += _answer.remark(search, best, feasible)

@@ -1,10 +1,12 @@
 """The answer as Pyomo expects it: in a results object, and in the model's variables."""
 
+import json
 import warnings
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
+import yaml
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import ProblemSense, Solution, SolutionStatus, SolverResults, SolverStatus
 from pyomo.opt import TerminationCondition as Ending
@@ -77,7 +79,11 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
 def write_solution(results: Any, path: Any) -> None:
     try:
         with drafted(path, "solnfile") as draft, draft.open("w", encoding="utf-8") as file:
-            results.write(ostream=file, format="json" if Path(path).suffix == ".json" else None)
+            if Path(path).suffix == ".json":
+                results.write(ostream=file, format="json")
+            else:  # Pyomo's own YAML quotes no name. The way through JSON leaves plain types.
+                plain = json.loads(json.dumps(results.json_repn(), default=str))
+                yaml.safe_dump(plain, file, allow_unicode=True, sort_keys=False)
     except OSError as error:  # the results must still be returned
         warnings.warn(str(error), SurrogateWarning, stacklevel=2)
 

@@ -11,7 +11,7 @@ from pysurrogate.solvers._options import Settings
 
 
 class Transcript:
-    """Empties the log, after checking that it and the solution can be written where they are to go."""
+    """Checks that the log and the solution can be written. The log is not changed before `begin`."""
 
     def __init__(self, settings: Settings) -> None:
         self._tee, self._log = settings.tee, settings.logfile and Path(settings.logfile)
@@ -25,6 +25,8 @@ class Transcript:
                     )
                 check_target(path, option)
                 _check_writable(option, Path(path))
+
+    def begin(self) -> None:
         if self._log:
             self._log.write_text("")
 

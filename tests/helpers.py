@@ -42,9 +42,7 @@ def box_model(
 
 
 def solve(model, **options):
-    results = pyo.SolverFactory("surrogate").solve(model, **options)
-    assert "Traceback" not in results.run.message or results.run.best is None, results.run.message
-    return results
+    return pyo.SolverFactory("surrogate").solve(model, **options)
 
 
 def python(*arguments, **options):

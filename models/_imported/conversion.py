@@ -14,7 +14,13 @@ from sklearn.utils.validation import check_is_fitted
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import DataError, OptionError, SurrogateWarning
 from pysurrogate.models._base import Surrogate
-from pysurrogate.models._imported.estimators import TREES, refuse, regressor_of, steps_of
+from pysurrogate.models._imported.estimators import (
+    TREES,
+    first_step,
+    refuse,
+    regressor_of,
+    steps_of,
+)
 from pysurrogate.models._imported.kernels import Process
 from pysurrogate.models._imported.steps import Scaling, Step
 from pysurrogate.models._imported.surrogate import Imported
@@ -39,9 +45,11 @@ def from_sklearn(fitted: Any, output: int | None = None) -> Surrogate:
             f"{name} has {count} output{'s' * (count > 1)}, so `output` must be a position from 0 to"
             f" {count - 1}, not {output!r}."
         )
-    steps, names = steps_of(fitted, output or 0), getattr(fitted, "feature_names_in_", None)
-    model = Imported.of(name, steps, fitted.n_features_in_, names)
-    points = _probes(steps, fitted.n_features_in_)
+    steps, first = steps_of(fitted, output or 0), first_step(fitted)
+    model = Imported.of(
+        name, steps, first.n_features_in_, getattr(first, "feature_names_in_", None)
+    )
+    points = _probes(steps, first.n_features_in_)
     with np.errstate(all="ignore"):
         _compare(name, model._predict(points), _predicted(fitted, points)[:, output or 0])
     return model
@@ -54,7 +62,7 @@ def output_count(fitted: Any) -> int:
         refuse(
             f"{_described(fitted)} is not fitted. Fit it, or give it to a unit's `fit` as `model`."
         )
-    return _predicted(fitted, np.zeros((1, fitted.n_features_in_))).shape[1]
+    return _predicted(fitted, np.zeros((1, first_step(fitted).n_features_in_))).shape[1]
 
 
 def is_fitted(estimator: Any) -> bool:
@@ -62,7 +70,7 @@ def is_fitted(estimator: Any) -> bool:
     with contextlib.suppress(NotFittedError):
         check_is_fitted(estimator)
         last = getattr(estimator, "_final_estimator", estimator)
-        return hasattr(estimator, "n_features_in_") and hasattr(last, "n_features_in_")
+        return all(hasattr(first_step(part), "n_features_in_") for part in (estimator, last))
     return False
 
 

@@ -4,7 +4,18 @@ from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 import numpy as np
-from sklearn import compose, dummy, ensemble, model_selection, pipeline, preprocessing, svm, tree
+from scipy import sparse
+from sklearn import (
+    compose,
+    dummy,
+    ensemble,
+    linear_model,
+    model_selection,
+    pipeline,
+    preprocessing,
+    svm,
+    tree,
+)
 from sklearn.base import is_regressor
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.neural_network import MLPRegressor
@@ -59,12 +70,13 @@ def regressor_of(estimator: Any) -> Any:
         return regressor_of(estimator[-1])
     if kind in _SEARCHES:
         return regressor_of(getattr(estimator, "best_estimator_", estimator.estimator))
-    if kind is compose.TransformedTargetRegressor and estimator.regressor is not None:
+    if kind is compose.TransformedTargetRegressor:
         if estimator.transformer is not None:
             _check_transformer(estimator.transformer, _SCALERS)
         if not any(estimator.inverse_func is known for known, _ in _INVERSES):
             refuse("A TransformedTargetRegressor's inverse_func must be numpy.exp or numpy.expm1.")
-        return regressor_of(estimator.regressor)
+        is_default = estimator.regressor is None
+        return regressor_of(linear_model.LinearRegression() if is_default else estimator.regressor)
     if not (kind in _READERS or _is_linear(estimator)):
         name = f"The class {estimator.__name__}" if isinstance(estimator, type) else kind.__name__
         refuse(f"{name} is not supported.")
@@ -86,6 +98,17 @@ def steps_of(estimator: Any, output: int) -> list[Step]:
             last = [_scaling(estimator.transformer_).inverse(output)]
         return [*steps_of(estimator.regressor_, output), *last]
     return _READERS.get(kind, _linear)(estimator, output)
+
+
+def first_step(estimator: Any) -> Any:
+    """Return the part of an estimator that gets its inputs, and so knows their number and names."""
+    if type(estimator) is pipeline.Pipeline:
+        return first_step([*_transformers(estimator), estimator[-1]][0])
+    if type(estimator) in _SEARCHES:
+        return first_step(estimator.best_estimator_)
+    if type(estimator) is compose.TransformedTargetRegressor:
+        return first_step(estimator.regressor_)
+    return estimator
 
 
 def _check_settings(estimator: Any) -> None:
@@ -144,7 +167,8 @@ def _link(loss: Any) -> list[Step]:
 
 
 def _linear(model: Any, output: int) -> list[Step]:
-    weights = np.atleast_2d(model.coef_).astype(float)
+    weights = model.coef_.toarray() if sparse.issparse(model.coef_) else model.coef_
+    weights = np.atleast_2d(weights).astype(float)
     biases = np.broadcast_to(model.intercept_, len(weights)).astype(float)
     return [
         Layer(weights[[output]].T, biases[[output]]),

@@ -87,6 +87,14 @@ class Region:
             point = moves[best]
         return None
 
+    def with_labels_of(self, point: Array) -> Array | None:
+        """Return a point of the region near `point` that has its labels, if one is found."""
+        space = self.space
+        if space.labelled.all():
+            return None
+        nearest = space.snap(self._nearest(point, ~space.labelled))
+        return self._projected(nearest, ~space.discrete)
+
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to `count` random points of the region, repeats possible."""
         if self._edge is None:

@@ -1,6 +1,7 @@
 """A unit's function, and how it is called."""
 
 import inspect
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,12 @@ from pysurrogate._types import Label
 from pysurrogate.errors import ModelError
 
 Inputs = tuple[Any, ...]  # of one call, constant ones included, in the order of declaration
+
+_UNEVALUATED: dict[str, Any] = {}
+if sys.version_info >= (3, 14):  # where an annotation may name what only a type checker imports
+    from annotationlib import Format
+
+    _UNEVALUATED["annotation_format"] = Format.FORWARDREF
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,7 @@ class Simulator:
         if self.function is None:
             return
         try:
-            signature = inspect.signature(self.function)
+            signature = inspect.signature(self.function, **_UNEVALUATED)
         except (TypeError, ValueError):  # compiled functions may have none
             return
         try:

@@ -96,13 +96,15 @@ def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: boo
         y: model._expression(model._ordered(inputs), operations) for y, model in models.items()
     }
 
-    def equation(_: Any, name: str) -> Any:
+    def equation(name: str) -> Any:
         """A small output's is magnified, or a solver's absolute tolerance would leave it free."""
         output, formula = outputs[name], formulas[name] * _units(outputs[name])
         size = _size(models[name], inputs)
         return output == formula if size >= _SMALL else (output - formula) / size == 0
 
-    block.equations = pyo.Constraint(list(outputs), rule=equation)
+    block.equations = pyo.Constraint(list(outputs))
+    for name in outputs:  # Pyomo would keep a rule, and a local one cannot be pickled
+        block.equations[name] = equation(name)
     unit.del_component("unfitted")
     unit.del_component("surrogate")
     unit.surrogate = block

@@ -1,10 +1,13 @@
 """Reading single components of the user's model, and refusing those we cannot handle."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.core.base.block import BlockData
 from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
@@ -32,17 +35,23 @@ _DISCRETISE = (
     " 'dae.finite_difference' to the model first, for each of its continuous sets."
 )
 NESTED = (pyo.Block, Disjunct)
+_WHOLE = 1e-6  # by which an integer may pass its bound, as for any solver: 0.3 / 0.1 allows 3
+_LISTED = 1e-12  # likewise for a value of a finite set, as a share of it
 
 
 def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
     """Return the model in plain constraints and disjunctions, and the originals of copied parts."""
-    if not hasattr(model, "component_objects"):
-        raise ModelError(f"Expected a Pyomo model, but got {type(model).__name__}.")
+    if not isinstance(model, BlockData):
+        kind = type(model)
+        raise ModelError(
+            "Expected a ConcreteModel or Block of pyomo.environ, but got"
+            f" {kind.__module__}.{kind.__name__}."
+        )
     if not model.is_constructed():
         raise ModelError(
             f"Model '{model.name}' is abstract. Solve model.create_instance() instead."
         )
-    kinds = set(map(_kind, model.component_objects(active=True, descend_into=NESTED)))
+    kinds = {_kind(component) for component in _components(model)}
     if kinds.isdisjoint(_TRANSFORMATIONS):
         return model, {}
     memo: dict[Any, Any] = {}
@@ -50,17 +59,55 @@ def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
     parts = (pyo.Var, pyo.BooleanVar, pyo.Constraint)
     sources = model.component_data_objects(parts, descend_into=NESTED)
     originals = {id(memo[id(source)]): source for source in sources if id(source) in memo}
-    for kind, transformation in _TRANSFORMATIONS.items():
-        if kind in kinds:
-            try:
-                pyo.TransformationFactory(transformation).apply_to(copy)
-            except (RuntimeError, ValueError) as error:
-                raise ModelError(f"Pyomo's {transformation} refuses the model: {error}") from error
+    for kind in _TRANSFORMATIONS:
+        for component in _components(copy, kind):
+            if component.active and component.ctype is kind:  # unless an earlier call took it
+                _transform(component, copy)
     for boolean in copy.component_data_objects(pyo.BooleanVar, descend_into=NESTED):
         if id(boolean) in originals and (binary := boolean.get_associated_binary()) is not None:
             originals.setdefault(id(binary), originals[id(boolean)])
     originals[id(copy)] = model
     return copy, originals
+
+
+def members(block: Any, kind: Any) -> Iterator[Any]:
+    """Yield the block's own active components of a kind, and what only its references make active.
+
+    A `Reference` is another name for a component, which belongs where it was declared.
+    """
+    for member in block.component_data_objects(kind, active=True, descend_into=False):
+        if member.parent_block() is block or _is_switched_off(member.parent_block()):
+            yield member
+
+
+def blocks_of(block: Any) -> list[Any]:
+    """Return the active blocks and disjuncts in a block, and those that its disjunctions bring in."""
+    named = (disjunct for each in members(block, Disjunction) for disjunct in each.disjuncts)
+    brought = [each for each in named if each.active and _is_switched_off(each.parent_block())]
+    return [*members(block, NESTED), *brought]
+
+
+def _is_switched_off(block: Any) -> bool:
+    """Return whether the block is deactivated or lies on one that is, short of any disjunct."""
+    while block is not None and block.ctype is not Disjunct:
+        if not block.active:
+            return True
+        block = block.parent_block()
+    return False
+
+
+def _components(model: Any, kind: Any = None) -> list[Any]:
+    blocks = {id(model): model}
+    waiting = [model]
+    while waiting:
+        new = {id(block): block for block in blocks_of(waiting.pop()) if id(block) not in blocks}
+        blocks |= new
+        waiting += new.values()
+    return [
+        component
+        for block in blocks.values()
+        for component in block.component_objects(kind, active=True, descend_into=False)
+    ]
 
 
 def _kind(component: Any) -> type:
@@ -71,7 +118,29 @@ def _kind(component: Any) -> type:
             f"Component '{component.name}' is a {component.ctype.__name__}, which is not "
             "supported. Transform it into variables and constraints, or deactivate it."
         )
+    if component.ctype is pyo.Suffix and component.local_name == "sosno" and len(component):
+        raise ModelError(
+            f"The suffix '{component.name}' declares special ordered sets for AMPL's solvers alone."
+            " Declare them as SOSConstraint."
+        )
     return component.ctype
+
+
+def _transform(component: Any, model: Any) -> None:
+    name, kind = _TRANSFORMATIONS[component.ctype], component.ctype
+    try:
+        with LoggingIntercept(module="pyomo"):
+            if kind in (pyo.LogicalConstraint, PiecewiseLinearFunction):
+                pyo.TransformationFactory(name).apply_to(model, targets=[component])
+            else:  # these have no targets, and take all that they reach
+                pyo.TransformationFactory(name).apply_to(model)
+                if component.active and component.ctype is kind:
+                    pyo.TransformationFactory(name).apply_to(component.parent_block())
+    except Exception as error:  # what it does not know may raise anything
+        raise ModelError(
+            f"Pyomo's {name} refuses the model, at the {kind.__name__} '{component.name}':"
+            f" {type(error).__name__}: {error}"
+        ) from error
 
 
 def described(variable: Any, name: str) -> Variable:
@@ -82,7 +151,7 @@ def described(variable: Any, name: str) -> Variable:
         raise ModelError(f"Variable '{name}' has unusable bounds: {error}") from None
     lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
     declared = [pyo.value(b) for b in (variable._lb, variable._ub) if b is not None]
-    if not lower <= upper or any(map(math.isnan, declared)):
+    if not lower <= upper or math.isnan(upper - lower) or any(map(math.isnan, declared)):
         raise ModelError(
             f"Variable '{name}' has crossed or NaN bounds {tuple(declared)}. Give it a lower "
             "bound that is not above the upper."
@@ -90,11 +159,14 @@ def described(variable: Any, name: str) -> Variable:
     catalogue: tuple[float, ...] = ()
     integer = variable.is_integer()
     if integer:
-        lower = math.ceil(lower) if math.isfinite(lower) else lower
-        upper = math.floor(upper) if math.isfinite(upper) else upper
+        lower = math.ceil(lower - _WHOLE) if math.isfinite(lower) else lower
+        upper = math.floor(upper + _WHOLE) if math.isfinite(upper) else upper
     elif not variable.is_continuous():
         try:
-            catalogue = tuple(sorted(float(v) for v in variable.domain if lower <= v <= upper))
+            values = sorted(map(float, variable.domain))
+            catalogue = tuple(
+                v for v in values if lower - _LISTED * abs(v) <= v <= upper + _LISTED * abs(v)
+            )
         except (TypeError, ValueError):
             raise ModelError(
                 f"The domain of variable '{name}' must be real, integer or a finite set of numbers."

@@ -64,11 +64,20 @@ class Plan:
         used = {id(definition.rule) for definition in self.definitions.values()}
         self.rules = [rule for rule in working.rules if id(rule) not in used and rule.variables]
         self.rules += [r for r in working.rules if not r.variables and r.guard is not None]
-        self._unknown = _mask([*self.hidden, *self._makers])
+        self._hidden = _mask(self.hidden)
+        self._unknown = self._hidden | _mask(self._makers)
 
     def is_known(self, numbers: list[int]) -> bool:
         """Return whether these variables follow from the searched ones alone."""
         return not self._sources(numbers) & self._unknown
+
+    def hidden_behind(self, numbers: list[int]) -> list[int]:
+        """Return the hidden variables on which these variables depend."""
+        bits, found = self._sources(numbers) & self._hidden, []
+        while bits:
+            found.append(bits.bit_length() - 1)
+            bits ^= 1 << found[-1]
+        return found
 
     def tied_columns(self) -> set[int]:
         """Return the places of the searched variables in equalities that define nothing."""

@@ -6,6 +6,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -78,9 +82,19 @@ class Problem:
     @cached_property
     def coupling_equalities(self) -> list[str]:
         """The equalities that only the right choice of inputs can meet: recycles, specifications."""
-        rules = [r for r in self.plan.rules if r.equality and r.guard is None]
-        names = [rule.name for rule in rules if not self.plan.is_known(rule.variables)]
-        return names if len(names) > len(self.plan.hidden) else []
+        plan = self.plan
+        rules = [r for r in plan.rules if r.equality and r.guard is None]
+        rules = [rule for rule in rules if not plan.is_known(rule.variables)]
+        if not rules:
+            return []
+        # An equality that can have a hidden variable to itself is met whatever the inputs are.
+        holds = sparse.lil_array((len(rules), len(self.working.variables)), dtype=bool)
+        for row, rule in enumerate(rules):
+            holds[row, plan.hidden_behind(rule.variables)] = True
+        partners = maximum_bipartite_matching(holds.tocsr(), perm_type="column")
+        if (partners >= 0).all():
+            return []
+        return [rules[row].name for row in np.argsort(partners >= 0, kind="stable")]
 
     @cached_property
     def signature(self) -> str:

@@ -1,13 +1,18 @@
 """Copying the user's model into a `WorkingModel`, which leaves the user's model untouched."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.external import PythonCallbackFunction
-from pyomo.core.expr import ExternalFunctionExpression, StreamBasedExpressionVisitor
+from pyomo.core.expr import (
+    ExternalFunctionExpression,
+    StreamBasedExpressionVisitor,
+    identify_mutable_parameters,
+    identify_variables,
+)
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
 
@@ -19,7 +24,7 @@ from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._measures import units_of
 from pysurrogate._problem.choices import ChoiceReader
-from pysurrogate._problem.components import NESTED, described, prepared
+from pysurrogate._problem.components import blocks_of, described, members, prepared
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.scaling import GivenSizes, check_unscaled
 from pysurrogate._problem.sizes import ROUNDING
@@ -46,6 +51,7 @@ class _Reader(StreamBasedExpressionVisitor):
         self.choices = ChoiceReader(self.working, self.add_variable)
         self.copies: dict[int, Any] = {}  # of variables and named expressions
         self.calls: dict[tuple[Any, ...], Any] = {}  # of external functions
+        self.read: dict[int, Any] = {}  # components, and named expressions that were checked
         self.claims: dict[int, list[PlacedUnit]] = {}
         self.orders: dict[Hashable, tuple[str, ...]] = {}  # of each shared simulator's keywords
         self.guard: int | None = None
@@ -65,35 +71,42 @@ class _Reader(StreamBasedExpressionVisitor):
         self.guard = guard
         if isinstance(block, UnitBlock):
             self.read_unit(block)
-        for constraint in block.component_data_objects(
-            pyo.Constraint, active=True, descend_into=False
-        ):
+        for constraint in self.unread(members(block, pyo.Constraint)):
             if not (isinstance(constraint, Guard) or self.choices.replaces(constraint)):
                 self.read_constraint(constraint)
-        for special in block.component_data_objects(
-            pyo.SOSConstraint, active=True, descend_into=False
-        ):
+        for special in self.unread(members(block, pyo.SOSConstraint)):
             self.read_special_set(special)
-        for disjunction in block.component_data_objects(
-            Disjunction, active=True, descend_into=False
-        ):
+        for disjunction in self.unread(members(block, Disjunction)):
             self.read_disjunction(disjunction)
-        for child in block.component_data_objects(NESTED, descend_into=False):
+        for disjunct in block.component_data_objects(Disjunct, descend_into=False):
+            _check_untransformed(disjunct)
+        for child in self.unread(blocks_of(block)):
             if child.ctype is Disjunct:
                 self.read_disjunct(child, guard)
-            elif child.active and not (
-                isinstance(block, UnitBlock) and child.local_name == "surrogate"
-            ):
+            elif not (isinstance(block, UnitBlock) and child.local_name == "surrogate"):
                 self.read_block(child, guard)
+
+    def unread(self, components: Iterable[Any]) -> Iterator[Any]:
+        """Yield each component once, however many references lead to it."""
+        for component in components:
+            if id(component) not in self.read:
+                self.read[id(component)] = component
+                yield component
 
     def read_constraint(self, constraint: Any) -> None:
         self.place = f"constraint '{constraint.name}'"
-        lower, body, upper = (
-            None if part is None else self.copy(part) for part in constraint.to_bounded_expression()
-        )
-        lower, upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
-        if math.isnan(lower) or math.isnan(upper):
-            raise ModelError(f"A bound of {self.place} is NaN.")
+        if hasattr(constraint, "_complementarity"):
+            raise ModelError(
+                f"The {self.place} is a complementarity in the form that mpec.nl makes for PATH."
+                " Solve the model without that transformation."
+            )
+        lower, body, upper = constraint.to_bounded_expression()
+        lower = -math.inf if lower is None else self.copy(lower)
+        upper = math.inf if upper is None else self.copy(upper)
+        if not (lower < math.inf and upper > -math.inf):
+            wrong = upper if lower < math.inf else lower
+            raise ModelError(f"A bound of {self.place} is {'NaN' if math.isnan(wrong) else wrong}.")
+        body = self.checked(self.copy(body), body)
         rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
         rule.size, rule.source = self.sizes.of(constraint), self.original(constraint)
         if not rule.variables:  # its terms have become one number, in which they may have cancelled
@@ -104,8 +117,8 @@ class _Reader(StreamBasedExpressionVisitor):
 
     def read_special_set(self, special: Any) -> None:
         self.place = f"SOS constraint '{special.name}'"
-        members = sorted(special.get_items(), key=lambda item: item[1])
-        copies = [self.copy(member) for member, _ in members]
+        ordered = sorted(special.get_items(), key=lambda item: item[1])
+        copies = [self.checked(self.copy(member), member) for member, _ in ordered]
         add_special_set(self.working, special.name, copies, special.level, self.guard)
 
     def read_disjunction(self, disjunction: Any) -> None:
@@ -122,14 +135,7 @@ class _Reader(StreamBasedExpressionVisitor):
 
     def read_disjunct(self, disjunct: Any, guard: int | None) -> None:
         indicator = disjunct.binary_indicator_var
-        if disjunct.transformation_block is not None:
-            for block in disjunct.component_data_objects(pyo.Block):
-                if isinstance(block, UnitBlock):
-                    raise ModelError(
-                        f"Unit '{block.name}' lies in the transformed disjunct '{disjunct.name}'. "
-                        "Solve the model without a GDP transformation."
-                    )
-        if not disjunct.active or (indicator.fixed and not indicator.value):
+        if indicator.fixed and not indicator.value:
             return
         if not indicator.fixed:
             chosen = self.copy(indicator)
@@ -154,7 +160,7 @@ class _Reader(StreamBasedExpressionVisitor):
         for each in found:
             self.guard, self.place = None, f"objective '{each.name}'"
             sign = 1.0 if each.is_minimizing() else -1.0
-            expression = sign * self.copy(each.expr)
+            expression = sign * self.checked(self.copy(each.expr), each.expr)
             units = units_of(each.expr) if self.has_units else ""
             self.working.objectives.append(
                 Objective(each.name, expression, sign, units, self.sizes.of(each))
@@ -292,7 +298,9 @@ class _Reader(StreamBasedExpressionVisitor):
             self.check_model(component)
             return self.choices.as_input(component, self.guard)
         copy = self.copy(component)
-        if isinstance(copy, NumericValue | str):
+        if isinstance(copy, NumericValue):
+            return self.checked(copy, component)
+        if isinstance(copy, str):
             return copy
         if not math.isfinite(copy):
             raise ModelError(
@@ -301,6 +309,28 @@ class _Reader(StreamBasedExpressionVisitor):
         if isinstance(component, NumericValue) and component.is_variable_type():
             return round(copy) if component.is_integer() else float(copy)
         return copy
+
+    def checked(self, copy: Any, original: Any) -> Any:
+        """Return the copy of an expression, unless it holds NaN or infinity."""
+        if (number := self.not_finite(copy)) is None:
+            return copy
+        leaves = (*identify_mutable_parameters(original), *identify_variables(original))
+        names = [x.name for x in leaves if x.is_fixed() and not math.isfinite(x.value or 0)]
+        culprit = f"'{names[0]}'" if names else "A constant"
+        raise ModelError(
+            f"{culprit} in {self.place} is {number}. Give it a finite value, or leave its term out."
+        )
+
+    def not_finite(self, copy: Any) -> float | None:
+        stack = [copy]
+        while stack:
+            if isinstance(part := stack.pop(), float) and not math.isfinite(part):
+                return part
+            if hasattr(part, "args") and id(part) not in self.read:
+                if part.is_named_expression_type():
+                    self.read[id(part)] = part
+                stack += part.args
+        return None
 
     def copy(self, expression: Any) -> Any:
         descend, copy = self.beforeChild(None, expression, 0)
@@ -344,6 +374,17 @@ class _Reader(StreamBasedExpressionVisitor):
             copy = shared[len(shared) - 1]
         self.copies[id(node)] = copy
         return copy
+
+
+def _check_untransformed(disjunct: Any) -> None:
+    if disjunct.transformation_block is None:
+        return
+    for block in disjunct.component_data_objects(pyo.Block):
+        if isinstance(block, UnitBlock):
+            raise ModelError(
+                f"Unit '{block.name}' lies in the transformed disjunct '{disjunct.name}'. "
+                "Solve the model without a GDP transformation."
+            )
 
 
 class _Value:

@@ -54,10 +54,14 @@ def computed(node: Any, arguments: list[Any]) -> Any:
 
 def evaluated(expression: Any) -> float:
     """Return the value at the variables' own, or NaN if there is none."""
+    if not callable(expression):
+        return float(expression)
     try:
-        return float(expression(exception=False) if callable(expression) else expression)
+        return float(expression(exception=False))
     except (ArithmeticError, TypeError, ValueError):
-        return np.nan
+        # Pyomo computes both branches of an `Expr_if`, of which only one need be defined.
+        value = float(Walk(lambda variable: np.float64(variable.value), computed)(expression))
+        return value if np.isfinite(value) else np.nan
 
 
 def terms(expression: Any) -> list[tuple[float, Any]]:

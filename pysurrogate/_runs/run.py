@@ -42,7 +42,7 @@ class Run:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Run":
         """Return the run in a journal, which may still be growing."""
-        return cls(with_data(journal.read(Path(path))[0]))
+        return cls(with_data(journal.read(Path(path).expanduser())[0]))
 
     @cached_property
     def evaluations(self) -> dict[str, int]:

@@ -75,7 +75,7 @@ class Journal:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         self.failure = ""  # why writing has stopped, if it has
         self._lock = Lock(self.path.resolve())
         with self._opening():

@@ -14,6 +14,7 @@ Generator = np.random.Generator
 
 _SMALL_LATTICE = 20_000
 _LABELLINGS = 30  # tried for each point of a design, in each of two ways
+_REPAIRS = 2  # of such trials, for a label that none of them suits
 
 
 def _uniform(count: int, size: int, rng: Generator) -> Array:
@@ -120,13 +121,28 @@ def _with_labels(region: Region, name: str, count: int, rng: Generator, taken: A
         draws = rng.random((len(spreads), space.size)) * spreads - used
         draws = (draws - draws.min()) / np.ptp(draws)
         trials = space.spread(np.where(space.labelled, draws, own))
-        trials = trials[region.contains(trials)]
+        trials = np.vstack([trials[region.contains(trials)], *_pinned(region, trials, used)])
         pool = np.vstack([trials, spares])
         gaps, is_spare = distances(pool, points), np.arange(len(pool)) >= len(trials)
         unused = pool @ (space.labelled & (used == 0))
         order = np.lexsort((-gaps, pool @ used, is_spare, -unused, gaps == 0))
         points = np.vstack([points, pool[order[:1]]])
     return points[len(taken) :]
+
+
+def _pinned(region: Region, trials: Array, used: Array) -> list[Array]:
+    """Return a point for each unused label that allows none of the trials, but does allow others.
+
+    A label that pins a number, or leaves it little room, is never met by chance.
+    """
+    space, points = region.space, []
+    is_met = trials[region.contains(trials)].any(axis=0)
+    for column in np.flatnonzero(space.labelled & (used == 0) & ~is_met):
+        for trial in trials[trials[:, column] > 0.5][:_REPAIRS]:
+            if (point := region.with_labels_of(trial)) is not None:
+                points.append(point[None])
+                break
+    return points
 
 
 def farthest(pool: Array, taken: Array, count: int) -> Array:

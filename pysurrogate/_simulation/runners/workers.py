@@ -11,6 +11,7 @@ from pysurrogate._simulation.faults import Fault
 from pysurrogate._simulation.processes.crew import Crew
 from pysurrogate._simulation.processes.libraries import libraries_of
 from pysurrogate._simulation.runners.base import call_of
+from pysurrogate._simulation.runners.generators import dumps_reseeded
 from pysurrogate._simulation.runners.jobs import Job, Jobs
 
 
@@ -41,8 +42,11 @@ class Workers(Jobs):
 
 
 def pickled(job: Job) -> bytes:
+    simulator, call = job.unit.simulator, call_of(job.unit, job.inputs)
     try:
-        return cloudpickle.dumps(call_of(job.unit, job.inputs))
+        if simulator.noisy:
+            return dumps_reseeded(call, simulator.function)
+        return cloudpickle.dumps(call)
     except Exception as error:  # an object's own methods may raise anything
         raise Fault(f"Its function {unsendable(error)}") from error
 
