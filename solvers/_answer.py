@@ -4,6 +4,7 @@ import numpy as np
 
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.known import is_known
+from pysurrogate._certificate import TOLERANCE
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
 
@@ -44,7 +45,26 @@ def final_point(search: Search) -> tuple[Point | None, bool]:
 def violated(search: Search, point: Point) -> list[Breach]:
     """Return the constraints that miss their tolerance, the furthest off for its size first."""
     assert point.assessment is not None
-    return [b for b in search.feasibility.breaches(point.assessment) if b.amount > b.wanted]
+    breaches = [b for b in search.feasibility.breaches(point.assessment) if b.amount > b.wanted]
+    if (found := search.examiner.objections.get(point)) is None:
+        return breaches
+    allowed, size = found.allowed, found.allowed / TOLERANCE or found.amount
+    own = Breach(found.name, False, False, found.amount, size, allowed, allowed, allowed)
+    return [own, *(breach for breach in breaches if breach.name != found.name)]
+
+
+def refusal(search: Search) -> str:
+    """Return what must be said if the model has refused a point that would have been the answer."""
+    answer, objections = search.answer, search.examiner.objections
+    better = [p for p in objections if answer is None or p.objective < answer.objective]
+    if not better:
+        return ""
+    found = objections[min(better, key=lambda point: point.objective)]
+    return (
+        f" The model itself refuses a point that the search took for feasible: '{found.name}' is"
+        f" off by {found.amount:.3g} there. That is a fault of pysurrogate, and better points may"
+        " have been missed."
+    )
 
 
 def remark(search: Search, point: Point, feasible: bool) -> str:
@@ -74,7 +94,7 @@ def active(search: Search, point: Point) -> list[str]:
     names, gauge = [], problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules[0], point.assessment.inequalities):
         # The constraints that stand for logic have names which would tell the user nothing.
-        is_logic = rule.name.startswith("logic_to_linear.")
+        is_logic = "logic_to_linear" in rule.name
         if rule.variables and not is_logic and rule.is_in_force(values):
             slack = _ACTIVE * gauge.size(rule)
             names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
@@ -91,7 +111,7 @@ def _bounds_met(search: Search, point: Point) -> list[str]:
     for number, variable in variables.items():
         size = abs(values[number]) if variable.log else problem.sizes.variables[number]
         is_free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
-        for side, bound in (("lower", variable.lower), ("upper", variable.upper)):
+        for side, bound in zip(("lower", "upper"), variable.limits):
             if is_free and abs(values[number] - bound) <= _ON_BOUND * size:
                 names.append(f"{side} bound of {variable.name}")
     return names

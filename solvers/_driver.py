@@ -54,7 +54,12 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
 def analyse(model: Any, settings: Settings) -> Algebra:
     """Read the model, and check that the method can take it."""
     solver = None if settings.subsolver is None else chosen_solver(settings.subsolver)
-    problem = Problem(model, settings.feasibility_tol, subsolver=solver is not None)
+    problem = Problem(
+        model,
+        settings.feasibility_tol,
+        subsolver=solver is not None,
+        local=settings.method.flowsheets,
+    )
     check_settings(settings, problem)
     choices = [variable.name for variable in problem.working.variables if variable.discrete]
     if choices and not problem.explicit and not has_scip():

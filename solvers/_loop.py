@@ -17,10 +17,10 @@ from pysurrogate._simulation.records import latest_run
 from pysurrogate._simulation.runners.base import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import SurrogateWarning
-from pysurrogate.solvers import _answer, _last_points, _noise, _resume
+from pysurrogate.solvers import _answer, _evidence, _last_points, _noise, _resume
 from pysurrogate.solvers._carrier import Carrier
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
-from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._options import Settings, check_method
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._process import no_collection, one_thread
 from pysurrogate.solvers._records import Reports, end_record, opening_record
@@ -181,6 +181,7 @@ class Loop:
         if reason := self.algebra.proven_infeasible():
             self.stop = "infeasible", f"The algebra alone is infeasible: {reason}."
             return
+        check_method(self.settings.method, self.problem)
         if not self.problem.explicit:
             self.algebra.penalty.check_bounded()
         if starts := self.algebra.starts():
@@ -231,15 +232,11 @@ class Loop:
         """Take one proposal. Return whether there may be more before a simulation ends."""
         search = self.search
         if search.exhausted:
-            self._end(
-                ("exhausted", "Every allowed point has been simulated.")
-                if search.points
-                else ("infeasible", "No point meets the constraints on the inputs.")
-            )
+            self._end(_evidence.exhausted(search))
         elif search.remaining + search.reserve <= 0:
             self._end(("budget", f"The budget of {search.budget} simulations is spent."))
         elif self._free > (_GIVE_UP if search.points or search.singles else 2):
-            self._end(("stall", "No new point was found that meets the constraints on the inputs."))
+            self._end(("stall", _evidence.NO_POINT))
         elif (point := self._stopping.unconfirmed) is not None:
             self._stopping.unconfirmed = None
             return self._admit(Proposal(point.z, "replicate")) is not None
@@ -251,7 +248,7 @@ class Loop:
             try:
                 proposal = self._steps.send(self._reply)
             except StopIteration as end:
-                self.stop = "converged", end.value or "The method has converged."
+                self.stop = _evidence.converged(search, end.value or "The method has converged.")
                 return False
             self._reply = None
             if isinstance(proposal, Single):

@@ -135,7 +135,12 @@ def check_settings(settings: Settings, problem: Problem) -> None:
             f"Method '{method.name}' takes one objective, but the model has {_objectives(problem)}."
             f" Use method {' or '.join(map(repr, able))}, or deactivate all objectives but one."
         )
-    if not problem.contradiction and (obstacle := _obstacle(method, problem)):
+    if not problem.contradiction:  # which would be the better thing to say, if it is proved
+        check_method(method, problem)
+
+
+def check_method(method: Method, problem: Problem) -> None:
+    if obstacle := _obstacle(method, problem):
         able = [other.name for other in METHODS.values() if not _obstacle(other, problem)]
         raise ModelError(
             f"Method '{method.name}' cannot take {obstacle}. These can: {', '.join(able)}."

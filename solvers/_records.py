@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from pyomo.core import BooleanVar
 
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.problem import Problem
@@ -52,7 +51,7 @@ def point_record(search: Search, point: Point, feasible: bool) -> Record:
         "simulations": [s.id for s in point.simulations.values() if s.id is not None],
         "origin": point.origin,
         **_objective_fields(problem, point),
-        "violation": finite(point.assessment.violation) if point.assessment else None,
+        "violation": _violation(search, point),
         "feasible": feasible,
     } | _resume.aim_field(search, point)
     if not search.ledger.journal:
@@ -93,12 +92,12 @@ def end_record(
         message += _noise.remark(search)
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
-    message += _answer.remark(search, best, feasible)
-    if local := [v.name for v in search.space.variables if not v.bounded]:
-        names = ", ".join(local[:_WORST]) + f" and {len(local) - _WORST} more" * (
-            len(local) > _WORST
-        )
-        message += f" Lacking bounds, {names} could only be searched locally."
+    message += _answer.remark(search, best, feasible) + _answer.refusal(search)
+    local = [variable for variable in search.space.variables if not variable.bounded]
+    if lacking := [v.name for v in local if np.isinf(v.limits).any()]:
+        message += f" Lacking bounds, {_listed(lacking)} could only be searched locally."
+    if loose := [v.name for v in local if np.isfinite(v.limits).all()]:
+        message += f" With bounds so far beyond its scale, {_listed(loose)} was searched locally."
     message += search.algebra.remark(feasible) * (reason != "error")
     record |= {"message": message, "answer": answer}
     if search.problem.has_front:
@@ -108,6 +107,11 @@ def end_record(
             for point in points
         ]
     return record, best if feasible else None
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _WORST} more" if len(names) > _WORST else ""
+    return ", ".join(names[:_WORST]) + more
 
 
 def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
@@ -125,7 +129,7 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
     return {
         **_objective_fields(problem, point),
         "feasible": feasible,
-        "violation": finite(point.assessment.violation),
+        "violation": _violation(search, point),
         "variables": variables,
         "units": {name: measures.get(name, "") for name in _named(problem, values, shown)},
         "inputs": {
@@ -138,6 +142,13 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
         "active": _answer.active(search, point)[: None if whole else _LISTED],
         "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
     }
+
+
+def _violation(search: Search, point: Point) -> float | None:
+    if point.assessment is None:
+        return None
+    objection = search.examiner.objections.get(point)
+    return finite(max(point.assessment.violation, objection.amount if objection else 0))
 
 
 def _objective_fields(problem: Problem, point: Point) -> Record:
@@ -166,9 +177,7 @@ def user_values(problem: Problem, point: Point) -> Values:
     assert point.assessment is not None
     working = problem.working
     return {
-        number: value > 0.5
-        if working.sources[number].ctype is BooleanVar
-        else working.variables[number].typed(value)
+        number: working.as_users(number, value)
         for number, value in enumerate(point.assessment.values.tolist())
         if working.sources[number] is not None and np.isfinite(value)
     }

@@ -1,6 +1,7 @@
 """What a method sees of a run: the points so far, those under way, and the budget."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,15 +12,19 @@ from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.samples import objective_size
+from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 from pysurrogate.sampling._designs import design, distances, farthest
+from pysurrogate.solvers._examiner import Examiner
 from pysurrogate.solvers._front import Front
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 from pysurrogate.solvers._point import Point
 
 _ENUMERABLE = 200_000
 _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
+_REFUSED = 2  # the least shortfall of a point that the model itself refuses
+_FAR = 1e3  # sizes of a variable, beyond which a point says nothing of the place that is searched
 _LEAST_SHORTFALL = 1e-6  # of a millionth of a constraint's size: what a subsolver leaves
 
 
@@ -40,6 +45,7 @@ class Search:
         self.failed: list[Point] = []
         self.best: Point | None = None
         self.feasibility = Feasibility(algebra)
+        self.examiner = Examiner(self.feasibility)
         self.answer: Point | None = None  # the best point that is accepted
         self.front = Front(len(self.problem.working.objectives))  # empty unless there are several
         self.aim: Aim | None = None  # by which those are ranked
@@ -195,6 +201,18 @@ class Search:
         self.feasibility.observe(assessment)
         if self._judged_by == self.problem.sizes.version:
             self._rank([self.judged(point)], self.best, self.answer)
+        self._judge_again()
+
+    def forget_far(self) -> None:
+        """Set aside the points far from where the search now is, and what they have taught."""
+        far = {p for p in self.usable if np.abs(p.z[self.space.local] - 0.5).max() > _FAR}
+        self.usable[:] = [point for point in self.usable if point not in far]
+        self.settled.clear()
+        rows = [point.assessment.values for point in self.usable if point.assessment]
+        self.problem.sizes.relearn(np.array(rows[::-1]))
+        self._judge_again()
+
+    def _judge_again(self) -> None:
         while self._judged_by != self.problem.sizes.version:  # which judging may itself change
             self._judged_by = self.problem.sizes.version
             self._rank([self.judged(other) for other in self.usable])
@@ -206,6 +224,13 @@ class Search:
         verdict = self.feasibility.judge(point.assessment)
         point.objective, point.violation = self._objective(point), verdict.distance
         point.inside, point.shortfall = verdict.inside, verdict.shortfall
+        if not point.feasible:
+            self.examiner.objections.pop(point, None)
+        elif objection := self.examiner.objection(point, self.usable):
+            point.inside, point.shortfall = False, max(objection.share, _REFUSED)
+            point.violation = max(point.violation, min(TOLERANCE * objection.share, 1))
+            if self.answer is None or point.objective <= self.answer.objective:
+                self.examiner.correct_size(point, objection)
         return point
 
     def accepts(self, point: Point) -> bool:
@@ -232,9 +257,15 @@ class Search:
             return None
         evaluation = self.algebra.evaluate(point.values, None, aim)
         evaluation.advance(lambda unit, _: point.simulations.get(unit.name))
-        trial = Point(point.z, point.values, "replicate", assessment=evaluation.assessment)
-        is_defined = trial.assessment is not None and trial.assessment.violation < np.inf
-        return trial.assessment if is_defined and self.accepts(self.judged(trial)) else None
+        return evaluation.assessment if self.would_accept(point, evaluation.assessment) else None
+
+    def would_accept(self, point: Point, assessment: Assessment | None) -> bool:
+        """Return whether the point would be accepted with other values of its hidden variables."""
+        if assessment is None or assessment.violation == np.inf:
+            return False
+        trial = self.judged(replace(point, assessment=assessment))
+        self.examiner.objections.pop(trial, None)
+        return self.accepts(trial)
 
     def _objective(self, point: Point) -> float:
         return float(self.aim(point.objectives) if self.aim else point.objectives[0])

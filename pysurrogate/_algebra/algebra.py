@@ -15,6 +15,8 @@ from pysurrogate._algebra.starts import from_algebra
 from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Subsolver
 from pysurrogate._algebra.subsolvers.team import Team
+from pysurrogate._algebra.witness import has_witness
+from pysurrogate._certificate import Certificate
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -34,6 +36,7 @@ class Algebra:
 
     def __init__(self, problem: Problem, solver: Subsolver | None = None) -> None:
         self.problem, self.subsolvers = problem, Team(solver)
+        self.certificate = Certificate(problem.model, problem.tolerance)
         self._is_thorough = False
         working, plan = problem.working, problem.plan
         self.region = known_region(working, plan, problem.space)
@@ -66,14 +69,22 @@ class Algebra:
         self.region = known_region(problem.working, problem.plan, problem.space)
 
     def proven_infeasible(self) -> str:
-        """Return why the algebra alone has no solution, if tightening or SCIP proves that."""
-        problem = self.problem
-        if problem.contradiction:
-            return problem.contradiction
+        """Return why the algebra alone has no solution, if that is proved."""
+        problem, suspicion = self.problem, self.problem.contradiction
         written = len(problem.working.rules) - sum(len(unit.outputs) for unit in problem.units)
-        if (written > 1 or self.region.residuals) and self.penalty.proves_infeasible():
-            return "no values of the variables meet all constraints, whatever the units return"
-        return ""
+        if not (suspicion or written > 1 or self.region.residuals):
+            return ""
+        is_proved = (suspicion and suspicion.is_certain) or self.penalty.proves_infeasible()
+        if not is_proved or self.has_witness():
+            return ""
+        return str(
+            suspicion
+            or "no values of the variables meet all constraints, whatever the units return"
+        )
+
+    def has_witness(self) -> bool:
+        """Return whether the user's own algebra is seen to have a solution."""
+        return has_scip() and has_witness(self.certificate, self.subsolvers.scip)
 
     def starts(self) -> dict[int, Variable]:
         """Return, by column, the variables that have neither bounds nor a start, with one."""

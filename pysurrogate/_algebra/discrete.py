@@ -1,7 +1,8 @@
-"""The scaled model with all its discrete choices, as one problem for SCIP."""
+"""The scaled model for SCIP: in its own functions, and with all discrete choices as one problem."""
 
 import math
 from collections import defaultdict
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,37 @@ _LARGEST_M = (
 )
 
 
-class DiscreteModel(ScaledModel):
+class ScipModel(ScaledModel):
+    """The scaled model in the functions that SCIP has."""
+
+    def __init__(self, sizes: Sizes, left_out: Container[int] = ()) -> None:
+        super().__init__(sizes, left_out)
+        _add_rows(self.model.rules, self._forms.rows)
+        self._lasting: int | None = None  # the number of starts that belong to no task
+
+    def pose(self, task: Task, elastic: bool = True) -> None:
+        self._lasting = len(self.model.starts) if self._lasting is None else self._lasting
+        del self.model.starts[self._lasting :]
+        forms = self._forms.under(None)
+        forms.translate.named.update(self._forms.translate.named)
+        self.translate = forms.translate
+        super().pose(task, elastic)
+        _add_rows(self.model.task.rules, forms.rows)
+
+    def load(self, values: Array) -> None:
+        """Give the helpers their values too, or SCIP would not take the start."""
+        super().load(values)
+        for helper, start in self.model.starts:
+            helper.set_value(float(np.nan_to_num(evaluated(start))), skip_validation=True)
+        self._load_peak()  # again, as its terms may hold helpers
+
+    def _translator(self) -> Walk:
+        self.model.helpers, self.model.starts = pyo.VarList(), []
+        self._forms = Forms(self.model, self._leaf, self._share, self.gauge)
+        return self._forms.translate
+
+
+class DiscreteModel(ScipModel):
     """A guarded rule is relaxed by `gdp.bigm`, or by an SOS1 slack if bounds give no sound M.
 
     `loose` holds the variables of rules of the second kind.
@@ -32,7 +63,7 @@ class DiscreteModel(ScaledModel):
 
     def __init__(self, sizes: Sizes) -> None:
         self._guarded: dict[int, list[Row]] = defaultdict(list)
-        self._branches: dict[int, tuple[Walk, Forms]] = {}
+        self._branches: dict[int, Forms] = {}
         self.loose: set[int] = set()
         super().__init__(sizes)
         for number, variable in enumerate(self.working.variables):
@@ -49,32 +80,19 @@ class DiscreteModel(ScaledModel):
         block.cost = pyo.Var()
         block.rules.add(block.cost >= self._cost)
         self.model.goal.set_value(block.cost)
-        for lower, body, upper in self._forms.rows:
-            self.model.rules.add((finite(lower), body, finite(upper)))
-        self._forms.rows.clear()
 
     def load(self, values: Array) -> None:
-        """Give the helpers and slacks their values too, or SCIP would not take the start."""
         super().load(values)
-        for helper, start in self.model.starts:
-            helper.set_value(float(np.nan_to_num(evaluated(start))), skip_validation=True)
-        self._load_peak()  # again, as its terms may hold helpers
         for (row, side), slack in self.model.task.slack.items():
             slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
         self.model.task.cost.value = float(np.nan_to_num(evaluated(self._cost)))
-
-    def _translator(self) -> Walk:
-        self.model.helpers, self.model.starts = pyo.VarList(), []
-        self._forms = Forms(self.model)
-        return Walk(self._leaf, self._forms, self._share)
 
     def _added(self, rule: Rule, size: float) -> Any:
         if rule.guard is None:
             return super()._added(rule, size)
         if rule.guard not in self._branches:
-            forms = Forms(self.model, self.handles[rule.guard])
-            self._branches[rule.guard] = Walk(self._leaf, forms, self._share), forms
-        body = self._branches[rule.guard][0](rule.body) / size
+            self._branches[rule.guard] = self._forms.under(self.handles[rule.guard])
+        body = self._branches[rule.guard].translate(rule.body) / size
         if rule.variables:
             self._guarded[rule.guard].append((rule.lower / size, body, rule.upper / size))
         elif not rule.lower <= rule.body <= rule.upper:
@@ -103,7 +121,7 @@ class DiscreteModel(ScaledModel):
                 (off.binary_indicator_var, 1 - chosen),
             ]
             on.rules, unbounded = pyo.ConstraintList(), []
-            for lower, body, upper in [*self._guarded[guard], *self._branches[guard][1].rows]:
+            for lower, body, upper in [*self._guarded[guard], *self._branches[guard].rows]:
                 least, most = interval(body)
                 for sign, bound, furthest in ((1, upper, most), (-1, lower, least)):
                     if sign * furthest > sign * bound + _LARGEST_M:
@@ -123,3 +141,8 @@ class DiscreteModel(ScaledModel):
             self.loose.update(v.index() for v in found if v.parent_component() is self.model.x)
         exclusion = pyo.SOSConstraint(rule=lambda _: ([slack, self.handles[guard]], [1, 2]), sos=1)
         self.model.add_component(f"exclusion{guard}", exclusion)
+
+
+def _add_rows(constraints: Any, rows: list[Row]) -> None:
+    for lower, body, upper in rows:
+        constraints.add((finite(lower), body, finite(upper)))

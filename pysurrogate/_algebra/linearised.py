@@ -29,7 +29,7 @@ class Linearised:
         reach = np.ones(len(values))
         reach[problem.plan.searched] = _REACH
         reach[[variable.discrete for variable in working.variables]] = 0
-        limits = np.array([(variable.lower, variable.upper) for variable in working.variables])
+        limits = np.array([variable.limits for variable in working.variables])
         room = (limits - values[:, None]) / self._sizes[:, None]
         self._bounds = np.column_stack([room[:, 0].clip(-reach, 0), room[:, 1].clip(0, reach)])
         bodies = [rule.body if rule.is_in_force(values) else 0.0 for rule in working.rules]

@@ -1,24 +1,35 @@
-"""Solving a task: SCIP makes the discrete choices, and a local solver polishes with them fixed."""
+"""Solving a task: SCIP makes the discrete choices, and a local solver polishes with them fixed.
+
+Where the algebra has kinks or steps, the local solver goes from one smooth piece to the next.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pysurrogate._algebra.discrete import DiscreteModel
+from pysurrogate._algebra.discrete import DiscreteModel, ScipModel
+from pysurrogate._algebra.pieces import Key, Piece
 from pysurrogate._algebra.presolve import Presolver
 from pysurrogate._algebra.scaled import Ranges, ScaledModel, Task
+from pysurrogate._algebra.scip_forms import STRICT
+from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Outcome
 from pysurrogate._algebra.subsolvers.team import Team
+from pysurrogate._problem.nodes import is_kink, is_step
 from pysurrogate._problem.sizes import Sizes
-from pysurrogate._problem.walks import evaluated
+from pysurrogate._problem.walks import evaluated, holding
+from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError
 
 _CLOSED = 1e-7  # a smaller slack is none to SCIP
 _GAIN = 1e-7  # of the objective's size; for less, the choices stay as they are
+_EXACT = 1e-10  # a smaller slack cannot be what has carried a variable over a step
+_PIECES = 30  # that one local search may visit
 _FAR = 1e6  # sizes from the start, within which SCIP keeps the unbounded variables of disjuncts
 
 _THOROUGH = {"limits/stallnodes": -1, "limits/time": 20}
@@ -31,7 +42,11 @@ _SECOND_PROOF = _PROOF | {"presolving/maxrounds": 0, "numerics/feastol": 1e-5}
 class _Solution:
     values: Array
     cost: float = math.inf  # the objective with the penalty
-    is_closed: bool = False  # whether the links hold
+    slack: float = math.inf  # the largest of the links'
+
+    @property
+    def is_closed(self) -> bool:
+        return self.slack < _CLOSED
 
 
 class Minimiser:
@@ -44,21 +59,31 @@ class Minimiser:
         ]
         self.is_unproven = False
         self._models: dict[type, tuple[int, Any]] = {}
+        bodies = [rule.body for rule in self.working.rules]
+        bodies += [objective.expression for objective in self.working.objectives]
+        is_rough = holding(lambda node: is_kink(node) or is_step(node))
+        self._rough = {place for place, body in enumerate(bodies) if is_rough(body) is True}
+        self._has_steps = any(holding(is_step)(bodies[place]) is True for place in self._rough)
+
+    @property
+    def is_smooth(self) -> bool:
+        return not self._rough
 
     def solve(self, task: Task, thorough: bool = False) -> Array | None:
         """Return every variable's value at the best solution found."""
         kept = self._polished(task, task.start)
         is_open = any(np.ptp(self._range(number, task.ranges)) for number in self.discrete)
-        any_will_do = not callable(task.objective)
-        if not is_open or (any_will_do and kept and kept.is_closed):
+        if self._rough and has_scip():  # which a model too hard for SCIP does not wait for again
+            is_open |= (self._has_steps or kept is None) and (thorough or not self.is_unproven)
+        if not is_open or _will_do(task, kept):
             return None if kept is None else kept.values
         rival = self._chosen(task, kept, _THOROUGH if thorough else {})
-        if rival and (kept is None or rival.cost < kept.cost - _GAIN):
-            polished = self._polished(task, rival.values)
+        if rival and (kept is None or rival.cost < kept.cost - _GAIN or self._is_off(kept)):
+            polished = self._polished(task, rival.values, STRICT / 2)
             if polished is None:
                 self._check_bounded(task, rival)
                 return (kept if kept and kept.is_closed else rival).values
-            kept = polished if kept is None or polished.cost < kept.cost - _GAIN else kept
+            kept = polished if self._is_better(polished, kept) else kept
         return None if kept is None else kept.values
 
     def proves_infeasible(self, start: Array) -> bool:
@@ -70,9 +95,22 @@ class Minimiser:
         outcomes = (self._team.solve_discrete(model.model, p) for p in (_PROOF, _SECOND_PROOF))
         return all(outcome.status == "infeasible" for outcome in outcomes)
 
-    def _polished(self, task: Task, start: Array) -> _Solution | None:
-        """Return the local optimum from `start`, with the allowed choices that are nearest to it."""
-        model, ranges = self._model(ScaledModel), task.ranges
+    def _is_off(self, solution: _Solution) -> bool:
+        return self._has_steps and solution.slack > _EXACT
+
+    def _is_better(self, new: _Solution, old: _Solution | None) -> bool:
+        if old is None:
+            return True
+        return (self._is_off(new), new.cost + _GAIN) < (self._is_off(old), old.cost)
+
+    def _polished(self, task: Task, start: Array, leeway: float = 0.0) -> _Solution | None:
+        """Return the local optimum from `start`, with the allowed choices that are nearest to it.
+
+        `leeway` is by how much the start may have crossed a step.
+        """
+        kind = ScipModel if self._team.continuous is self._team.scip else ScaledModel
+        model, ranges = self._model(kind, self._rough), task.ranges
+        needed: Container[int] = range(len(self.working.rules))
         if self.discrete:
             held = {n: (self._nearest(n, start[n], ranges),) * 2 for n in self.discrete}
             if (reduced := self._presolver.reduce(ranges | held, model.rule_sizes)) is None:
@@ -81,9 +119,39 @@ class Minimiser:
             for place, constraint in enumerate(model.constraints):
                 if constraint is not None:
                     constraint.activate() if place in needed else constraint.deactivate()
+        task = replace(task, start=start, ranges=ranges)
+        if not self._rough:
+            return self._solved(model, task)
+        rules = [
+            (self.working.rules[p], model.rule_sizes[p]) for p in sorted(self._rough) if p in needed
+        ]
+        return self._piece_by_piece(model, task, rules, leeway)
+
+    def _piece_by_piece(
+        self, model: ScaledModel, task: Task, rules: list[tuple[Rule, float]], leeway: float
+    ) -> _Solution | None:
+        """Solve on the piece at the start, and go on across the sides that bind while that gains."""
+        ends = np.array([self._range(n, task.ranges) for n in range(len(task.start))])
+        fixed = {n: lower for n, (lower, upper) in enumerate(ends.tolist()) if lower == upper}
+        best, start = None, np.clip(task.start, *ends.T)
+        decided: dict[Key, int] = {}
+        for _ in range(_PIECES):
+            self.working.load(start)
+            piece = Piece(self.working, model.gauge, fixed, decided, leeway)
+            smooth = piece.task(replace(task, start=start), rules, ends)
+            found = smooth and self._solved(model, smooth)
+            if found is None or not self._is_better(found, best):
+                break
+            best, start, leeway = found, found.values, 0.0
+            self.working.load(start)
+            if _will_do(task, best) or not (decided := piece.beyond()):
+                break
+        return best
+
+    def _solved(self, model: ScaledModel, task: Task) -> _Solution | None:
         model.pose(task)
-        model.load(start)
-        model.restrict(ranges, fix=True)
+        model.load(task.start)
+        model.restrict(task.ranges, fix=True)
         return self._solution(model, self._team.solve_continuous(model.model))
 
     def _chosen(
@@ -110,19 +178,19 @@ class Minimiser:
         if not outcome.found or np.isnan(values := model.values()).any():
             return None
         cost = evaluated(model.model.goal)
-        return _Solution(values, math.inf if math.isnan(cost) else cost, model.slack() < _CLOSED)
+        return _Solution(values, math.inf if math.isnan(cost) else cost, model.slack())
 
     def _box(self, model: DiscreteModel, start: Array) -> Ranges:
         """Return bounds without which SCIP's relaxation of a disjunction might have no optimum."""
         box = {}
-        for number in model.loose:
+        for number in self._unbounded(model):
             ends = start[number] + _FAR * model.sizes[number] * np.array([-1, 1])
             box[number] = tuple(np.clip(ends, *self._range(number, {})).tolist())
         return box
 
     def _check_bounded(self, task: Task, solution: _Solution) -> None:
         model, values = self._model(DiscreteModel), solution.values
-        for number in sorted(model.loose) if solution.is_closed else ():
+        for number in self._unbounded(model) if solution.is_closed else ():
             is_far = abs(values[number] - task.start[number]) > _FAR / 2 * model.sizes[number]
             if is_far and self.working.sources[number] is not None:
                 raise ModelError(
@@ -130,9 +198,11 @@ class Minimiser:
                     " choice of disjuncts the objective improves without end as it runs away."
                 )
 
+    def _unbounded(self, model: DiscreteModel) -> list[int]:
+        return [n for n in sorted(model.loose) if np.isinf(self._range(n, {})).any()]
+
     def _range(self, number: int, ranges: Ranges) -> tuple[float, float]:
-        variable = self.working.variables[number]
-        return ranges.get(number, (variable.lower, variable.upper))
+        return ranges.get(number, self.working.variables[number].limits)
 
     def _nearest(self, number: int, value: float, ranges: Ranges) -> float:
         """Return the nearest value that a discrete variable may take."""
@@ -140,12 +210,17 @@ class Minimiser:
         allowed = self.working.variables[number].catalogue or [round(value)]
         return float(min(allowed, key=lambda level: abs(level - value)))
 
-    def _model(self, kind: type) -> Any:
+    def _model(self, kind: type, *arguments: Any) -> Any:
         """Return the model of that kind, built again if the sizes have changed."""
         if self._models.get(kind, [None])[0] != self._sizes.version:
-            self._models[kind] = self._sizes.version, kind(self._sizes)
+            self._models[kind] = self._sizes.version, kind(self._sizes, *arguments)
         return self._models[kind][1]
 
     @cached_property
     def _presolver(self) -> Presolver:
         return Presolver(self.working)
+
+
+def _will_do(task: Task, solution: _Solution | None) -> bool:
+    """Return whether the task asks only for some point that holds its links, and this is one."""
+    return not callable(task.objective) and solution is not None and solution.is_closed

@@ -79,8 +79,7 @@ class Presolver:
         return None if slopes else {}
 
     def _range(self, number: int, ranges: Ranges) -> tuple[float, float]:
-        variable = self._working.variables[number]
-        return ranges.get(number, (variable.lower, variable.upper))
+        return ranges.get(number, self._working.variables[number].limits)
 
     def _value(self, rule: Rule, fixed: Ranges) -> float:
         for number, (value, _) in fixed.items():

@@ -1,6 +1,6 @@
 """The working model in shares of its sizes, which is how a subsolver sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,15 +29,17 @@ class Task:
     limits: Sequence[Any] = ()  # what must be at most zero
     ranges: Ranges = field(default_factory=dict)  # in place of some variables' bounds
     peaks: Sequence[Any] = ()  # the largest of which is added to the objective
+    zeros: Sequence[Any] = ()  # what must be zero
 
 
 class ScaledModel:
     """Working variable `i` is `origins[i] + sizes[i] * handles[i]`, and integers are unchanged.
 
-    `constraints` holds the rules in their order, each over its size, or `None` for a constant one.
+    `constraints` holds the rules in their order, each over its size. It has `None` for a constant one,
+    and for those `left_out`, by their places.
     """
 
-    def __init__(self, sizes: Sizes) -> None:
+    def __init__(self, sizes: Sizes, left_out: Container[int] = ()) -> None:
         self.working = working = sizes.working
         integer = np.array([variable.integer for variable in working.variables])
         self.sizes = np.where(integer, 1.0, sizes.variables)
@@ -54,13 +56,17 @@ class ScaledModel:
                 self.handles, self.origins.tolist(), self.sizes.tolist()
             )
         ]
-        self._own = np.array([(variable.lower, variable.upper) for variable in working.variables])
+        self._own = np.array([variable.limits for variable in working.variables])
         self._ranges = np.full_like(self._own, np.nan)
         self._peaks: list[Any] = []
         self.restrict({})
+        self.gauge = sizes.at(sizes.typical)
         self.translate = self._translator()
         self.rule_sizes = [sizes.usual(rule)[0] for rule in working.rules]
-        self.constraints = [self._added(*pair) for pair in zip(working.rules, self.rule_sizes)]
+        self.constraints = [
+            None if place in left_out else self._added(rule, self.rule_sizes[place])
+            for place, rule in enumerate(working.rules)
+        ]
 
     def pose(self, task: Task, elastic: bool = True) -> None:
         """Set the objective, the links and the limits. Unless `elastic`, links have no slack."""
@@ -74,6 +80,8 @@ class ScaledModel:
             block.rules.add(gap == (block.slack[row, 1] - block.slack[row, -1] if elastic else 0))
         for limit in task.limits:
             block.rules.add(self.translate(limit) <= 0)
+        for zero in task.zeros:
+            block.rules.add(self.translate(zero) == 0)
         cost = sum(task.links[row][1] * slack for (row, _), slack in block.slack.items())
         goal = self.translate(task.objective) + _PENALTY * cost
         self._peaks = [self.translate(term) for term in task.peaks]

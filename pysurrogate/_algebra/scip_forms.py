@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, IntervalException
@@ -12,19 +14,24 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from pysurrogate._declaration.variable import finite
+from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.nodes import rebuilt
+from pysurrogate._problem.walks import Walk, holding, terms
 
 Row = tuple[float, Any, float]  # lower <= body <= upper
 
-_STRICT = 1e-5  # by which a strict inequality holds: more than SCIP's tolerance
+STRICT = (
+    1e-5  # of a margin's variation, by which a strict inequality holds: more than SCIP's tolerance
+)
+# An exponent is cut off here where the result has levelled off to within SCIP's tolerance. Beyond,
+# it would pass for infinity, and such points for infeasible.
+_LEVEL = 16
 _FORMULAS: dict[str, Callable[[Any], Any]] = {
     "tan": lambda x: pyo.sin(x) / pyo.cos(x),
     "sinh": lambda x: (pyo.exp(x) - pyo.exp(-x)) / 2,
     "cosh": lambda x: (pyo.exp(x) + pyo.exp(-x)) / 2,
-    "tanh": lambda x: 1 - 2 / (pyo.exp(2 * x) + 1),
+    "tanh": lambda x: 1 - 2 / (pyo.exp(_clipped(2 * x, -_LEVEL, _LEVEL)) + 1),
     "asinh": lambda x: pyo.log(x + pyo.sqrt(x**2 + 1)),
-    "acosh": lambda x: pyo.log(x + pyo.sqrt(x**2 - 1)),
-    "atanh": lambda x: pyo.log((1 + x) / (1 - x)) / 2,
 }
 # Each angle's range, and what is zero where it is that function of x.
 _ANGLES: dict[str, tuple[float, float, Callable[[Any, Any], Any]]] = {
@@ -36,38 +43,27 @@ _POSITIVE_ONLY = ("log", "log10", "sqrt")
 
 
 class Forms:
-    """Combines nodes for a `Walk`. Its helpers go on `block`, and their rules into `rows`.
+    """`translate` writes a working expression for SCIP, with `leaf` and `share` as for a `Walk`.
 
-    Those rules need hold only where the binary `guard`, if there is one, is 1.
+    Its helpers go on `block`, and their rules into `rows`. Those rules need hold only where the
+    binary `guard`, if there is one, is 1.
     """
 
-    def __init__(self, block: Any, guard: Any = None) -> None:
-        self._block, self._guard = block, guard
+    def __init__(
+        self,
+        block: Any,
+        leaf: Callable[[Any], Any],
+        share: Callable[[Any], Any],
+        gauge: Gauge,
+        guard: Any = None,
+    ) -> None:
+        self._block, self._gauge, self._guard = block, gauge, guard
+        self.translate = Walk(leaf, self._combine, share, self._if)
         self.rows: list[Row] = []
 
-    def __call__(self, node: Any, arguments: list[Any]) -> Any:
-        if not any(map(pyo.is_potentially_variable, arguments)):
-            return rebuilt(node, arguments)
-        if isinstance(node, ex.UnaryFunctionExpression):
-            return self._function(node, arguments[0])
-        if isinstance(node, MaxExpression | MinExpression):
-            sign = 1 if isinstance(node, MaxExpression) else -1
-            return reduce(lambda a, b: (a + b + sign * abs(a - b)) / 2, arguments)
-        if isinstance(node, ex.Expr_ifExpression):
-            return arguments[0] * arguments[1] + (1 - arguments[0]) * arguments[2]
-        if isinstance(node, ex.InequalityExpression):
-            return self._truth(arguments[1] - arguments[0], node.strict)
-        if isinstance(node, ex.EqualityExpression):
-            return self._truth(-abs(arguments[1] - arguments[0]), strict=False)
-        if isinstance(node, ex.RangedExpression):
-            lower, body, upper = arguments
-            above = self._truth(body - lower, node.strict[0])
-            return above * self._truth(upper - body, node.strict[1])
-        if isinstance(node, ex.DivisionExpression):
-            return arguments[0] / self._defined(arguments[1], -math.inf)
-        if isinstance(node, ex.PowExpression):
-            return self._power(*arguments)
-        return rebuilt(node, arguments)
+    def under(self, guard: Any) -> "Forms":
+        """Return forms on the same block, with rows of their own."""
+        return Forms(self._block, self.translate.leaf, self.translate.share, self._gauge, guard)
 
     def helper(self, start: Any, lower: float, upper: float, domain: Any = pyo.Reals) -> Any:
         """Return a new variable, which starts at the value of an expression in earlier ones."""
@@ -76,10 +72,54 @@ class Forms:
         self._block.starts.append((helper, start))
         return helper
 
+    def _combine(self, node: Any, arguments: list[Any]) -> Any:
+        if not any(map(pyo.is_potentially_variable, arguments)):
+            return rebuilt(node, arguments)
+        if isinstance(node, ex.UnaryFunctionExpression):
+            return self._function(node, arguments[0])
+        if isinstance(node, MaxExpression | MinExpression):
+            sign = 1 if isinstance(node, MaxExpression) else -1
+            return reduce(lambda a, b: (a + b + sign * abs(a - b)) / 2, arguments)
+        if isinstance(node, ex.DivisionExpression):
+            return arguments[0] / self._defined(_levelled(*arguments), -math.inf)
+        if isinstance(node, ex.PowExpression):
+            return self._power(*arguments)
+        return rebuilt(node, arguments)
+
+    def _if(self, node: Any) -> Any:
+        """Return the branches, each times the binary that chooses it and defined only there."""
+        true, total = self._condition(node.args[0]), 0
+        for chosen, branch in zip((true, 1 - true), node.args[1:]):
+            forms = self.under(chosen)
+            total += chosen * forms.translate(branch)
+            for lower, body, upper in forms.rows:
+                if lower > -math.inf:
+                    self.rows.append((0, chosen * (body - lower), math.inf))
+                if upper < math.inf:
+                    self.rows.append((0, chosen * (upper - body), math.inf))
+        return total
+
+    def _condition(self, node: Any) -> Any:
+        """Return what is 1 where a condition holds, and else 0."""
+        if not isinstance(node, ex.RelationalExpression):
+            return 1 - self._truth(-abs(self._margin(node)), strict=False)
+        margins = [self._margin(larger - smaller) for smaller, larger in pairwise(node.args)]
+        if isinstance(node, ex.EqualityExpression):
+            return self._truth(-abs(margins[0]), strict=False)
+        return math.prod(map(self._truth, margins, np.atleast_1d(node.strict).tolist()))
+
+    def _margin(self, difference: Any) -> Any:
+        return self.translate(difference) / (self._gauge.variation(difference) or 1)
+
     def _function(self, node: Any, x: Any) -> Any:
         name = node.getname()
         if name in _FORMULAS:
             return _FORMULAS[name](x)
+        if name == "acosh":
+            x = self._defined(x - 1, 0, closed=True) + 1
+            return pyo.log(x + pyo.sqrt(x**2 - 1))
+        if name == "atanh":
+            return (pyo.log(self._defined(1 + x, 0)) - pyo.log(self._defined(1 - x, 0))) / 2
         if name in _ANGLES:
             lower, upper, residual = _ANGLES[name]
             angle = self.helper(rebuilt(node, [x]), lower, upper)
@@ -87,11 +127,15 @@ class Forms:
             return angle
         if name in ("floor", "ceil"):
             whole = self.helper(rebuilt(node, [x]), -math.inf, math.inf, pyo.Integers)
-            self.rows.append((0, x - whole if name == "floor" else whole - x, 1 - _STRICT))
+            self.rows.append((0, x - whole if name == "floor" else whole - x, 1 - STRICT))
             return whole
         return rebuilt(node, [self._defined(x, 0) if name in _POSITIVE_ONLY else x])
 
     def _power(self, base: Any, exponent: Any) -> Any:
+        if not pyo.is_potentially_variable(base) and base < 0:  # so the exponent is whole
+            return self._power(-base, exponent) * pyo.cos(math.pi * exponent)
+        if not pyo.is_potentially_variable(base) and base == 0:
+            return self._truth(-exponent, strict=False)
         if pyo.is_potentially_variable(exponent):
             return pyo.exp(exponent * pyo.log(self._defined(base, 0)))
         if exponent != round(exponent):
@@ -104,8 +148,8 @@ class Forms:
             return float(margin > 0 or (margin == 0 and not strict))
         start = ex.Expr_if(margin > 0 if strict else margin >= 0, 1, 0)
         true = self.helper(start, 0, 1, pyo.Binary)
-        self.rows.append((0, true * (margin - _STRICT * strict), math.inf))
-        self.rows.append((-math.inf, (1 - true) * (margin + _STRICT * (not strict)), 0))
+        self.rows.append((0, true * (margin - STRICT * strict), math.inf))
+        self.rows.append((-math.inf, (1 - true) * (margin + STRICT * (not strict)), 0))
         return true
 
     def _defined(self, x: Any, least: float, closed: bool = False) -> Any:
@@ -123,6 +167,31 @@ class Forms:
         copy = self.helper(ex.Expr_if(self._guard >= 0.5, x, idle), max(lower, least), upper)
         self.rows.append((0, (copy - x) / (abs(idle) or 1), 0))
         return copy
+
+
+def _levelled(numerator: Any, divisor: Any) -> Any:
+    """Return the divisor, with the exponent cut off if it is that of a logistic function."""
+    parts = terms(divisor)
+    constant = sum(factor * part for factor, part in parts if not callable(part))
+    varying = [(factor, part) for factor, part in parts if callable(part)]
+    if len(varying) != 1 or holding(_is_exponential)(numerator) is True:
+        return divisor
+    ((factor, part),) = varying
+    if not (_is_exponential(part) and constant * factor > 0):
+        return divisor
+    middle = math.log(constant / factor)
+    return constant + factor * pyo.exp(_clipped(part.args[0], middle - _LEVEL, middle + _LEVEL))
+
+
+def _is_exponential(node: Any) -> bool:
+    return isinstance(node, ex.UnaryFunctionExpression) and node.getname() == "exp"
+
+
+def _clipped(x: Any, lower: float, upper: float) -> Any:
+    least, most = interval(x)
+    if lower <= least and most <= upper:
+        return x
+    return (lower + upper + abs(x - lower) - abs(x - upper)) / 2
 
 
 def interval(expression: Any) -> tuple[float, float]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 from pysurrogate._types import Label
 
+WHOLE = 1e-6  # by which an integer may pass its bound, as for any solver: 0.3 / 0.1 allows 3
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -21,6 +23,13 @@ class Variable:
     # The binaries of one choice, of which one is 1. Its name tells both, and journals sign the repr.
     choice: str = field(default="", repr=False)
     label: Label | None = field(default=None, repr=False)
+    # Bounds too wide to say anything of its scale. They hold, but `lower` and `upper` lack them.
+    outer: tuple[float, float] = field(default=(-math.inf, math.inf), repr=False)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The bounds that must hold, the outer ones included."""
+        return max(self.lower, self.outer[0]), min(self.upper, self.outer[1])
 
     @property
     def bounded(self) -> bool:

@@ -1,4 +1,4 @@
-"""Bound tightening: the bounds that the user left out, and proofs that nothing is feasible."""
+"""Bound tightening: the bounds that the user left out, and signs that nothing is feasible."""
 
 import math
 from dataclasses import replace
@@ -9,33 +9,44 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.fbbt.fbbt import fbbt
 from pyomo.repn import generate_standard_repn
 
-from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._declaration.variable import WHOLE, Variable, finite
+from pysurrogate._problem.nodes import is_step
 from pysurrogate._problem.sizes import TOLERANCE, Sizes
+from pysurrogate._problem.walks import holding
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
 _SWEEPS = 6
 _TOO_WIDE = 1e4  # times the start value, or the derived range: such bounds say less than these do
+_ROOM = 1e-12  # of a bound; with none, rounding alone contradicts a variable that equal bounds pin
 _EXACT = 1e-300  # for Pyomo's absolute tolerance, which must be positive, and below any divisor
 
 
 class Infeasible(Exception):
-    """The algebra has no solution, whatever the units return."""
+    """The algebra seems to have no solution. That `is_certain` if no variable has a part in it."""
+
+    def __init__(self, reason: str, is_certain: bool = False) -> None:
+        super().__init__(reason)
+        self.is_certain = is_certain
 
 
 def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
     """Return the variables with bounds derived from the rules, where theirs say nothing."""
-    rules = [rule for rule in working.rules if rule.guard is None]
+    # Pyomo would impose the condition of an `Expr_if`, and the domains of both its branches.
+    has_steps = holding(is_step)
+    rules = [r for r in working.rules if r.guard is None and has_steps(r.body) is not True]
     try:
-        return _tightened(working, [(rule, 0.0) for rule in rules])
+        return _tightened(working, [(rule, 0.0) for rule in rules], 0.0)
     except Infeasible:  # perhaps only by rounding, or by less than an answer may be
         sizes = Sizes(working, {})
         margins = [TOLERANCE * sizes.usual(r)[0] if tolerance is None else tolerance for r in rules]
-        return _tightened(working, list(zip(rules, margins)))
+        return _tightened(working, list(zip(rules, margins)), _ROOM)
 
 
-def _tightened(working: WorkingModel, rules: list[tuple[Rule, float]]) -> list[Variable]:
-    """Each rule comes with a margin, by which it is relaxed."""
+def _tightened(
+    working: WorkingModel, rules: list[tuple[Rule, float]], room: float
+) -> list[Variable]:
+    """Each rule comes with a margin, by which it is relaxed. Each bound is, by its share `room`."""
     block, pairs = pyo.ConcreteModel(), []
     block.rules = pyo.ConstraintList()
     for rule, margin in rules:
@@ -43,16 +54,22 @@ def _tightened(working: WorkingModel, rules: list[tuple[Rule, float]]) -> list[V
         if rule.variables:
             pairs.append((rule, block.rules.add((finite(lower), rule.body, finite(upper)))))
         elif not lower <= rule.body <= upper:
-            raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters")
+            raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters", True)
     try:
+        _set_bounds(working, room)
         _propagate(working, pairs)
         return [
             _filled(variable, *handle.bounds)
             for variable, handle in zip(working.variables, working.handles)
         ]
     finally:
-        for variable, handle in zip(working.variables, working.handles):
-            handle.bounds = (finite(variable.lower), finite(variable.upper))
+        _set_bounds(working, 0.0)
+
+
+def _set_bounds(working: WorkingModel, room: float) -> None:
+    for variable, handle in zip(working.variables, working.handles):
+        lower, upper = finite(variable.lower), finite(variable.upper)
+        handle.bounds = lower and lower - room * abs(lower), upper and upper + room * abs(upper)
 
 
 def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
@@ -78,21 +95,22 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
 def _filled(variable: Variable, lower: float | None, upper: float | None) -> Variable:
     own = 0 if variable.discrete or not variable.bounded else variable.upper - variable.lower
     if lower is not None and upper is not None and 0 < _TOO_WIDE * (upper - lower) < own:
+        lower, upper = max(lower, variable.lower), min(upper, variable.upper)
         return replace(variable, lower=lower, upper=upper)  # such as 1e20, which stood for none
     start = variable.start or 0.0
     limit = _TOO_WIDE * (variable.size or abs(start)) if start else math.inf
     if variable.log and variable.lower < 0 and lower is not None:
         variable = replace(variable, lower=lower)
     if variable.lower == -math.inf and lower is not None and start - lower < limit:
-        variable = replace(variable, lower=math.ceil(lower - 1e-9) if variable.integer else lower)
+        variable = replace(variable, lower=math.ceil(lower - WHOLE) if variable.integer else lower)
     if variable.upper == math.inf and upper is not None and upper - start < limit:
-        variable = replace(variable, upper=math.floor(upper + 1e-9) if variable.integer else upper)
+        variable = replace(variable, upper=math.floor(upper + WHOLE) if variable.integer else upper)
     return replace(variable, upper=max(variable.lower, variable.upper))
 
 
 def limits(working: WorkingModel, number: int) -> tuple[float, float]:
     """Return a variable's own bounds, narrowed by the linear rules that hold it alone."""
-    lower, upper = working.variables[number].lower, working.variables[number].upper
+    lower, upper = working.variables[number].limits
     for rule in working.rules:
         if rule.variables == [number] and is_bound(rule):
             line = generate_standard_repn(rule.body)

@@ -13,7 +13,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Arc, Port
 
-from pysurrogate._declaration.variable import Variable
+from pysurrogate._declaration.variable import WHOLE, Variable
 from pysurrogate._measures import units_of
 from pysurrogate.errors import ModelError
 
@@ -35,8 +35,7 @@ _DISCRETISE = (
     " 'dae.finite_difference' to the model first, for each of its continuous sets."
 )
 NESTED = (pyo.Block, Disjunct)
-_WHOLE = 1e-6  # by which an integer may pass its bound, as for any solver: 0.3 / 0.1 allows 3
-_LISTED = 1e-12  # likewise for a value of a finite set, as a share of it
+_LISTED = 1e-12  # of a value in a finite domain, by which rounding may put it beyond a bound
 
 
 def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
@@ -159,8 +158,8 @@ def described(variable: Any, name: str) -> Variable:
     catalogue: tuple[float, ...] = ()
     integer = variable.is_integer()
     if integer:
-        lower = math.ceil(lower - _WHOLE) if math.isfinite(lower) else lower
-        upper = math.floor(upper + _WHOLE) if math.isfinite(upper) else upper
+        lower = math.ceil(lower - WHOLE) if math.isfinite(lower) else lower
+        upper = math.floor(upper + WHOLE) if math.isfinite(upper) else upper
     elif not variable.is_continuous():
         try:
             values = sorted(map(float, variable.domain))

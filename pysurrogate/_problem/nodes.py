@@ -45,6 +45,18 @@ def on_arrays(node: Any) -> Function:
     raise ModelError(f"the expression type {type(node).__name__} in {node} is not supported")
 
 
+def is_kink(node: Any) -> bool:
+    """Return whether the node's slope jumps somewhere, although its value does not."""
+    return isinstance(node, ex.AbsExpression | MaxExpression | MinExpression)
+
+
+def is_step(node: Any) -> bool:
+    """Return whether the node's value may jump."""
+    if isinstance(node, ex.UnaryFunctionExpression):
+        return node.getname() in ("floor", "ceil")
+    return isinstance(node, ex.Expr_ifExpression)
+
+
 def rebuilt(node: Any, arguments: list[Any]) -> Any:
     """Return the node over new arguments, as a number if they are all numbers."""
     function = on_arrays(node)
@@ -58,5 +70,8 @@ def rebuilt(node: Any, arguments: list[Any]) -> Any:
     if isinstance(node, ex.UnaryFunctionExpression):
         return getattr(ex, node.getname())(*arguments)
     if isinstance(node, ex.Expr_ifExpression):
+        condition, then, otherwise = arguments
+        if not callable(condition):
+            return then if condition else otherwise
         return ex.Expr_if(*arguments)
     return node.create_node_with_local_data(tuple(arguments))

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
+from pysurrogate._problem.loose import loosened
 from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes
@@ -26,12 +27,19 @@ class Problem:
     """The working model, the plan of its evaluation, the search space, and the units in order.
 
     With `subsolver`, the plan leaves all that no unit sees to a Pyomo solver. `tolerance` is the
-    user's absolute one, if there is one.
+    user's absolute one, if there is one. With `local`, a variable with loose bounds is searched as if
+    it had none.
     """
 
-    def __init__(self, model: Any, tolerance: float | None = None, subsolver: bool = False) -> None:
+    def __init__(
+        self,
+        model: Any,
+        tolerance: float | None = None,
+        subsolver: bool = False,
+        local: bool = False,
+    ) -> None:
         self.working = working = read_model(model)
-        self.tolerance = tolerance
+        self.model, self.tolerance, self.local = model, tolerance, local
         if not working.units:
             raise ModelError(
                 "The model has no active BlackBox and calls no ExternalFunction. Declare the "
@@ -39,11 +47,18 @@ class Problem:
             )
         for unit in working.units:
             unit.check_size()
-        self.contradiction = ""  # why the algebra alone is infeasible, if it is
+        inputs = {number for unit in working.units for number in unit.inputs}
+        if local:
+            working.variables[:] = [
+                loosened(v, n in inputs) for n, v in enumerate(working.variables)
+            ]
+        self.contradiction: bounds.Infeasible | None = None  # which only a solver can confirm
         try:
             variables = bounds.tightened(working, tolerance)
         except bounds.Infeasible as reason:
-            self.contradiction, variables = str(reason), list(working.variables)
+            self.contradiction, variables = reason, list(working.variables)
+        if local:  # a loose bound may have been written as a constraint
+            variables = [loosened(variable, False) for variable in variables]
         self.plan = plan = Plan(working, variables, subsolver=subsolver)
         self.explicit = plan.explicit
         self.units = [unit for stage in plan.stages for unit in stage]
@@ -101,7 +116,10 @@ class Problem:
         """A digest that changes whenever the model does."""
         working = self.working
         parts = [
-            [replace(variable, start=None) for variable in working.variables],
+            [
+                replace(v, start=None, lower=v.limits[0], upper=v.limits[1])
+                for v in working.variables
+            ],
             [(str(r.body), r.lower, r.upper, r.guard, r.size) for r in working.rules],
             [(unit.name, unit.constants, unit.simulator.noisy) for unit in self.units],
             *((str(each.expression), each.size, self.tolerance) for each in working.objectives),
@@ -116,7 +134,7 @@ class Problem:
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Lay out the space again, with other starts or sizes for the variables of some columns."""
-        self.sizes.resize({self.plan.searched[j]: variable.size for j, variable in changed.items()})
+        self.sizes.resize({self.plan.searched[j]: variable for j, variable in changed.items()})
         self.space = Space([changed.get(j, v) for j, v in enumerate(self.space.variables)])
 
     def inflow(self, number: int, values: Array) -> float | None:
@@ -132,8 +150,8 @@ class Problem:
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]
-        if self.contradiction:
-            return replace(variable, start=variable.start or 0.0, log=False)
+        if self.contradiction:  # so it lacks the bounds that would have been derived
+            return replace(variable, log=variable.log and variable.lower > 0)
         owners = [f"unit '{unit.name}'" for unit in self.working.units if number in unit.inputs]
         bounds.check_log_scale(variable, owners[0] if owners else "the model")
         return variable

@@ -352,6 +352,12 @@ class _Reader(StreamBasedExpressionVisitor):
             self.check_model(child)
         if isinstance(block, ChoiceData):
             self.choices.read(block)
+        if child.ctype is pyo.BooleanVar and not child.fixed:  # the condition of an `Expr_if`
+            if (binary := child.get_associated_binary()) is None:
+                raise ModelError(
+                    f"the BooleanVar '{child.name}' stands for a number. Use a binary Var"
+                )
+            return self.beforeChild(node, binary, index)
         if child.is_variable_type() and not child.fixed:
             if id(child) not in self.copies:
                 self.add_variable(child)

@@ -130,13 +130,25 @@ class Sizes:
             self._narrowing = Narrowing(self.latest)
             self._estimate()
 
-    def resize(self, sizes: Mapping[int, float | None]) -> None:
-        """Set the sizes of searched variables that have no bounds. `None` leaves one to the rules."""
-        changed = {n: size for n, size in sizes.items() if size != self._described[n].size}
-        for number, size in changed.items():
-            self._described[number] = replace(self._described[number], size=size)
-        if changed:
+    def resize(self, variables: Mapping[int, Variable]) -> None:
+        """Take other sizes or bounds for searched variables. No size leaves one to the rules."""
+        before = list(self._described)
+        for number, new in variables.items():
+            self._described[number] = replace(new, start=before[number].start)
+            self._lower[number], self._upper[number] = new.lower, new.upper
+        if any(before[number] != self._described[number] for number in variables):
             self._estimate()
+
+    def relearn(self, table: Array) -> None:
+        """Take these points for the first ones."""
+        self._seen, self._narrowing, self._flattest = self._seen[:0], Narrowing(self.latest), {}
+        self.learn_rows(table)
+
+    def overrule(self, rule: Rule, size: float) -> None:
+        """Give a rule this size for good."""
+        rule.size = size
+        self._usual.pop(id(rule), None)
+        self.version += 1
 
     @property
     def provisional(self) -> bool:

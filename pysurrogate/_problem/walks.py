@@ -14,7 +14,8 @@ _NAMED = 20  # named expressions opened in one sum; where each holds the last, t
 class Walk(ex.StreamBasedExpressionVisitor):
     """Folds expressions with `leaf(variable)` and `combine(node, arguments)`.
 
-    Each named expression is folded once, and passed through `share`.
+    Each named expression is folded once, and passed through `share`. `choose`, if given, folds each
+    `Expr_if` as a whole, and so can leave a branch out.
     """
 
     def __init__(
@@ -22,9 +23,10 @@ class Walk(ex.StreamBasedExpressionVisitor):
         leaf: Callable[[Any], Any],
         combine: Callable[[Any, list[Any]], Any] = rebuilt,
         share: Callable[[Any], Any] = lambda result: result,
+        choose: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__()
-        self.leaf, self.combine, self.share = leaf, combine, share
+        self.leaf, self.combine, self.share, self.choose = leaf, combine, share, choose
         self.named: dict[int, Any] = {}
 
     def __call__(self, expression: Any) -> Any:
@@ -36,6 +38,8 @@ class Walk(ex.StreamBasedExpressionVisitor):
             return False, child
         if id(child) in self.named:
             return False, self.named[id(child)]
+        if self.choose and isinstance(child, ex.Expr_ifExpression):
+            return False, self.choose(child)
         if child.is_expression_type():
             return True, None
         return False, self.leaf(child) if child.is_variable_type() else child()
@@ -50,6 +54,11 @@ def computed(node: Any, arguments: list[Any]) -> Any:
     """Return the node's values on arrays, for `Walk`."""
     with np.errstate(all="ignore"):
         return on_arrays(node)(*arguments)
+
+
+def holding(test: Callable[[Any], bool]) -> Walk:
+    """Return a walk that tells whether an expression holds a node that passes the test."""
+    return Walk(lambda _: None, lambda node, parts: test(node) or any(x is True for x in parts))
 
 
 def evaluated(expression: Any) -> float:

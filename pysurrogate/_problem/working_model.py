@@ -96,6 +96,12 @@ class WorkingModel:
         self.rules.append(rule := Rule(name, body, lower, upper, guard, self.variables_in(body)))
         return rule
 
+    def as_users(self, number: int, value: float) -> Any:
+        """Return a variable's value in the type that the user's component takes."""
+        if getattr(self.sources[number], "ctype", None) is pyo.BooleanVar:
+            return value > 0.5
+        return self.variables[number].typed(value)
+
     def load(self, values: Array) -> None:
         for handle, value in zip(self.handles, values.tolist()):
             handle.set_value(value, skip_validation=True)

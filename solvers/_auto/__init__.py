@@ -13,7 +13,7 @@ from pysurrogate.solvers._auto.approximations.screening import with_pairs
 from pysurrogate.solvers._auto.approximations.trust import Trust
 from pysurrogate.solvers._auto.batches.pace import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
-from pysurrogate.solvers._auto.exploration import constants, probes
+from pysurrogate.solvers._auto.exploration import constants, probes, zoom
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
@@ -55,6 +55,11 @@ def _steps(search: Search) -> Steps:
     # 2. Descents, with global points after each.
     while True:
         optimum = yield from valleys.descend()
+        if optimum and (zoom.widen(search, []) or zoom.narrow(search)):
+            yield from design(search, len(search.points) + int(search.space.size))
+            explorer = Explorer(search)
+            valleys, promise = Valleys(explorer, geometry_steps), Promise(explorer)
+            continue
         if optimum and optimum.feasible and search.space.local.all():
             return "No step promises a gain."
         is_done = search.may_finish and search.has_converged and not valleys.sides
@@ -74,14 +79,17 @@ def _steps(search: Search) -> Steps:
 def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     """Simulate the first points, and return how many an ample design has."""
     inputs = search.problem.most_inputs
-    unbounded = bool(search.space.local.all())
     # The design has at least what a linear model needs. It also sizes the unbounded variables.
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA
     ample = min(ample, int(constants.GLOBAL_SHARE * search.budget))
-    probed = yield from probes.probe(search)
+    first = yield from probes.probe(search)
+    probed = yield from probes.try_boxes(search, first)
+    spent = len(first) - len(probed)  # at a scale that has proved far too small
+    unbounded = bool(search.space.local.all())
     is_coupled = may_stay_open(search)
     least = unbounded or is_coupled
-    yield from trust.until_earned(design(search, inputs + 1 if least else max(inputs + 1, ample)))
+    count = inputs + 1 if least else max(inputs + 1, ample)
+    yield from trust.until_earned(design(search, count + spent))
     yield from probes.resize(search, probed)
     yield from sample_branches(search)
     if is_coupled and trust.start() and not search.problem.has_front:
@@ -89,7 +97,7 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     if is_coupled:  # its steps take the place of the rest of the design
         yield from restore(search)
     if is_coupled and not unbounded:
-        yield from trust.until_earned(design(search, ample))
+        yield from trust.until_earned(design(search, ample + spent))
     return ample
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pysurrogate._problem.space import reach
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.exploration import constants
+from pysurrogate.solvers._auto.exploration import constants, zoom
 from pysurrogate.solvers._method import Proposal, Steps
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
@@ -30,6 +30,24 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
         _recentre(search, torn, search.usable[0])
     started = [column for column in columns if column not in torn]
     return (yield from _moves(search, started)) if search.points else {}
+
+
+def try_boxes(search: Search, probes: Probes) -> Generator[Any, Any, Probes]:
+    """Search between its loose bounds each variable that proves as large. Return the other probes."""
+    variables = search.space.variables
+    if not (columns := [j for j, variable in enumerate(variables) if zoom.has_box(variable)]):
+        return probes
+    yield from search.finish()
+    if search.points and search.points[0].usable:
+        # At its slope, the variable would take this far to matter.
+        needed = {
+            j: reach(variables[j]) * constants.PROBE / (_effect(search, probes[j]) or 1e-300)
+            for j in columns
+            if j in probes and probes[j].usable and probes[j] is not search.points[0]
+        }
+        columns = [j for j in needed if needed[j] > zoom.FILLS * zoom.width(variables[j])]
+    zoom.widen(search, columns)
+    return {j: point for j, point in probes.items() if search.space.local[j]}
 
 
 def resize(search: Search, probes: Probes) -> Steps:
@@ -85,19 +103,25 @@ def _factor(search: Search, column: int, point: Point) -> float:
     moved = (before != after) & (before != 0)
     if (swing := min(np.abs(after[moved] / before[moved] - 1), default=0)) > constants.WILD:
         return max(swing**-0.5, constants.NARROWEST * abs(variable.start or 0) / size)
-    level = np.abs(_results(start))
-    change = np.abs(_results(point) - _results(start))
-    # A change is small only if it is so beside the others too, as the level may be an offset.
-    largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
-    usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
-    usual = np.where(usual > 0, usual, largest)
-    effect = float((change / np.where(usual > 0, usual, 1)).max())
+    effect = _effect(search, point)
     if point is start or effect >= constants.FAINT:
         return 1
     # The square root is enough if the effect is quadratic. But a small start may stand for zero, so
     # the size may rise to one of the variable's own units at once.
     linear = constants.PROBE / effect if effect else np.inf
     return max(linear**0.5 if effect else 1, min(linear, 1 / size))
+
+
+def _effect(search: Search, probe: Point) -> float:
+    """Return the largest change that a probe has made in a result, as a share of the usual one."""
+    start = search.points[0]
+    level = np.abs(_results(start))
+    change = np.abs(_results(probe) - _results(start))
+    # A change is small only if it is so beside the others too, as the level may be an offset.
+    largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
+    usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
+    usual = np.where(usual > 0, usual, largest)
+    return float((change / np.where(usual > 0, usual, 1)).max())
 
 
 def _outputs(point: Point, units: set[str]) -> Array:

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from pysurrogate._algebra.aim import Aim
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._problem.loose import boxed
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
@@ -178,7 +179,14 @@ def pool_space(unit: PlacedUnit, search: Search) -> Space:
         start, size = (
             (own.start, own.size) if own else (sizes.typical[number], sizes.variables[number] / 2)
         )
-        variables[position] = replace(variables[position], start=start, size=size)
+        variable = replace(variables[position], start=start, size=size)
+        if own and np.isfinite(own.outer).any():  # the search has chosen whether those count
+            variable = (
+                boxed(variable)
+                if own.bounded
+                else replace(variable, lower=own.lower, upper=own.upper)
+            )
+        variables[position] = variable
     return Space(variables)
 
 

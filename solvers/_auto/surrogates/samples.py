@@ -54,6 +54,12 @@ def graded(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return np.append(rows[_apart(offsets[rows], gaps, count - len(latest))], latest)
 
 
+def within_reach(rows: Array, offsets: Array) -> Array:
+    """Return the rows without those from a search of far wider bounds, which would swamp the rest."""
+    is_near = np.abs(offsets[rows]).max(axis=1, initial=0) < constants.REACH
+    return rows[is_near] if is_near.any() else rows
+
+
 def _apart(points: Array, gaps: Array | float, count: int) -> list[int]:
     """Return the first so many rows that keep their gaps from the origin and from each other."""
     chosen: list[int] = []

@@ -1,0 +1,304 @@
+"""The certificate: whether the user's own model, as Pyomo evaluates it, holds at an answer.
+
+It shares no code with the reader and knows none of the learnt sizes, so it catches what those get
+wrong. A residual is judged by its constraint's own terms at the answer.
+"""
+
+import math
+import weakref
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+import pyomo.core.expr as ex
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.dae import ContinuousSet
+from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity
+from pyomo.network import Arc, Port
+
+from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.choice import ChoiceData
+from pysurrogate._declaration.guard import Guard
+from pysurrogate.errors import ModelError
+
+TOLERANCE = 2e-6  # of a constraint's terms: a little more than the search allows itself
+_ROUNDING = 1e-13  # of them, which is all that is added to the user's own tolerance
+
+_BLOCKS = (pyo.Block, Disjunct)
+_CHECKED = (pyo.Constraint, pyo.LogicalConstraint, pyo.SOSConstraint, Complementarity, Disjunction)
+_KNOWN = {
+    *(*_BLOCKS, *_CHECKED, pyo.Objective, pyo.Var, pyo.BooleanVar, pyo.Param, pyo.Expression),
+    *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck),
+    *(pyo.ExternalFunction, Port, Arc, ContinuousSet, PiecewiseLinearFunction),
+}
+
+Range = tuple[Any, Any, Any]  # lower <= body <= upper, with `None` for no bound
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a run says of a point. All goes by its name in the model, with the arcs expanded."""
+
+    values: Mapping[str, float]
+    # Each unit's inputs and outputs. With `None`, the units may have returned anything.
+    calls: Mapping[str, tuple[Mapping[str, Any], Mapping[str, float]]] | None = None
+    objectives: Mapping[str, float] = field(default_factory=dict)
+    digits: Mapping[str, float] = field(default_factory=dict)  # what printed outputs leave open
+    traces: Mapping[str, float] = field(default_factory=dict)  # what is as good as zero
+
+
+@dataclass(frozen=True)
+class Objection:
+    """A component that does not hold. Amounts are in its own units."""
+
+    name: str
+    amount: float = 1.0
+    allowed: float = 0.0
+
+    @property
+    def share(self) -> float:
+        return self.amount / self.allowed if self.allowed else math.inf
+
+
+class Certificate:
+    """`model` is its clone of the user's. `tolerance` is the user's absolute one, if there is one."""
+
+    def __init__(self, model: Any, tolerance: float | None = None) -> None:
+        root, self._tolerance = model.model(), tolerance
+        functions = list(root.component_objects(pyo.ExternalFunction, descend_into=_BLOCKS))
+        memo = {id(x): x for each in functions for x in vars(each).values() if _is_callback(x)}
+        with LoggingIntercept(module="pyomo"):  # of the user's attributes that cannot be copied
+            self._root = root.clone(memo)
+            self.model = memo[id(model)]
+            if any(True for _ in self.model.component_objects(Arc, descend_into=_BLOCKS)):
+                pyo.TransformationFactory("network.expand_arcs").apply_to(self.model)
+        for function in (memo[id(each)] for each in functions):  # a call would be a simulation
+            function.evaluate = partial(self._called, function.name)
+        self._root.add_component("_called", called := pyo.Var(pyo.Any, dense=False))
+        self._results, self._claim = called, Claim({})
+        self._variables = self._named((pyo.Var, pyo.BooleanVar))
+        self._objectives = self._named(pyo.Objective)
+        self._units = [
+            (n, b) for n, b in self._named(pyo.Block).items() if isinstance(b, UnitBlock)
+        ]
+        self._members = cache(_members)
+        for block in self.model.block_data_objects(active=True, descend_into=_BLOCKS):
+            for component in block.component_objects(active=True, descend_into=False):
+                if component.ctype not in _KNOWN:
+                    raise ModelError(
+                        f"Component '{component.name}' is a {component.ctype.__name__}, so an answer"
+                        " cannot be checked against it. Transform or deactivate it."
+                    )
+
+    def objection(self, claim: Claim) -> Objection | None:
+        """Return the component that is furthest from holding, if any does not."""
+        self._claim, self._names = claim, {}
+        self._results.clear()
+        given = [(self._variables[n], n) for n in claim.values if n in self._variables]
+        for variable, name in given:
+            self._names[id(variable)] = name
+            variable.set_value(claim.values[name], skip_validation=True)
+        found = [self._domain(variable) for variable, _ in given if variable.ctype is pyo.Var]
+        found += self._block(self.model, set())
+        for name, value in claim.objectives.items():
+            found.append(self._range(name, (value, self._objectives[name].expr, value), True))
+        return _worst(found)
+
+    def _block(self, block: Any, seen: set[int]) -> Iterator[Objection | None]:
+        if isinstance(block, UnitBlock) and self._claim.calls is not None:
+            yield from self._unit(block, self._claim.calls)
+        for member in self._members(block):
+            if id(member) in seen:
+                continue
+            seen.add(id(member))
+            if member.ctype is pyo.Constraint:
+                yield self._range(member, member.to_bounded_expression())
+            elif member.ctype is pyo.LogicalConstraint:
+                yield None if _holds(member.expr) else Objection(member.name)
+            elif member.ctype is pyo.SOSConstraint:
+                yield self._any_of(member, _windows(member))
+            elif member.ctype is Complementarity:
+                yield self._any_of(member, _complements(member))
+            elif member.ctype is Disjunction:
+                count = sum(map(_is_chosen, member.disjuncts))
+                yield None if count == 1 or (count and not member.xor) else Objection(member.name)
+            elif member.ctype is pyo.Block or _is_chosen(member):
+                yield from self._block(member, seen)
+
+    def _unit(self, unit: Any, calls: Mapping[str, Any]) -> Iterator[Objection | None]:
+        call = next((calls[name] for name, b in self._units if b is unit and name in calls), None)
+        if call is None:
+            yield Objection(unit.name)
+            return
+        for declared, simulated in zip((unit.inputs, unit.outputs), call):
+            for key, part in declared.items():
+                name, value = f"{unit.name}.{key}", simulated[str(key)]
+                if isinstance(part, ChoiceData | str):
+                    yield None if getattr(part, "value", part) == value else Objection(name)
+                elif not isinstance(value, str):
+                    yield self._range(name, (value, part, value), True)
+
+    def _called(self, function: str, arguments: list[Any]) -> float:
+        """Return the result of the function's simulation that is nearest to these arguments."""
+        calls = self._claim.calls or {}
+
+        def distance(name: str) -> float:
+            pairs = zip(calls[name][0].values(), arguments)
+            return sum(abs(a - b) / (abs(a) + abs(b)) for a, b in pairs if a != b)
+
+        unit = min((n for n in calls if function in (n, n.rpartition("[")[0])), key=distance)
+        if unit not in self._results:
+            self._results[unit].value = calls[unit][1]["value"]
+            self._names[id(self._results[unit])] = f"{unit}.value"
+        return self._results[unit].value
+
+    def _domain(self, variable: Any) -> Objection | None:
+        if not (variable.is_continuous() or variable.value in variable.domain):
+            return Objection(f"domain of {variable.name}")
+        found = self._range("", (variable.lb, variable, variable.ub))
+        return found and Objection(f"bounds of {variable.name}", found.amount, found.allowed)
+
+    def _any_of(self, component: Any, cases: Iterable[list[Range]]) -> Objection | None:
+        found = [_worst(self._range(component, each) for each in case) for case in cases]
+        return min(found, key=lambda each: each.share if each else 0, default=None)
+
+    def _range(self, name: Any, parts: Range, is_link: bool = False) -> Objection | None:
+        """A link's bound is a number of the run's, and no constant that says how small it should be."""
+        lower, value, upper = (None if part is None else _value(part) for part in parts)
+        nearest = lower if lower is not None and not value >= lower else upper
+        if (nearest is upper and (upper is None or value <= upper)) and math.isfinite(value):
+            return None
+        amount, body = abs(value - (nearest or 0)), parts[1]
+        if not math.isfinite(amount):
+            return Objection(str(name), math.inf)
+        share = TOLERANCE if self._tolerance is None else _ROUNDING
+        allowed = (self._tolerance or 0) + share * max(abs(nearest), *_terms(body))
+        if amount <= allowed:
+            return None
+        variables = [*ex.identify_variables(body), *self._results.values()]
+        for variable in variables:  # terms may cancel inside a product or a function too
+            step = share * abs(variable.value or 0) + self._of(variable, self._claim.digits)
+            moved = _at([(variable, (variable.value or 0) + step)], partial(_value, body))
+            allowed += abs(moved - value) if math.isfinite(moved) else 0
+        traces = [(v, 0) for v in variables if abs(v.value or 0) <= self._of(v, self._claim.traces)]
+        vanishes = (is_link or not nearest) and not any(_at(traces, partial(_terms, body)))
+        return None if amount <= allowed or vanishes else Objection(str(name), amount, allowed)
+
+    def _of(self, variable: Any, amounts: Mapping[str, float]) -> float:
+        return amounts.get(self._names.get(id(variable), ""), 0.0)
+
+    def _named(self, kind: Any) -> dict[str, Any]:
+        """Return components by their full names and, if a block is solved, by their names in that."""
+        inner = self.model.component_data_objects(kind, descend_into=_BLOCKS)
+        named = {x.getname(True, relative_to=self.model): x for x in inner if _is_in(x, self.model)}
+        return named | {
+            x.name: x for x in self._root.component_data_objects(kind, descend_into=_BLOCKS)
+        }
+
+
+def _members(block: Any) -> list[Any]:
+    """Return what must hold in a block. A reference does not take anything out of its disjunct."""
+    found = block.component_data_objects((*_CHECKED, *_BLOCKS), active=True, descend_into=False)
+    members = [x for x in found if x.parent_block() is block or not _is_in(x, Disjunct)]
+    members += [d for each in members if each.ctype is Disjunction for d in each.disjuncts]
+    fitted = getattr(block, "surrogate", None) if isinstance(block, UnitBlock) else None
+    return [member for member in members if not isinstance(member, Guard) and member is not fitted]
+
+
+def _is_in(component: Any, place: Any) -> bool:
+    """Return whether the component lies in this block, or in a block of this kind."""
+    while (component := component.parent_block()) is not None:
+        if component is place or component.ctype is place:
+            return True
+    return False
+
+
+def _is_callback(value: Any) -> bool:
+    return (
+        callable(value)
+        and not hasattr(value, "is_expression_type")
+        and not isinstance(value, weakref.ref)
+    )
+
+
+def _is_chosen(disjunct: Any) -> bool:
+    return bool(disjunct.active and round(disjunct.binary_indicator_var.value or 0))
+
+
+def _holds(statement: Any) -> bool:
+    for boolean in ex.identify_variables(statement):
+        binary = boolean.get_associated_binary() if boolean.ctype is pyo.BooleanVar else None
+        if binary is not None and binary.value is not None and not boolean.fixed:
+            boolean.value = binary.value > 0.5
+    return _value(statement) == 1
+
+
+def _windows(special: Any) -> list[list[Range]]:
+    """Return, for each run of neighbours that a special ordered set allows, that the rest are zero."""
+    members = [variable for variable, _ in sorted(special.get_items(), key=lambda item: item[1])]
+    starts = range(len(members) - special.level + 1)
+    return [[(0, x, 0) for x in members[:i] + members[i + special.level :]] for i in starts]
+
+
+def _complements(condition: Any) -> list[list[Range]]:
+    """Return the ways in which a complementarity can hold."""
+    first, second = sorted(
+        map(condition._canonical_expression, condition._args),
+        key=lambda side: len(side) == 3 and side[0] is None and side[2] is None,
+    )
+    if len(first) == 2:  # an equality, beside something free
+        return [[(first[0], first[1], first[0])]]
+    if second[0] is None and second[2] is None:
+        (lower, body, upper), free = first, second[1]
+        return [
+            [(lower, body, lower), (0, free, None)],
+            [(upper, body, upper), (None, free, 0)],
+            [first, (0, free, 0)],
+        ]
+    ends = [side[2] if side[0] is None else side[0] for side in (first, second)]
+    return [[(ends[0], first[1], ends[0]), second], [first, (ends[1], second[1], ends[1])]]
+
+
+def _worst(found: Iterable[Objection | None]) -> Objection | None:
+    return max(filter(None, found), key=lambda objection: objection.share, default=None)
+
+
+def _at(changes: list[tuple[Any, float]], compute: Any) -> Any:
+    """Return what is computed while some variables have other values."""
+    before = [(variable, variable.value) for variable, _ in changes]
+    for variable, value in changes:
+        variable.set_value(value, skip_validation=True)
+    result = compute()
+    for variable, value in before:
+        variable.set_value(value, skip_validation=True)
+    return result
+
+
+def _terms(expression: Any) -> list[float]:
+    """Return the magnitudes of what is added up in an expression."""
+    found, stack = [], [expression]
+    while stack:
+        part = stack.pop()
+        if isinstance(part, ex.SumExpression | ex.NegationExpression):
+            stack += part.args
+        else:
+            found.append(abs(_value(part)))
+    return found
+
+
+def _value(expression: Any) -> float:
+    """Return Pyomo's value, or NaN if there is none."""
+    try:
+        return float(expression(exception=False) if callable(expression) else expression)
+    except (ArithmeticError, TypeError, ValueError):
+        pass
+    if isinstance(expression, ex.Expr_ifExpression):  # only the chosen branch need be defined
+        return _value(expression.args[1 if _value(expression.args[0]) else 2])
+    try:
+        return float(expression._apply_operation(list(map(_value, expression.args))))
+    except (ArithmeticError, AttributeError, TypeError, ValueError):
+        return math.nan
