@@ -168,13 +168,14 @@ class Certificate:
 
     def _range(self, name: Any, parts: Range, is_link: bool = False) -> Objection | None:
         """A link's bound is a number of the run's, and no constant that says how small it should be."""
-        lower, value, upper = (None if part is None else _value(part) for part in parts)
-        nearest = lower if lower is not None and not value >= lower else upper
-        if (nearest is upper and (upper is None or value <= upper)) and math.isfinite(value):
-            return None
-        amount, body = abs(value - (nearest or 0)), parts[1]
-        if not math.isfinite(amount):
+        body, value = parts[1], _value(parts[1])
+        lower = -math.inf if parts[0] is None else _value(parts[0])
+        upper = math.inf if parts[2] is None else _value(parts[2])
+        if not math.isfinite(value) or math.isnan(upper - lower):
             return Objection(str(name), math.inf)
+        nearest = min(max(value, lower), upper)
+        if not (amount := abs(value - nearest)):
+            return None
         share = TOLERANCE if self._tolerance is None else _ROUNDING
         allowed = (self._tolerance or 0) + share * max(abs(nearest), *_terms(body))
         if amount <= allowed:
@@ -184,7 +185,9 @@ class Certificate:
             step = share * abs(variable.value or 0) + self._of(variable, self._claim.digits)
             moved = _at([(variable, (variable.value or 0) + step)], partial(_value, body))
             allowed += abs(moved - value) if math.isfinite(moved) else 0
-        traces = [(v, 0) for v in variables if abs(v.value or 0) <= self._of(v, self._claim.traces)]
+        traces = [
+            (v, 0.0) for v in variables if abs(v.value or 0) <= self._of(v, self._claim.traces)
+        ]
         vanishes = (is_link or not nearest) and not any(_at(traces, partial(_terms, body)))
         return None if amount <= allowed or vanishes else Objection(str(name), amount, allowed)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._certificate import TOLERANCE, Claim, Objection
 from pysurrogate._types import Array
@@ -26,11 +27,11 @@ class Examiner:
         self._numbers = {working.variables[number].name: number for number in order}
         self._simulators = {unit.name: unit.simulator for unit in self._problem.units}
         self.objections: dict[Point, Objection] = {}
-        self._passed: set[Point] = set()
+        self._passed: dict[Point, Assessment | None] = {}
 
     def objection(self, point: Point, usable: list[Point]) -> Objection | None:
         """Return what the model has against a point, beside the `usable` ones of its run."""
-        if point in self._passed:
+        if self._passed.get(point) is point.assessment:
             return None
         claim = self._claim(point)
         if (found := self._certificate.objection(claim)) is not None:  # excuses take longer
@@ -38,7 +39,7 @@ class Examiner:
             claim = replace(claim, digits=self._by_name(digits), traces=self._by_name(traces))
             found = self._certificate.objection(claim)
         if found is None:
-            self._passed.add(point)
+            self._passed[point] = point.assessment
             self.objections.pop(point, None)
         else:
             self.objections[point] = found

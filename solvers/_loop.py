@@ -17,7 +17,7 @@ from pysurrogate._simulation.records import latest_run
 from pysurrogate._simulation.runners.base import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import SurrogateWarning
-from pysurrogate.solvers import _answer, _evidence, _last_points, _noise, _resume
+from pysurrogate.solvers import _answer, _evidence, _last_points, _noise, _resume, _stored_answers
 from pysurrogate.solvers._carrier import Carrier
 from pysurrogate.solvers._method import WAIT, Proposal, Single, Steps
 from pysurrogate.solvers._options import Settings, check_method
@@ -189,6 +189,7 @@ class Loop:
         self.warn_of_tolerance()
         places = {_resume.key(self.search, record): place for place, record in enumerate(points)}
         same_model = before.get("signature") == opening["signature"]
+        unrecorded = []
         for values, z, aim, evaluation in _resume.recalled(self.search, self._by_hand):
             if isinstance(evaluation, Evaluation) and evaluation.needed:  # it was cut off midway
                 self._carrier.advance(self.search.add(values, "search", z, aim), evaluation)
@@ -200,9 +201,14 @@ class Loop:
             point.simulations = evaluation.simulations
             self.search.complete(point, evaluation.assessment)
             if not (same_model and earlier):
-                self._reports.log(point)
+                unrecorded.append(point)
             elif paid:
                 self._reports.recall(point, places[paid, aim], earlier)
+        _stored_answers.restore(self.search)
+        for point in unrecorded:
+            self._reports.log(point)
+        if remark := _resume.unsuited(self.search):
+            warnings.warn(remark, SurrogateWarning, stacklevel=2)
         if ending:
             self.stop = ending, "The journal's run had already ended for this reason."
 

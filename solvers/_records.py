@@ -10,7 +10,7 @@ from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.agreement import agreement
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
-from pysurrogate.solvers import _answer, _noise, _resume
+from pysurrogate.solvers import _answer, _noise, _resume, _stored_answers
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
@@ -81,6 +81,8 @@ def end_record(
         for account in search.ledger.accounts.values():
             if account.simulations and not account.successes and reason != "failures":
                 message += f" {account.first_failure()}"
+        if reason != "infeasible" and (remark := _resume.unsuited(search)):
+            message += f" {remark}"
         message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
         return record | {"message": message, "answer": None}, None
     precision: Record = {}
@@ -141,7 +143,7 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
         },
         "active": _answer.active(search, point)[: None if whole else _LISTED],
         "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
-    }
+    } | _stored_answers.hidden_field(search, point, variables)
 
 
 def _violation(search: Search, point: Point) -> float | None:

@@ -14,7 +14,7 @@ from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
-from pysurrogate._problem.space import reach
+from pysurrogate._problem.space import Space, reach
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._point import Point
@@ -66,10 +66,10 @@ def aim_field(search: Search, point: Point) -> Record:
 
 def key(search: Search, point: Record) -> tuple[tuple[int, ...], Aim | None]:
     """Return what tells the records of points apart."""
-    return tuple(point["simulations"]), _aim(search, point)
+    return tuple(point["simulations"]), aim_of(search, point)
 
 
-def _aim(search: Search, record: Record) -> Aim | None:
+def aim_of(search: Search, record: Record) -> Aim | None:
     """Return the record's aim, if it has one for today's objectives."""
     if (own := record.get("aim")) and own["objectives"] == _names(search):
         return Aim(tuple(own["anchor"]), tuple(own["scales"]), own["end"])
@@ -97,11 +97,42 @@ def recalled(
             yield values, z, aim, evaluation
 
 
+def unsuited(search: Search) -> str:
+    """Return what must be said if the journal has spent some of the budget on no point of today's."""
+    ledger, space = search.ledger, search.space
+    had_points = any(r["kind"] == "point" and "line" in r for r in ledger.records)
+    if search.usable or search.pending or not had_points:
+        return ""
+    if not any(s.id is not None for account in ledger.accounts.values() for s in account.successes):
+        return ""
+    table = _earlier_values(search)[0]
+    off = [
+        v.name for j, v in enumerate(space.variables) if not Space([v]).allows(table[:, [j]]).any()
+    ]
+    cause = f": none has a value of {', '.join(off)} that it allows" if off and len(table) else ""
+    return (
+        f"No point in the journal suits the changed model{cause}. Its {sum(ledger.spent.values())}"
+        " simulations still guide the search, and count against max_evals."
+    )
+
+
 def _earlier_points(search: Search) -> tuple[Array, list[Simulation | Aim | None]]:
     """Return the searched values of earlier points that today's model allows.
 
     With each comes the row that it was read from or, if it was recorded as asked, any aim.
     """
+    values, rows = _earlier_values(search)
+    allowed = is_allowed(search, values)
+    return values[allowed], list(compress(rows, allowed.tolist()))
+
+
+def is_allowed(search: Search, values: Array) -> Array:
+    """A row that is a little off is judged like any point, by the tolerance of the day."""
+    tolerance = search.problem.tolerance or 0
+    return search.space.allows(values) & search.region.allows(values, TOLERANCE, tolerance)
+
+
+def _earlier_values(search: Search) -> tuple[Array, list[Simulation | Aim | None]]:
     problem, ledger = search.problem, search.ledger
     space, unit = problem.space, problem.units[0]
     rows: list[Simulation | Aim | None] = []
@@ -111,14 +142,14 @@ def _earlier_points(search: Search) -> tuple[Array, list[Simulation | Aim | None
         rows += ledger[unit].simulations
         numbers = unit.numbers(row.inputs for row in ledger[unit].simulations)
         table += [[row[place] for place in places] for row in numbers]
+    moved = [record["instead_of"] for record in ledger.records if "instead_of" in record]
     for record in ledger.records:
-        if record["kind"] == "asked" and (asked := space.row(record["values"])) is not None:
-            rows.append(_aim(search, record))
+        if record["kind"] != "asked" or record["values"] in moved:
+            continue
+        if (asked := space.row(record["values"])) is not None:
+            rows.append(aim_of(search, record))
             table.append(asked)
-    values = np.array(table, dtype=float).reshape(len(table), space.size)
-    # A row that is a little off is judged like any point, by the tolerance of the day.
-    allowed = space.allows(values) & search.region.allows(values, TOLERANCE, problem.tolerance or 0)
-    return values[allowed], list(compress(rows, allowed.tolist()))
+    return np.array(table, dtype=float).reshape(len(table), space.size), rows
 
 
 def _ended(search: Search, table: Array, rows: list[Simulation | None]) -> list[_Ended | None]:
@@ -147,7 +178,7 @@ def _recall(
     earlier, ledger = search.find(values), search.ledger
 
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
-        return ledger.take(unit, row.inputs if row and _same_inputs(unit, row, inputs) else inputs)
+        return ledger.take(unit, row.inputs if row and same_inputs(unit, row, inputs) else inputs)
 
     evaluation = search.algebra.evaluate(values, None, aim)
     evaluation.advance(known)
@@ -158,11 +189,16 @@ def _recall(
     return evaluation if row is None and not earlier and begun and affordable else None
 
 
-def _same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
+def same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
     """Return whether inputs that the algebra has computed are the row's, but for rounding."""
-    return row.inputs == inputs or all(
-        math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
-        for ours, theirs, variable in zip(*unit.numbers([inputs, row.inputs]), unit.input_variables)
+    return row.inputs == inputs or (
+        unit.matches(row)
+        and all(
+            math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
+            for ours, theirs, variable in zip(
+                *unit.numbers([inputs, row.inputs]), unit.input_variables
+            )
+        )
     )
 
 

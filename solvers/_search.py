@@ -203,6 +203,21 @@ class Search:
             self._rank([self.judged(point)], self.best, self.answer)
         self._judge_again()
 
+    def reassess(self, point: Point, assessment: Assessment) -> None:
+        """Give a usable point other values of its hidden variables."""
+        point.assessment = assessment
+        self.judged(point)
+        self._rank(self.usable)
+        self.revisions += 1
+
+    def move(self, point: Point, values: Array) -> None:
+        """Put a pending point where it was really simulated."""
+        if self.find(point.values) is point:
+            del self._by_values[point.values.tobytes()]
+        point.values, point.z = values, self.locate(values)
+        self._taken[self.points.index(point)] = point.z
+        self._by_values.setdefault(values.tobytes(), point)
+
     def forget_far(self) -> None:
         """Set aside the points far from where the search now is, and what they have taught."""
         far = {p for p in self.usable if np.abs(p.z[self.space.local] - 0.5).max() > _FAR}

@@ -1,19 +1,25 @@
 """`Study`: the loop driven by hand, for experiments and jobs that we cannot start ourselves."""
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any, Self
 
 from pysurrogate._checks import whole_number
+from pysurrogate._declaration.gate import Gate, named_among
+from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.attempt import Attempt
+from pysurrogate._simulation.dispatcher import Request
 from pysurrogate._simulation.runners.base import ByHand
 from pysurrogate.errors import JournalError, ModelError, OptionError, _unknown_label
 from pysurrogate.solvers._driver import analyse, prelude
 from pysurrogate.solvers._loop import Loop
 from pysurrogate.solvers._options import Settings
 from pysurrogate.solvers._results import set_values
+
+_SAME = 1e-14  # of an input, which a spreadsheet gives back to fifteen digits
 
 
 @dataclass(frozen=True)
@@ -52,15 +58,13 @@ class Study:
         trials = [Trial(r["id"], r["unit"], r["inputs"]) for r in records if r["kind"] == "trial"]
         self._last = max((trial.id for trial in trials), default=0)
         self._open = {t.id: t for t in trials if t.id not in self._told and t.unit in self._units}
-        self._attempts: dict[int, Future[Attempt]] = {}  # of the open trials
+        self._sent: dict[int, tuple[Request, Future[Attempt]]] = {}  # of the open trials
         self._closed = False
         dispatcher = self._loop.dispatcher
         for trial in self._open.values():
             unit = self._units[trial.unit]
             inputs = tuple(trial.inputs[name] for name in unit.simulator.inputs)
-            self._attempts[trial.id] = dispatcher.send(
-                dispatcher.claim(unit, inputs), trial=trial.id
-            )
+            self._send(trial, dispatcher.claim(unit, inputs))
 
     @property
     def pending(self) -> list[Trial]:
@@ -91,19 +95,24 @@ class Study:
             )
             self._loop.ledger.log({"kind": "trial", **vars(trial)}, sync=True)
             self._open[trial.id] = trial
-            self._attempts[trial.id] = self._loop.dispatcher.send(request, trial=trial.id)
+            self._send(trial, request)
             trials.append(Trial(trial.id, trial.unit, dict(trial.inputs)))
         self._check_open()
         return trials
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
-        """Give a trial's outputs, in any form that a unit's function may return."""
+        """Give a trial's outputs, in any form that a unit's function may return.
+
+        A result that names an input too is recorded at that value, and not at the one asked for.
+        """
         trial = self._find(trial)
-        if isinstance(outputs, Mapping):  # a row of results may repeat the inputs
-            self._check_labels(trial, outputs)
-        reading = self._units[trial.unit].simulator.gate(trial.unit)(outputs)
+        simulator = self._units[trial.unit].simulator
+        reading = simulator.gate(trial.unit)(outputs)
         if isinstance(refusal := reading[0], str):  # a slip leaves the trial open
             raise ModelError(refusal)
+        told = named_among(outputs, [n for n in simulator.inputs if n not in simulator.outputs])
+        self._check_labels(trial, told)
+        self._loop.dispatcher.amend(self._sent[trial.id][0], self._inputs(trial, told))
         self._enter(trial, (reading, "", "", 0.0))
 
     def fail(self, trial: Trial | int, message: str = "Told as failed") -> None:
@@ -129,6 +138,9 @@ class Study:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def _send(self, trial: Trial, request: Request) -> None:
+        self._sent[trial.id] = request, self._loop.dispatcher.send(request, trial=trial.id)
 
     def _find(self, trial: Trial | int) -> Trial:
         self._check_open()
@@ -162,9 +174,29 @@ class Study:
                     f"Trial {trial.id} was asked for with {name} = {asked!r}. {cause}"
                 )
 
+    def _inputs(self, trial: Trial, told: Mapping[str, Any]) -> Inputs:
+        """Return the trial's inputs, with the numbers that were told in place of those asked for."""
+        unit = self._units[trial.unit]
+        inputs = [trial.inputs[name] for name in unit.simulator.inputs]
+        measures = unit.simulator.input_units or ("",) * len(inputs)
+        for place, (name, asked) in enumerate(zip(unit.simulator.inputs, inputs)):
+            if name not in told or place in unit.labels or isinstance(asked, str):
+                continue
+            numbers = Gate(trial.unit, (name,), (measures[place],))({name: told[name]})[0]
+            if isinstance(numbers, str) or math.isinf(numbers[0]):
+                raise ModelError(
+                    f"Trial {trial.id} is told with {name} = {told[name]!r}. Give the number at which"
+                    " it was made, or leave that input out."
+                )
+            if not (math.isnan(value := numbers[0]) or math.isclose(value, asked, rel_tol=_SAME)):
+                inputs[place] = (
+                    int(value) if isinstance(asked, int) and value.is_integer() else value
+                )
+        return tuple(inputs)
+
     def _enter(self, trial: Trial, attempt: Attempt) -> None:
         self._told.add(self._open.pop(trial.id).id)
-        self._attempts.pop(trial.id).set_result(attempt)
+        self._sent.pop(trial.id)[1].set_result(attempt)
         self._loop.dispatcher.receive()
         self._check_open()
 

@@ -139,7 +139,7 @@ class Minimiser:
             self.working.load(start)
             piece = Piece(self.working, model.gauge, fixed, decided, leeway)
             smooth = piece.task(replace(task, start=start), rules, ends)
-            found = smooth and self._solved(model, smooth)
+            found = self._solved(model, smooth) if smooth else None
             if found is None or not self._is_better(found, best):
                 break
             best, start, leeway = found, found.values, 0.0

@@ -24,7 +24,8 @@ _UNREAD = ex.Expr_ifExpression | ex.ExternalFunctionExpression | MaxExpression |
 def has_witness(certificate: Certificate, scip: Scip) -> bool:
     """Return whether SCIP finds a point that the certificate passes, with the units' outputs free."""
     with LoggingIntercept(module="pyomo"):
-        model = certificate.model.model().clone(memo := {})
+        memo: dict[Any, Any] = {}
+        model = certificate.model.model().clone(memo)
         block = memo[id(certificate.model)]
         variables = {v.name: v for v in model.component_data_objects(pyo.Var, descend_into=_NESTED)}
         try:

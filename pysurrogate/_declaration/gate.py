@@ -88,6 +88,14 @@ class Gate:
         )
 
 
+def named_among(value: Any, wanted: Sequence[str]) -> dict[str, Any]:
+    """Return those of the wanted members that a result has by name."""
+    while type(value) in (list, tuple) and len(value) == 1:
+        value = value[0]
+    names = _names(value, wanted) or []
+    return {n: _member(value, own) for n in wanted if (own := _match(n, names)) is not None}
+
+
 def _names(value: Any, outputs: Sequence[str]) -> list[Any] | None:
     """Return the names of the value's members, or `None` if they have only an order."""
     if hasattr(value, "keys"):

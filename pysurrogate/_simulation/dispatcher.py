@@ -65,6 +65,11 @@ class Dispatcher:
             self._open.setdefault((unit.pool, inputs), request)
         return request
 
+    def amend(self, request: Request, inputs: Inputs) -> None:
+        """Take note that a request under way was carried out at other inputs."""
+        self._close(request)
+        request.inputs = inputs
+
     def withdraw(self, receiver: Receiver) -> bool:
         """Take a receiver off a request that is not yet sent, and return whether there was one."""
         for request in self.unsent:
@@ -95,8 +100,7 @@ class Dispatcher:
                 request, outcome = self._ended.get(timeout=POLL)
                 break
         self._under_way -= 1
-        if self._open.get(key := (request.unit.pool, request.inputs)) is request:
-            del self._open[key]
+        self._close(request)
         if isinstance(outcome, BaseException):
             raise outcome
         if outcome:
@@ -135,6 +139,10 @@ class Dispatcher:
                 error = error or raised
         if error:
             raise error
+
+    def _close(self, request: Request) -> None:
+        if self._open.get(key := (request.unit.pool, request.inputs)) is request:
+            del self._open[key]
 
     def _may_send(self) -> bool:
         """Return whether a worker is free, and no result waits that could change the next point."""

@@ -1,0 +1,1 @@
+"""Random models beside their twins, which test every verdict of the solver."""
