@@ -58,7 +58,11 @@ def _parser() -> argparse.ArgumentParser:
         ),
     )
     parser.add_argument(
-        "--version", action=_Version, nargs=0, help="show the version and the subsolvers in use"
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and the subsolvers in use",
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 

@@ -1,11 +1,10 @@
 """Whether a run may end on a verdict, such as `locallyOptimal`, or only with its best point."""
 
-from pysurrogate._problem.loose import loosened
+from pysurrogate._problem.loose import TINY, loosened
 from pysurrogate.solvers._answer import refusal
 from pysurrogate.solvers._search import Search
 from pysurrogate.solvers._stopping import Stop
 
-_TINY = 1e-3  # of its range: a search of the whole box does not resolve a variable that is smaller
 NO_POINT = "No new point was found that meets the constraints on the inputs."
 
 
@@ -18,7 +17,7 @@ def converged(search: Search, message: str) -> Stop:
             search.space.variables, answer.values, search.space.width
         ):
             is_loose = variable.bounded and not loosened(variable, True).bounded
-            if is_loose and abs(value) < _TINY * width:
+            if is_loose and abs(value) < TINY * width:
                 return "stall", (
                     f"The method has ended, but has not searched '{variable.name}' at the scale of"
                     " its best value. Give it narrower bounds, or use method 'auto'."

@@ -11,6 +11,7 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.feasibility import Feasibility
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._problem.loose import FAR
 from pysurrogate._problem.samples import objective_size
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._simulation.ledger import Ledger
@@ -24,7 +25,6 @@ from pysurrogate.solvers._point import Point
 _ENUMERABLE = 200_000
 _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
 _REFUSED = 2  # the least shortfall of a point that the model itself refuses
-_FAR = 1e3  # sizes of a variable, beyond which a point says nothing of the place that is searched
 _LEAST_SHORTFALL = 1e-6  # of a millionth of a constraint's size: what a subsolver leaves
 
 
@@ -218,13 +218,16 @@ class Search:
         self._taken[self.points.index(point)] = point.z
         self._by_values.setdefault(values.tobytes(), point)
 
-    def forget_far(self) -> None:
-        """Set aside the points far from where the search now is, and what they have taught."""
-        far = {p for p in self.usable if np.abs(p.z[self.space.local] - 0.5).max() > _FAR}
-        self.usable[:] = [point for point in self.usable if point not in far]
+    def refocus(self, changed: Mapping[int, Variable]) -> None:
+        """Do as `resize`, and set aside the points that are then far away, with what they taught."""
+        self.resize(changed)
+        local = self.space.local
+        usable = [point for point in self.points if point.usable]
+        near = [p for p in usable if np.abs(p.z[local] - 0.5).max(initial=0) < FAR]
+        self.usable[:] = near
         self.settled.clear()
-        rows = [point.assessment.values for point in self.usable if point.assessment]
-        self.problem.sizes.relearn(np.array(rows[::-1]))
+        rows = [point.assessment.values for point in near if point.assessment]
+        self.problem.sizes.relearn(np.array(rows[::-1] if len(near) < len(usable) else rows))
         self._judge_again()
 
     def _judge_again(self) -> None:

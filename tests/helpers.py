@@ -86,3 +86,30 @@ def is_gone(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def valley(lower=0, upper=4, **options):
+    """Return a model without an objective, and its unit's output, which is (x - 3) ** 2."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(lower, upper), **options)
+    m.unit = BlackBox(lambda x: (x - 3) ** 2, {"x": m.x}, ["y"])
+    return m, m.unit.outputs["y"]
+
+
+RECYCLE_OPTIMUM = -5.3274165  # of its twin
+
+
+def recycle(feed=(1, 12), start=None):
+    """Return the README's model, with these bounds on its feed."""
+    m = pyo.ConcreteModel()
+    m.feed = pyo.Var(bounds=feed, initialize=start)
+    m.heat, m.purge = pyo.Var(bounds=(0.5, 3)), pyo.Var(bounds=(0.02, 0.9))
+    m.reactor = BlackBox(
+        lambda feed, heat: feed * np.exp(-2 * heat / feed),
+        {"feed": m.feed, "heat": m.heat},
+        ["left"],
+    )
+    left = m.reactor.outputs["left"]
+    m.mixer = pyo.Constraint(expr=m.feed == 3 + (1 - m.purge) * left)
+    m.cost = pyo.Objective(expr=m.heat**2 + 0.4 * m.feed - 4 * (m.feed - left))
+    return m

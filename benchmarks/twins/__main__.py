@@ -5,10 +5,9 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, table
-from benchmarks.twins.runs import FAULTS, run_model
+from benchmarks.twins.runs import FAULTS, RIGHT, run_model
 
 SEEDS = range(1000, 1200)  # lower ones served to find faults
-RIGHT = ("optimum", "local optimum", "no solution")
 
 
 def summary(runs: dict[Key, Row]) -> str:

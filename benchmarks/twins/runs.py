@@ -15,6 +15,7 @@ from benchmarks.twins.user import User
 
 ACCURACY = 1e-3  # of the optimum, or absolute where that is below one
 SECONDS = 60  # of one run
+RIGHT = ("optimum", "local optimum", "no solution")
 FAULTS = ("raw exception", "infeasible point", "false infeasible", "false optimum")
 
 _TOLERANCE = 1e-4  # within which the twin must have a solution near a feasible answer

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 from pysurrogate._declaration.variable import Variable
 
-_FAR = 1e4  # times an input's start value: a bound beyond that is loose
+TINY = 1e-3  # of its range: a search of the whole box does not resolve a variable that is smaller
+FAR = 1e3  # sizes of a variable, beyond which a point says nothing of the place that is searched
+_LOOSE = 1e4  # times an input's start value: a bound beyond that is loose
 # A power of ten from this one on is how people write "none". It is loose if it is so many times the
 # start value or, without one, the other bound.
-_ROUND, _FAR_IF_ROUND = 1e6, 1e3
+_ROUND, _LOOSE_IF_ROUND = 1e6, 1e3
 _NINES = 1e-5  # by which 999999 and its like miss a power of ten, in decades
 
 
@@ -26,9 +28,9 @@ def loosened(variable: Variable, is_input: bool) -> Variable:
             return False
         decades = math.log10(bound)
         is_round = bound > _ROUND - 2 and abs(decades - round(decades)) < _NINES
-        if is_round and bound > _FAR_IF_ROUND * abs(start):
+        if is_round and bound > _LOOSE_IF_ROUND * abs(start):
             return True
-        return tells and bound > _FAR * abs(start)
+        return tells and bound > _LOOSE * abs(start)
 
     if not (is_loose(-lower) or is_loose(upper)):
         return variable

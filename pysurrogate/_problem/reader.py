@@ -106,6 +106,8 @@ class _Reader(StreamBasedExpressionVisitor):
         if not (lower < math.inf and upper > -math.inf):
             wrong = upper if lower < math.inf else lower
             raise ModelError(f"A bound of {self.place} is {'NaN' if math.isnan(wrong) else wrong}.")
+        if math.isinf(lower) and math.isinf(upper):
+            return
         body = self.checked(self.copy(body), body)
         rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
         rule.size, rule.source = self.sizes.of(constraint), self.original(constraint)

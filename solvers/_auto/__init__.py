@@ -13,12 +13,13 @@ from pysurrogate.solvers._auto.approximations.screening import with_pairs
 from pysurrogate.solvers._auto.approximations.trust import Trust
 from pysurrogate.solvers._auto.batches.pace import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import may_stay_open, restore
-from pysurrogate.solvers._auto.exploration import constants, probes, zoom
+from pysurrogate.solvers._auto.exploration import constants, probes
 from pysurrogate.solvers._auto.exploration.branches import sample_branches
 from pysurrogate.solvers._auto.exploration.design import design
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.ring import noisy_point
+from pysurrogate.solvers._auto.exploration.zoom import Zoom
 from pysurrogate.solvers._auto.front.tracing import Tracer
 from pysurrogate.solvers._auto.promise import Promise
 from pysurrogate.solvers._auto.shared import rounds
@@ -49,16 +50,18 @@ def _steps(search: Search) -> Steps:
         explorer = yield from _survey(search, trust)
     # A point gives each member a new direction, and so far fewer are needed than there are variables.
     geometry_steps = search.problem.most_inputs if is_shared else math.inf
-    valleys, promise = Valleys(explorer, geometry_steps, trust.start()), Promise(explorer)
+    zoom = Zoom(search)
+    valleys = Valleys(explorer, zoom, geometry_steps, trust.start())
+    promise = Promise(explorer)
     if optimum:
         valleys.note(optimum, search.points, has_converged=True)
     # 2. Descents, with global points after each.
     while True:
         optimum = yield from valleys.descend()
-        if optimum and (zoom.widen(search, []) or zoom.narrow(search)):
+        if optimum and zoom.adjust():
             yield from design(search, len(search.points) + int(search.space.size))
             explorer = Explorer(search)
-            valleys, promise = Valleys(explorer, geometry_steps), Promise(explorer)
+            valleys, promise = Valleys(explorer, zoom, geometry_steps), Promise(explorer)
             continue
         if optimum and optimum.feasible and search.space.local.all():
             return "No step promises a gain."
@@ -83,8 +86,9 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     ample = int(constants.DESIGN_PER_INPUT * inputs) + constants.DESIGN_EXTRA
     ample = min(ample, int(constants.GLOBAL_SHARE * search.budget))
     first = yield from probes.probe(search)
+    known = len(search.points)
     probed = yield from probes.try_boxes(search, first)
-    spent = len(first) - len(probed)  # at a scale that has proved far too small
+    spent = len(search.points) - known + len(first) - len(probed)  # at a scale that proved wrong
     unbounded = bool(search.space.local.all())
     is_coupled = may_stay_open(search)
     least = unbounded or is_coupled

@@ -15,6 +15,7 @@ from pysurrogate.solvers._auto.exploration.design import first_reach
 from pysurrogate.solvers._auto.exploration.explorer import Explorer
 from pysurrogate.solvers._auto.exploration.moves import global_point
 from pysurrogate.solvers._auto.exploration.restarts import beyond_ridge, next_start
+from pysurrogate.solvers._auto.exploration.zoom import Zoom
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._method import Steps, wait
 from pysurrogate.solvers._point import Point
@@ -39,10 +40,10 @@ class Valleys:
     """
 
     def __init__(
-        self, explorer: Explorer, geometry_steps: float, first: Point | None = None
+        self, explorer: Explorer, zoom: Zoom, geometry_steps: float, first: Point | None = None
     ) -> None:
         self.explorer, self.search = explorer, explorer.search
-        self._geometry_steps = geometry_steps
+        self._zoom, self._geometry_steps = zoom, geometry_steps
         self._first = first  # where the first descent begins, if not at the best point
         self._pause: _Pause | None = None
         self._next_look = 0  # the number of points from which to look elsewhere again
@@ -117,7 +118,7 @@ class Valleys:
         def should_pause() -> bool:
             if is_first and pace.is_parallel(self.search):
                 self._follow_design(descent)
-            return self._should_pause(descent, known)
+            return self._zoom.is_due() or self._should_pause(descent, known)
 
         self._running.append(descent)
         has_converged = (yield from descent.run(should_pause, spare)) or _is_on_plateau(descent)

@@ -221,3 +221,15 @@ def test_mistakes_are_refused_before_simulating(mistake, cause):
     with pytest.raises(ModelError, match=cause):
         mistake(m)
     assert not function.calls
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_design_tries_a_label_that_pins_an_input(seed):
+    m = pyo.ConcreteModel()
+    m.kind = Choice(["plain", "finned"])
+    m.fin, m.speed = pyo.Var(bounds=(0, 6)), pyo.Var(bounds=(0, 1))
+    m.only_if_finned = pyo.Constraint(expr=m.fin <= 6 * m.kind.chosen["finned"])
+    inputs = {"kind": m.kind, "fin": m.fin, "speed": m.speed}
+    m.tube = BlackBox(lambda kind, fin, speed: fin + speed, inputs, ["cost"])
+    m.cost = pyo.Objective(expr=m.tube.outputs["cost"])
+    assert set(solve(m, max_evals=4, seed=seed).run.history["kind"]) == {"plain", "finned"}

@@ -1,3 +1,5 @@
+import sys
+
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401
 import pytest
@@ -40,3 +42,11 @@ def test_too_many_inputs_are_refused_before_any_simulation():
         ):
             attempt()
     assert not function.calls
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_an_annotation_may_name_what_only_a_type_checker_imports():
+    def simulate(x: NDArray) -> float:  # noqa: F821
+        return x[0]
+
+    assert solve(box_model(simulate), max_evals=2).run.evaluations == {"unit": 2}

@@ -35,9 +35,9 @@ def test_the_reference_pages_are_current():
 
 
 def test_the_notebook_runs():
-    assert "40.42" in str(
-        nbclient.execute(nbformat.read(ROOT / "docs/styrene.ipynb", 4)).cells[1].outputs
-    )
+    cells = nbclient.execute(nbformat.read(ROOT / "docs/styrene.ipynb", 4)).cells
+    assert "40.42" in str(cells[1].outputs)
+    assert "The run ended on an error" not in str(cells)  # its kernel is beyond the fixture `bugs`
 
 
 def test_the_site_builds(tmp_path):

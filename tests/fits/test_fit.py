@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
@@ -101,3 +103,9 @@ def test_a_table_too_long_for_kriging_says_that_only_polynomials_are_compared():
     with pytest.warns(SurrogateWarning, match="5001 samples.*only polynomials"):
         fit = Fit.from_table({"x": x, "y": 1 + x**2}, "y")
     assert fit.predict({"x": 0.5})["y"][0] == pytest.approx(1.25)
+
+
+def test_a_model_still_pickles_after_a_fit():
+    m = box_model()
+    m.unit.fit(samples=8)
+    assert pickle.loads(pickle.dumps(m)).nconstraints() == m.nconstraints() > 0

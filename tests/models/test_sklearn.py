@@ -62,6 +62,8 @@ SMOOTH = [
     linear_model.LinearRegression(),
     make_pipeline(preprocessing.RobustScaler(), linear_model.Lasso(0.1)),
     make_pipeline(standard(with_mean=False), "passthrough", linear_model.HuberRegressor()),
+    make_pipeline("passthrough", linear_model.Ridge(1e-9)),
+    TransformedTargetRegressor(func=np.log, inverse_func=np.exp),
     make_pipeline(preprocessing.MaxAbsScaler(), linear_model.GammaRegressor()),
     make_pipeline(standard(), preprocessing.PolynomialFeatures(3), linear_model.Ridge()),
     TransformedTargetRegressor(linear_model.BayesianRidge(), func=np.log1p, inverse_func=np.expm1),
@@ -328,3 +330,8 @@ def test_a_file_holds_only_numbers_and_an_estimator_is_not_saved_as_it_is(tmp_pa
     assert predicted == pytest.approx(
         {"tree": 4, "line": 6, "process": 0.5985, "corrected": 1.197}, abs=1e-3
     )
+
+
+def test_sparse_coefficients():
+    fitted = linear_model.SGDRegressor(random_state=0).fit(X / UPPER, Y).sparsify()
+    assert from_sklearn(fitted).predict(X / UPPER) == pytest.approx(fitted.predict(X / UPPER))

@@ -41,6 +41,16 @@ def _one_sided_complementarity(m):
     m.condition = Complementarity(expr=complements(m.x[0] >= 0, m.x[1]))
 
 
+def _prepared_for_path(m):
+    m.condition = Complementarity(expr=complements(m.x[0] >= 0, m.x[1] >= 0))
+    pyo.TransformationFactory("mpec.nl").apply_to(m)
+
+
+def _counted(m):
+    m.on = pyo.BooleanVar(range(3))
+    m.two = pyo.LogicalConstraint(expr=pyo.count_if(*m.on.values()) >= 2)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
@@ -54,6 +64,8 @@ def _one_sided_complementarity(m):
         (_integral, "'total' is not discretised"),
         (_half_discretised, "'(warming|gradient)' is not discretised"),
         (_one_sided_complementarity, "condition must have exactly two finite bounds"),
+        (_prepared_for_path, "'condition.*mpec.nl"),
+        (_counted, "LogicalConstraint 'two'"),
     ],
 )
 def test_a_bad_model_is_refused_before_simulating(spoil, message):

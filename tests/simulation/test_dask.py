@@ -42,6 +42,11 @@ def test_a_simulation_that_kills_its_worker_is_called_once(processes, tmp_path):
     assert (run.history["failed"].tolist(), (tmp_path / "calls").read_text()) == ([True] * 2, "xx")
 
 
+def test_a_client_serves_as_its_executor(processes):
+    run = solve(box_model(lambda x: x[0]), max_evals=3, executor=processes).run
+    assert (run.stop_reason, run.history["failed"].tolist()) == ("budget", [False] * 3)
+
+
 def test_a_module_missing_on_the_workers_costs_nothing(processes, tmp_path, monkeypatch):
     (tmp_path / "only_here.py").write_text("def simulate(x): return x[0]")
     monkeypatch.syspath_prepend(tmp_path)

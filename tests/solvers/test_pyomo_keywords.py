@@ -5,11 +5,12 @@ import json
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401
 import pytest
+import yaml
 from pyomo.gdp import Disjunction
 
 from benchmarks import pairs
-from pysurrogate import Study
-from pysurrogate.errors import OptionError, SurrogateWarning
+from pysurrogate import BlackBox, Run, Study
+from pysurrogate.errors import JournalError, OptionError, SurrogateWarning
 from tests.helpers import Counted, box_model, solve
 
 
@@ -98,6 +99,33 @@ def test_the_solution_file_holds_the_answer(tmp_path):
     assert solution["Variable"]["x[0]"]["Value"] == m.x[0].value
     assert solution["Constraint"]["limit"]["Dual"] == m.dual[m.limit]
     assert f"x[0]:\n      Value: {str(m.x[0].value)[:8]}" in (tmp_path / "answer.soln").read_text()
+
+
+def test_a_solution_file_in_yaml_keeps_any_name(tmp_path):
+    m = pyo.ConcreteModel()
+    m.flow = pyo.Var(["stage 1: feed", "pump #2", "{ü}"], bounds=(1, 3))
+    m.unit = BlackBox(sum, m.flow, ["y"])
+    m.cost = pyo.Objective(expr=m.unit.outputs["y"])
+    solve(m, max_evals=3, solnfile=(path := tmp_path / "answer.yml"))
+    found = yaml.safe_load(path.read_bytes())["Solution"][1]["Variable"]
+    assert [found[x.name]["Value"] for x in m.flow.values()] == [x.value for x in m.flow.values()]
+
+
+def test_a_tilde_is_the_home_folder_in_every_path(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    solve(box_model(), max_evals=2, journal="~/j", logfile="~/log", solnfile="~/answer.json")
+    assert {"j", "log", "answer.json"} <= {path.name for path in tmp_path.iterdir()}
+    assert len(Run.load("~/j").history) == 2
+
+
+def test_a_second_run_that_is_refused_leaves_the_first_ones_log(tmp_path):
+    files = {"journal": tmp_path / "run.jsonl", "logfile": tmp_path / "run.log"}
+    with Study(box_model(None), journal=files["journal"]):
+        files["logfile"].write_text("so far")
+        with pytest.raises(JournalError):
+            solve(box_model(), **files)
+    assert files["logfile"].read_text() == "so far"
 
 
 @pytest.mark.parametrize("option", ["logfile", "solnfile"])

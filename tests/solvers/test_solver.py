@@ -103,12 +103,13 @@ def test_ctrl_c_loads_the_best_so_far():
     assert pyo.value(m.cost) == min(map(bowl, function.calls[:6]))
 
 
-def test_an_error_in_the_callback_loses_nothing():
+def test_an_error_in_the_callback_loses_nothing(bugs):
     with pytest.warns(SurrogateWarning, match="ZeroDivisionError"):
         results = pyo.SolverFactory("surrogate").solve(
             box_model(), callback=lambda p: not 1 / (4 - p.evaluations)
         )
     assert (results.run.stop_reason, len(results.run.history)) == ("error", 4)
+    assert "ZeroDivisionError" in bugs.pop()
 
 
 @pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: np.nan, lambda: np.inf, lambda: None])

@@ -55,6 +55,8 @@ class Descent:
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
+        # The length of the last step if it promised a gain, but at a point that is known to have none.
+        self._overreach = 0.0
 
     @property
     def best(self) -> Point:
@@ -97,6 +99,9 @@ class Descent:
             if not trials and self._needs_closing(step):
                 yield from self._close(spare)
                 continue
+            if step is None and not trials and self._overreach and self.leads:
+                region.radius = constants.REPEAT_SHRINK * min(self._overreach, region.radius)
+                continue
             if step is None and not trials:
                 return True
             if step is None:  # a worker is idle while our steps are under way
@@ -130,7 +135,7 @@ class Descent:
 
         With it comes whether it is of the second kind.
         """
-        region = self.region
+        region, self._overreach = self.region, 0.0
         self.surrogate.update(region.centre)
         if region.misses >= constants.MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
             region.misses = 0
@@ -183,7 +188,10 @@ class Descent:
         """Return whichever promises more, discounting jumps by their recent misses."""
         region, step, jump = self.region, None, None
         if region.may_step:
-            step = self._worthwhile(self.subproblem.solve(region.limits(jump=False)))
+            found = self.subproblem.solve(region.limits(jump=False))
+            step = self._worthwhile(found)
+            if found and not step and not self.surrogate.is_sampled and self._promises(found):
+                self._overreach = float(np.abs(found.z - region.centre.z).max())
         self._jump_pause -= 1
         if may_jump and (step is None or self._jump_pause < 0):
             jump = self._worthwhile(self.subproblem.solve(region.limits(jump=True)))
@@ -202,11 +210,13 @@ class Descent:
         """Return the step if it is new and promises enough."""
         if step is None or not (self._is_new(step) or self._is_free(step)):
             return None
+        return step if self._promises(step) else None
+
+    def _promises(self, step: Step) -> bool:
         if not (centre := self.region.centre).feasible:
-            restores = step.infeasibility < constants.RESTORING_SHARE * self.scales.of(centre)
-            return step if restores else None
+            return step.infeasibility < constants.RESTORING_SHARE * self.scales.of(centre)
         stays_feasible = step.infeasibility < constants.FEASIBLE_STEP
-        return step if stays_feasible and self._gain(step) > self._least_gain() else None
+        return stays_feasible and self._gain(step) > self._least_gain()
 
     def _least_gain(self) -> float:
         value = self.region.centre.objective

@@ -34,20 +34,47 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
 
 def try_boxes(search: Search, probes: Probes) -> Generator[Any, Any, Probes]:
     """Search between its loose bounds each variable that proves as large. Return the other probes."""
-    variables = search.space.variables
-    if not (columns := [j for j, variable in enumerate(variables) if zoom.has_box(variable)]):
+    columns = [j for j, variable in enumerate(search.space.variables) if zoom.has_box(variable)]
+    if not columns:
         return probes
     yield from search.finish()
+    known, meant = len(search.points), columns  # if the start has failed, only the box has a scale
     if search.points and search.points[0].usable:
-        # At its slope, the variable would take this far to matter.
-        needed = {
-            j: reach(variables[j]) * constants.PROBE / (_effect(search, probes[j]) or 1e-300)
-            for j in columns
-            if j in probes and probes[j].usable and probes[j] is not search.points[0]
-        }
-        columns = [j for j in needed if needed[j] > zoom.FILLS * zoom.width(variables[j])]
-    zoom.widen(search, columns)
+        meant = []
+        for column in 2 * columns:  # one that proves large may dwarf the changes of those before it
+            is_open = column in probes and column not in meant
+            if is_open and (yield from _fills_box(search, column, probes[column])):
+                meant.append(column)
+    if meant or len(search.points) > known:
+        zoom.widen(search, meant)
     return {j: point for j, point in probes.items() if search.space.local[j]}
+
+
+def _fills_box(search: Search, column: int, probe: Point) -> Generator[Any, Any, bool]:
+    """Return whether a variable matters only at the scale of its bounds. That may take a point."""
+    start, best, space = search.points[0], search.best, search.space
+    if probe is start or not probe.usable or best is None:
+        return False
+    points = start, probe, best if np.abs(best.z - start.z).max() > 1 else start
+    units = set.intersection(*(set(point.simulations) for point in points))
+    before, after, afar = (np.hstack([_results(p), _outputs(p, units)]) for p in points)
+    levels, moved = np.maximum(np.abs(before), np.abs(afar - before) / zoom.FILLS), after != before
+    with np.errstate(divide="ignore"):
+        changes = np.abs(after - before)[moved] / levels[moved]
+    step, far = probe.values[column] - start.values[column], zoom.width(space.variables[column])
+    is_faint = changes * zoom.FILLS * far < abs(step)
+    if is_faint.all():
+        return True
+    # A result that is zero at zero looks the same at any scale, so it tells nothing.
+    if not (is_faint.any() or changes.min() > constants.FROM_ZERO):
+        return False
+    values = start.values.copy()
+    values[column] += np.sign(step if probe.rank < start.rank else -step) * zoom.FILLS * far
+    if not space.allows(values):
+        return False
+    point = yield Proposal(search.attainable(search.locate(values)), "design")
+    yield from search.finish()
+    return point is not None and point.usable and point.rank < min(start.rank, probe.rank)
 
 
 def resize(search: Search, probes: Probes) -> Steps:
@@ -103,25 +130,19 @@ def _factor(search: Search, column: int, point: Point) -> float:
     moved = (before != after) & (before != 0)
     if (swing := min(np.abs(after[moved] / before[moved] - 1), default=0)) > constants.WILD:
         return max(swing**-0.5, constants.NARROWEST * abs(variable.start or 0) / size)
-    effect = _effect(search, point)
+    level = np.abs(_results(start))
+    change = np.abs(_results(point) - _results(start))
+    # A change is small only if it is so beside the others too, as the level may be an offset.
+    largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
+    usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
+    usual = np.where(usual > 0, usual, largest)
+    effect = float((change / np.where(usual > 0, usual, 1)).max())
     if point is start or effect >= constants.FAINT:
         return 1
     # The square root is enough if the effect is quadratic. But a small start may stand for zero, so
     # the size may rise to one of the variable's own units at once.
     linear = constants.PROBE / effect if effect else np.inf
     return max(linear**0.5 if effect else 1, min(linear, 1 / size))
-
-
-def _effect(search: Search, probe: Point) -> float:
-    """Return the largest change that a probe has made in a result, as a share of the usual one."""
-    start = search.points[0]
-    level = np.abs(_results(start))
-    change = np.abs(_results(probe) - _results(start))
-    # A change is small only if it is so beside the others too, as the level may be an offset.
-    largest = np.abs([_results(other) - _results(start) for other in search.usable]).max(axis=0)
-    usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
-    usual = np.where(usual > 0, usual, largest)
-    return float((change / np.where(usual > 0, usual, 1)).max())
 
 
 def _outputs(point: Point, units: set[str]) -> Array:

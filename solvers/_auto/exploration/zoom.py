@@ -1,22 +1,25 @@
 """Keeping the search at the scale of the answer, where bounds are far wider than that.
 
 A variable with loose bounds is searched as if it had none, until simulations show that it is as
-large as they are. One whose best value turns out tiny beside its bounds goes the other way.
+large as they are. One whose best value turns out tiny beside wide bounds goes the other way.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.loose import boxed
+from pysurrogate._problem.loose import TINY, boxed
+from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._search import Search
 
 FILLS = 1e-2  # of its outer range: a variable as large as that is searched over all of it
-_TINY = 1e-3  # of its range: a descent does not resolve a variable that is smaller
-_ZERO = 1e-11  # of its outer range: one that is smaller still is zero
-_DWARFED = 1e3  # times the best objective, by which the first points must lie above it
+_WIDE = 1e4  # in a variable's own units; nobody writes a narrower range to mean "any value"
+_ZERO = 1e-11  # of its range, within which a variable is on a bound
+_DWARFED = 100  # times the best objective, by which the first points must lie above it
+_FIRST = 9  # points
 
 
 def has_box(variable: Variable) -> bool:
@@ -28,43 +31,77 @@ def width(variable: Variable) -> float:
     return float(np.ptp(variable.limits))
 
 
-def widen(search: Search, columns: list[int]) -> bool:
-    """Search these columns between their bounds, and those whose best value fills them."""
-    variables = search.space.variables
-    if search.best:
-        values = np.abs(search.best.values)
-        columns = [*columns, *(j for j, v in enumerate(variables) if values[j] > FILLS * width(v))]
-    if changed := {j: boxed(variables[j]) for j in columns if has_box(variables[j])}:
-        search.resize(changed)
-    return bool(changed)
+def widen(search: Search, columns: Iterable[int]) -> None:
+    """Search these columns between their bounds."""
+    search.refocus({column: boxed(search.space.variables[column]) for column in columns})
 
 
-def narrow(search: Search) -> bool:
-    """Search the variables whose best values are tiny beside their ranges at their own scale."""
-    space, best = search.space, search.best
-    if best is None or not search.usable:
-        return False
-    rise = float(np.median([abs(point.objective - best.objective) for point in search.usable[:9]]))
-    is_dwarfed = not best.feasible or rise > _DWARFED * abs(best.objective)
-    changed = {}
-    for column, (variable, value) in enumerate(zip(space.variables, best.values.tolist())):
-        lower, upper = variable.limits
-        if variable.discrete or variable.log or not lower < upper or math.isinf(upper - lower):
-            continue
-        span = float(space.width[column])
-        is_on_bound = min(value - lower, upper - value) < _ZERO * span
-        size = abs(value) or _TINY**2 * span
-        is_unresolved = _ZERO * (upper - lower) < size < _TINY * span
-        if is_unresolved and (is_dwarfed or not is_on_bound):
-            changed[column] = replace(
-                variable,
-                lower=lower if abs(lower) < size / _TINY else -math.inf,
-                upper=upper if abs(upper) < size / _TINY else math.inf,
-                outer=(lower, upper),
-                start=value,
-                size=size,
-            )
-    if changed:
-        search.resize(changed)
-        search.forget_far()
-    return bool(changed)
+class Zoom:
+    """Changes the scale between descents. A variable is narrowed once, and for good if that gains."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self._tried: set[int] = set()
+        self._on_trial: list[int] = []
+        self._before: Point | None = None  # the best point when those were narrowed
+
+    def is_due(self) -> bool:
+        """Return whether a descent should stop, as it is at the wrong scale."""
+        return bool(self._filled() or self._tiny(has_ended=False))
+
+    def adjust(self) -> bool:
+        """Change the scale if the last descent calls for that, and return whether it did."""
+        search, on_trial, self._on_trial = self._search, self._on_trial, []
+        if columns := self._filled() + (on_trial if on_trial and not self._has_gained() else []):
+            widen(search, columns)
+        elif columns := self._tiny(has_ended=True):
+            assert search.best is not None
+            self._tried.update(columns)
+            self._on_trial, self._before = columns, search.best
+            variables, values = search.space.variables, search.best.values.tolist()
+            # A value at or near zero says nothing of a size, so they share the largest.
+            share = max(TINY**2, *(abs(values[j]) / width(variables[j]) for j in columns))
+            search.refocus({j: _narrowed(variables[j], values[j], share) for j in columns})
+        return bool(columns)
+
+    def _filled(self) -> list[int]:
+        best, variables = self._search.best, self._search.space.variables
+        pairs = enumerate(zip(variables, best.values if best else ()))
+        return [j for j, (v, value) in pairs if has_box(v) and abs(value) > FILLS * width(v)]
+
+    def _tiny(self, has_ended: bool) -> list[int]:
+        """Return the columns that the box cannot resolve. Some signs count only after a descent."""
+        search, best = self._search, self._search.best
+        if best is None or not (best.feasible or has_ended):
+            return []
+        columns = []
+        for column, (variable, value) in enumerate(zip(search.space.variables, best.values)):
+            if variable.discrete or variable.log or not variable.bounded or column in self._tried:
+                continue
+            span, gap = width(variable), np.abs(np.subtract(variable.limits, value)).min()
+            if span >= _WIDE and abs(value) < TINY * span and (has_ended or gap > _ZERO * span):
+                columns.append(column)
+        if not columns or not best.feasible:
+            return columns
+        rise = np.median([abs(p.objective - best.objective) for p in search.usable[:_FIRST]])
+        return columns if rise > _DWARFED * abs(best.objective) else []
+
+    def _has_gained(self) -> bool:
+        best, before = self._search.best, self._before
+        assert best is not None and before is not None
+        if not (best.feasible and before.feasible):
+            return best.feasible
+        return best.objective < before.objective
+
+
+def _narrowed(variable: Variable, value: float, share: float) -> Variable:
+    lower, upper = variable.limits
+    size = share * (upper - lower)
+    return replace(
+        variable,
+        lower=lower if abs(lower) < size / TINY else -math.inf,
+        upper=upper if abs(upper) < size / TINY else math.inf,
+        outer=(lower, upper),
+        start=value,
+        size=size,
+    )

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pysurrogate._problem.loose import FAR
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates import constants
 
@@ -56,7 +57,7 @@ def graded(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
 
 def within_reach(rows: Array, offsets: Array) -> Array:
     """Return the rows without those from a search of far wider bounds, which would swamp the rest."""
-    is_near = np.abs(offsets[rows]).max(axis=1, initial=0) < constants.REACH
+    is_near = np.abs(offsets[rows]).max(axis=1, initial=0) < FAR
     return rows[is_near] if is_near.any() else rows
 
 

@@ -1,0 +1,49 @@
+import pyomo.environ as pyo
+import pytest
+
+from pysurrogate import BlackBox
+from tests.helpers import RECYCLE_OPTIMUM, Counted, Ending, recycle, solve
+
+
+@pytest.mark.parametrize("start", [4, None])
+def test_a_bound_that_never_binds_changes_neither_the_answer_nor_its_cost(start):
+    free = solve(recycle((1, None), start)).run.evaluations["reactor"]
+    for top in (1e6, 1e9):
+        results = solve(recycle((1, top), start))
+        assert results.solver.termination_condition == Ending.locallyOptimal
+        assert results.run.best.objective == pytest.approx(RECYCLE_OPTIMUM, rel=1e-5)
+        assert results.run.evaluations["reactor"] <= 1.25 * free
+
+
+def test_a_wide_range_that_looks_meant_is_left_for_the_scale_of_the_answer():
+    assert solve(recycle((1, 3e5)), max_evals=60).run.best.objective == pytest.approx(
+        RECYCLE_OPTIMUM, rel=1e-5
+    )
+
+
+def pressure(function, bounds=(0, 1e6), start=None):
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(bounds=bounds, initialize=start)
+    m.unit = BlackBox(function, {"p": m.p}, ["y"])
+    m.cost = pyo.Objective(expr=m.unit.outputs["y"])
+    return m
+
+
+def test_a_round_bound_that_is_meant_is_searched_up_to():
+    def two_valleys(p):
+        return min((p / 1e5 - 1) ** 2 + 1, (p / 1e5 - 8) ** 2)
+
+    solve(m := pressure(two_valleys), max_evals=25)
+    assert m.p.value == pytest.approx(8e5, rel=1e-3)
+
+
+def test_a_loose_bound_still_holds():
+    solve(m := pressure(function := Counted(lambda p: -p), start=2), max_evals=25)
+    assert m.p.value == max(function.calls)[0] == 1e6
+
+
+def test_a_method_that_searches_only_the_box_claims_no_optimum_far_below_its_scale():
+    m = pressure(lambda p: (p - 3) ** 2, bounds=(0, 1e9))
+    results = solve(m, method="ego", max_evals=40)
+    assert results.solver.termination_condition == Ending.feasible
+    assert "has not searched 'p' at the scale" in results.run.message
