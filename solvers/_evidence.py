@@ -12,6 +12,8 @@ def converged(search: Search, message: str) -> Stop:
     """Return the stop of a method that has ended with this message."""
     if refusal(search):
         return "stall", "The method has ended."
+    if search.answer in search.doubted:
+        return "stall", "No step from the best point could be solved, so it may not be an optimum."
     if (answer := search.answer) is not None and not search.problem.local:
         for variable, value, width in zip(
             search.space.variables, answer.values, search.space.width

@@ -59,6 +59,7 @@ class Search:
         self.precision = 0.0  # the share of the objective's scale below which no gain is sought
         self.restoring: set[Point] = set()  # those that only sought a first feasible point
         self.settled: set[Point] = set()  # the points of descents that have converged
+        self.doubted: set[Point] = set()  # those of descents whose last steps could not be solved
         self.designed = False  # whether the first design has been proposed
         self._by_values: dict[bytes, Point] = {}
         self._exact: list[dict[float, float]] = [{} for _ in range(self.space.size)]
@@ -227,7 +228,8 @@ class Search:
         self.usable[:] = near
         self.settled.clear()
         rows = [point.assessment.values for point in near if point.assessment]
-        self.problem.sizes.relearn(np.array(rows[::-1] if len(near) < len(usable) else rows))
+        if rows:  # after far points, the latest are the ones at today's scale
+            self.problem.sizes.relearn(np.array(rows[::-1] if len(near) < len(usable) else rows))
         self._judge_again()
 
     def _judge_again(self) -> None:

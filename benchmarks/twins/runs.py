@@ -19,8 +19,8 @@ RIGHT = ("optimum", "local optimum", "no solution")
 FAULTS = ("raw exception", "infeasible point", "false infeasible", "false optimum")
 
 _TOLERANCE = 1e-4  # within which the twin must have a solution near a feasible answer
-# A point is a local optimum if, for one of these, nothing within the radius gains so much.
-_NEIGHBOURHOODS = ((0.1, ACCURACY), (0.01, ACCURACY / 5), (1e-3, ACCURACY / 20))
+# The twin has a local optimum within one of these radii, if twice the radius gains no more than this.
+_RADII, _NO_GAIN = (0.1, 0.01, 0.002), 2e-5
 
 
 def run_model(seed: int) -> Row:
@@ -56,9 +56,13 @@ def _outcome(seed: int, user: User, ending: str, cost: float | None, truth: floa
         return "infeasible point"
     if truth is not None and cost <= truth + ACCURACY * size:
         return "optimum"
-    for radius, gain in _NEIGHBOURHOODS:
-        least = _least_near(seed, user, radius)
-        if least is not None and cost <= least + gain * size:
+    for radius in _RADII:
+        near, wider = (_least_near(seed, user, each) for each in (radius, 2 * radius))
+        if (
+            None not in (near, wider)
+            and near <= wider + _NO_GAIN
+            and cost <= near + ACCURACY * size
+        ):
             return "false optimum" if ending == "optimal" else "local optimum"
     return "false optimum" if ending in ("optimal", "locallyOptimal") else "missed"
 

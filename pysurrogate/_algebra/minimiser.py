@@ -65,10 +65,6 @@ class Minimiser:
         self._rough = {place for place, body in enumerate(bodies) if is_rough(body) is True}
         self._has_steps = any(holding(is_step)(bodies[place]) is True for place in self._rough)
 
-    @property
-    def is_smooth(self) -> bool:
-        return not self._rough
-
     def solve(self, task: Task, thorough: bool = False) -> Array | None:
         """Return every variable's value at the best solution found."""
         kept = self._polished(task, task.start)
@@ -189,8 +185,12 @@ class Minimiser:
         return box
 
     def _check_bounded(self, task: Task, solution: _Solution) -> None:
+        """Raise if a variable has run away, unless it may only have followed a surrogate."""
         model, values = self._model(DiscreteModel), solution.values
-        for number in self._unbounded(model) if solution.is_closed else ():
+        is_predicted = any(len(self.working.variables_in(gap)) > 1 for gap, _ in task.links)
+        if is_predicted or not (solution.is_closed and callable(task.objective)):
+            return
+        for number in self._unbounded(model):
             is_far = abs(values[number] - task.start[number]) > _FAR / 2 * model.sizes[number]
             if is_far and self.working.sources[number] is not None:
                 raise ModelError(

@@ -55,8 +55,10 @@ class Descent:
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
-        # The length of the last step if it promised a gain, but at a point that is known to have none.
-        self._overreach = 0.0
+        self._first_step: Step | None = (
+            None  # of the last search for one, whether worthwhile or not
+        )
+        self._unsolved = 0  # times that there was none
 
     @property
     def best(self) -> Point:
@@ -99,10 +101,9 @@ class Descent:
             if not trials and self._needs_closing(step):
                 yield from self._close(spare)
                 continue
-            if step is None and not trials and self._overreach and self.leads:
-                region.radius = constants.REPEAT_SHRINK * min(self._overreach, region.radius)
-                continue
             if step is None and not trials:
+                if self._steps_back():
+                    continue
                 return True
             if step is None:  # a worker is idle while our steps are under way
                 yield from spare() if is_pausing else self._sample(spare)
@@ -123,6 +124,30 @@ class Descent:
             region.centre = point
             self.points.append(point)
 
+    def _steps_back(self) -> bool:
+        """Return whether the descent goes on in a smaller region, as it has not shown an optimum.
+
+        That takes a step from its best point which the surrogates can solve, and which gains nothing.
+        """
+        region, best, step = self.region, self.best, self._first_step
+        if not (self.leads and best.feasible and region.may_step):
+            return False
+        apart = abs(best.objective - region.centre.objective)
+        if apart > constants.SETTLED * self._local_scale():
+            length, region.centre = np.abs(best.z - region.centre.z).max(), best
+        elif step is None:
+            self._unsolved += 1
+            if self._unsolved > constants.UNSOLVED_STEPS:
+                self.search.doubted.update(self.points)
+                return False
+            length = constants.DEEPEST_CUT * region.radius
+        elif self._promises(step):  # but at a point that is known to have no gain
+            length = np.abs(step.z - region.centre.z).max()
+        else:
+            return False
+        region.radius = constants.REPEAT_SHRINK * min(float(length), region.radius)
+        return True
+
     def _sample(self, spare: Callable[[], Steps]) -> Steps:
         z = self.samples.next()
         if z is not None and (point := (yield from _new_point(self.search, z))):
@@ -135,7 +160,7 @@ class Descent:
 
         With it comes whether it is of the second kind.
         """
-        region, self._overreach = self.region, 0.0
+        region = self.region
         self.surrogate.update(region.centre)
         if region.misses >= constants.MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
             region.misses = 0
@@ -143,6 +168,7 @@ class Descent:
         # The mean or, after a miss, a posterior sample, unless other workers take those.
         usual = 0 if pace.is_parallel(self.search) else min(region.misses, 1)
         spreads = (usual, *constants.SAMPLE_SPREADS)
+        self._first_step = None
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
             is_jumps_turn = self.search.problem.explicit or turn in (0, len(spreads) - 1)
@@ -189,9 +215,8 @@ class Descent:
         region, step, jump = self.region, None, None
         if region.may_step:
             found = self.subproblem.solve(region.limits(jump=False))
+            self._first_step = self._first_step or found
             step = self._worthwhile(found)
-            if found and not step and not self.surrogate.is_sampled and self._promises(found):
-                self._overreach = float(np.abs(found.z - region.centre.z).max())
         self._jump_pause -= 1
         if may_jump and (step is None or self._jump_pause < 0):
             jump = self._worthwhile(self.subproblem.solve(region.limits(jump=True)))

@@ -35,16 +35,19 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
 def try_boxes(search: Search, probes: Probes) -> Generator[Any, Any, Probes]:
     """Search between its loose bounds each variable that proves as large. Return the other probes."""
     columns = [j for j, variable in enumerate(search.space.variables) if zoom.has_box(variable)]
-    if not columns:
+    if not (columns and search.points):
         return probes
     yield from search.finish()
-    known, meant = len(search.points), columns  # if the start has failed, only the box has a scale
-    if search.points and search.points[0].usable:
-        meant = []
-        for column in 2 * columns:  # one that proves large may dwarf the changes of those before it
-            is_open = column in probes and column not in meant
-            if is_open and (yield from _fills_box(search, column, probes[column])):
-                meant.append(column)
+    known, meant = len(search.points), []
+    for column in 2 * columns:  # one that proves large may dwarf the changes of those before it
+        if column in meant:
+            continue
+        if not search.points[0].usable:  # where it had no start, near zero may be why
+            is_meant = column in search.problem.unstarted
+        else:
+            is_meant = column in probes and (yield from _fills_box(search, column, probes[column]))
+        if is_meant:
+            meant.append(column)
     if meant or len(search.points) > known:
         zoom.widen(search, meant)
     return {j: point for j, point in probes.items() if search.space.local[j]}

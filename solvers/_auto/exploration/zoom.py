@@ -19,6 +19,7 @@ FILLS = 1e-2  # of its outer range: a variable as large as that is searched over
 _WIDE = 1e4  # in a variable's own units; nobody writes a narrower range to mean "any value"
 _ZERO = 1e-11  # of its range, within which a variable is on a bound
 _DWARFED = 100  # times the best objective, by which the first points must lie above it
+_NEARLY = 3  # times the tiny share, below which a variable is narrowed along with others
 _FIRST = 9  # points
 
 
@@ -74,14 +75,17 @@ class Zoom:
         search, best = self._search, self._search.best
         if best is None or not (best.feasible or has_ended):
             return []
-        columns = []
+        shares = {}
         for column, (variable, value) in enumerate(zip(search.space.variables, best.values)):
             if variable.discrete or variable.log or not variable.bounded or column in self._tried:
                 continue
             span, gap = width(variable), np.abs(np.subtract(variable.limits, value)).min()
-            if span >= _WIDE and abs(value) < TINY * span and (has_ended or gap > _ZERO * span):
-                columns.append(column)
-        if not columns or not best.feasible:
+            if span >= _WIDE and (has_ended or gap > _ZERO * span):
+                shares[column] = abs(value) / span
+        if min(shares.values(), default=1) >= TINY:
+            return []
+        columns = [column for column, share in shares.items() if share < _NEARLY * TINY]
+        if not best.feasible:
             return columns
         rise = np.median([abs(p.objective - best.objective) for p in search.usable[:_FIRST]])
         return columns if rise > _DWARFED * abs(best.objective) else []
@@ -96,12 +100,12 @@ class Zoom:
 
 def _narrowed(variable: Variable, value: float, share: float) -> Variable:
     lower, upper = variable.limits
-    size = share * (upper - lower)
+    near = FILLS * (upper - lower)
     return replace(
         variable,
-        lower=lower if abs(lower) < size / TINY else -math.inf,
-        upper=upper if abs(upper) < size / TINY else math.inf,
+        lower=lower if abs(lower) < near else -math.inf,
+        upper=upper if abs(upper) < near else math.inf,
         outer=(lower, upper),
         start=value,
-        size=size,
+        size=share * (upper - lower),
     )
