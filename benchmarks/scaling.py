@@ -85,6 +85,7 @@ def run_subject(name: str, variant: str, seed: int) -> Row:
         "error": None if value is None else copy.sense * (value - optimum) / abs(optimum),
         "violation": violation,
         "conceded": "closest" in run.message,
+        "refused": "itself refuses" in run.message,
     }
 
 
@@ -105,7 +106,11 @@ def summary(runs: dict[Key, Row]) -> str:
     header = ["model", "seeds", "reached", "simulations, median"]
     header += ["scaled: reached", "ratio", "shifted: reached", "ratio", "worst violation"]
     medians = " and ".join(f"{np.median(ratios):.2f} {name}" for name, ratios in pooled.items())
-    return f"{table(header, rows)}\n\nOver all runs, the median ratio is {medians}."
+    refused = sum(row["refused"] for row in runs.values())
+    return (
+        f"{table(header, rows)}\n\nOver all runs, the median ratio is {medians}. In {refused} of the"
+        f" {len(runs)}, the [certificate](verdicts.md#feasible) refused a point that would have been the answer."
+    )
 
 
 def main() -> None:

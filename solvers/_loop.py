@@ -241,6 +241,8 @@ class Loop:
             self._end(_evidence.exhausted(search))
         elif search.remaining + search.reserve <= 0:
             self._end(("budget", f"The budget of {search.budget} simulations is spent."))
+        elif stop := _evidence.runaway(search):
+            self._end(stop)
         elif self._free > (_GIVE_UP if search.points or search.singles else 2):
             self._end(("stall", _evidence.NO_POINT))
         elif (point := self._stopping.unconfirmed) is not None:

@@ -14,6 +14,7 @@ from pyomo.opt import TerminationCondition as Ending
 from pysurrogate._files import drafted
 from pysurrogate._runs.run import Run
 from pysurrogate.errors import SurrogateWarning
+from pysurrogate.solvers._evidence import is_global
 from pysurrogate.solvers._point import Point
 from pysurrogate.solvers._prices import dual_suffix, shadow_prices
 from pysurrogate.solvers._records import user_values
@@ -51,7 +52,9 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
         ending = Ending.error if is_fault else ending
         results.solver.termination_condition, results.solver.status = ending, SolverStatus.warning
         return results
-    results.solver.termination_condition, results.solver.status = _ENDINGS[run.stop_reason]
+    is_local = run.stop_reason == "exhausted" and not is_global(search)
+    reason = "converged" if is_local else run.stop_reason
+    results.solver.termination_condition, results.solver.status = _ENDINGS[reason]
     if not problem.has_front:
         setattr(
             results.problem, "upper_bound" if is_minimised else "lower_bound", run.best.objective

@@ -62,8 +62,12 @@ class Minimiser:
         bodies = [rule.body for rule in self.working.rules]
         bodies += [objective.expression for objective in self.working.objectives]
         is_rough = holding(lambda node: is_kink(node) or is_step(node))
-        self._rough = {place for place, body in enumerate(bodies) if is_rough(body) is True}
-        self._has_steps = any(holding(is_step)(bodies[place]) is True for place in self._rough)
+        self._rough = {place for place, body in enumerate(bodies) if is_rough(body)}
+        self._has_steps = any(holding(is_step)(bodies[place]) for place in self._rough)
+
+    @property
+    def is_smooth(self) -> bool:
+        return not self._rough
 
     def solve(self, task: Task, thorough: bool = False) -> Array | None:
         """Return every variable's value at the best solution found."""

@@ -174,7 +174,7 @@ def _levelled(numerator: Any, divisor: Any) -> Any:
     parts = terms(divisor)
     constant = sum(factor * part for factor, part in parts if not callable(part))
     varying = [(factor, part) for factor, part in parts if callable(part)]
-    if len(varying) != 1 or holding(_is_exponential)(numerator) is True:
+    if len(varying) != 1 or holding(_is_exponential)(numerator):
         return divisor
     ((factor, part),) = varying
     if not (_is_exponential(part) and constant * factor > 0):

@@ -48,7 +48,7 @@ def _prepare(block: Any) -> None:
     """Leave out the objective and what SCIP cannot read, and make the rest an ordinary program."""
     is_unread = holding(_is_unread)
     for constraint in block.component_data_objects(pyo.Constraint, descend_into=_NESTED):
-        if isinstance(constraint, Guard) or is_unread(constraint.body) is True:
+        if isinstance(constraint, Guard) or is_unread(constraint.body):
             constraint.deactivate()
     for objective in block.component_data_objects(pyo.Objective):
         objective.deactivate()

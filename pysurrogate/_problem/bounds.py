@@ -34,7 +34,7 @@ def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
     """Return the variables with bounds derived from the rules, where theirs say nothing."""
     # Pyomo would impose the condition of an `Expr_if`, and the domains of both its branches.
     has_steps = holding(is_step)
-    rules = [r for r in working.rules if r.guard is None and has_steps(r.body) is not True]
+    rules = [r for r in working.rules if r.guard is None and not has_steps(r.body)]
     try:
         return _tightened(working, [(rule, 0.0) for rule in rules], 0.0)
     except Infeasible:  # perhaps only by rounding, or by less than an answer may be

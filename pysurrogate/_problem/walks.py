@@ -56,9 +56,10 @@ def computed(node: Any, arguments: list[Any]) -> Any:
         return on_arrays(node)(*arguments)
 
 
-def holding(test: Callable[[Any], bool]) -> Walk:
-    """Return a walk that tells whether an expression holds a node that passes the test."""
-    return Walk(lambda _: None, lambda node, parts: test(node) or any(x is True for x in parts))
+def holding(test: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    """Return a function that tells whether an expression holds a node that passes the test."""
+    walk = Walk(lambda _: None, lambda node, parts: test(node) or any(x is True for x in parts))
+    return lambda expression: walk(expression) is True  # a constant folds to its own number
 
 
 def evaluated(expression: Any) -> float:

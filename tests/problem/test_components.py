@@ -129,3 +129,9 @@ def test_a_constant_that_is_not_finite_is_refused_by_name(spoil, message, number
     spoil(m, number)
     with pytest.raises(ModelError, match=message):
         solve(m)
+
+
+def test_a_constraint_without_finite_bounds_is_none():
+    m, y = valley()
+    m.cost, m.free = pyo.Objective(expr=y), pyo.Constraint(expr=(-math.inf, m.x + y, math.inf))
+    assert solve(m, max_evals=8).run.best.objective < 1e-6

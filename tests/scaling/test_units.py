@@ -47,7 +47,10 @@ def test_each_method_takes_the_same_points_in_any_units(method):
         copy = Rescaled(lambda: limited(domain), np.random.default_rng(3), decades, shift)
         history = solve(copy.model, method=method, max_evals=12).run.history
         scale, level = copy.objective(1) - copy.objective(0), copy.objective(0)
-        runs.append([*(history["objective"] - level) / scale, *history["feasible"]])
+        # Rounding decides the order of points that tie within a batch.
+        runs.append(
+            np.array(sorted(zip(history["feasible"], (history["objective"] - level) / scale)))
+        )
     assert runs[1] == pytest.approx(runs[0], abs=0.02)
 
 

@@ -2,8 +2,9 @@ import pytest
 
 from benchmarks.twins import runs
 from benchmarks.twins.runs import run_model
-from pysurrogate._certificate import Certificate
-from pysurrogate._problem import reader
+from benchmarks.twins.user import User
+from pysurrogate.solvers._auto.descent.descent import Descent
+from pysurrogate.solvers._auto.exploration import constants
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -11,7 +12,12 @@ def test_a_random_model_ends_as_scip_says_of_its_twin(seed):
     assert run_model(seed)["outcome"] in runs.RIGHT
 
 
-def test_the_twin_shows_up_a_solver_that_drops_constraints(monkeypatch):
-    monkeypatch.setattr(reader._Reader, "read_constraint", lambda self, constraint: None)
-    monkeypatch.setattr(Certificate, "objection", lambda self, claim: None)
-    assert run_model(0)["outcome"] == "infeasible point"
+def test_the_twin_shows_up_a_dropped_constraint(monkeypatch):
+    monkeypatch.setattr(User, "equal", lambda self, body, value: self._factor())
+    assert run_model(84)["outcome"] == "infeasible point"
+
+
+def test_the_twin_shows_up_a_run_that_ends_too_soon(monkeypatch):
+    monkeypatch.setattr(Descent, "_least_gain", lambda self: 1e3)
+    monkeypatch.setattr(constants, "OTHER_GAIN", 1e3)
+    assert run_model(2)["outcome"] == "false optimum"

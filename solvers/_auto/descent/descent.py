@@ -102,7 +102,7 @@ class Descent:
                 yield from self._close(spare)
                 continue
             if step is None and not trials:
-                if self._steps_back():
+                if self._steps_back() or self._turns_to_pieces():
                     continue
                 return True
             if step is None:  # a worker is idle while our steps are under way
@@ -146,6 +146,17 @@ class Descent:
         else:
             return False
         region.radius = constants.REPEAT_SHRINK * min(float(length), region.radius)
+        return True
+
+    def _turns_to_pieces(self) -> bool:
+        """Return whether the descent goes on with a subsolver, as SLSQP stops at kinks and steps."""
+        search, region = self.search, self.region
+        if not (isinstance(self.subproblem, OnArrays) and self.leads and region.may_step):
+            return False
+        if search.algebra.penalty.minimiser.is_smooth:
+            return False
+        self.subproblem = InPyomo(search, self.surrogate, self.scales)
+        region.radius = max(region.radius, constants.RADIUS_ON_PIECES)
         return True
 
     def _sample(self, spare: Callable[[], Steps]) -> Steps:

@@ -1,0 +1,49 @@
+"""A run claims an optimum only on evidence."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
+from tests.helpers import Ending, box_model, solve, valley
+
+
+def test_a_descent_goes_on_along_a_step_in_the_algebra():
+    m = box_model(lambda x: (x[0] - 1) ** 2 + (x[1] - 1) ** 2, bounds=(-2, 2))
+    m.cost.expr += pyo.Expr_if(m.x[0] ** 2 + m.x[1] ** 2 <= 1, 0, 2)
+    assert solve(m).run.best.objective == pytest.approx((np.sqrt(2) - 1) ** 2, abs=1e-6)
+
+
+def test_a_descent_goes_on_where_its_step_leads_to_an_old_point():
+    m = box_model(lambda x: 1 - np.exp(-x[0] * (1 + x[1]) / 10), bounds=(0, 3e5))
+    m.enough = pyo.Constraint(expr=m.unit.outputs["y"] >= 0.6)
+    m.cost.expr = m.x[0] + 2 * m.x[1]
+    results, least = solve(m), 2 * np.sqrt(-20 * np.log(0.4)) - 2
+    is_claimed = results.solver.termination_condition == Ending.locallyOptimal
+    assert results.run.best.objective < (least + 1e-4 if is_claimed else 10)
+
+
+def test_steps_that_cannot_be_solved_are_no_evidence(monkeypatch):
+    monkeypatch.setattr(OnArrays, "solve", lambda self, limits: None)
+    results = solve(box_model(bounds=(None, None)))
+    assert results.solver.termination_condition == Ending.feasible
+    assert "No step from the best point could be solved" in results.run.message
+
+
+@pytest.mark.parametrize("size", [1, 2])
+def test_an_objective_without_end_has_no_optimum(size):
+    m = box_model(lambda x: -x[0] + np.sum(x[1:] ** 2), size, (None, None))
+    results = solve(m, max_evals=100)
+    assert results.solver.termination_condition == Ending.feasible
+    assert "without end, as 'x[0]'" in results.run.message
+
+
+@pytest.mark.parametrize(
+    ("cost", "ending"), [(lambda z: z, Ending.optimal), (pyo.sin, Ending.locallyOptimal)]
+)
+def test_trying_every_input_proves_an_optimum_only_if_the_hidden_algebra_is_linear(cost, ending):
+    m, y = valley(domain=pyo.Integers)
+    m.z = pyo.Var(bounds=(0, 12))
+    m.cost = pyo.Objective(expr=y + (1 + m.x * y) * cost(m.z))
+    results = solve(m)
+    assert (results.run.stop_reason, results.solver.termination_condition) == ("exhausted", ending)
