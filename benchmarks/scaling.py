@@ -109,7 +109,8 @@ def summary(runs: dict[Key, Row]) -> str:
     refused = sum(row["refused"] for row in runs.values())
     return (
         f"{table(header, rows)}\n\nOver all runs, the median ratio is {medians}. In {refused} of the"
-        f" {len(runs)}, the [certificate](verdicts.md#feasible) refused a point that would have been the answer."
+        f" {len(runs)}, the [certificate](verdicts.md#feasible) refused a point that would have been"
+        " the answer."
     )
 
 

@@ -123,7 +123,7 @@ class Recipe:
         if kind == "chain":
             out = b.unit(pump, b.stream(1 + out), heat)
         self.costs.append(0.1 * (feed - self.number(2, 6)) ** 2 + 0.3 * heat * heat)
-        self.costs.append(self.number(-0.2, 1.5) * out)
+        self.costs.append(b.constant(self.number(-0.2, 1.5)) * out)
         self.signals += [0.3 * feed, heat, 0.5 * out]
 
 
@@ -210,6 +210,15 @@ def dynamics(r: Recipe) -> None:
     r.costs.append((end - r.number(0, 1)) ** 2)
 
 
+def fed(r: Recipe) -> None:
+    """Add a unit whose inputs are expressions, and one of them a flow that may be zero."""
+    x = r.expression()
+    load = r.b.abs(x) if r.chance(0.5) else r.b.max(x, 0)
+    out = r.b.unit(pump, load, r.free(0, WIDE) if r.chance(0.5) else r.signals[1])
+    r.costs.append(r.number(0.2, 1) * out)
+    r.signals.append(0.5 * out)
+
+
 def ignored(r: Recipe) -> None:
     r.b.switched_off(r.signal())
     cost(r)
@@ -217,7 +226,17 @@ def ignored(r: Recipe) -> None:
 
 PARTS = (
     *(cost, cost, limit, limit, defined, defined, implicit, specification, pinned, discrete),
-    *(disjunction, disjunction, special_set, complementarity, piecewise, dynamics, ignored),
+    *(
+        disjunction,
+        disjunction,
+        special_set,
+        complementarity,
+        piecewise,
+        dynamics,
+        ignored,
+        fed,
+        fed,
+    ),
 )
 
 
@@ -259,7 +278,7 @@ class Numbers:
         return value
 
     catalogue = integer
-    stream = named = float
+    stream = named = constant = float
     sqrt, abs, max, min, floor, ceil = math.sqrt, abs, max, min, math.floor, math.ceil
 
     def if_at_most(self, x: float, limit: float, then: float, otherwise: float) -> float:

@@ -124,6 +124,9 @@ class Twin:
             x = (x + source / 3) / (1 + rate / 3)
         return x
 
+    def constant(self, value: float) -> float:
+        return value
+
     def switched_off(self, expression: Any) -> None:
         pass
 

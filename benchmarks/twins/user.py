@@ -85,8 +85,12 @@ class User:
         )
         if is_call:
             return self._add(pyo.ExternalFunction(function))(x, y) / third
-        outputs = ["y"] if target is None else {"y": target}
-        return self._add(BlackBox(function, {"a": x, "b": y}, outputs)).outputs["y"] / third
+        inputs, outputs = {"a": x, "b": y}, ["y"] if target is None else {"y": target}
+        if self._chance(0.2):
+            unit = self._add(BlackBox([1], function, lambda *_: inputs, lambda *_: outputs))[1]
+        else:
+            unit = self._add(BlackBox(function, inputs, outputs))
+        return unit.outputs["y"] / third
 
     def labelled_unit(self, simulator: Any, a: Any, b: Any, factors: list[float]) -> Any:
         choice = self._add(Choice([0, 1]))
@@ -157,8 +161,15 @@ class User:
         b.slope = DerivativeVar(b.x)
         b.ode = pyo.Constraint(b.t, rule=lambda b, t: b.slope[t] == source - rate * b.x[t])
         b.x[0].fix(0)
-        pyo.TransformationFactory("dae.finite_difference").apply_to(b, nfe=3, wrt=b.t)
+        name, options = self._pick((("finite_difference", {}), ("collocation", {"ncp": 1})))
+        pyo.TransformationFactory(f"dae.{name}").apply_to(b, nfe=3, wrt=b.t, **options)
         return b.x[1]
+
+    def constant(self, value: float) -> Any:
+        if self._chance(0.5):
+            return self._add(pyo.Param(initialize=value, mutable=True), self.model)
+        (variable := self._add(pyo.Var(), self.model)).fix(value)
+        return variable
 
     def switched_off(self, expression: Any) -> None:
         with self.block():

@@ -13,8 +13,9 @@ from pyomo.core.expr.numeric_expr import MaxExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from pysurrogate._algebra.scaled import ScaledModel, Task
-from pysurrogate._algebra.scip_forms import Forms, Row, interval
+from pysurrogate._algebra.scip_forms import Forms, Row
 from pysurrogate._declaration.variable import finite
+from pysurrogate._problem.bounds import interval
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.walks import Walk, evaluated
 from pysurrogate._problem.working_model import Rule

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pyomo.core.expr as ex
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException, IntervalException
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from pysurrogate._declaration.variable import finite
+from pysurrogate._problem.bounds import interval
 from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.nodes import rebuilt
 from pysurrogate._problem.walks import Walk, holding, terms
@@ -192,12 +191,3 @@ def _clipped(x: Any, lower: float, upper: float) -> Any:
     if lower <= least and most <= upper:
         return x
     return (lower + upper + abs(x - lower) - abs(x - upper)) / 2
-
-
-def interval(expression: Any) -> tuple[float, float]:
-    """Return bounds on an expression, from those of its variables."""
-    try:
-        lower, upper = compute_bounds_on_expr(expression)
-    except (ArithmeticError, IntervalException, InfeasibleConstraintException, ValueError):
-        return -math.inf, math.inf
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper

@@ -1,18 +1,20 @@
 """Bound tightening: the bounds that the user left out, and signs that nothing is feasible."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, IntervalException
 from pyomo.common.log import LoggingIntercept
-from pyomo.contrib.fbbt.fbbt import fbbt
+from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import WHOLE, Variable, finite
-from pysurrogate._problem.nodes import is_step
+from pysurrogate._problem.nodes import is_step, rebuilt
 from pysurrogate._problem.sizes import TOLERANCE, Sizes
-from pysurrogate._problem.walks import holding
+from pysurrogate._problem.walks import Walk, holding
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
@@ -32,9 +34,7 @@ class Infeasible(Exception):
 
 def tightened(working: WorkingModel, tolerance: float | None) -> list[Variable]:
     """Return the variables with bounds derived from the rules, where theirs say nothing."""
-    # Pyomo would impose the condition of an `Expr_if`, and the domains of both its branches.
-    has_steps = holding(is_step)
-    rules = [r for r in working.rules if r.guard is None and not has_steps(r.body)]
+    rules = [rule for rule in working.rules if rule.guard is None]
     try:
         return _tightened(working, [(rule, 0.0) for rule in rules], 0.0)
     except Infeasible:  # perhaps only by rounding, or by less than an answer may be
@@ -48,11 +48,12 @@ def _tightened(
 ) -> list[Variable]:
     """Each rule comes with a margin, by which it is relaxed. Each bound is, by its share `room`."""
     block, pairs = pyo.ConcreteModel(), []
-    block.rules = pyo.ConstraintList()
+    block.rules, without_steps = pyo.ConstraintList(), _without_steps(block)
     for rule, margin in rules:
         lower, upper = rule.lower - margin, rule.upper + margin
         if rule.variables:
-            pairs.append((rule, block.rules.add((finite(lower), rule.body, finite(upper)))))
+            body = without_steps(rule.body)
+            pairs.append((rule, block.rules.add((finite(lower), body, finite(upper)))))
         elif not lower <= rule.body <= upper:
             raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters", True)
     try:
@@ -64,6 +65,27 @@ def _tightened(
         ]
     finally:
         _set_bounds(working, 0.0)
+
+
+def _without_steps(block: Any) -> Callable[[Any], Any]:
+    """Return a function that puts a new variable with a step's range in the place of each.
+
+    Pyomo would impose the condition of an `Expr_if`, and the domains of both its branches.
+    """
+    block.steps, has_steps = pyo.VarList(), holding(is_step)
+
+    def ranging(parts: list[Any], room: float = 0.0) -> Any:
+        lower, upper = zip(*(interval(part) if callable(part) else (part, part) for part in parts))
+        step = block.steps.add()
+        step.bounds = finite(min(lower) - room), finite(max(upper) + room)
+        return step
+
+    walk: Walk = Walk(
+        lambda handle: handle,
+        lambda node, parts: ranging(parts, 1.0) if is_step(node) else rebuilt(node, parts),
+        choose=lambda node: ranging([walk(branch) for branch in node.args[1:]]),
+    )
+    return lambda body: walk(body) if has_steps(body) else body
 
 
 def _set_bounds(working: WorkingModel, room: float) -> None:
@@ -143,3 +165,12 @@ def check_log_scale(variable: Variable, owner: str) -> None:
             f"Input '{variable.name}' of {owner} is on a log scale, but its lower bound is "
             f"{variable.lower:g}. Give it a lower bound above zero, or take it out of log_scale."
         )
+
+
+def interval(expression: Any) -> tuple[float, float]:
+    """Return bounds on an expression, from those of its variables."""
+    try:
+        lower, upper = compute_bounds_on_expr(expression)
+    except (ArithmeticError, IntervalException, InfeasibleConstraintException, ValueError):
+        return -math.inf, math.inf
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper

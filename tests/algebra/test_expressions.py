@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from pysurrogate import BlackBox
 from tests.helpers import solve, valley
 
 COSTS = {  # of a hidden z in (-2, 2): the cost, the best z, and the cost there
@@ -56,3 +57,18 @@ def test_scip_rules_out_no_integer_that_the_model_allows(cost, best):
     m.cost = pyo.Objective(expr=y + cost(m.n))
     solve(m, max_evals=4)
     assert m.n.value == best
+
+
+@pytest.mark.parametrize(
+    ("given", "least"),
+    [
+        (lambda x: pyo.Expr_if(x <= 1, x, 2 * x), 0.149375),
+        (lambda x: x + pyo.floor(x - 0.5), 0.1975),
+    ],
+)
+def test_a_step_on_the_way_to_an_input_beside_a_hidden_variable(given, least):
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 1))
+    m.unit = BlackBox(lambda a: (a - 3) ** 2, {"a": given(m.x)}, ["y"])
+    m.cost = pyo.Objective(expr=m.unit.outputs["y"] + (m.z - 0.5) ** 2 + 0.1 * m.x)
+    assert solve(m).run.best.objective == pytest.approx(least, abs=1e-4)

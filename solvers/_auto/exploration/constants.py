@@ -22,6 +22,7 @@ FAINT = 1e-3  # a variable of less effect would seem to have none to the surroga
 LEAST_CHANGE = 1e-5  # of a result's level; the usual change counts as no less
 WILD = 1e4  # a probe that changes each output by so many times its value has gone far too far
 FROM_ZERO = 5  # times its value: a result that a probe changes by more was all but zero
+TRACE = 1e-12  # of its size: a smaller stream is what a subsolver leaves of none
 NARROWEST = 1e-9  # of the start value; a smaller size would leave too few digits
 NARROWING = 1e-3  # of a size that is a mere guess, after its probe has failed
 RESIZING_ROUNDS = 4  # enough for twelve decades

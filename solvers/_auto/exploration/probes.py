@@ -104,7 +104,9 @@ def _recentre(search: Search, columns: list[int], point: Point) -> None:
     assert point.assessment is not None
     problem, changed = search.problem, {}
     for column in columns:
-        if inflow := problem.inflow(problem.plan.searched[column], point.assessment.values):
+        number = problem.plan.searched[column]
+        inflow = problem.inflow(number, point.assessment.values) or 0.0
+        if abs(inflow) > constants.TRACE * problem.sizes.variables[number]:
             changed[column] = replace(search.space.variables[column], start=inflow, size=None)
     search.resize(changed)
 
