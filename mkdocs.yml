@@ -10,6 +10,7 @@ nav:
   - approximations.md
   - subsolvers.md
   - scaling.md
+  - verdicts.md
   - fitting.md
   - scikit-learn.md
   - tables.md

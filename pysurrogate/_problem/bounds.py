@@ -173,4 +173,6 @@ def interval(expression: Any) -> tuple[float, float]:
         lower, upper = compute_bounds_on_expr(expression)
     except (ArithmeticError, IntervalException, InfeasibleConstraintException, ValueError):
         return -math.inf, math.inf
+    except KeyError:  # a function that Pyomo has no bounds for, such as tanh
+        return -math.inf, math.inf
     return -math.inf if lower is None else lower, math.inf if upper is None else upper

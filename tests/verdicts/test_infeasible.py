@@ -77,6 +77,7 @@ FORMS = [
     lambda a, b: pyo.atan(a) * pyo.tanh(b),
     lambda a, b: pyo.floor(a) + pyo.ceil(b),
     lambda a, b: pyo.Expr_if(a <= 0, b, pyo.sqrt(abs(a))),
+    lambda a, b: pyo.Expr_if(a <= b, pyo.tanh(b), pyo.floor(pyo.sinh(a))),
     lambda a, b: pyo.log(a * a + 0.1) - 2**b,
 ]
 numbers = st.integers(-50, 50).map(lambda n: n / 10)
