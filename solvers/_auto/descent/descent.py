@@ -55,9 +55,7 @@ class Descent:
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
-        self._first_step: Step | None = (
-            None  # of the last search for one, whether worthwhile or not
-        )
+        self._first_step: Step | None = None  # of the last search for one, worthwhile or not
         self._unsolved = 0  # times that there was none
 
     @property
