@@ -99,7 +99,7 @@ def end_record(
     if lacking := [v.name for v in local if np.isinf(v.limits).any()]:
         message += f" Lacking bounds, {_listed(lacking)} could only be searched locally."
     if loose := [v.name for v in local if np.isfinite(v.limits).all()]:
-        message += f" With bounds so far beyond its scale, {_listed(loose)} was searched locally."
+        message += f" With such loose bounds, {_listed(loose)} could only be searched locally."
     message += search.algebra.remark(feasible) * (reason != "error")
     record |= {"message": message, "answer": answer}
     if search.problem.has_front:

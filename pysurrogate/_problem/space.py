@@ -214,7 +214,8 @@ def reach(variable: Variable) -> float:
     start = min(max(variable.start or 0.0, variable.lower), variable.upper)
     gaps = (abs(start), start - variable.lower, variable.upper - start)
     size = variable.size or min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
-    return max(size, 1.0) if variable.integer else size
+    # A design must reach other whole numbers.
+    return max(size, 1 / _LOCAL_REACH) if variable.integer else size
 
 
 def _count(variable: Variable) -> float:

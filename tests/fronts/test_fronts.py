@@ -107,12 +107,12 @@ def test_a_known_equality_holds_in_every_call():
 def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_path, monkeypatch):
     monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 30)
     m, path = with_hidden_split(function := Counted(bowl)), tmp_path / "run.jsonl"
-    run = solve(m, max_evals=6, journal=path).run
+    run = solve(m, max_evals=6, journal=path, seed=3).run
     assert len(run.front) >= 30 and off_front(run.front).max() < 0.01 and share(run.front) > 0.98
     run.select(m, 7)
     assert [m.cost(), m.risk()] == pytest.approx(run.front.loc[7, ["cost", "risk"]].tolist())
     monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 0)  # so none is new
-    again = solve(with_hidden_split(function), max_evals=6, journal=path).run
+    again = solve(with_hidden_split(function), max_evals=6, journal=path, seed=3).run
     assert len(function.calls) == 6 and share(again.front) == pytest.approx(share(run.front), 1e-3)
     assert len(again._record.points) < len(run._record.points) + 10
 

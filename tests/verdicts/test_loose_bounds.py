@@ -37,6 +37,23 @@ def test_a_round_bound_that_is_meant_is_searched_up_to():
     assert m.p.value == pytest.approx(8e5, rel=1e-3)
 
 
+def test_round_bounds_are_searched_where_nothing_near_zero_comes_closer_to_a_limit():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, 1e9))
+    m.unit = BlackBox(lambda x: x[0] * x[1] / 1e18, m.x, ["y"])
+    m.enough = pyo.Constraint(expr=m.unit.outputs["y"] >= 0.25)
+    m.cost = pyo.Objective(expr=(m.x[0] + m.x[1]) / 1e9)
+    assert solve(m).run.best.objective == pytest.approx(1, rel=1e-5)
+
+
+@pytest.mark.parametrize(("top", "optimum"), [(None, 7), (1e6, 7), (1e6, 300_000)])
+def test_an_integer_without_a_start_or_a_near_bound_is_searched(top, optimum):
+    m = pressure(lambda p: 1 + (p / optimum - 1) ** 2, bounds=(0, top))
+    m.p.domain = pyo.Integers
+    solve(m)
+    assert m.p.value == optimum
+
+
 def test_a_loose_bound_still_holds():
     solve(m := pressure(function := Counted(lambda p: -p), start=2), max_evals=25)
     assert m.p.value == max(function.calls)[0] == 1e6

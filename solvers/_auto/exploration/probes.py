@@ -20,8 +20,10 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
     """Start torn streams at the start's outputs, and move each other unbounded variable alone."""
     problem, space = search.problem, search.space
     own = [problem.working.variables[number] for number in problem.plan.searched]
-    free = np.flatnonzero(space.local & ~space.log & ~space.integer).tolist()
+    free = np.flatnonzero(space.local & ~space.log).tolist()
     columns = [j for j in free if not own[j].size]
+    if columns and not search.points:  # the start values break a constraint
+        yield Proposal(search.attainable(space.snap(np.full(space.size, 0.5))), "design")
     tied = problem.plan.tied_columns()
     torn = [j for j in columns if own[j].start is None and j in tied]
     if not all(space.variables[j].start for j in torn):  # nothing else would give them a size
@@ -73,9 +75,9 @@ def _fills_box(search: Search, column: int, probe: Point) -> Generator[Any, Any,
         return False
     values = start.values.copy()
     values[column] += np.sign(step if probe.rank < start.rank else -step) * zoom.FILLS * far
-    if not space.allows(values):
+    if not space.lower[column] <= values[column] <= space.upper[column]:
         return False
-    point = yield Proposal(search.attainable(search.locate(values)), "design")
+    point = yield Proposal(search.attainable(space.snap(space.to_unit(values))), "design")
     yield from search.finish()
     return point is not None and point.usable and point.rank < min(start.rank, probe.rank)
 

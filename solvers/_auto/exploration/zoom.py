@@ -20,6 +20,7 @@ _WIDE = 1e4  # in a variable's own units; nobody writes a narrower range to mean
 _ZERO = 1e-11  # of its range, within which a variable is on a bound
 _DWARFED = 100  # times the best objective, by which the first points must lie above it
 _NEARLY = 3  # times the tiny share, below which a variable is narrowed along with others
+_DENTED = 0.999  # of the first violation
 _FIRST = 9  # points
 
 
@@ -53,7 +54,8 @@ class Zoom:
     def adjust(self) -> bool:
         """Change the scale if the last descent calls for that, and return whether it did."""
         search, on_trial, self._on_trial = self._search, self._on_trial, []
-        if columns := self._filled() + (on_trial if on_trial and not self._has_gained() else []):
+        in_vain = on_trial if on_trial and not self._has_gained() else self._stuck()
+        if columns := self._filled() + in_vain:
             widen(search, columns)
         elif columns := self._tiny(has_ended=True):
             assert search.best is not None
@@ -69,6 +71,13 @@ class Zoom:
         best, variables = self._search.best, self._search.space.variables
         pairs = enumerate(zip(variables, best.values if best else ()))
         return [j for j, (v, value) in pairs if has_box(v) and abs(value) > FILLS * width(v)]
+
+    def _stuck(self) -> list[int]:
+        """Return the columns with loose bounds, if no point near the start has dented the violation."""
+        search, best = self._search, self._search.best
+        if best is None or best.feasible or best.violation < _DENTED * search.usable[0].violation:
+            return []
+        return [j for j, variable in enumerate(search.space.variables) if has_box(variable)]
 
     def _tiny(self, has_ended: bool) -> list[int]:
         """Return the columns that the box cannot resolve. Some signs count only after a descent."""

@@ -43,7 +43,7 @@ def test_the_rules_for_a_pause(case, pauses, monkeypatch):
     if "fails" in case:  # as the objectives have run out
         descent.points.append(simulated(search, [0.4]))
     explorer.visited.update(search.points[:1] if "other" not in case else ())
-    assert Valleys(explorer, np.inf)._should_pause(descent, known=1) == pauses
+    assert Valleys(explorer, None, np.inf)._should_pause(descent, known=1) == pauses
 
 
 def test_the_deepest_of_many_valleys_is_found_and_polished():
