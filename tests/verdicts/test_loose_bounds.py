@@ -1,3 +1,5 @@
+import math
+
 import pyomo.environ as pyo
 import pytest
 
@@ -64,3 +66,9 @@ def test_a_method_that_searches_only_the_box_claims_no_optimum_far_below_its_sca
     results = solve(m, method="ego", max_evals=40)
     assert results.solver.termination_condition == Ending.feasible
     assert "has not searched 'p' at the scale" in results.run.message
+
+
+@pytest.mark.parametrize("level", [0, 5])
+def test_a_simulator_that_saturates_over_nearly_all_of_a_wide_range_is_searched_near_zero(level):
+    solve(m := pressure(lambda p: level - p * math.exp(-p / 2), bounds=(0, 3e5)))
+    assert m.p.value == pytest.approx(2, rel=1e-2)

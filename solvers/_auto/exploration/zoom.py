@@ -57,15 +57,15 @@ class Zoom:
         in_vain = on_trial if on_trial and not self._has_gained() else self._stuck()
         if columns := self._filled() + in_vain:
             widen(search, columns)
-        elif columns := self._tiny(has_ended=True):
-            assert search.best is not None
-            self._tried.update(columns)
-            self._on_trial, self._before = columns, search.best
-            variables, values = search.space.variables, search.best.values.tolist()
+            return True
+        if values := self._tiny(has_ended=True) or self._flat():
+            self._tried.update(values)
+            self._on_trial, self._before = list(values), search.best
+            variables = search.space.variables
             # A value at or near zero says nothing of a size, so they share the largest.
-            share = max(TINY**2, *(abs(values[j]) / width(variables[j]) for j in columns))
-            search.refocus({j: _narrowed(variables[j], values[j], share) for j in columns})
-        return bool(columns)
+            share = max(TINY**2, *(abs(x) / width(variables[j]) for j, x in values.items()))
+            search.refocus({j: _narrowed(variables[j], x, share) for j, x in values.items()})
+        return bool(values)
 
     def _filled(self) -> list[int]:
         best, variables = self._search.best, self._search.space.variables
@@ -79,25 +79,38 @@ class Zoom:
             return []
         return [j for j, variable in enumerate(search.space.variables) if has_box(variable)]
 
-    def _tiny(self, has_ended: bool) -> list[int]:
-        """Return the columns that the box cannot resolve. Some signs count only after a descent."""
+    def _wide(self) -> list[tuple[int, Variable]]:
+        """Return the variables that may still be narrowed, with their columns."""
+        return [
+            (j, v)
+            for j, v in enumerate(self._search.space.variables)
+            if v.bounded and not (v.discrete or v.log or j in self._tried) and width(v) >= _WIDE
+        ]
+
+    def _tiny(self, has_ended: bool) -> dict[int, float]:
+        """Return the best values that the box cannot resolve. Some count only after a descent."""
         search, best = self._search, self._search.best
         if best is None or not (best.feasible or has_ended):
-            return []
-        shares = {}
-        for column, (variable, value) in enumerate(zip(search.space.variables, best.values)):
-            if variable.discrete or variable.log or not variable.bounded or column in self._tried:
-                continue
-            span, gap = width(variable), np.abs(np.subtract(variable.limits, value)).min()
-            if span >= _WIDE and (has_ended or gap > _ZERO * span):
-                shares[column] = abs(value) / span
+            return {}
+        shares, values = {}, best.values.tolist()
+        for column, variable in self._wide():
+            gap = min(abs(limit - values[column]) for limit in variable.limits)
+            if has_ended or gap > _ZERO * width(variable):
+                shares[column] = abs(values[column]) / width(variable)
         if min(shares.values(), default=1) >= TINY:
-            return []
-        columns = [column for column, share in shares.items() if share < _NEARLY * TINY]
+            return {}
+        tiny = {j: values[j] for j, share in shares.items() if share < _NEARLY * TINY}
         if not best.feasible:
-            return columns
+            return tiny
         rise = np.median([abs(p.objective - best.objective) for p in search.usable[:_FIRST]])
-        return columns if rise > _DWARFED * abs(best.objective) else []
+        return tiny if rise > _DWARFED * abs(best.objective) else {}
+
+    def _flat(self) -> dict[int, float]:
+        """Return values at zero's end of wide ranges, if all points have had the same results."""
+        if len({(p.objective, p.violation) for p in self._search.usable}) > 1:
+            return {}
+        ends = [(j, v, min(max(0.0, v.lower), v.upper)) for j, v in self._wide()]
+        return {j: end for j, v, end in ends if abs(end) < TINY * width(v)}
 
     def _has_gained(self) -> bool:
         best, before = self._search.best, self._before
