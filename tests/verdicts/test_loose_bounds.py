@@ -72,3 +72,19 @@ def test_a_method_that_searches_only_the_box_claims_no_optimum_far_below_its_sca
 def test_a_simulator_that_saturates_over_nearly_all_of_a_wide_range_is_searched_near_zero(level):
     solve(m := pressure(lambda p: level - p * math.exp(-p / 2), bounds=(0, 3e5)))
     assert m.p.value == pytest.approx(2, rel=1e-2)
+
+
+def test_simulations_from_all_over_a_wide_range_do_not_flatten_the_slope_near_zero():
+    solve(m := pressure(lambda p: -p * math.exp(-p / 2), bounds=(0, 1e4)), seed=3)
+    assert m.p.value == pytest.approx(2, rel=1e-2)
+
+
+@pytest.mark.parametrize("top", [5000, 3e5])
+def test_a_variable_is_not_left_at_zero_on_the_word_of_points_far_beyond_the_answer(top):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var([0, 1], bounds=(0, top))
+    m.unit = BlackBox(lambda x: 1 - math.exp(-x[0] * (1 + x[1]) / 10), m.x, ["conversion"])
+    m.enough = pyo.Constraint(expr=m.unit.outputs["conversion"] >= 0.6)
+    m.cost = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
+    optimum = 2 * math.sqrt(-20 * math.log(0.4)) - 2
+    assert solve(m).run.best.objective == pytest.approx(optimum, rel=1e-5)

@@ -12,7 +12,7 @@ from pysurrogate.solvers._auto.approximations.screening import Screen
 from pysurrogate.solvers._auto.batches import pace
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.closing import close
-from pysurrogate.solvers._auto.descent.geometry import missing_direction
+from pysurrogate.solvers._auto.descent.geometry import missing_direction, own_radius
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
 from pysurrogate.solvers._auto.descent.samples import SampledSteps
@@ -125,7 +125,8 @@ class Descent:
     def _steps_back(self) -> bool:
         """Return whether the descent goes on in a smaller region, as it has not shown an optimum.
 
-        That takes a step from its best point which the surrogates can solve, and which gains nothing.
+        That takes a step from its best point, at that point's scale, which the surrogates can solve
+        and which gains nothing.
         """
         region, best, step = self.region, self.best, self._first_step
         if not (self.leads and best.feasible and region.may_step):
@@ -133,7 +134,9 @@ class Descent:
         apart = abs(best.objective - region.centre.objective)
         if apart > constants.SETTLED * self._local_scale():
             length, region.centre = np.abs(best.z - region.centre.z).max(), best
-        elif step is None:
+        elif region.radius > (own := own_radius(self.search, region.centre)):
+            length = own  # as far points say nothing of the slopes here
+        elif step is None or self._is_astray(step):
             self._unsolved += 1
             if self._unsolved > constants.UNSOLVED_STEPS:
                 self.search.doubted.update(self.points)
@@ -145,6 +148,11 @@ class Descent:
             return False
         region.radius = constants.REPEAT_SHRINK * min(float(length), region.radius)
         return True
+
+    def _is_astray(self, step: Step) -> bool:
+        """Return whether its solve has found a gain, but has not got back inside the constraints."""
+        is_outside = step.infeasibility >= constants.FEASIBLE_STEP
+        return self.region.centre.feasible and is_outside and self._gain(step) > self._least_gain()
 
     def _turns_to_pieces(self) -> bool:
         """Return whether the descent goes on with a subsolver, as SLSQP stops at kinks and steps."""

@@ -33,3 +33,19 @@ def missing_direction(search: Search, origin: Point, radius: float) -> Array | N
             if allowed is not None and search.distance(allowed[None])[0] > spacing:
                 return allowed
     return None
+
+
+def own_radius(search: Search, point: Point) -> float:
+    """Return a radius at the scale of the point's values, if they are small beside their ranges."""
+    space, problem = search.space, search.problem
+    own = [problem.working.variables[number] for number in problem.plan.searched]
+    ranges = np.where([v.bounded for v in own], space.upper - space.lower, space.width)
+    sizes = np.abs(point.values)
+    tells = ~space.discrete & ~space.log & (sizes > constants.ZERO_SHARE * space.width)
+    if not tells.any() or _median(sizes[tells] / ranges[tells]) > constants.SMALL_SHARE:
+        return np.inf
+    return constants.OWN_RADIUS * _median((sizes / space.width)[tells])
+
+
+def _median(shares: Array) -> float:
+    return float(np.quantile(shares, 0.5, method="lower"))

@@ -181,11 +181,8 @@ def pool_space(unit: PlacedUnit, search: Search) -> Space:
         )
         variable = replace(variables[position], start=start, size=size)
         if own and np.isfinite(own.outer).any():  # the search has chosen whether those count
-            variable = (
-                boxed(variable)
-                if own.bounded
-                else replace(variable, lower=own.lower, upper=own.upper)
-            )
+            local = replace(variable, lower=own.lower, upper=own.upper, outer=variable.limits)
+            variable = boxed(variable) if own.bounded else local
         variables[position] = variable
     return Space(variables)
 
