@@ -7,6 +7,7 @@ WINDOW = 200  # simulations fitted at most, since a fit's time grows with their 
 WINDOW_PER_INPUT = 4  # widens it where there are so many inputs that slopes would be unknown
 LOCAL_QUADRATICS = 4  # a descent fits so many times the samples that a quadratic needs
 LOCAL_EXTRA = 12  # and these, without which one or two inputs would have too few
+REACH = 30  # times a local variable's size or value, beyond which a sample is of another scale
 THINNING = 0.003  # least distance between a global fit's samples, or a descent's would outweigh all
 OUTLIER_GAP = 1e5  # a change so many times the next smaller one is a marker, such as 1e20,
 OUTLIER_SIZE = (

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from pysurrogate._problem.loose import FAR
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.surrogates import constants
 
@@ -55,9 +54,10 @@ def graded(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return np.append(rows[_apart(offsets[rows], gaps, count - len(latest))], latest)
 
 
-def within_reach(rows: Array, offsets: Array) -> Array:
+def within_reach(rows: Array, points: Array, centre: Array) -> Array:
     """Return the rows without those from a search of far wider bounds, which would swamp the rest."""
-    is_near = np.abs(offsets[rows]).max(axis=1, initial=0) < FAR
+    reach = constants.REACH * max(1, np.abs(centre).max(initial=0))
+    is_near = np.abs(points[rows] - centre).max(axis=1, initial=0) < reach
     return rows[is_near] if is_near.any() else rows
 
 

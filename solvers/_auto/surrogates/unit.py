@@ -77,7 +77,7 @@ class UnitSurrogate:
         points, changes = self.space.to_unit(inputs), np.where(held, 0, outputs - self.at_centre)
         rows = self._choose(points - self.centre, changes, self._window, self.noisy)
         has_box = self.space.local & np.isfinite(self.space.upper - self.space.lower)
-        rows = samples.within_reach(rows, (points - self.centre)[:, has_box])
+        rows = samples.within_reach(rows, points[:, has_box], self.centre[has_box])
         self.simulations = [anchor, *(known[row] for row in rows.tolist())]
         self.fitted, self.costs = [], []
         if len(rows) and self.space.size:
