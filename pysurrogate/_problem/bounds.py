@@ -170,7 +170,8 @@ def check_log_scale(variable: Variable, owner: str) -> None:
 def interval(expression: Any) -> tuple[float, float]:
     """Return bounds on an expression, from those of its variables."""
     try:
-        lower, upper = compute_bounds_on_expr(expression)
+        with LoggingIntercept(module="pyomo"):  # of max and min, which it leaves unbounded
+            lower, upper = compute_bounds_on_expr(expression)
     except (ArithmeticError, IntervalException, InfeasibleConstraintException, ValueError):
         return -math.inf, math.inf
     except KeyError:  # a function that Pyomo has no bounds for, such as tanh

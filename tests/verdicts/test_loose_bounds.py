@@ -79,12 +79,12 @@ def test_simulations_from_all_over_a_wide_range_do_not_flatten_the_slope_near_ze
     assert m.p.value == pytest.approx(2, rel=1e-2)
 
 
-@pytest.mark.parametrize("top", [5000, 3e5])
-def test_a_variable_is_not_left_at_zero_on_the_word_of_points_far_beyond_the_answer(top):
+@pytest.mark.parametrize(("top", "seed"), [(5000, 0), (5000, 2), (3e5, 0), (3e5, 2)])
+def test_a_variable_is_not_left_at_zero_on_the_word_of_points_far_beyond_the_answer(top, seed):
     m = pyo.ConcreteModel()
     m.x = pyo.Var([0, 1], bounds=(0, top))
     m.unit = BlackBox(lambda x: 1 - math.exp(-x[0] * (1 + x[1]) / 10), m.x, ["conversion"])
     m.enough = pyo.Constraint(expr=m.unit.outputs["conversion"] >= 0.6)
     m.cost = pyo.Objective(expr=m.x[0] + 2 * m.x[1])
     optimum = 2 * math.sqrt(-20 * math.log(0.4)) - 2
-    assert solve(m).run.best.objective == pytest.approx(optimum, rel=1e-5)
+    assert solve(m, seed=seed).run.best.objective == pytest.approx(optimum, rel=1e-5)

@@ -84,6 +84,7 @@ DIRECTIONS = 3  # tried at most, as each may need a subsolver
 GEOMETRY_SPACING = 0.3  # in steps; a point that the constraints push nearer a sample adds nothing
 SMALL_SHARE = 0.1  # of their ranges: where values are less, the range says little of their scale,
 OWN_RADIUS = 0.1  # so a descent ends only in a radius of this share of the values
+FITTED_RADII = 30  # of those; a fit would explain the near samples away as noise on farther ones
 ZERO_SHARE = 1e-5  # a smaller value may stand for zero, which has no scale
 
 # The subproblem on arrays. Violations are in half widths of the region.

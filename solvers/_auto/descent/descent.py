@@ -57,6 +57,7 @@ class Descent:
         self._jump_pause = 0  # steps before the next search for a jump
         self._first_step: Step | None = None  # of the last search for one, worthwhile or not
         self._unsolved = 0  # times that there was none
+        self._own_radius = np.inf  # of the centre, once the region was cut to that
 
     @property
     def best(self) -> Point:
@@ -135,7 +136,7 @@ class Descent:
         if apart > constants.SETTLED * self._local_scale():
             length, region.centre = np.abs(best.z - region.centre.z).max(), best
         elif region.radius > (own := own_radius(self.search, region.centre)):
-            length = own  # as far points say nothing of the slopes here
+            length = self._own_radius = own  # as far points say nothing of the slopes here
         elif step is None or self._is_astray(step):
             self._unsolved += 1
             if self._unsolved > constants.UNSOLVED_STEPS:
@@ -178,6 +179,8 @@ class Descent:
         With it comes whether it is of the second kind.
         """
         region = self.region
+        for unit in self.surrogate.units.values():
+            unit.reach = constants.FITTED_RADII * max(self._own_radius, region.radius)
         self.surrogate.update(region.centre)
         if region.misses >= constants.MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
             region.misses = 0

@@ -54,9 +54,9 @@ def graded(offsets: Array, changes: Array, count: int, noisy: bool) -> Array:
     return np.append(rows[_apart(offsets[rows], gaps, count - len(latest))], latest)
 
 
-def within_reach(rows: Array, points: Array, centre: Array) -> Array:
+def within_reach(rows: Array, points: Array, centre: Array, most: float) -> Array:
     """Return the rows without those from a search of far wider bounds, which would swamp the rest."""
-    reach = constants.REACH * max(1, np.abs(centre).max(initial=0))
+    reach = min(constants.REACH * max(1, np.abs(centre).max(initial=0)), most)
     is_near = np.abs(points[rows] - centre).max(axis=1, initial=0) < reach
     return rows[is_near] if is_near.any() else rows
 

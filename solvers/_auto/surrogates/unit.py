@@ -47,6 +47,7 @@ class UnitSurrogate:
         self._history = np.empty((0, space.size + self.outputs))
         self._state: tuple[int, int] | None = None
         self._refits = 0
+        self.reach = np.inf  # of the next fit's samples, in the inputs with loose bounds
         self.centre, self.at_centre = np.full(space.size, 0.5), np.zeros(self.outputs)
         self.gradient_error = np.zeros((space.size, self.outputs))
 
@@ -77,7 +78,7 @@ class UnitSurrogate:
         points, changes = self.space.to_unit(inputs), np.where(held, 0, outputs - self.at_centre)
         rows = self._choose(points - self.centre, changes, self._window, self.noisy)
         has_box = self.space.local & np.isfinite(self.space.upper - self.space.lower)
-        rows = samples.within_reach(rows, points[:, has_box], self.centre[has_box])
+        rows = samples.within_reach(rows, points[:, has_box], self.centre[has_box], self.reach)
         self.simulations = [anchor, *(known[row] for row in rows.tolist())]
         self.fitted, self.costs = [], []
         if len(rows) and self.space.size:
