@@ -12,6 +12,10 @@ def test_a_random_model_ends_as_scip_says_of_its_twin(seed):
     assert run_model(seed)["outcome"] in runs.RIGHT
 
 
+def test_a_bound_is_not_taken_for_active_on_the_slope_of_far_points():
+    assert run_model(1177)["outcome"] == "optimum"
+
+
 def test_the_twin_shows_up_a_dropped_constraint(monkeypatch):
     monkeypatch.setattr(User, "equal", lambda self, body, value: self._factor())
     assert run_model(84)["outcome"] == "infeasible point"

@@ -82,8 +82,8 @@ INFORMATIVE_STEPS = 4  # samples farther than so many such steps count ever less
 UNEXPLORED = 0.01  # a direction's summed squared cosines, below which its slope is a guess
 DIRECTIONS = 3  # tried at most, as each may need a subsolver
 GEOMETRY_SPACING = 0.3  # in steps; a point that the constraints push nearer a sample adds nothing
-SMALL_SHARE = 0.1  # of their ranges: where values are less, the range says little of their scale,
-OWN_RADIUS = 0.1  # so a descent ends only in a radius of this share of the values
+OWN_RADIUS = 0.1  # of the centre's values: points within a few such radii show a local optimum
+SMALL_SHARE = 0.1  # of their ranges: where values are less, the range says little of their scale
 FITTED_RADII = 30  # of those; a fit would explain the near samples away as noise on farther ones
 ZERO_SHARE = 1e-5  # a smaller value may stand for zero, which has no scale
 

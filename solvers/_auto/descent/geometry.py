@@ -36,16 +36,21 @@ def missing_direction(search: Search, origin: Point, radius: float) -> Array | N
 
 
 def own_radius(search: Search, point: Point) -> float:
-    """Return a radius at the scale of the point's values, if they are small beside their ranges."""
+    """Return the largest radius in which a descent may end at this point.
+
+    There is one if the run may end on that verdict, or if the values are small beside their ranges.
+    """
     space, problem = search.space, search.problem
     own = [problem.working.variables[number] for number in problem.plan.searched]
     ranges = np.where([v.bounded for v in own], space.upper - space.lower, space.width)
     sizes = np.abs(point.values)
     tells = ~space.discrete & ~space.log & (sizes > constants.ZERO_SHARE * space.width)
-    if not tells.any() or _median(sizes[tells] / ranges[tells]) > constants.SMALL_SHARE:
+    is_small = _usual(sizes[tells] / ranges[tells]) < constants.SMALL_SHARE
+    if not (is_small or search.may_finish or space.local.all()):
         return np.inf
-    return constants.OWN_RADIUS * _median((sizes / space.width)[tells])
+    return constants.OWN_RADIUS * _usual(sizes[tells] / space.width[tells])
 
 
-def _median(shares: Array) -> float:
-    return float(np.quantile(shares, 0.5, method="lower"))
+def _usual(shares: Array) -> float:
+    median = np.quantile(shares, 0.5, method="lower") if len(shares) else np.inf
+    return float(min(median, constants.LARGEST_RADIUS))
