@@ -23,6 +23,18 @@ def test_a_descent_goes_on_where_its_step_leads_to_an_old_point():
     assert results.run.best.objective < (least + 1e-4 if is_claimed else 10)
 
 
+def test_the_slope_off_a_bound_is_measured_close_to_the_answer():
+    gains = np.array([0.5069234773799511, 1.1884341979221853, 0.9955862949161483])
+    prices = [0.6790988680116623, 0.7474166895463294, 2.9657209099168673, 2.2351697058939664]
+    m = box_model(lambda x: 1 - np.exp(-x[0] * np.prod(1 + gains * x[1:]) / 10), 4, (0, 20))
+    m.enough = pyo.Constraint(expr=m.unit.outputs["y"] >= 0.6)
+    m.cost.expr = sum(price * m.x[i] for i, price in enumerate(prices))
+    # At the optimum, each factor of the product costs the same, which gives it in closed form.
+    share = (-10 * np.log(0.4) * np.prod(prices) / np.prod(gains)) ** (1 / 4)
+    least = 4 * share - np.sum(prices[1:] / gains)
+    assert solve(m).run.best.objective == pytest.approx(least, rel=1e-4)
+
+
 def test_steps_that_cannot_be_solved_are_no_evidence(monkeypatch):
     monkeypatch.setattr(OnArrays, "solve", lambda self, limits: None)
     results = solve(box_model(bounds=(None, None)))
