@@ -32,6 +32,10 @@ _EXACT = 1e-10  # a smaller slack cannot be what has carried a variable over a s
 _PIECES = 30  # that one local search may visit
 _FAR = 1e6  # sizes from the start, within which SCIP keeps the unbounded variables of disjuncts
 
+_UPHILL = 1e-4  # in objective sizes: a solve that ends so far above its start has left a valley,
+_RESTORING = 100  # unless it has paid that, at up to this price, for what the start violates
+_VALLEYS = (1e-2, 1e-3)  # in sizes: how far the variables may then move, in turn
+
 _THOROUGH = {"limits/stallnodes": -1, "limits/time": 20}
 _PROOF = {"limits/time": 3, "limits/solutions": 1}
 # On a badly sized model, SCIP's presolver has been seen to cut off every solution.
@@ -63,18 +67,27 @@ class Minimiser:
         bodies += [objective.expression for objective in self.working.objectives]
         is_rough = holding(lambda node: is_kink(node) or is_step(node))
         self._rough = {place for place, body in enumerate(bodies) if is_rough(body)}
-        self._has_steps = any(holding(is_step)(bodies[place]) for place in self._rough)
+        self._stepped = {place for place in self._rough if holding(is_step)(bodies[place])}
 
     @property
     def is_smooth(self) -> bool:
         return not self._rough
+
+    @cached_property
+    def leaping(self) -> set[int]:
+        """The inputs that stand for an expression with a step, and so may leap in the shortest move."""
+        working = self.working
+        rules = (rule for place, rule in enumerate(working.rules) if place in self._stepped)
+        tied = {(rule.name, number) for rule in rules for number in rule.variables}
+        inputs = (n for unit in working.units for n in unit.inputs if working.sources[n] is None)
+        return {number for number in inputs if (working.variables[number].name, number) in tied}
 
     def solve(self, task: Task, thorough: bool = False) -> Array | None:
         """Return every variable's value at the best solution found."""
         kept = self._polished(task, task.start)
         is_open = any(np.ptp(self._range(number, task.ranges)) for number in self.discrete)
         if self._rough and has_scip():  # which a model too hard for SCIP does not wait for again
-            is_open |= (self._has_steps or kept is None) and (thorough or not self.is_unproven)
+            is_open |= (bool(self._stepped) or kept is None) and (thorough or not self.is_unproven)
         if not is_open or _will_do(task, kept):
             return None if kept is None else kept.values
         rival = self._chosen(task, kept, _THOROUGH if thorough else {})
@@ -96,7 +109,7 @@ class Minimiser:
         return all(outcome.status == "infeasible" for outcome in outcomes)
 
     def _is_off(self, solution: _Solution) -> bool:
-        return self._has_steps and solution.slack > _EXACT
+        return bool(self._stepped) and solution.slack > _EXACT
 
     def _is_better(self, new: _Solution, old: _Solution | None) -> bool:
         if old is None:
@@ -149,10 +162,36 @@ class Minimiser:
         return best
 
     def _solved(self, model: ScaledModel, task: Task) -> _Solution | None:
+        """Return the local optimum. A solve that ends above its start is made again close to that.
+
+        An interior-point solver's barrier can lift a variable out of a narrow valley.
+        """
         model.pose(task)
+        found, level = self._from_start(model, task, task.ranges)
+        for width in _VALLEYS:
+            if found is None or not self._has_left(model, task, found, level):
+                break
+            ends = np.array([self._range(n, task.ranges) for n in range(len(task.start))]).T
+            near = np.clip(task.start + width * model.sizes * [[-1], [1]], *ends)
+            again = self._from_start(model, task, dict(enumerate(zip(*near.tolist()))))[0]
+            found = again if again and self._is_better(again, found) else found
+        return found
+
+    def _from_start(
+        self, model: ScaledModel, task: Task, ranges: Ranges
+    ) -> tuple[_Solution | None, float]:
+        """Return the solution within these ranges, and the cost at the start."""
         model.load(task.start)
-        model.restrict(task.ranges, fix=True)
-        return self._solution(model, self._team.solve_continuous(model.model))
+        model.restrict(ranges, fix=True)
+        level = evaluated(model.model.goal)
+        return self._solution(model, self._team.solve_continuous(model.model)), level
+
+    def _has_left(self, model: ScaledModel, task: Task, found: _Solution, level: float) -> bool:
+        is_far = np.any(np.abs(found.values - task.start) > _VALLEYS[0] * model.sizes)
+        if not (is_far and found.is_closed and found.cost > level + _UPHILL):
+            return False
+        model.load(task.start)
+        return found.cost > level + _UPHILL + _RESTORING * model.violation()
 
     def _chosen(
         self, task: Task, incumbent: _Solution | None, parameters: dict[str, Any]

@@ -119,6 +119,16 @@ class ScaledModel:
         """Return the largest slack of the solution."""
         return max((slack.value for slack in self.model.task.slack.values()), default=0.0)
 
+    def violation(self) -> float:
+        """Return the most by which the loaded values miss a constraint or their ranges."""
+        rules = self.model.component_data_objects(pyo.Constraint, active=True)
+        rows = [(rule.lb, evaluated(rule.body), rule.ub) for rule in rules]
+        rows += [(handle.lb, handle.value, handle.ub) for handle in self.handles]
+        lower, values, upper = np.array(rows, dtype=float).T
+        if np.isnan(values).any():
+            return np.inf
+        return float(np.nanmax([lower - values, values - upper], initial=0))
+
     def _load_peak(self) -> None:
         if self._peaks:
             terms = np.nan_to_num(list(map(evaluated, self._peaks)), posinf=0, neginf=0)

@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
+from pysurrogate.solvers._auto.descent.subproblem import Step
 from tests.helpers import Ending, box_model, solve, valley
 
 
@@ -33,6 +34,24 @@ def test_the_slope_off_a_bound_is_measured_close_to_the_answer():
     share = (-10 * np.log(0.4) * np.prod(prices) / np.prod(gains)) ** (1 / 4)
     least = 4 * share - np.sum(prices[1:] / gains)
     assert solve(m).run.best.objective == pytest.approx(least, rel=1e-4)
+
+
+def test_a_descent_stays_in_a_narrow_valley_of_a_hidden_variable():
+    m = box_model(lambda x: (x[0] - 0.3) ** 2 + np.exp(x[1]) - 2 * x[1])
+    m.z = pyo.Var(bounds=(0, 3), initialize=2.24)
+    m.cost.expr += 0.34 * (m.z - 2.86) ** 2 + 0.2 * pyo.tanh(100 * (m.z - 2.27))
+    z = np.linspace(2, 2.27, 100_000)
+    floor = np.min(0.34 * (z - 2.86) ** 2 + 0.2 * np.tanh(100 * (z - 2.27)))
+    assert solve(m).run.best.objective == pytest.approx(floor + 2 - 2 * np.log(2), abs=1e-5)
+
+
+def test_a_step_that_ends_above_its_start_is_no_evidence(monkeypatch):
+    def uphill(self, limits):
+        return Step(limits.centre.z, limits.centre.objective + 1, 0.0)
+
+    monkeypatch.setattr(OnArrays, "solve", uphill)
+    results = solve(box_model(bounds=(None, None)))
+    assert results.solver.termination_condition == Ending.feasible
 
 
 def test_steps_that_cannot_be_solved_are_no_evidence(monkeypatch):

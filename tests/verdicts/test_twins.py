@@ -16,6 +16,10 @@ def test_a_bound_is_not_taken_for_active_on_the_slope_of_far_points():
     assert run_model(1177)["outcome"] == "optimum"
 
 
+def test_an_input_that_holds_a_step_does_not_keep_a_descent_on_its_worse_side():
+    assert run_model(2019)["outcome"] in runs.RIGHT
+
+
 def test_the_twin_shows_up_a_dropped_constraint(monkeypatch):
     monkeypatch.setattr(User, "equal", lambda self, body, value: self._factor())
     assert run_model(84)["outcome"] == "infeasible point"

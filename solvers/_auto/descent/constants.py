@@ -64,6 +64,7 @@ LEAST_SPACING, SPACING = 1e-14, 1e-3  # from earlier points: absolute, and in th
 PENDING_SPACING = 0.3  # from points under way, in its lengths, so that workers do not duplicate
 SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried before a descent ends
 RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for no fault of the fits
+UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
 UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
 

@@ -151,9 +151,12 @@ class Descent:
         return True
 
     def _is_astray(self, step: Step) -> bool:
-        """Return whether its solve has found a gain, but has not got back inside the constraints."""
-        is_outside = step.infeasibility >= constants.FEASIBLE_STEP
-        return self.region.centre.feasible and is_outside and self._gain(step) > self._least_gain()
+        """Return whether its solve ends above the centre, or gains only outside the constraints."""
+        if not self.region.centre.feasible:
+            return False
+        if step.infeasibility >= constants.FEASIBLE_STEP:
+            return self._gain(step) > self._least_gain()
+        return -self._gain(step) > constants.UPHILL * self.scales.objective
 
     def _turns_to_pieces(self) -> bool:
         """Return whether the descent goes on with a subsolver, as SLSQP stops at kinks and steps."""

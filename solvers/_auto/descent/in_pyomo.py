@@ -56,7 +56,10 @@ class InPyomo:
         corners = np.array([limits.low, limits.high])
         ends = np.where(space.labelled, corners, space.to_values(corners))
         ends = np.where(limits.low < limits.high, ends, centre.values)
-        ranges = dict(zip(searched, map(tuple, ends.T.tolist()))) | held
+        ranges = dict(zip(searched, map(tuple, ends.T.tolist())))
+        if not limits.restoration:  # the user's own variables keep the step short
+            ranges = {n: own for n, own in ranges.items() if n not in penalty.minimiser.leaping}
+        ranges |= held
         own = space.coordinates([self.handles[number] for number in searched])
         safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))

@@ -146,6 +146,7 @@ class PooledModel:
         for number, (low, high) in (pair for each in moves for pair in each.ranges(values)):
             lowest, highest = ranges.get(number, (low, high))
             ranges[number] = max(low, lowest), min(high, highest)
+        ranges = {n: own for n, own in ranges.items() if n not in self.penalty.minimiser.leaping}
         start, held = self.with_outputs(values), self._choices(values)
         safe = self._safe_sides(values, caution)
         attempts = [(ranges, safe), ({}, safe), (ranges, [])] if safe else [(ranges, []), ({}, [])]
