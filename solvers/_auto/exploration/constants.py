@@ -18,6 +18,7 @@ DESIGN_CANDIDATES, SAFE_DESIGN_CANDIDATES = 100, 20  # of the safest, the remote
 
 # Probes of unbounded variables. An effect is a change in a result, as a share of its usual one.
 PROBE = 0.1  # the length of a probe, which is as far as a design reaches
+UNDONE = 0.01  # of that: a probe that the constraints have cut shorter says nothing of a size
 FAINT = 1e-3  # a variable of less effect would seem to have none to the surrogates
 LEAST_CHANGE = 1e-5  # of a result's level; the usual change counts as no less
 WILD = 1e4  # a probe that changes each output by so many times its value has gone far too far

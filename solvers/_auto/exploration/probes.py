@@ -131,6 +131,8 @@ def _factor(search: Search, column: int, point: Point) -> float:
     size = reach(variable)
     if not point.usable:  # a start value other than zero is seldom far too large
         return 1 if variable.start else constants.NARROWING
+    if abs(point.z[column] - start.z[column]) < constants.UNDONE * constants.PROBE:
+        return 1
     before, after = (
         _outputs(each, start.simulations.keys() & point.simulations) for each in (start, point)
     )
@@ -144,7 +146,7 @@ def _factor(search: Search, column: int, point: Point) -> float:
     usual = np.maximum(np.minimum(level, largest), constants.LEAST_CHANGE * level)
     usual = np.where(usual > 0, usual, largest)
     effect = float((change / np.where(usual > 0, usual, 1)).max())
-    if point is start or effect >= constants.FAINT:
+    if effect >= constants.FAINT:
         return 1
     # The square root is enough if the effect is quadratic. But a small start may stand for zero, so
     # the size may rise to one of the variable's own units at once.

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
-from pysurrogate.solvers._auto.surrogates import constants, input_transform
+from pysurrogate.solvers._auto.surrogates import constants, input_transform, kernel
 from pysurrogate.solvers._auto.surrogates.input_transform import TransformedProcess
 
 
@@ -78,7 +78,7 @@ class Derivatives:
         row = offsets[:, None] @ self.metric
         column = row.transpose(0, 2, 1)
         gram, half = row @ self.samples, row @ column / 2
-        gaussian, quadratic = np.exp(gram - (half + self.halves)), self.quadratic * gram
+        gaussian, quadratic = kernel.bell(gram - (half + self.halves)), self.quadratic * gram
         if gram.min() > -constants.NEGLIGIBLE_ONE:
             joint = -gaussian * np.expm1(-gram)
         else:

@@ -67,13 +67,17 @@ def gradient_covariance(points: Array, halves: Array, linear: float) -> Array:
     return (np.exp(-halves) + linear)[:, None] * points
 
 
+def bell(exponents: Array) -> Array:
+    """Return the Gaussian of minus half squared distances, which rounding can leave above zero."""
+    return np.exp(np.minimum(exponents, 0))
+
+
 def _gaussian(gram: Array, left: Array, right: Array) -> Array:
     """Return g(u, v) - g(u, 0) - g(0, v) + 1 for the Gaussian g, with no cancellation near 0."""
     if gram.max(initial=0) < constants.SAFE_EXPONENT:
         joint = np.expm1(gram) * np.exp(-left)[:, None] * np.exp(-right)
     else:
         total, limit = left[:, None] + right, constants.NEGLIGIBLE_ONE
-        joint = np.where(
-            gram < limit, np.expm1(np.minimum(gram, limit)) * np.exp(-total), np.exp(gram - total)
-        )
+        near = np.expm1(np.minimum(gram, limit)) * np.exp(-total)
+        joint = np.where(gram < limit, near, bell(gram - total))
     return joint + np.expm1(-left)[:, None] * np.expm1(-right)

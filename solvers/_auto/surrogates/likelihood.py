@@ -88,7 +88,7 @@ class Likelihood:
         by_entry.flat[:: len(by_entry) + 1] *= 1 + nugget  # from here on, by the signal's entries
         halves = gram.diagonal() / 2
         with_gaussian, with_gram = (
-            by_entry * np.exp(gram - halves[:, None] - halves),
+            by_entry * kernel.bell(gram - halves[:, None] - halves),
             by_entry * gram,
         )
         by_gram = with_gaussian + linear * by_entry + 2 * quadratic * with_gram

@@ -65,7 +65,7 @@ class UnitSurrogate:
         `sizes` are the outputs'. Those that `held` marks are predicted to keep their values.
         """
         unit, known = self.account.unit, list(self.account.successes)
-        anchor = anchor or (known[-1] if known else None)
+        anchor = anchor or self._latest(known)
         if anchor is None or self._state == (len(known), id(anchor)):
             return
         self._state = (len(known), id(anchor))
@@ -136,6 +136,14 @@ class UnitSurrogate:
     @cached_property
     def _derivatives(self) -> Derivatives:
         return Derivatives([process for process, _ in self.fitted])
+
+    def _latest(self, known: list[Simulation]) -> Simulation | None:
+        """Return the latest simulation, but none of a probe at another scale if there are others."""
+        for simulation in reversed(known):
+            values = np.array(self.account.unit.numbers([simulation.inputs])[0], dtype=float)
+            if np.all(np.abs(self.space.to_unit(values)[self.space.local]) < constants.REACH):
+                return simulation
+        return known[-1] if known else None
 
     def _processes(self, kind: type[TransformedProcess] = TransformedProcess) -> list[Any]:
         candidates, shifts = input_transform.candidates(self.space), label_shifts(self.space)

@@ -76,6 +76,13 @@ def test_the_kernel_equals_its_definition_in_exact_arithmetic(length):
     )
 
 
+def test_the_gaussian_term_stays_finite_where_rounding_swamps_its_exponent():
+    points = 1e11 * np.array([3.0, 1]) + scattered(8)
+    gram = points @ points.T
+    halves = gram.diagonal() / 2
+    assert np.all(kernel.covariance(gram, halves, halves, 0, 0) <= 2)
+
+
 def test_the_kernels_gradient_at_the_centre():
     ours = kernel.gradient_covariance(OFFSETS, np.sum(OFFSETS**2, axis=1) / 2, 0.3)
     truth = [differences(lambda u, v=v: plain_kernel(u, v, 0.3, 2), np.zeros(3)) for v in OFFSETS]
