@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, table
 from benchmarks.twins.runs import FAULTS, RIGHT, run_model
 
-SEEDS = range(1000, 1200)  # lower ones serve to find faults
+SEEDS = range(3000, 3200)  # lower ones serve to find faults
 
 
 def summary(runs: dict[Key, Row]) -> str:
