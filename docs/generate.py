@@ -30,7 +30,7 @@ MODULES = [
 
 
 def options_page() -> str:
-    from pysurrogate.solvers._options import METHODS, OPTIONS
+    from pysurrogate.solvers._front_end.options import METHODS, OPTIONS
 
     def table(options: Any) -> str:
         rows = (

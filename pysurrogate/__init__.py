@@ -25,7 +25,7 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
     from pysurrogate._runs.record import Answer
     from pysurrogate._runs.run import Run, plot_runs
-    from pysurrogate.solvers._study import Study, Trial
+    from pysurrogate.solvers._front_end.study import Study, Trial
 
 __all__ = [
     "Answer",

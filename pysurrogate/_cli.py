@@ -122,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _list(_: argparse.Namespace) -> int:
     """Show the ready models and the methods."""
-    from pysurrogate.solvers._options import METHODS  # noqa: PLC0415 - defers scikit-learn
+    from pysurrogate.solvers._front_end.options import METHODS  # noqa: PLC0415 - defers scikit-learn
 
     for title, entries in (("Models", pysurrogate.casestudies.CASES), ("Methods", METHODS)):
         print(

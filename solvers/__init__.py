@@ -1,5 +1,5 @@
 """The Pyomo plugin, the one loop and the methods. Importing this registers the solver."""
 
-from pysurrogate.solvers._plugin import SurrogateSolver
+from pysurrogate.solvers._front_end.plugin import SurrogateSolver
 
 __all__ = ["SurrogateSolver"]

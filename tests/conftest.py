@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import settings
 
-from pysurrogate.solvers import _driver
+from pysurrogate.solvers._front_end import driver
 
 settings.register_profile("quick", max_examples=12, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -18,7 +18,7 @@ def bugs(monkeypatch):
 
     A test that causes one on purpose takes it out of this list.
     """
-    reports, report = [], _driver.bug_report
-    monkeypatch.setattr(_driver, "bug_report", lambda: reports.append(report()) or reports[-1])
+    reports, report = [], driver.bug_report
+    monkeypatch.setattr(driver, "bug_report", lambda: reports.append(report()) or reports[-1])
     yield reports
     assert not reports, reports[0]

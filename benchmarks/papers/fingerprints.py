@@ -6,12 +6,12 @@ import importlib.util
 from functools import cache
 from pathlib import Path
 
-from pysurrogate.solvers._options import METHODS
+from pysurrogate.solvers._front_end.options import METHODS
 
-_LOOP = "pysurrogate.solvers._loop"
+_LOOP = "pysurrogate.solvers._loop.loop"
 _PROBLEMS = "benchmarks.papers.set_ups"
 # These only list others' code: all methods, all case studies and all public names.
-_INDEXES = {"pysurrogate", "pysurrogate.casestudies", "pysurrogate.solvers._options"}
+_INDEXES = {"pysurrogate", "pysurrogate.casestudies", "pysurrogate.solvers._front_end.options"}
 # Reports, users' tables and the calling of simulators cannot move the points of a serial run.
 _BYSTANDERS = tuple(f"pysurrogate.{room}." for room in ("_runs", "_fits", "_tables", "_simulation"))
 

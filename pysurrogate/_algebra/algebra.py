@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.compiled import CompiledAlgebra, Registers, gather
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.known import bound_rules, known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
+from pysurrogate._algebra.prediction import Aim, Prediction
 from pysurrogate._algebra.starts import from_algebra
 from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Subsolver
@@ -21,10 +21,15 @@ from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
-from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._problem.working_model import PlacedUnit, Rule
 from pysurrogate._types import Array
 
 _SURPRISE = np.log(100)  # a size that was off by more than this factor may have spoilt a solve
+
+
+class Rules(NamedTuple):
+    inequalities: list[Rule]
+    equalities: list[Rule]
 
 
 class Algebra:
@@ -49,14 +54,16 @@ class Algebra:
             compiled.call(stage)
         if problem.explicit:
             below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan.definitions)])
-            self.rules = [rule for rule, _ in below], [rule for rule, _ in zero]
+            self.rules = Rules([rule for rule, _ in below], [rule for rule, _ in zero])
             self._results = [compiled.expression(each.expression) for each in working.objectives]
             self._results += [place for _, place in below + zero]
             self._values = [compiled.variable(number) for number in range(len(working.variables))]
         else:  # the subsolver keeps all bounds but those of the variables that outputs then set
             targets = dict.fromkeys(number for unit in problem.units for number in unit.targets)
             rules = [*working.rules, *bound_rules(working, targets)]
-            self.rules = [r for r in rules if not r.equality], [r for r in rules if r.equality]
+            self.rules = Rules(
+                [r for r in rules if not r.equality], [r for r in rules if r.equality]
+            )
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
@@ -127,7 +134,7 @@ class Algebra:
         everything = gather(registers, self._values, shape)
         self.problem.sizes.learn_rows(everything)
         results = gather(registers, self._results, shape)
-        return Assessment.of_rows(self.objectives(results), *self.split(results)[1:], everything)
+        return Assessment.of_rows(*self._split(results).parts, everything)
 
     def calls(self, everything: Array) -> dict[str, Inputs]:
         """Return each chosen unit's arguments, were the outputs those among the working variables."""
@@ -147,26 +154,19 @@ class Algebra:
         inputs = np.minimum(np.maximum(computed, lower), upper)
         return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
 
-    def predict(self, points: Array, respond: Callable[[PlacedUnit, list[Array]], Array]) -> Array:
-        """Return rows for `split`, with `respond(unit, inputs)` in place of the simulators."""
+    def predict(
+        self, points: Array, respond: Callable[[PlacedUnit, list[Array]], Array]
+    ) -> Prediction:
+        """Return the algebra with `respond(unit, inputs)` in place of the simulators."""
         registers = self._compiled.compute(self.problem.space.relaxed(points), respond)
-        return gather(registers, self._results, points.shape[:-1])
+        return self._split(gather(registers, self._results, points.shape[:-1]))
 
-    def split(self, results: Array) -> tuple[Array, Array, Array]:
-        """Return the first objective, the inequalities and the equalities."""
-        end = results.shape[-1] - len(self.rules[1])
-        return results[..., 0], results[..., end - len(self.rules[0]) : end], results[..., end:]
-
-    def objectives(self, results: Array) -> Array:
-        return results[..., : len(self.problem.working.objectives)]
-
-    def aimed(self, results: Array, aim: Aim | None) -> Array:
-        """Return rows for `split` with one objective: the aim's value, or else the first."""
-        count = len(self.problem.working.objectives)
-        if aim is None:
-            return results if count == 1 else np.delete(results, slice(1, count), axis=1)
-        with np.errstate(all="ignore"):
-            return np.column_stack([aim(results.T[:count]), results[:, count:]])
+    def _split(self, results: Array) -> Prediction:
+        first, end = (
+            len(self.problem.working.objectives),
+            results.shape[-1] - len(self.rules.equalities),
+        )
+        return Prediction(results[..., :first], results[..., first:end], results[..., end:])
 
     def assess(self, everything: Array, outputs: Mapping[int, float]) -> Assessment:
         """Return the algebra at values of all working variables, but with exactly these outputs."""
@@ -187,7 +187,7 @@ class Algebra:
 
     def _assessment(self, registers: Registers) -> Assessment:
         results, values = (gather(registers, part, ()) for part in (self._results, self._values))
-        return Assessment(self.objectives(results), *self.split(results)[1:], values)
+        return Assessment(*self._split(results).parts, values)
 
     def _settled(
         self, values: Array, outputs: dict[int, float], hint: Array | None, aim: Aim | None

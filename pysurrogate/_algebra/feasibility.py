@@ -52,7 +52,7 @@ class Feasibility:
 
     def __init__(self, algebra: Algebra) -> None:
         self.algebra, self.problem = algebra, algebra.problem
-        self.rules = [*algebra.rules[0], *algebra.rules[1]]
+        self.rules = [*algebra.rules.inequalities, *algebra.rules.equalities]
         # On a lattice nothing can be closed any further, and a small violation is a real one.
         self._exact = self.problem.explicit and bool(self.problem.space.discrete.all())
         self._sound = math.inf  # the best objective that owes nothing to an output's size
@@ -162,7 +162,7 @@ class Feasibility:
     def _printing(self, assessment: Assessment) -> Array:
         """Return by how much each equality is uncertain, as simulators round their outputs."""
         values, total = assessment.values, np.zeros(len(self.rules))
-        if self.problem.tolerance is not None or not self.algebra.rules[1]:
+        if self.problem.tolerance is not None or not self.algebra.rules.equalities:
             return total
         shared = {number for numbers in self._alike if len(numbers) > 1 for number in numbers}
         for number, place in self.rounded_outputs(values).items():

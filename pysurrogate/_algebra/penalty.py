@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate._algebra.aim import Aim
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.minimiser import Minimiser
+from pysurrogate._algebra.prediction import Aim
 from pysurrogate._algebra.scaled import Ranges, Task
 from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._problem.problem import Problem

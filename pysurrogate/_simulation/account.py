@@ -3,9 +3,12 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._emulators.contract import Observations
 from pysurrogate._simulation.markers import Markers
 
 _PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
@@ -25,6 +28,19 @@ class Account:
         self._failed: dict[str, list[Simulation]] = {}  # those by member,
         self._worked: set[str] = set()  # and the members that have had a success
         self._cache: dict[Inputs, list[tuple[str, Simulation]]] = {}  # each with its member
+        inputs, outputs = len(self.unit.columns), len(self.unit.simulator.outputs)
+        self._observations = Observations(np.empty((0, inputs)), np.empty((0, outputs)))
+
+    @property
+    def observations(self) -> Observations:
+        """The successes as arrays, over the input variables of `unit`."""
+        known = self._observations
+        if new := self.successes[len(known.x) :]:
+            inputs = self.unit.numbers(simulation.inputs for simulation in new)
+            outputs = np.array([simulation.outputs for simulation in new], dtype=float)
+            known = Observations(np.vstack([known.x, inputs]), np.vstack([known.y, outputs]))
+            self._observations = known
+        return known
 
     def add(self, member: Unit, simulation: Simulation, reusable: bool = True) -> None:
         self.simulations.append(simulation)

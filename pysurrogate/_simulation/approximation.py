@@ -28,7 +28,7 @@ class Approximation(Account):
         super().__init__([replace(merged(members), name=first.name, pool=own, simulator=simulator)])
         self.is_shared, self.cost = len(members) > 1, simulator.approximation_cost
         self.is_free, self.calls, self.failed = not self.cost, 0, 0
-        self.is_surveyed = False  # whether it has been called all over its box
+        self._is_surveyed = False  # whether it has been called all over its box
         # For each output, how much likelier the simulations are with its help, and how many those are.
         self.evidence, self.compared = [0.0] * len(simulator.outputs), 0
         self.is_trusted: list[bool | None] = [None] * len(simulator.outputs)  # over the whole box
@@ -54,6 +54,17 @@ class Approximation(Account):
                 SurrogateWarning,
                 stacklevel=2,
             )
+
+    def begin_survey(self) -> bool:
+        """Return whether it has yet to be called all over its box, which the caller then does."""
+        is_due, self._is_surveyed = not self._is_surveyed, True
+        return is_due
+
+    def note_comparison(self, evidence: list[float], compared: int, is_whole: bool) -> None:
+        """Take a fit's verdict. One that `is_whole` holds for all simulations, or the whole box."""
+        self.evidence, self.compared = evidence, compared
+        if is_whole:
+            self.is_trusted = [lead > 0 if lead else None for lead in evidence]
 
     def is_at_hand(self, inputs: Inputs) -> bool:
         return self.is_free or self.has(inputs)

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
 from pysurrogate._algebra.region import Region
+from pysurrogate._spacing import distances, farthest
 from pysurrogate._types import Array
 
 Generator = np.random.Generator
@@ -143,18 +144,3 @@ def _pinned(region: Region, trials: Array, used: Array) -> list[Array]:
                 points.append(point[None])
                 break
     return points
-
-
-def farthest(pool: Array, taken: Array, count: int) -> Array:
-    """Return up to `count` points of `pool`, each as far as can be from all before it."""
-    gaps = distances(pool, taken)
-    chosen: list[int] = []
-    while len(chosen) < count and gaps.max(initial=0) > 1e-9:
-        chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, np.linalg.norm(pool - pool[chosen[-1]], axis=1))
-    return pool[chosen]
-
-
-def distances(points: Array, others: Array) -> Array:
-    """Return each point's distance to the nearest of `others`."""
-    return cdist(points, others).min(axis=1, initial=np.inf)

@@ -16,9 +16,9 @@ from scipy.spatial.distance import cdist
 from sklearn.base import clone
 
 from pysurrogate._algebra.region import Region
+from pysurrogate._spacing import distances, farthest
 from pysurrogate._types import Array
 from pysurrogate.errors import SurrogateWarning
-from pysurrogate.sampling._designs import distances, farthest
 
 SPACING = 0.01  # the paper's epsilon, which it leaves open
 

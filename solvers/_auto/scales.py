@@ -4,8 +4,11 @@ import numpy as np
 
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import (
+    Mark,
+)
+from pysurrogate.solvers._search.search import Search
 
 _POINTS = 100  # the first so many give the scales; later ones crowd round optima
 _INSIDE = 10  # steps aim so many times inside the tolerance, to end feasible despite small errors
@@ -20,10 +23,13 @@ class Scales:
     def __init__(self, search: Search) -> None:
         self._feasibility = search.feasibility
         # Restoration crowds round one feasible point, which would make any violation look large.
-        points = [point for point in search.usable if point not in search.restoring][:_POINTS]
+        restoring = search.history.marked[Mark.RESTORING]
+        points = [point for point in search.usable if point not in restoring][:_POINTS]
         assessed = [point.assessment for point in points if point.assessment]
         objectives = np.array([assessment.objective for assessment in assessed])
-        self.objective = float(np.median(objectives - objectives.min())) or search.objective_size
+        self.objective = (
+            float(np.median(objectives - objectives.min())) or search.standings.objective_size
+        )
         self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
 
     @property

@@ -1,30 +1,44 @@
 """Which valley gets the next descent, and when a descent is paused for something more promising."""
 
-from collections.abc import Callable, Generator
-from functools import partial
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurrogate.solvers._auto.batches import constants as batch_constants
-from pysurrogate.solvers._auto.batches import pace
-from pysurrogate.solvers._auto.batches.turns import Turns
-from pysurrogate.solvers._auto.descent import constants
+from pysurrogate.solvers._auto.batches import Turns, batch_size, is_parallel, most_samples
 from pysurrogate.solvers._auto.descent.descent import Descent
-from pysurrogate.solvers._auto.exploration.design import first_reach
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.moves import global_point
-from pysurrogate.solvers._auto.exploration.restarts import beyond_ridge, next_start
-from pysurrogate.solvers._auto.exploration.zoom import Zoom
+from pysurrogate.solvers._auto.descent.trust_region import FIRST_RADIUS, TrustRegion
+from pysurrogate.solvers._auto.design import first_reach
+from pysurrogate.solvers._auto.explorer import Explorer
+from pysurrogate.solvers._auto.restarts import beyond_ridge, next_start
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._method import Steps, wait
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto.zoom import Zoom
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import (
+    Mark,
+    MarkPoints,
+    Steps,
+    wait,
+)
+from pysurrogate.solvers._search.search import Search
+
+# Elsewhere
+SIDE_DESCENTS = 8  # at once, at most, since each has its own fit
+SIDE_SHARE = 0.75  # of the spare workers that may go to those; global points find their starts
+
+# Pauses. Gains are shares of the objective's scale, made in a window of the latest simulations.
+WINDOW_EXTRA = 4  # a window has so many more than there are inputs, to hold a gradient and a step
+SLOW_GAIN, SHORT_MOVE = 1e-3, 0.01  # a descent that gains and moves less is only polishing
+RUGGED_GAIN = 0.03  # among ripples, other moves soon gain more than this
+CATCH_UP_WINDOWS = 3  # a descent that would need more to overtake the best point is given up
+PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, which only global points leave
+POLISH_PER_INPUT = 3  # simulations kept for the best valley, at the budget's end
+LONGEST_PAUSE = 1.0  # in the simulations made before it, so that a run cut short is polished too
 
 
 def window(search: Search) -> int:
     """Return the number of simulations over which progress is judged."""
-    return search.problem.most_inputs + constants.WINDOW_EXTRA
+    return search.problem.most_inputs + WINDOW_EXTRA
 
 
 class _Pause(NamedTuple):
@@ -55,9 +69,11 @@ class Valleys:
     def must_polish(self) -> bool:
         """Whether the rest of the budget belongs to the best point's valley."""
         search, best = self.search, self.search.best
-        is_open = best is not None and best.feasible and best not in search.settled
-        kept = constants.POLISH_PER_INPUT * (search.problem.most_inputs + 1)
-        kept *= pace.batch_size(search)
+        is_open = (
+            best is not None and best.feasible and best not in search.history.marked[Mark.SETTLED]
+        )
+        kept = POLISH_PER_INPUT * (search.problem.most_inputs + 1)
+        kept *= batch_size(search)
         return self.explorer.may_be_rugged and is_open and search.remaining <= kept
 
     @property
@@ -74,14 +90,15 @@ class Valleys:
     def elsewhere(self) -> Steps:
         """Propose one point outside the main descent."""
         self._add_side()
-        may_descend = self.sides and self.search.rng.random() < batch_constants.SIDE_SHARE
+        may_descend = self.sides and self.search.streams.candidates.random() < SIDE_SHARE
         if not (may_descend and (yield from self.sides.propose())):
-            yield from self.explorer.screen.passed(partial(global_point, self.explorer))
+            yield from self.explorer.screen.passed(self.explorer.global_point)
 
-    def note(self, optimum: Point, points: list[Point], has_converged: bool) -> None:
+    def note(self, optimum: Point, points: Sequence[Point], has_converged: bool) -> Steps:
         self.explorer.optima.append(optimum)
         self.explorer.visited.update(points)
-        self.search.settled.update(points if has_converged else ())
+        if has_converged:
+            yield MarkPoints(Mark.SETTLED, points)
 
     def _next(self) -> Descent | None:
         """Return a descent into a new valley, or the paused one if there is none or it is due."""
@@ -107,16 +124,15 @@ class Valleys:
         return next_start(self.explorer, scales, [descent.best for descent in self._running])
 
     def _descent(self, scales: Scales, centre: Point) -> Descent:
-        precision = self.search.precision * scales.objective
-        descent = Descent(self.search, scales, centre, self._geometry_steps, precision)
-        descent.region.radius *= first_reach(self.search)
-        return descent
+        search = self.search
+        region = TrustRegion(search, scales, centre, FIRST_RADIUS * first_reach(search))
+        return Descent(region, self._geometry_steps, search.budget.precision * scales.objective)
 
     def _run(self, descent: Descent, spare: Callable[[], Steps]) -> Generator[Any, Any, Point]:
         known, is_first = len(descent.points), not (self.explorer.optima or self._running)
 
         def should_pause() -> bool:
-            if is_first and pace.is_parallel(self.search):
+            if is_first and is_parallel(self.search):
                 self._follow_design(descent)
             return self._zoom.is_due() or self._should_pause(descent, known)
 
@@ -124,9 +140,9 @@ class Valleys:
         has_converged = (yield from descent.run(should_pause, spare)) or _is_on_plateau(descent)
         self._running.remove(descent)
         if descent.leads and not has_converged:
-            until = (1 + constants.LONGEST_PAUSE) * len(self.search.points)
+            until = (1 + LONGEST_PAUSE) * len(self.search.points)
             self._pause = _Pause(descent, descent.best, until)
-        self.note(descent.best, descent.points + descent.samples.ended, has_converged)
+        yield from self.note(descent.best, descent.points + descent.samples.ended, has_converged)
         return descent.best
 
     def _follow_design(self, descent: Descent) -> None:
@@ -139,10 +155,10 @@ class Valleys:
     def _add_side(self) -> None:
         """Begin another descent, if there are workers enough for one and a valley shows."""
         search = self.search
-        count = len(search.pending) // pace.most_samples(search) - 1
-        has_room = len(self.sides) < min(count, batch_constants.SIDE_DESCENTS)
+        count = len(search.pending) // most_samples(search) - 1
+        has_room = len(self.sides) < min(count, SIDE_DESCENTS)
         if has_room and len(search.points) >= self._next_side:
-            self._next_side = len(search.points) + pace.batch_size(search)
+            self._next_side = len(search.points) + batch_size(search)
             if centre := self._start(scales := Scales(search)):
                 self.explorer.visited.add(centre)
                 self.sides.add(self._run(self._descent(scales, centre), wait))
@@ -159,15 +175,15 @@ class Valleys:
         before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
         gain = before.objective - now.objective if before.feasible else np.inf
         if not descent.leads:
-            return now.objective - search.best.objective >= constants.CATCH_UP_WINDOWS * gain
+            return now.objective - search.best.objective >= CATCH_UP_WINDOWS * gain
         if search.answer is not search.best:  # it must be closed first
             return False
         if _is_on_plateau(descent):
             return gain == 0
         share, move = gain / descent.scales.objective, np.abs(now.z - before.z).max()
-        if share < constants.RUGGED_GAIN and self.explorer.is_rugged():
+        if share < RUGGED_GAIN and self.explorer.is_rugged():
             return True
-        is_polishing = share < constants.SLOW_GAIN and move < constants.SHORT_MOVE
+        is_polishing = share < SLOW_GAIN and move < SHORT_MOVE
         return is_polishing and (_is_at_edge(descent) or self._sees_more(descent, gain))
 
     def _sees_more(self, descent: Descent, gain: float) -> bool:
@@ -175,7 +191,7 @@ class Valleys:
         search, explorer = self.search, self.explorer
         if len(search.points) < self._next_look:
             return False
-        self._next_look = len(search.points) + window(search) * pace.batch_size(search)
+        self._next_look = len(search.points) + window(search) * batch_size(search)
         own = {*descent.points, *descent.samples.ended}
         others = [point for point in explorer.rivals if point not in own]
         start = beyond_ridge(explorer, descent.scales, others, [*explorer.optima, descent.best])
@@ -184,7 +200,7 @@ class Valleys:
 
 def _is_on_plateau(descent: Descent) -> bool:
     best = descent.best.objective
-    return sum(point.objective == best for point in descent.points) > constants.PLATEAU_POINTS
+    return sum(point.objective == best for point in descent.points) > PLATEAU_POINTS
 
 
 def _is_at_edge(descent: Descent) -> bool:

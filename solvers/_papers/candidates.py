@@ -8,9 +8,9 @@ import numpy as np
 from pysurrogate._types import Array
 from pysurrogate.models import Surrogate
 from pysurrogate.models._algebra import squared_distances
-from pysurrogate.solvers._method import Proposal
 from pysurrogate.solvers._papers.landscape import Landscape
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Proposal
+from pysurrogate.solvers._search.search import Search
 
 _SAME = 1e-6  # a candidate so near a sample is that sample
 
@@ -75,7 +75,7 @@ def choose(
 
     def judged(points: Array) -> tuple[Array, Array]:
         """Return the violations, and a row each for the surface and the distance criterion."""
-        distance = np.sqrt(squared_distances(points, search.taken).min(axis=1))
+        distance = np.sqrt(squared_distances(points, search.history.taken).min(axis=1))
         violation = np.where(distance > _SAME, landscape.violation(points), np.inf)
         return violation, np.array([surface.predict(points), -distance])
 

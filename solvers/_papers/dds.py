@@ -3,22 +3,24 @@
 import numpy as np
 
 from pysurrogate import _checks as checks
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 
 def dds(search: Search, initial: int | None, radius: float) -> Steps:
     space, rng = search.space, search.rng
     is_leader = space.leaders == np.arange(space.size)
     # 1. A few random points.
-    yield from search.design("random", initial or max(5, search.budget // 200), enough=1)
+    yield from search.design("random", initial or max(5, search.budget.limit // 200), enough=1)
     while True:
         # The best point is feasible if any is, and else the least violated (Deb's rule).
         assert search.best is not None
         centre = search.best.z
         # 2. Choose ever fewer variables, but at least one.
-        chosen = rng.random(space.size) < 1 - np.log(len(search.points)) / np.log(search.budget + 1)
+        chosen = rng.random(space.size) < 1 - np.log(len(search.points)) / np.log(
+            search.budget.limit + 1
+        )
         chosen &= is_leader  # a choice is one variable
         chosen[np.flatnonzero(is_leader)[rng.integers(space.dimension)]] |= not chosen.any()
         # 3. Perturb them, reflecting at the bounds.

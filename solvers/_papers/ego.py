@@ -5,14 +5,13 @@ import numpy as np
 from pysurrogate import _checks as checks
 from pysurrogate._types import Array
 from pysurrogate.models import Kriging
-from pysurrogate.solvers._acquisition import log_expected_improvement
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.inner import Function, spaced
+from pysurrogate.solvers._papers.inner import Function, minimum_in_reach, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
-from pysurrogate.solvers._papers.reach import minimum_in_reach
 from pysurrogate.solvers._papers.surfaces import Refits
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.acquisition import log_expected_improvement
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 
 def ego(
@@ -20,7 +19,7 @@ def ego(
 ) -> Steps:
     # 1. A Latin hypercube.
     yield from search.design(
-        design, initial or min(10 * search.space.size, max(search.budget // 2, 3))
+        design, initial or min(10 * search.space.size, max(search.budget.limit // 2, 3))
     )
     small, refits = 0, Refits(Kriging())
     while True:

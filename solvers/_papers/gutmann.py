@@ -8,13 +8,12 @@ import numpy as np
 from pysurrogate import _checks as checks
 from pysurrogate._types import Array
 from pysurrogate.models import RBF
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.inner import Function, polished, spaced
+from pysurrogate.solvers._papers.inner import Function, minimum_in_reach, polished, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
-from pysurrogate.solvers._papers.reach import minimum_in_reach
 from pysurrogate.solvers._papers.surfaces import fitted
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 
 def gutmann(
@@ -33,8 +32,8 @@ def gutmann(
         # 3. A target below that minimum: far below at the cycle's start, just below at its end.
         highest = np.quantile(values, 1 - place / (cycle + 1), method="lower")
         depth = (1 - place / cycle) ** 2 * (highest - lowest)
-        if depth <= 0 and landscape.least - lowest < 1e-6 * search.objective_size:
-            depth = 1e-2 * min(search.objective_size, np.ptp(values) or np.inf)
+        if depth <= 0 and landscape.least - lowest < 1e-6 * search.standings.objective_size:
+            depth = 1e-2 * min(search.standings.objective_size, np.ptp(values) or np.inf)
         # 4. The point at which the target would bend the surface least.
         if depth > 0 and isinstance(surface, RBF):
             bumps = landscape.admitting(

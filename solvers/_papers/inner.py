@@ -6,8 +6,14 @@ import numpy as np
 from scipy import optimize
 
 from pysurrogate._types import Array
-from pysurrogate.solvers._method import Proposal
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Proposal
+from pysurrogate.solvers._search.search import Search
+
+_FEW_VARIABLES = 10  # with up to so many, the whole box is searched
+_ROUNDS, _TRIES = 12, 24
+_FIRST_SHARE = 0.3  # of the variables that a try moves, which falls to a single one
+_RADII = (0.2, 0.04)  # Tolson and Shoemaker's, and a finer one
+
 
 Function = Callable[[Array], Array]
 
@@ -94,3 +100,18 @@ def particle_swarm(
 def spaced(search: Search, point: Array, spacing: float = SPACING) -> Array | Proposal | None:
     """Return `point`, or a space-filling one if it is too near a sample."""
     return point if search.distance(point[None])[0] > spacing else search.fresh()
+
+
+def minimum_in_reach(function: Function, search: Search, near: Array) -> tuple[Array, float]:
+    """Return a low point and its value: of the whole box, or in many variables not far from `near`."""
+    if (size := len(near)) <= _FEW_VARIABLES:
+        return global_minimum(function, search, near)
+    rng, point, value = search.rng, near, np.inf
+    for share in np.linspace(_FIRST_SHARE, 0, _ROUNDS, endpoint=False):
+        moved = rng.random((_TRIES, size)) < max(share, 1 / size)
+        moved[np.arange(_TRIES), rng.integers(size, size=_TRIES)] = True
+        steps = moved * rng.normal(size=moved.shape) * rng.choice(_RADII, (_TRIES, 1))
+        trials = search.space.snap(1 - np.abs(1 - np.abs(point + steps)))  # reflected at the bounds
+        if (results := function(trials)).min() < value:
+            point, value = trials[results.argmin()], float(results.min())
+    return point, value

@@ -9,13 +9,13 @@ from pysurrogate import _checks as checks
 from pysurrogate._algebra.slsqp import slsqp
 from pysurrogate._types import Array
 from pysurrogate.models import Kriging
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.ego import improvement_loss
 from pysurrogate.solvers._papers.inner import Function, particle_swarm
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._papers.surfaces import Refits
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 _PASSES = 3  # of the descent, each with the margin of the last one's end
 
@@ -25,7 +25,7 @@ def kriging_gradient(
 ) -> Steps:
     # 1. A Latin hypercube.
     yield from search.design(
-        "maximin", initial or min(10 * search.space.size + 1, max(search.budget // 2, 3))
+        "maximin", initial or min(10 * search.space.size + 1, max(search.budget.limit // 2, 3))
     )
     no_update = no_move = 0
     objectives, violations = Refits(Kriging()), Refits(Kriging("matern52"))

@@ -8,8 +8,8 @@ from pysurrogate._problem.samples import objective_size
 from pysurrogate._types import Array
 from pysurrogate.models import RBF, Surrogate
 from pysurrogate.solvers._papers.surfaces import fitted
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
 
 Penalty = Callable[[Array, Array, Array], Array]  # of objectives, violations and feasibility
 
@@ -75,8 +75,8 @@ class Landscape:
         values = np.minimum(
             values, self.least + 1e12 * (np.median(np.abs(values - self.least)) or 1)
         )
-        self.values = np.append(values, np.full(len(search.failed), values.max()))
-        self.points = np.vstack([self.points, *(point.z for point in search.failed)])
+        self.values = np.append(values, np.full(len(search.history.failed), values.max()))
+        self.points = np.vstack([self.points, *(point.z for point in search.history.failed)])
 
     def surface_values(self, cap_at_median: bool) -> Array:
         """Return the values to fit. Penalties are always capped (Mueller 4.3.1)."""
@@ -88,7 +88,7 @@ class Landscape:
         These are of the height above a floor, which then comes with them.
         """
         values = self.surface_values(cap_at_median=False)
-        depth = _FLOOR * self.search.objective_size
+        depth = _FLOOR * self.search.standings.objective_size
         if not self.best.feasible or np.ptp(values) <= _DECADES * depth:
             return values, None
         floor = float(values.min()) - depth

@@ -6,7 +6,7 @@ from pysurrogate import _checks as checks
 from pysurrogate._fits import selection
 from pysurrogate.errors import OptionError
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate
-from pysurrogate.solvers._method import Option
+from pysurrogate.solvers._search.method import Option
 
 _LETTERS = {"R": RBF(), "K": Kriging(), "M": MARS(), "P": Polynomial(3)}
 

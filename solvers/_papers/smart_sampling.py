@@ -4,12 +4,12 @@ from pysurrogate import _checks as checks
 from pysurrogate._types import Array
 from pysurrogate.models import Surrogate
 from pysurrogate.sampling import _smart
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.inner import SPACING, global_minimum, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._papers.surfaces import fitted
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 
 def smart_sampling(
@@ -39,7 +39,7 @@ def smart_sampling(
             surrogate,
             landscape.points,
             landscape.values[:, None],
-            search.taken,
+            search.history.taken,
             search.rng,
             spacing,
         )

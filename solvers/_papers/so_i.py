@@ -8,12 +8,12 @@ import numpy as np
 
 from pysurrogate import _checks as checks
 from pysurrogate.models import Surrogate
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.candidates import choose, cycling_weights, stepped, uniform
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._papers.surfaces import Refits
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 _LOCAL = 0.1  # the distance criterion's weight in version 1, and in every first phase
 

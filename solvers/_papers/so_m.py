@@ -4,14 +4,13 @@ import itertools
 import warnings
 
 import numpy as np
+from scipy.cluster.vq import kmeans2
 
 from pysurrogate import _checks as checks
 from pysurrogate._types import Array
 from pysurrogate.models import MARS, RBF, Kriging, Polynomial, combine_evidence
 from pysurrogate.models._evidence import RULES, masses
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
-from pysurrogate.solvers._papers.dense_areas import dense_areas
 from pysurrogate.solvers._papers.gutmann import bumpiness
 from pysurrogate.solvers._papers.inner import (
     SPACING,
@@ -21,10 +20,15 @@ from pysurrogate.solvers._papers.inner import (
 )
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._papers.surfaces import fitted
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 _DEPTHS = np.array([1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 1, 3])  # of targets, in ranges of the values
 _FAILURES = 30  # simulations without improvement, after which version 1 takes single models
+
+_DENSITY = 20  # times the mean density of samples
+_LONG = 5  # a cluster so many times longer in one variable than in its narrowest lies in a valley
+_CLOSE = 0.02  # of a variable's range: points within it are close, however narrow the cluster is
 
 
 def so_m(
@@ -96,7 +100,7 @@ def _target_points(
         RBF(degree=int(len(landscape.points) > search.space.size)).fit(
             landscape.points, landscape.values
         ),
-        dense_areas(search.taken, search.rng),
+        dense_areas(search.history.taken, search.rng),
     )
 
     def auxiliary(points: Array) -> Array:
@@ -146,3 +150,27 @@ SO_M = Method(
         options.constraints(),
     ),
 )
+
+
+def dense_areas(points: Array, rng: np.random.Generator) -> list[tuple[Array, Array]]:
+    """Return the lower and upper bounds round each dense cluster of points in the unit cube.
+
+    Only the variables in which a cluster's points are close have bounds, so that the area round
+    the samples in a long valley runs on along it.
+    """
+    size = points.shape[1]
+    if (count := len(points) // (2 * size + 2)) < 2:
+        return []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about empty clusters
+        labels = kmeans2(points, count, minit="points", rng=rng)[1]
+    areas = []
+    for cluster in (points[labels == label] for label in range(count)):
+        if len(cluster) <= size + 1:
+            continue
+        widths = np.ptp(cluster, axis=0)
+        if _DENSITY * np.prod(widths) < len(cluster) / len(points):
+            close = widths <= max(_LONG * widths.min(), _CLOSE)
+            lower, upper = cluster.min(axis=0), cluster.max(axis=0)
+            areas.append((np.where(close, lower, -np.inf), np.where(close, upper, np.inf)))
+    return areas

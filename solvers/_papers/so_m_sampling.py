@@ -3,13 +3,13 @@
 import numpy as np
 
 from pysurrogate.models import Surrogate
-from pysurrogate.solvers._method import Method, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.candidates import choose, cycling_weights, perturbed, uniform
 from pysurrogate.solvers._papers.inner import accelerated_random_search, polished, spaced
 from pysurrogate.solvers._papers.landscape import Landscape
 from pysurrogate.solvers._papers.surfaces import Refits
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Steps
+from pysurrogate.solvers._search.search import Search
 
 _SPACING = 1e-3  # a minimum so near a sample counts as sampled
 

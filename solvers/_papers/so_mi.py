@@ -5,12 +5,12 @@ import itertools
 from pysurrogate import _checks as checks
 from pysurrogate._types import Array
 from pysurrogate.models import Surrogate
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.candidates import choose, perturbed, uniform
 from pysurrogate.solvers._papers.landscape import Landscape, barrier, scaled_penalty
 from pysurrogate.solvers._papers.surfaces import Refits
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 _WEIGHTS = (0.5, 0.2, 0.05, 0.0)  # of the distance criterion, which the chapter leaves open
 

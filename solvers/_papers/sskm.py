@@ -7,14 +7,14 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 from pysurrogate import _checks as checks
+from pysurrogate._spacing import distances, farthest
 from pysurrogate._types import Array
 from pysurrogate.models import Kriging
-from pysurrogate.sampling._designs import distances, farthest
-from pysurrogate.solvers._method import Method, Option, Steps
 from pysurrogate.solvers._papers import options
 from pysurrogate.solvers._papers.landscape import Landscape
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import Method, Option, Steps
+from pysurrogate.solvers._search.search import Search
 
 _DUPLICATE = 0.02  # the distance within which the reference set keeps one solution
 
@@ -29,7 +29,7 @@ def sskm(
 ) -> Steps:
     # 1-2. Diverse solutions, and a reference set of the best and the most distant (4.1).
     yield from search.design(
-        "maximin", initial or min(10 * search.space.size, max(search.budget // 2, 3))
+        "maximin", initial or min(10 * search.space.size, max(search.budget.limit // 2, 3))
     )
     yield from search.finish()
     ranked = sorted(search.usable, key=lambda point: point.rank)

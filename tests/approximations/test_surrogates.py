@@ -8,15 +8,15 @@ from scipy import stats
 from pysurrogate._simulation.runners.base import Serial
 from pysurrogate.solvers._auto.surrogates import constants, correction
 from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._driver import analyse, prelude
-from pysurrogate.solvers._loop import Loop
-from pysurrogate.solvers._options import Settings
+from pysurrogate.solvers._front_end.driver import analyse, prelude
+from pysurrogate.solvers._front_end.options import settings_of
+from pysurrogate.solvers._loop.loop import Loop
 from tests.approximations.helpers import rippled, ripples
 from tests.helpers import bowl
 
 
 def surrogate_after_a_run(m):
-    settings = Settings({"max_evals": 9})
+    settings = settings_of({"max_evals": 9})
     algebra = analyse(m, settings)
     loop = Loop(algebra, settings, runner := Serial(), prelude(m, algebra, settings))
     loop.open()

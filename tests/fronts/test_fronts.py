@@ -105,13 +105,13 @@ def test_a_known_equality_holds_in_every_call():
 
 
 def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_path, monkeypatch):
-    monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 30)
+    monkeypatch.setattr("pysurrogate.solvers._loop.last_points._MOST_POINTS", 30)
     m, path = with_hidden_split(function := Counted(bowl)), tmp_path / "run.jsonl"
     run = solve(m, max_evals=6, journal=path, seed=3).run
     assert len(run.front) >= 30 and off_front(run.front).max() < 0.01 and share(run.front) > 0.98
     run.select(m, 7)
     assert [m.cost(), m.risk()] == pytest.approx(run.front.loc[7, ["cost", "risk"]].tolist())
-    monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 0)  # so none is new
+    monkeypatch.setattr("pysurrogate.solvers._loop.last_points._MOST_POINTS", 0)  # so none is new
     again = solve(with_hidden_split(function), max_evals=6, journal=path, seed=3).run
     assert len(function.calls) == 6 and share(again.front) == pytest.approx(share(run.front), 1e-3)
     assert len(again._record.points) < len(run._record.points) + 10
@@ -131,7 +131,7 @@ def test_hidden_binaries_give_their_whole_front_from_fixed_inputs():
 
 
 def test_disjuncts_give_the_pieces_of_a_front(monkeypatch):
-    monkeypatch.setattr("pysurrogate.solvers._last_points._MOST_POINTS", 0)
+    monkeypatch.setattr("pysurrogate.solvers._loop.last_points._MOST_POINTS", 0)
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 5))
     m.old, m.new = Disjunct(), Disjunct()

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from pysurrogate import _pareto
-from pysurrogate._algebra.aim import Aim
-from pysurrogate.solvers._auto.front.acquisition import expected_gains
+from pysurrogate._algebra.prediction import Aim
+from pysurrogate.solvers._auto.acquisition import expected_gains
 
 SHARES = np.linspace(0, 1, 101)
 

@@ -6,7 +6,7 @@ import inspect
 
 import pysurrogate
 from pysurrogate._cli import _parser
-from pysurrogate.solvers._options import METHODS, OPTIONS
+from pysurrogate.solvers._front_end.options import METHODS, OPTIONS
 from tests.release import programs
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")

@@ -11,7 +11,7 @@ from benchmarks.rescaled import Rescaled
 from pysurrogate import BlackBox, Study, sampling
 from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.walks import terms
-from pysurrogate.solvers._options import METHODS
+from pysurrogate.solvers._front_end.options import METHODS
 from tests.helpers import Counted, Ending, bowl, box_model, solve
 
 QUICK = [*list(pairs.PAIRS)[:7], "styrene (stand-in)", "hydropower"]

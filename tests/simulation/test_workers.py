@@ -14,7 +14,7 @@ import pytest
 
 from pysurrogate import ExternalCommand
 from pysurrogate.errors import ModelError
-from pysurrogate.solvers import _driver
+from pysurrogate.solvers._front_end import driver
 from tests.helpers import Counted, box_model, eventually, is_gone, solve
 
 pytestmark = pytest.mark.usefixtures("start_method")
@@ -104,13 +104,13 @@ def test_workers_have_loaded_the_function_before_the_model_is_read(tmp_path, mon
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.delitem(sys.modules, "eager", raising=False)
-    analyse = _driver.analyse
+    analyse = driver.analyse
 
     def late(*arguments):
         assert eventually(lambda: len(list(tmp_path.glob("*.pid"))) >= 3)
         return analyse(*arguments)
 
-    monkeypatch.setattr(_driver, "analyse", late)
+    monkeypatch.setattr(driver, "analyse", late)
     solve(box_model(importlib.import_module("eager").simulate), max_evals=4, workers=2)
     assert len(list(tmp_path.glob("*.pid"))) == 3  # ours, and each worker imports it for itself
 

@@ -72,10 +72,10 @@ def test_the_plant_has_a_feasible_point_within_twelve_simulations():
 def test_restoration_leaves_the_scales_of_the_design():
     with Study(pairs.loop_of_two(pairs.black_box)) as study:
         search, units = study._loop.search, {unit.name: unit for unit in study._loop.problem.units}
-        while not search.restoring:
+        while not search.history.marked[Mark.RESTORING]:
             (trial,) = study.ask()
             study.tell(trial, units[trial.unit].simulator.bind(list(trial.inputs.values()))())
     design = [point.assessment.excess for point in search.usable if point.origin != "search"]
-    equalities = slice(len(search.algebra.rules[0]), None)
+    equalities = slice(len(search.algebra.rules.inequalities), None)
     usual = np.median(design, axis=0)[equalities]
     assert Scales(search).constraints[equalities][usual > 0] == pytest.approx(usual[usual > 0])

@@ -9,7 +9,7 @@ import pytest
 from pysurrogate import BlackBox
 from pysurrogate.casestudies import problems
 from pysurrogate.errors import ModelError
-from pysurrogate.solvers._options import METHODS
+from pysurrogate.solvers._front_end.options import METHODS
 from tests.helpers import Counted, Ending, box_model, solve
 
 

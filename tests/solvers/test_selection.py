@@ -14,7 +14,7 @@ from scipy.stats import norm
 from pysurrogate import BlackBox
 from pysurrogate.models import Kriging, Polynomial
 from pysurrogate.solvers._papers import sskm
-from pysurrogate.solvers._papers.dense_areas import dense_areas
+from pysurrogate.solvers._papers.so_m import dense_areas
 from tests.helpers import Counted, box_model, solve
 
 GRID = np.linspace(0, 1, 2001)

@@ -6,52 +6,78 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._problem.sizes import ROUNDING
+from pysurrogate._spacing import distances
+from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
-from pysurrogate.sampling._designs import distances
-from pysurrogate.solvers._auto.approximations.screening import Screen
-from pysurrogate.solvers._auto.batches import pace
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.descent.closing import close
-from pysurrogate.solvers._auto.descent.geometry import missing_direction, own_radius
-from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
-from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
-from pysurrogate.solvers._auto.descent.samples import SampledSteps
-from pysurrogate.solvers._auto.descent.subproblem import Step, Subproblem
-from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegion
-from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._method import Proposal, Steps
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto.approximations import Screen
+from pysurrogate.solvers._auto.batches import batch_size, is_parallel, most_steps
+from pysurrogate.solvers._auto.descent.geometry import SampledSteps, missing_direction, own_radius
+from pysurrogate.solvers._auto.descent.restoration import CLOSING_STEPS, close
+from pysurrogate.solvers._auto.descent.subproblem import Subproblem
+from pysurrogate.solvers._auto.descent.trust_region import (
+    DEEPEST_CUT,
+    FEASIBLE_STEP,
+    FIRST_RADIUS,
+    Step,
+    TrialStep,
+    TrustRegion,
+)
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import (
+    Mark,
+    MarkPoints,
+    Proposal,
+    Steps,
+)
+from pysurrogate.solvers._search.search import Search
 
+# Jumps
+JUMP_DISCOUNT = 0.5  # of a jump's predicted gain, for each recent miss
+JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 
-def subproblem_for(search: Search, surrogate: Composite, scales: Scales) -> Subproblem:
-    return (OnArrays if search.problem.explicit else InPyomo)(search, surrogate, scales)
+# Which steps are worth a simulation
+PRECISION = (
+    1e-8  # the least gain, as a share of the objective's local scale; a fit resolves no more
+)
+AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
+LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
+TIE = 1e3  # least gains within which a second basin counts as the same optimum
+CATCH_UP_STEPS = 100  # a second basin is left if it needs more such steps to overtake the first
+RESTORING_SHARE = 0.99  # from an infeasible centre, a step must promise less than this share of it
+LEAST_SPACING, SPACING = 1e-14, 1e-3  # from earlier points: absolute, and in the step's own lengths
+PENDING_SPACING = 0.3  # from points under way, in its lengths, so that workers do not duplicate
+SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried before a descent ends
+RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for no fault of the fits
+UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
+UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
+MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
+
+# Geometry
+FITTED_RADII = 30  # of those; a fit would explain the near samples away as noise on farther ones
+
+# Closing. Violations are shares of each constraint's usual variation.
+SETTLED = 1e-5  # of the objective's scale: once steps promise less, the centre is worth closing
+CLOSABLE = 1e-3  # a larger violation is none that a simulator's rounding would leave
 
 
 class Descent:
-    """One local search from `centre`. It takes at most so many `geometry_steps`.
+    """One local search, from the region's centre. It takes at most so many `geometry_steps`.
 
     It seeks no gain below `precision`, if that is more than it could resolve.
     """
 
     def __init__(
         self,
-        search: Search,
-        scales: Scales,
-        centre: Point,
+        region: TrustRegion,
         geometry_steps: float = np.inf,
         precision: float = 0.0,
     ) -> None:
         self._geometry_steps, self._precision = geometry_steps, precision
-        self.search, self.scales = search, scales
-        self.region = TrustRegion(search, scales, centre)
-        self.surrogate = Composite(search, local=True)
-        self.surrogate.aim = search.aim
-        self.subproblem = subproblem_for(search, self.surrogate, scales)
-        self.points = [centre]
-        self.samples = SampledSteps(self.region, self.surrogate, self.subproblem)
-        self._screen = Screen(self.surrogate)
+        self.search, self.scales, self.region = region.search, region.scales, region
+        self.subproblem = Subproblem(self.search, self.scales, self.search.standings.aim)
+        self.points = [region.centre]
+        self.samples = SampledSteps(region, self.subproblem)
+        self._screen = Screen(self.subproblem.surrogates)
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
@@ -89,11 +115,11 @@ class Descent:
             if is_pausing and not trials:
                 return False
             # 2. Find a step, unless enough are under way or the last fit still serves.
-            has_room = len(trials) < pace.most_steps(search) and len(search.points) >= next_fit
+            has_room = len(trials) < most_steps(search) and len(search.points) >= next_fit
             step, model_improving = None, False
             if not trials or (has_room and not is_pausing):
                 step, model_improving = self._next()
-                next_fit = len(search.points) + pace.batch_size(search) * pace.is_parallel(search)
+                next_fit = len(search.points) + batch_size(search) * is_parallel(search)
             if step and (yield from self._is_held_back(step)):
                 next_fit = 0
                 continue
@@ -101,7 +127,7 @@ class Descent:
                 yield from self._close(spare)
                 continue
             if step is None and not trials:
-                if self._steps_back() or self._turns_to_pieces():
+                if (yield from self._steps_back()) or self._turns_to_pieces():
                     continue
                 return True
             if step is None:  # a worker is idle while our steps are under way
@@ -119,11 +145,11 @@ class Descent:
         region = self.region
         if region.dominates(point):
             distance = float(np.abs(point.z - region.centre.z).max())
-            region.radius = max(region.radius, min(distance, constants.FIRST_RADIUS))
-            region.centre = point
+            region.widen_to(min(distance, FIRST_RADIUS))
+            region.move_to(point)
             self.points.append(point)
 
-    def _steps_back(self) -> bool:
+    def _steps_back(self) -> Steps:
         """Return whether the descent goes on in a smaller region, as it has not shown an optimum.
 
         That takes a step from its best point, at that point's scale, which the surrogates can solve
@@ -133,40 +159,41 @@ class Descent:
         if not (self.leads and best.feasible and region.may_step):
             return False
         apart = abs(best.objective - region.centre.objective)
-        if apart > constants.SETTLED * self._local_scale():
-            length, region.centre = np.abs(best.z - region.centre.z).max(), best
+        if apart > SETTLED * self._local_scale():
+            length = np.abs(best.z - region.centre.z).max()
+            region.move_to(best)
         elif region.radius > (own := own_radius(self.search, region.centre)):
             length = self._own_radius = own  # as far points say nothing of the slopes here
         elif step is None or self._is_astray(step):
             self._unsolved += 1
-            if self._unsolved > constants.UNSOLVED_STEPS:
-                self.search.doubted.update(self.points)
+            if self._unsolved > UNSOLVED_STEPS:
+                yield MarkPoints(Mark.DOUBTED, self.points)
                 return False
-            length = constants.DEEPEST_CUT * region.radius
+            length = DEEPEST_CUT * region.radius
         elif self._promises(step):  # but at a point that is known to have no gain
             length = np.abs(step.z - region.centre.z).max()
         else:
             return False
-        region.radius = constants.REPEAT_SHRINK * min(float(length), region.radius)
+        region.shrink_below(float(length))
         return True
 
     def _is_astray(self, step: Step) -> bool:
         """Return whether its solve ends above the centre, or gains only outside the constraints."""
         if not self.region.centre.feasible:
             return False
-        if step.infeasibility >= constants.FEASIBLE_STEP:
+        if step.infeasibility >= FEASIBLE_STEP:
             return self._gain(step) > self._least_gain()
-        return -self._gain(step) > constants.UPHILL * self.scales.objective
+        return -self._gain(step) > UPHILL * self.scales.objective
 
     def _turns_to_pieces(self) -> bool:
         """Return whether the descent goes on with a subsolver, as SLSQP stops at kinks and steps."""
         search, region = self.search, self.region
-        if not (isinstance(self.subproblem, OnArrays) and self.leads and region.may_step):
+        if not (self.subproblem.is_on_arrays and self.leads and region.may_step):
             return False
         if search.algebra.penalty.minimiser.is_smooth:
             return False
-        self.subproblem = InPyomo(search, self.surrogate, self.scales)
-        region.radius = max(region.radius, constants.RADIUS_ON_PIECES)
+        self.subproblem.turn_to_subsolver()
+        region.widen_to(RADIUS_ON_PIECES)
         return True
 
     def _sample(self, spare: Callable[[], Steps]) -> Steps:
@@ -182,34 +209,32 @@ class Descent:
         With it comes whether it is of the second kind.
         """
         region = self.region
-        for unit in self.surrogate.units.values():
-            unit.reach = constants.FITTED_RADII * max(self._own_radius, region.radius)
-        self.surrogate.update(region.centre)
-        if region.misses >= constants.MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
-            region.misses = 0
+        fit = self.subproblem.fit(
+            region.centre, FITTED_RADII * max(self._own_radius, region.radius)
+        )
+        if region.misses >= MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
+            region.forget_misses()
             return step, True
         # The mean or, after a miss, a posterior sample, unless other workers take those.
-        usual = 0 if pace.is_parallel(self.search) else min(region.misses, 1)
-        spreads = (usual, *constants.SAMPLE_SPREADS)
+        usual = 0 if is_parallel(self.search) else min(region.misses, 1)
+        spreads = (usual, *SAMPLE_SPREADS)
         self._first_step = None
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
             is_jumps_turn = self.search.problem.explicit or turn in (0, len(spreads) - 1)
-            with self.surrogate.sampled_gradients(spread):
-                step = self._step_or_jump(is_jumps_turn and region.may_jump)
-            if step:
+            drawn = fit.drawn(spread, self.search.streams.steps)
+            if step := self._step_or_jump(drawn, is_jumps_turn and region.may_jump):
                 return step, spread > usual
         return self._geometry_step() if self.leads or not region.centre.feasible else None, True
 
     def _is_held_back(self, step: Step) -> Generator[Any, Any, bool]:
         """A geometry step is for the simulator's slope, which no approximation can tell."""
-        is_geometry = step.objective == self.region.centre.objective
-        return not is_geometry and (yield from self._screen.holds_back(step.z, step.hint))
+        return not step.is_geometry and (yield from self._screen.holds_back(step.z, step.hint))
 
     def _needs_closing(self, step: Step | None) -> bool:
         """Return whether the centre is all but an answer, and is now worth making one."""
         search, centre = self.search, self.region.centre
-        if search.accepts(centre) or centre in self._closed:
+        if search.standings.accepts(centre) or centre in self._closed:
             return False
         behind = search.answer.objective - centre.objective if search.answer else np.inf
         if not centre.feasible and not search.problem.coupling_equalities:
@@ -218,38 +243,36 @@ class Descent:
             assert centre.assessment is not None
             rounded = search.feasibility.rounded_outputs(centre.assessment.values)
             stuck = step is None or (bool(rounded) and self.region.misses > 0)
-            is_near = centre.violation < constants.CLOSABLE and behind > 0
+            is_near = centre.violation < CLOSABLE and behind > 0
             return stuck and is_near and not self._closed
-        if step is None or search.target_met or search.remaining <= constants.CLOSING_STEPS:
-            return behind > self._least_gain() or search.target_met
-        return self._gain(step) < constants.SETTLED * self.scales.objective < behind
+        if step is None or search.budget.target_met or search.remaining <= CLOSING_STEPS:
+            return behind > self._least_gain() or search.budget.target_met
+        return self._gain(step) < SETTLED * self.scales.objective < behind
 
     def _close(self, spare: Callable[[], Steps]) -> Steps:
-        points = yield from close(
-            self.search, self.surrogate, self.subproblem, self.region.centre, spare
-        )
+        points = yield from close(self.subproblem, self.region.centre, spare)
         self._closed += points
         self.points += points
         if points[-1].feasible:
-            self.region.centre = points[-1]
+            self.region.move_to(points[-1])
 
-    def _step_or_jump(self, may_jump: bool) -> Step | None:
+    def _step_or_jump(self, fit: Composite, may_jump: bool) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
         region, step, jump = self.region, None, None
         if region.may_step:
-            found = self.subproblem.solve(region.limits(jump=False))
+            found = self.subproblem.solve(fit, region.limits(jump=False))
             self._first_step = self._first_step or found
             step = self._worthwhile(found)
         self._jump_pause -= 1
         if may_jump and (step is None or self._jump_pause < 0):
-            jump = self._worthwhile(self.subproblem.solve(region.limits(jump=True)))
+            jump = self._worthwhile(self.subproblem.solve(fit, region.limits(jump=True)))
             jump = jump if jump and region.is_jump(jump, region.centre) else None
-            self._jump_pause = 0 if jump else constants.JUMP_PAUSE
+            self._jump_pause = 0 if jump else JUMP_PAUSE
         if step is None or jump is None:
             return step or jump
         if not region.centre.feasible:
             return step if region.jump_misses or jump.objective > step.objective else jump
-        if self._gain(jump) * constants.JUMP_DISCOUNT**region.jump_misses > self._gain(step):
+        if self._gain(jump) * JUMP_DISCOUNT**region.jump_misses > self._gain(step):
             return jump
         self._jump_pause = 1
         return step
@@ -262,27 +285,25 @@ class Descent:
 
     def _promises(self, step: Step) -> bool:
         if not (centre := self.region.centre).feasible:
-            return step.infeasibility < constants.RESTORING_SHARE * self.scales.of(centre)
-        stays_feasible = step.infeasibility < constants.FEASIBLE_STEP
+            return step.infeasibility < RESTORING_SHARE * self.scales.of(centre)
+        stays_feasible = step.infeasibility < FEASIBLE_STEP
         return stays_feasible and self._gain(step) > self._least_gain()
 
     def _least_gain(self) -> float:
         value = self.region.centre.objective
-        least = max(
-            constants.PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision
-        )
+        least = max(PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision)
         if self.search.best is None or self.leads:
             return least
         # A second basin is followed only while it might overtake the first.
-        behind, tie = value - self.search.best.objective, constants.TIE * least
-        return max(tie if abs(behind) < tie else least, behind / constants.CATCH_UP_STEPS)
+        behind, tie = value - self.search.best.objective, TIE * least
+        return max(tie if abs(behind) < tie else least, behind / CATCH_UP_STEPS)
 
     def _local_scale(self) -> float:
         """Return the objective's scale or, if less, its least rise to a point well away."""
         centre, points = self.region.centre, self.search.usable
         rises = np.array([abs(point.objective - centre.objective) for point in points])
-        away = distances(np.array([point.z for point in points]), centre.z[None]) > constants.AWAY
-        least = constants.LEAST_SCALE * self.scales.objective
+        away = distances(np.array([point.z for point in points]), centre.z[None]) > AWAY
+        least = LEAST_SCALE * self.scales.objective
         scale = float(rises[away & (rises > least)].min(initial=self.scales.objective))
         if self.search.space.local.any():  # a size that is a guess may put all those far too far
             return min(scale, abs(self.points[0].objective - centre.objective))
@@ -293,10 +314,10 @@ class Descent:
         # Without a step of its own to wait for, others' points would make the descent seem converged.
         others = set(self.search.pending if self._trials else ()).difference(self.samples.pending)
         pending = np.reshape([point.z for point in others], (-1, len(step.z)))
-        spacing = max(constants.LEAST_SPACING, constants.SPACING * length)
+        spacing = max(LEAST_SPACING, SPACING * length)
         return bool(
             self.search.distance(step.z[None])[0] > spacing
-            and distances(step.z[None], pending)[0] >= constants.PENDING_SPACING * length
+            and distances(step.z[None], pending)[0] >= PENDING_SPACING * length
         )
 
     def _is_free(self, step: Step) -> bool:
@@ -312,7 +333,9 @@ class Descent:
         z = missing_direction(self.search, centre, region.radius)
         if z is None or centre.assessment is None:
             return None
-        return Step(z, centre.objective, self.scales.of(centre), centre.assessment.values)
+        return Step(
+            z, centre.objective, self.scales.of(centre), centre.assessment.values, is_geometry=True
+        )
 
     def _gain(self, step: Step) -> float:
         return self.region.centre.objective - step.objective

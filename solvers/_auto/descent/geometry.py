@@ -1,25 +1,40 @@
-"""Geometry steps, which give the surrogates the directions that they lack."""
+"""Steps that teach the surrogates: in directions that they lack, and on draws for spare workers."""
 
 import numpy as np
 
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.hazards.safety import safe_sides
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto import strategy
+from pysurrogate.solvers._auto.batches import batch_size, is_parallel, most_samples
+from pysurrogate.solvers._auto.descent.subproblem import Subproblem
+from pysurrogate.solvers._auto.descent.trust_region import LARGEST_RADIUS, TrustRegion
+from pysurrogate.solvers._auto.hazards import safe_sides
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+GEOMETRY_STEP = 0.5  # in radii, so that the new sample stays relevant when the region shrinks
+INFORMATIVE_STEPS = 4  # samples farther than so many such steps count ever less
+UNEXPLORED = 0.01  # a direction's summed squared cosines, below which its slope is a guess
+DIRECTIONS = 3  # tried at most, as each may need a subsolver
+GEOMETRY_SPACING = 0.3  # in steps; a point that the constraints push nearer a sample adds nothing
+OWN_RADIUS = 0.02  # of the centre's values: points within a few such radii show a local optimum
+SMALL_SHARE = 0.1  # of their ranges: where values are less, the range says little of their scale
+ZERO_SHARE = 1e-5  # a smaller value may stand for zero, which has no scale
+
+DAMPING = 0.7  # a step is shortened by up to this share, as a fit to few new results overshoots
+JITTER = 0.4  # it then moves aside by up to so many lengths, or the batch would span few directions
 
 
 def missing_direction(search: Search, origin: Point, radius: float) -> Array | None:
     """Return a point in the direction that nearby samples say least about, if they say little."""
-    space, centre, length = search.space, origin.z, constants.GEOMETRY_STEP * radius
+    space, centre, length = search.space, origin.z, GEOMETRY_STEP * radius
     free = ~space.discrete & (space.low < space.high)
-    offsets = search.taken - centre
+    offsets = search.history.taken - centre
     distance = np.maximum(np.linalg.norm(offsets, axis=1), length)
-    weights = np.minimum(1, constants.INFORMATIVE_STEPS * length / distance) ** 2
+    weights = np.minimum(1, INFORMATIVE_STEPS * length / distance) ** 2
     directions = offsets[:, free] * (weights / distance)[:, None]
     coverage, axes = np.linalg.eigh(directions.T @ directions)
     sides = safe_sides(search, origin, radius)
-    for axis in axes.T[coverage < constants.UNEXPLORED][: constants.DIRECTIONS]:
+    for axis in axes.T[coverage < UNEXPLORED][:DIRECTIONS]:
         points = np.tile(centre, (2, 1))
         points[:, free] += length * np.array([axis, -axis])
         points = space.snap(points)
@@ -28,8 +43,8 @@ def missing_direction(search: Search, origin: Point, radius: float) -> Array | N
         if sides:
             order = np.max([side.excess(points) for side in sides], axis=0)
         for point in points[np.argsort(order)]:
-            allowed = search.region.repair(search.attainable(point), search.rng)
-            spacing = constants.GEOMETRY_SPACING * length
+            allowed = search.region.repair(search.attainable(point), search.streams.steps)
+            spacing = GEOMETRY_SPACING * length
             if allowed is not None and search.distance(allowed[None])[0] > spacing:
                 return allowed
     return None
@@ -44,13 +59,56 @@ def own_radius(search: Search, point: Point) -> float:
     own = [problem.working.variables[number] for number in problem.plan.searched]
     ranges = np.where([v.bounded for v in own], space.upper - space.lower, space.width)
     sizes = np.abs(point.values)
-    tells = ~space.discrete & ~space.log & (sizes > constants.ZERO_SHARE * space.width)
-    is_small = _usual(sizes[tells] / ranges[tells]) < constants.SMALL_SHARE
-    if not (is_small or search.may_finish or space.local.all()):
+    tells = ~space.discrete & ~space.log & (sizes > ZERO_SHARE * space.width)
+    is_small = _usual(sizes[tells] / ranges[tells]) < SMALL_SHARE
+    if not (is_small or search.budget.may_finish or strategy.only_descends(search)):
         return np.inf
-    return constants.OWN_RADIUS * _usual(sizes[tells] / space.width[tells])
+    return OWN_RADIUS * _usual(sizes[tells] / space.width[tells])
 
 
 def _usual(shares: Array) -> float:
     median = np.quantile(shares, 0.5, method="lower") if len(shares) else np.inf
-    return float(min(median, constants.LARGEST_RADIUS))
+    return float(min(median, LARGEST_RADIUS))
+
+
+class SampledSteps:
+    """Steps on posterior samples. One may become the centre, but none resizes the region."""
+
+    def __init__(self, region: TrustRegion, subproblem: Subproblem) -> None:
+        self.search, self._region = region.search, region
+        self._subproblem = subproblem
+        self.pending: list[Point] = []
+        self.ended: list[Point] = []
+        self._axes: list[Array] = []
+
+    def take_ended(self) -> list[Point]:
+        ended = [point for point in self.pending if point.done]
+        self.pending = [point for point in self.pending if not point.done]
+        self.ended += ended
+        return ended
+
+    def next(self) -> Array | None:
+        """Return another, if a worker is best spent on that."""
+        search, region, rng = self.search, self._region, self.search.streams.steps
+        has_room = is_parallel(search) and len(self.pending) < most_samples(search)
+        if not (has_room and region.may_step):
+            return None
+        drawn = self._subproblem.surrogates.latest.drawn(1, rng)
+        step = self._subproblem.solve(drawn, region.limits(jump=False))
+        if step is None:
+            return None
+        move = step.z - region.centre.z
+        move *= 1 - DAMPING * rng.random() / batch_size(search)
+        move += JITTER * rng.random() * np.linalg.norm(move) * self._axis()
+        return search.space.snap(region.centre.z + move) if move.any() else None
+
+    def _axis(self) -> Array:
+        """Return the next direction of a random orthogonal basis of the continuous variables."""
+        is_free = ~self.search.space.discrete
+        if not self._axes:
+            self._axes = list(
+                np.linalg.qr(self.search.streams.steps.normal(size=(is_free.sum(),) * 2))[0]
+            )
+        axis = np.zeros(len(is_free))
+        axis[is_free] = self._axes.pop()
+        return axis

@@ -7,18 +7,21 @@ import pyomo.environ as pyo
 
 from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
+from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.search import Search
+
+CURVATURE_WIDTH = 0.25  # in radii: an expansion should hold over a step, not at one point,
+CURVATURE_WIDTHS = (1e-4, 0.02)  # but wider than rounding, and narrower than a length scale
+SOLVER_GAP = 1e-8  # by which an interior-point solver stops short of a bound, or of the centre
 
 
 class InPyomo:
-    def __init__(self, search: Search, surrogate: Composite, scales: Scales) -> None:
-        self.search, self.surrogate, self.scales = search, surrogate, scales
+    def __init__(self, search: Search, fit: Composite, scales: Scales) -> None:
+        self.search, self.fit, self.scales = search, fit, scales
         self.problem, self.algebra = search.problem, search.algebra
         self.handles = search.problem.working.handles
 
@@ -29,10 +32,8 @@ class InPyomo:
             # Expansions are poor far away, so other choices are also sought from other points,
             # and whichever wins is solved again from where it lies.
             usable = self.search.usable
-            other = usable[self.search.rng.integers(len(usable))].assessment
-            found = self._solve(
-                limits, other.values if other and self.surrogate.is_sampled else values, {}
-            )
+            other = usable[int(self.search.streams.steps.integers(len(usable)))].assessment
+            found = self._solve(limits, other.values if other and self.fit.is_drawn else values, {})
             if found is None or found.hint is None:
                 return None
             values = found.hint
@@ -63,13 +64,13 @@ class InPyomo:
         own = space.coordinates([self.handles[number] for number in searched])
         safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
-        aim = self.surrogate.aim
+        aim = self.fit.aim
         values = penalty.solve(about, links, ranges, nearness if limits.restoration else aim, safe)
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))
-        for mark in () if limits.closing else (centre.z, space.low, space.high):
-            z = np.where(np.abs(z - mark) < constants.SOLVER_GAP, mark, z)
+        if not limits.closing:
+            z = onto(z, centre.z, space.low, space.high)
         problem.working.load(values)
         outputs = {number: float(pyo.value(link)) for number, link in links.items()}
         predicted = self.algebra.assess(values, outputs)
@@ -80,10 +81,18 @@ class InPyomo:
         return Step(z, float(objective), float(infeasibility), hint)
 
     def _expansions(self, unit: PlacedUnit, about: Array, radius: float) -> list[Any]:
-        surrogate = self.surrogate.units[unit.name]
-        z = surrogate.coordinates(unit, [self.handles[number] for number in unit.inputs])
-        width = float(np.clip(constants.CURVATURE_WIDTH * radius, *constants.CURVATURE_WIDTHS))
-        is_idle = unit.guard is not None and about[unit.guard] < 0.5  # so its inputs mean nothing
-        place = surrogate.space.to_unit(np.array(surrogate.filled(unit, about[unit.inputs]), float))
-        place = np.where([is_idle and callable(own) for own in z], surrogate.centre, place)
-        return surrogate.expansions(z, place, width)
+        cube, centre = self.fit.cubes[unit.name], self.fit.posteriors[unit.name].centre
+        z = cube.coordinates(unit, self.handles)
+        width = float(np.clip(CURVATURE_WIDTH * radius, *CURVATURE_WIDTHS))
+        place = cube.places(unit, about[unit.inputs])
+        if unit.guard is not None and about[unit.guard] < 0.5:  # so its inputs mean nothing
+            place = np.where(list(map(callable, z)), centre.x, place)
+        steps = [own - at for own, at in zip(z, place.tolist())]
+        return self.fit.posteriors[unit.name].expansions(steps, place, width)
+
+
+def onto(z: Array, *marks: Array) -> Array:
+    """Return the point with each coordinate on a mark of which a solver has stopped short."""
+    for mark in marks:
+        z = np.where(np.abs(z - mark) < SOLVER_GAP, mark, z)
+    return z

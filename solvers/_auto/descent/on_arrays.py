@@ -1,35 +1,53 @@
-"""The subproblem of an explicit model: SLSQP on arrays, then rounding and neighbourhood search."""
+"""The subproblem of an explicit model: SLSQP on the tape, then rounding and neighbourhood search."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from pysurrogate._algebra.slsqp import slsqp
+from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.descent.relaxation import relaxed
-from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
+from pysurrogate.solvers._auto.descent.trust_region import SAME_VALUE, Step, StepLimits
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.search import Search
+
+# The subproblem on arrays. Violations are in half widths of the region.
+ROUNDING_SHARES = (0.5, 0.5, 1.0)  # of the open integers, fixed in turn so that the rest can adapt
+PAIR_MOVES = 800  # of two integers, tried at once; along a constraint no single move may gain
+INTEGER_ROUNDS = 30  # of neighbourhood search, each one prediction on arrays
+MIXED_ROUNDS, MIXED_MOVES = 2, 2  # with continuous variables, where each move costs an SLSQP solve
+FEASIBLE_PREDICTION = 1e-7  # less predicted infeasibility is SLSQP's tolerance, and counts as none
+SAME_POINT = 1e-9  # likewise, after SLSQP
+
+# The subproblem on arrays. Violations are in half widths of the region.
+STEP_SOLVE = (40, 1e-10)  # SLSQP's iterations and tolerance: the last steps need many digits
+JUMP_SOLVE = (20, 1e-6)  # rough, as a step will polish the jump
+STEP_VIOLATION, JUMP_VIOLATION = 1e-6, 1e-3  # beyond these SLSQP has failed, and we restore
+RESTORATION_ITERATIONS = 30  # of least squares on the violations
+RESTORED_VIOLATION = 1e-4  # below this the objective is tried again from there,
+RETRY_ITERATIONS = 25  # in so many iterations
+SMALL_WIDTH = 0.01  # in a region this small the constraints are nearly linear,
+OUT_OF_REACH = 30  # so one that is so many half widths away for each variable is left out
+UNDEFINED = 1e30  # stands for NaN, from which SLSQP could not step back
 
 
 class OnArrays:
-    def __init__(self, search: Search, surrogate: Composite, scales: Scales) -> None:
+    def __init__(self, search: Search, fit: Composite, scales: Scales) -> None:
         self.search, self.space = search, search.space
-        self.surrogate, self.scales = surrogate, scales
-        self.split = search.algebra.split
-        self.back_offs = np.zeros(len(search.algebra.rules[0]))
+        self.fit, self.scales = fit, scales
+        self.back_offs = np.zeros(len(search.algebra.rules.inequalities))
 
     def solve(self, limits: StepLimits) -> Step | None:
-        self.back_offs[:] = 0
+
         z = self._relaxed(limits, limits.centre.z)
         if limits.back_off and len(self.back_offs):
-            samples = self.split(self.surrogate.sample(z[None])[:, 0])[1]
+            samples = self.fit.sample(z[None], self.search.streams.steps).inequalities[:, 0]
             self.back_offs = np.nan_to_num(samples.std(axis=0))
             z = self._relaxed(limits, z)
         if (self.space.discrete & (limits.low < limits.high)).any():
             z = self._rounded(limits, z)
-        if (allowed := self.search.region.repair(z, self.search.rng)) is None:
+        if (allowed := self.search.region.repair(z, self.search.streams.steps)) is None:
             return None
         objective, infeasibility = self._predict(allowed[None])
         step = Step(allowed, float(objective[0]), float(infeasibility[0]))
@@ -37,27 +55,29 @@ class OnArrays:
 
     def _predict(self, points: Array, back_offs: Array | float = 0.0) -> tuple[Array, Array]:
         """Return the objective and the infeasibility."""
-        objective, inequalities, equalities = self.split(self.surrogate.mean(points))
-        return objective, self.scales.infeasibility(inequalities + back_offs, equalities)
+        mean = self.fit.mean(points)
+        return mean.objective, self.scales.infeasibility(
+            mean.inequalities + back_offs, mean.equalities
+        )
 
     def _relaxed(self, limits: StepLimits, start: Array) -> Array:
         """Labels are held, as nothing lies between two."""
         held = _holding(limits, self.space.labelled, start)
-        return relaxed(self.surrogate, held, start, self.back_offs)
+        return relaxed(self.fit, held, start, self.back_offs)
 
     def _rounded(self, limits: StepLimits, z: Array) -> Array:
         """Fix the discrete variables a few at a time, then search their neighbourhood."""
         space, held = self.space, _holding(limits, self.space.labelled, z)
-        for share in constants.ROUNDING_SHARES:
+        for share in ROUNDING_SHARES:
             open_ = np.flatnonzero(space.discrete & (held.low < held.high))
             nearest = space.snap(z)
             gaps = np.abs(nearest - z)[open_]
             widest = np.quantile(gaps, share, method="lower") if len(open_) else 0.0
-            chosen = open_[gaps <= max(widest, constants.SAME_POINT)]
+            chosen = open_[gaps <= max(widest, SAME_POINT)]
             held = _holding(held, chosen, nearest)
             z = (
                 self._relaxed(held, z)
-                if gaps.max(initial=0) > constants.SAME_POINT
+                if gaps.max(initial=0) > SAME_POINT
                 else np.clip(z, held.low, held.high)
             )
         mixed = bool((held.low < held.high).any())
@@ -67,15 +87,15 @@ class OnArrays:
 
     def _improved(self, limits: StepLimits, z: Array, mixed: bool) -> Array:
         """Take the best discrete move until none gains. If `mixed`, some variables are continuous."""
-        for _ in range(constants.MIXED_ROUNDS if mixed else constants.INTEGER_ROUNDS):
-            near = self.space.neighbours(z, 0 if mixed else constants.PAIR_MOVES, self.search.rng)
-            low, high = limits.low - constants.SAME_VALUE, limits.high + constants.SAME_VALUE
+        for _ in range(MIXED_ROUNDS if mixed else INTEGER_ROUNDS):
+            near = self.space.neighbours(z, 0 if mixed else PAIR_MOVES, self.search.streams.steps)
+            low, high = limits.low - SAME_VALUE, limits.high + SAME_VALUE
             near = near[np.all((near >= low) & (near <= high), axis=1)]
             if mixed and len(near):  # the continuous variables follow the most promising moves
                 objective, infeasibility = self._predict(near)
                 order = np.argsort(objective / self.scales.objective + infeasibility)
                 discrete = np.flatnonzero(self.space.discrete)
-                moves = near[order[: constants.MIXED_MOVES]]
+                moves = near[order[:MIXED_MOVES]]
                 near = np.array([self._relaxed(_holding(limits, discrete, m), m) for m in moves])
             points = np.vstack([z, near])
             if (best := self._order(limits, points)[0]) == 0:
@@ -87,12 +107,12 @@ class OnArrays:
         """Rank points by infeasibility and then objective, with those already tried last."""
         objective, infeasibility = self._predict(points, self.back_offs)
         for side in limits.safe_sides:
-            infeasibility += np.maximum(side.excess(points) - constants.SAME_POINT, 0)
-        tried = self.search.distance(points) < constants.SAME_POINT
+            infeasibility += np.maximum(side.excess(points) - SAME_POINT, 0)
+        tried = self.search.distance(points) < SAME_POINT
         return np.lexsort(
             (
                 objective,
-                np.where(infeasibility > constants.FEASIBLE_PREDICTION, infeasibility, 0),
+                np.where(infeasibility > FEASIBLE_PREDICTION, infeasibility, 0),
                 tried,
                 ~self.search.region.contains(points),
             )
@@ -103,3 +123,110 @@ def _holding(limits: StepLimits, columns: Array, z: Array) -> StepLimits:
     low, high = limits.low.copy(), limits.high.copy()
     low[columns] = high[columns] = z[columns]
     return replace(limits, low=low, high=high)
+
+
+def relaxed(fit: Composite, limits: StepLimits, start: Array, back_offs: Array) -> Array:
+    """Return the continuous optimum, or the least infeasible point if none is feasible."""
+    start = np.clip(start, limits.low, limits.high)
+    if np.array_equal(limits.low, limits.high):
+        return start
+    return _Relaxation(fit, limits, start, back_offs).solve()
+
+
+class _Relaxation:
+    """Steps count in half widths of the region, and each function in its slope at the start.
+
+    The functions are rows: the objective, the inequalities, the safe sides, and the equalities.
+    """
+
+    def __init__(self, fit: Composite, limits: StepLimits, start: Array, back_offs: Array) -> None:
+        self.fit, self.limits = fit, limits
+        self.start, self.back_offs = start, back_offs
+        self.free = limits.low < limits.high
+        self.width = (limits.high - limits.low).max() / 2
+        self.no_step = np.zeros(self.free.sum())
+        self.bounds = (
+            (limits.low - start)[self.free] / self.width,
+            (limits.high - start)[self.free] / self.width,
+        )
+        self._last: tuple[bytes, Array, Array] = (b"-", self.no_step, self.no_step)
+        self._inequalities = len(back_offs) + len(limits.safe_sides)
+        values, slopes = self._model(self.no_step)
+        self.first_objective, self.norms = values[0], np.linalg.norm(slopes, axis=1)
+        # A constraint that no free variable moves, or that is far out of reach, only hinders SLSQP.
+        rows = np.arange(len(values))
+        far = values < -OUT_OF_REACH * self.norms * len(self.no_step)
+        far &= (rows <= self._inequalities) & (self.width <= SMALL_WIDTH)
+        self.rows = rows[(rows > 0) & (self.norms > 0) & ~far]
+        self.norms[0] = self.width**2 if limits.restoration else self.norms[0] or 1
+        self.first_violation = self._violation(self.no_step)
+
+    def solve(self) -> Array:
+        jump, constraints = self.limits.jump, self._constraints()
+        effort = JUMP_SOLVE if jump else STEP_SOLVE
+        step = slsqp(self._objective, self.no_step, self.bounds, constraints, *effort)
+        if self._violation(step) > (JUMP_VIOLATION if jump else STEP_VIOLATION):
+            step = self._restored(min(step, self.no_step, key=self._violation), constraints)
+        elif self.first_violation == 0 and self._objective(step)[0] > 0:
+            step = self.no_step
+        return self._point(step)
+
+    def _restored(self, start: Array, constraints: list[dict[str, Any]]) -> Array:
+        """Return the least infeasible step or, if that is feasible, the optimum found from there."""
+        step = slsqp(self._squares, start, self.bounds, (), RESTORATION_ITERATIONS)
+        if not self._violation(step) < RESTORED_VIOLATION:
+            return step
+        again = slsqp(self._objective, step, self.bounds, constraints, RETRY_ITERATIONS)
+        return again if self._violation(again) < RESTORED_VIOLATION else step
+
+    def _point(self, step: Array) -> Array:
+        z = self.start.copy()
+        z[self.free] += self.width * step
+        return np.minimum(np.maximum(z, self.limits.low), self.limits.high)
+
+    def _model(self, step: Array) -> tuple[Array, Array]:
+        """Return the objective, inequalities and equalities with their slopes, once for each step."""
+        if step.tobytes() != self._last[0]:
+            limits, z = self.limits, self._point(step)
+            at, by = self.fit.tangent(z)
+            objective, gradient = at.objective, by.objective
+            if limits.restoration:
+                objective, gradient = np.sum((z - limits.centre.z) ** 2) / 2, z - limits.centre.z
+            sides = [side.excess(z) for side in limits.safe_sides]
+            normals = [side.normal for side in limits.safe_sides]
+            values = np.concatenate(
+                [[objective], at.inequalities + self.back_offs, sides, at.equalities]
+            )
+            slopes = np.vstack([gradient, by.inequalities.T, *normals, by.equalities.T])
+            values = np.where(np.isfinite(values), values, UNDEFINED)
+            self._last = step.tobytes(), values, self.width * slopes[:, self.free]
+        return self._last[1:]
+
+    def _objective(self, step: Array) -> tuple[float, Array]:
+        values, slopes = self._model(step)
+        return (values[0] - self.first_objective) / self.norms[0], slopes[0] / self.norms[0]
+
+    def _constraints(self) -> list[dict[str, Any]]:
+        below = self.rows <= self._inequalities
+        return [
+            {
+                "type": kind,
+                "fun": lambda step, rows=rows: -self._model(step)[0][rows] / self.norms[rows],
+                "jac": lambda step, rows=rows: -self._model(step)[1][rows] / self.norms[rows, None],
+            }
+            for kind, rows in (("ineq", self.rows[below]), ("eq", self.rows[~below]))
+            if len(rows)
+        ]
+
+    def _violations(self, step: Array) -> tuple[Array, Array]:
+        values, slopes = (part[self.rows] for part in self._model(step))
+        weight = ((self.rows > self._inequalities) | (values > 0)) / self.norms[self.rows]
+        return values * weight, slopes * weight[:, None]
+
+    def _violation(self, step: Array) -> float:
+        return float(np.linalg.norm(self._violations(step)[0]))
+
+    def _squares(self, step: Array) -> tuple[float, Array]:
+        values, slopes = self._violations(step)
+        scale = 1 + self.first_violation
+        return values @ values / scale, 2 * values @ slopes / scale

@@ -1,25 +1,44 @@
-"""Restoration: Newton steps on the surrogates to a first feasible point, whatever its objective."""
+"""Newton steps on the surrogates towards feasibility, whatever the objective.
+
+*Restoration* finds a first feasible point. *Closing* takes a point from a millionth of each size to
+the strict tolerance.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.descent.closing import close
-from pysurrogate.solvers._auto.descent.descent import subproblem_for
-from pysurrogate.solvers._auto.descent.subproblem import StepLimits, Subproblem
-from pysurrogate.solvers._auto.hazards.safety import safe_sides
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.descent.subproblem import Subproblem
+from pysurrogate.solvers._auto.descent.trust_region import (
+    FEASIBLE_STEP,
+    LARGEST_RADIUS,
+    StepLimits,
+)
+from pysurrogate.solvers._auto.hazards import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import Composite
-from pysurrogate.solvers._method import WAIT, Proposal, Steps
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import (
+    WAIT,
+    Concede,
+    Mark,
+    MarkPoints,
+    Proposal,
+    Steps,
+    wait,
+)
+from pysurrogate.solvers._search.search import Search
 
+RESTORATION_STEPS = 10  # enough for Newton's method from afar; a descent goes on from there
+RESTORATION_MISSES = 4  # each halves the steps; after them, the way is left to a descent
 
-def may_stay_open(search: Search) -> bool:
-    """Return whether a design may meet the equalities nowhere: a recycle's, or those of disjuncts."""
-    problem, plan = search.problem, search.problem.plan
-    guarded = (r for r in plan.rules if r.equality and r.guard is not None)
-    is_open = problem.coupling_equalities or not all(plan.is_known(r.variables) for r in guarded)
-    return bool(is_open) and not problem.noisy
+# Closing. Violations are shares of each constraint's usual variation.
+CLOSING_STEPS = 3  # Newton steps from a millionth to rounding, kept back at the budget's end
+CLOSING_MISSES = 2  # in a row, after which the simulator is taken to allow no more
+CLOSING_FALL = 0.5  # a step that leaves more of the shortfall is a miss
+CLOSING_REACH = 1e3  # the region's radius, in violations,
+LEAST_CLOSING_RADIUS = 1e-4  # but at least this, which a solver can tell from a point
+CONCESSION = 3  # times the least shortfall reached, so that points as good as that pass too
 
 
 def restore(search: Search) -> Steps:
@@ -28,28 +47,24 @@ def restore(search: Search) -> Steps:
     if search.answer or not search.usable:
         return
     known = len(search.points)
-    scales, surrogate = Scales(search), Composite(search, local=True)
-    subproblem, centre = (
-        subproblem_for(search, surrogate, scales),
-        min(search.usable, key=scales.rank),
-    )
-    yield from restored(search, surrogate, subproblem, centre, constants.RESTORATION_STEPS)
-    search.restoring.update(search.points[known:])
+    scales = Scales(search)
+    centre = min(search.usable, key=scales.rank)
+    yield from restored(Subproblem(search, scales), centre, RESTORATION_STEPS)
+    yield MarkPoints(Mark.RESTORING, search.points[known:])
 
 
-def restored(
-    search: Search, surrogate: Composite, subproblem: Subproblem, centre: Point, steps: int
-) -> Steps:
+def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
     """Take up to so many steps from the centre towards feasibility, and close the last."""
+    search = subproblem.search
     scales, misses = Scales(search), 0
     for _ in range(steps):
-        if centre.feasible or misses >= constants.RESTORATION_MISSES:
+        if centre.feasible or misses >= RESTORATION_MISSES:
             break
-        surrogate.update(centre)
-        radius = constants.LARGEST_RADIUS / 2**misses
-        step = subproblem.solve(_limits(search, centre, radius, jump=False))
-        if step is None or step.infeasibility > constants.FEASIBLE_STEP:
-            step = subproblem.solve(_limits(search, centre, radius, jump=True)) or step
+        fit = subproblem.fit(centre)
+        radius = LARGEST_RADIUS / 2**misses
+        step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
+        if step is None or step.infeasibility > FEASIBLE_STEP:
+            step = subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
         if step is None:
             return
         point = yield Proposal(step.z, "search", step.hint)
@@ -60,7 +75,7 @@ def restored(
         else:
             misses += 1
     if centre.feasible:
-        yield from close(search, surrogate, subproblem, centre)
+        yield from close(subproblem, centre)
 
 
 def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLimits:
@@ -71,3 +86,59 @@ def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLim
         low[space.labelled], high[space.labelled] = 0, 1
     sides = safe_sides(search, centre, radius)
     return StepLimits(centre, low, high, sides, jump, back_off=True, restoration=True)
+
+
+def close(
+    subproblem: Subproblem,
+    start: Point,
+    spare: Callable[[], Steps] = wait,
+) -> Steps:
+    """Step until a point is accepted, or else concede the closest. Return the points, that one last.
+
+    A simulator that rounds does not answer a short step at all. So after a miss, and at once where
+    rounding is the likely cause, the step holds the outputs as they are. `spare` gives other workers
+    a point meanwhile, unless the budget is nearly spent.
+    """
+    assert start.assessment is not None
+    search, points, centre, misses = subproblem.search, [start], start, 0
+    rounded = bool(search.feasibility.rounded_outputs(start.assessment.values))
+    holding = (rounded and start.inside) or not start.feasible
+    allowed = CLOSING_MISSES if rounded or start.feasible else 1
+    while not search.standings.accepts(centre) and misses < allowed:
+        fit = subproblem.fit(centre)
+        step = subproblem.solve(fit.held() if holding else fit, _closing_limits(search, centre))
+        point = None
+        if step and step.infeasibility <= CLOSING_FALL * centre.violation:
+            point = yield Proposal(_with_margin(search, centre, step.z), "search", step.hint)
+        while point and not point.done:
+            is_ample = search.remaining > CLOSING_STEPS * len(search.pending)
+            yield from spare() if is_ample else wait()
+        if point and point.usable:
+            points.append(point)
+        if point and point.shortfall < CLOSING_FALL * centre.shortfall:
+            centre, misses = point, 0
+        else:
+            holding, misses = not holding and point is not None, misses + 1
+    if not search.standings.accepts(centre) and (nearest := search.standings.closest(points)):
+        centre = nearest
+        if centre.inside:
+            yield Concede(min(CONCESSION * centre.shortfall, 1))
+    return [*points, centre]
+
+
+def _with_margin(search: Search, centre: Point, z: Array) -> Array:
+    """Return the step's end or, if only inequalities are off, a point as far again inside them."""
+    assert centre.assessment is not None
+    breaches = search.feasibility.breaches(centre.assessment)
+    if any(breach.equality and breach.amount > breach.strict for breach in breaches):
+        return z
+    return search.space.snap(2 * z - centre.z)
+
+
+def _closing_limits(search: Search, centre: Point) -> StepLimits:
+    """Return a small box, in which discrete variables and those on a bound stay."""
+    space, z = search.space, centre.z
+    radius = max(CLOSING_REACH * centre.violation, LEAST_CLOSING_RADIUS)
+    stays = space.discrete | (z <= space.low) | (z >= space.high)
+    low, high = (np.where(stays, z, space.snap(z + side * radius)) for side in (-1, 1))
+    return StepLimits(centre, low, high, back_off=True, restoration=True, closing=True)

@@ -1,38 +1,32 @@
-"""What the trust region asks of a subproblem, and what it gets."""
+"""The surrogates of a descent, and the way in which its steps are solved on them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+import numpy as np
 
-from pysurrogate._types import Array
-from pysurrogate.solvers._auto.hazards.plane import HalfSpace
-from pysurrogate.solvers._point import Point
-
-
-@dataclass(frozen=True)
-class Step:
-    """A point, with the objective and infeasibility that the surrogates predict there."""
-
-    z: Array
-    objective: float
-    infeasibility: float
-    hint: Array | None = None  # the subsolver's values of all working variables
+from pysurrogate._algebra.prediction import Aim
+from pysurrogate._surrogates.composite import Composite
+from pysurrogate.solvers._auto import strategy
+from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
+from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
+from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits
+from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+from pysurrogate.solvers._search.surrogates import Surrogates
 
 
-@dataclass(frozen=True)
-class StepLimits:
-    """Where a step may go: between `low` and `high`, and on the safe side of failures and flags."""
+class Subproblem:
+    def __init__(self, search: Search, scales: Scales, aim: Aim | None = None) -> None:
+        self.search, self._scales = search, scales
+        self.surrogates = Surrogates(search, local=True, aim=aim)
+        self.is_on_arrays = strategy.steps_on_arrays(search)
 
-    centre: Point
-    low: Array
-    high: Array
-    safe_sides: Sequence[HalfSpace] = ()
-    jump: bool = False  # whether discrete variables may change, hidden ones too
-    back_off: bool = False  # keep inside each inequality by its standard error
-    restoration: bool = False  # seek the nearest feasible point, whatever its objective
-    closing: bool = False  # a restoration so short that every digit of it counts
+    def fit(self, centre: Point, radius: float = np.inf) -> Composite:
+        return self.surrogates.fit(centre, radius)
 
+    def solve(self, fit: Composite, limits: StepLimits) -> Step | None:
+        """Return the best point of the user's algebra over the fit, or `None` on failure."""
+        way = OnArrays if self.is_on_arrays else InPyomo
+        return way(self.search, fit, self._scales).solve(limits)
 
-class Subproblem(Protocol):
-    def solve(self, limits: StepLimits) -> Step | None:
-        """Return the best point of the user's algebra over the surrogates, or `None` on failure."""
+    def turn_to_subsolver(self) -> None:
+        self.is_on_arrays = False

@@ -1,16 +1,92 @@
-"""A trust region with a funnel (after Hameed et al. 2026): where steps may go, and which count."""
+"""A trust region with a funnel (after Hameed et al. 2026): where steps may go, and which count.
 
+Lengths are shares of each range, and infeasibility is that of `Scales`. A ratio is a step's actual
+gain over its predicted one.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pysurrogate.solvers._auto.descent import constants
-from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
-from pysurrogate.solvers._auto.hazards.flags import flags
-from pysurrogate.solvers._auto.hazards.safety import safe_sides
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.hazards import HalfSpace, safe_sides
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+from pysurrogate.solvers._search.surrogates import flags
+
+# Radius
+FIRST_RADIUS = 0.2  # about as far as the few first samples can be trusted
+LARGEST_RADIUS = 0.5  # the region then spans a bounded box
+LEAST_RADIUS = 1e-9  # shorter steps change the objective by no more than rounding
+POOR_RATIO = 0.1  # up to here a step is a miss, and the region shrinks
+GOOD_RATIO = 0.6  # above this it grows,
+GROWTH = 2  # to so many times the step's length
+EXACT_RATIO = (
+    1e-3  # a ratio this near one, where a variable is unbounded, may mean too small a size,
+)
+UNBOUNDED_GROWTH = 10  # so the region grows by this instead
+SHRINK = 0.75  # after a miss; slower than is usual, as each miss also improves the surrogates
+SHRINK_INPUTS = 4  # with more inputs it shrinks still slower: a miss more often means ignorance
+MISS_LENGTHS = 100  # a region is first cut to so many lengths of the missed step,
+DEEPEST_CUT = 0.5  # but to no less than this share, as one miss may be bad luck
+GROSS_RATIO = -10  # below this, or
+GROSS_FUNNELS = 2  # beyond so many funnels, a miss is gross: the region is surely too large
+GROSS_SHRINK, GROSS_MISS_LENGTHS = 0.5, 2  # then in place of SHRINK and MISS_LENGTHS
+FAILURE_SHRINK = 0.9  # for each failure in a row; slight, as the plane cuts the next step short
+IMPROVEMENT_SHRINK = 0.8  # after a model-improving step that gained nothing, so that these end
+REPEAT_SHRINK = 0.5  # after a step that led to no new point, so that the next one differs
+
+# Funnel
+FIRST_FUNNEL = 0.3  # lets early steps cut corners through mildly infeasible ground
+FUNNEL_EQUALITIES = 4  # with more that couple it widens in step, as their violations are summed
+FUNNEL_OVER_START = 1.5  # an infeasible start must lie inside it, with room to move
+FUNNEL_SHRINK = 0.85  # after each step towards feasibility, which forces convergence to it
+RESTORING_FALL = 0.5  # a step that leaves less of the infeasibility is real progress,
+RESTORING_RATIO = 0.2  # so it counts with at least this ratio, whatever its objective
+LEAST_RESTORED = 0.01  # a smaller fall in infeasibility gives no sound estimate of the multiplier
+LAST_STEPS = 2  # simulations kept for regaining feasibility, since the answer must be feasible
+LAST_STEPS_COUPLED = 6  # likewise where recycles must close, which takes several Newton steps
+
+# Jumps
+JUMP_GROWTH = 1.5  # of their radius, after one was accepted
+RADIUS_AFTER_JUMP = 0.5  # of that, at least: the continuous optimum has moved too
+LEAST_JUMP_RADIUS = 0.02  # the continuous variables need some room to follow a jump
+JUMP_MISSES, JUMP_MISSES_PER_VARIABLE = 6, 2  # allowed in a row: about one each way, and some spare
+HIDDEN_JUMP_VARIABLES = 3  # hidden ones count up to so many: the subsolver weighs all at once
+
+# Which steps are worth a simulation
+FEASIBLE_STEP = 1e-4  # from a feasible one, it may be predicted no more infeasible than this
+
+# Guards against rounding
+SAME_VALUE = 1e-12  # coordinates that differ by less are equal
+TINY = 1e-300  # keeps a divisor positive
+
+
+@dataclass(frozen=True)
+class Step:
+    """A point, with the objective and infeasibility that the surrogates predict there."""
+
+    z: Array
+    objective: float
+    infeasibility: float
+    hint: Array | None = None  # the subsolver's values of all working variables
+    is_geometry: bool = False  # whether it is made for a slope, and predicts nothing
+
+
+@dataclass(frozen=True)
+class StepLimits:
+    """Where a step may go: between `low` and `high`, and on the safe side of failures and flags."""
+
+    centre: Point
+    low: Array
+    high: Array
+    safe_sides: Sequence[HalfSpace] = ()
+    jump: bool = False  # whether discrete variables may change, hidden ones too
+    back_off: bool = False  # keep inside each inequality by its standard error
+    restoration: bool = False  # seek the nearest feasible point, whatever its objective
+    closing: bool = False  # a restoration so short that every digit of it counts
 
 
 @dataclass(frozen=True)
@@ -29,16 +105,21 @@ class TrustRegion:
     The `funnel` is the infeasibility that a centre may have.
     """
 
-    def __init__(self, search: Search, scales: Scales, centre: Point) -> None:
+    def __init__(
+        self,
+        search: Search,
+        scales: Scales,
+        centre: Point,
+        radius: float = FIRST_RADIUS,
+        jump_radius: float = FIRST_RADIUS,
+    ) -> None:
         self.search, self.space, self.scales, self.centre = search, search.space, scales, centre
         plan, variables = search.problem.plan, search.problem.working.variables
         self._hidden = [number for number in plan.hidden if variables[number].discrete]
-        self.radius = constants.FIRST_RADIUS
-        self.jump_radius = 1.0 if self._hidden or plan.guards else constants.FIRST_RADIUS
-        crowd = max(1, len(search.problem.coupling_equalities) / constants.FUNNEL_EQUALITIES)
-        self.funnel = max(
-            constants.FIRST_FUNNEL * crowd, constants.FUNNEL_OVER_START * scales.of(centre)
-        )
+        self.radius = radius
+        self.jump_radius = max(jump_radius, 1.0) if self._hidden or plan.guards else jump_radius
+        crowd = max(1, len(search.problem.coupling_equalities) / FUNNEL_EQUALITIES)
+        self.funnel = max(FIRST_FUNNEL * crowd, FUNNEL_OVER_START * scales.of(centre))
         self.multiplier = 0.0  # what it last cost in objective to remove a unit of infeasibility
         self.misses = self.jump_misses = self._failures = 0  # in a row
         self._may_be_tiny = bool(self.space.local.any())  # beside the model, until a step misses
@@ -46,14 +127,12 @@ class TrustRegion:
 
     @property
     def may_step(self) -> bool:
-        return self.radius >= constants.LEAST_RADIUS and not self.space.discrete.all()
+        return self.radius >= LEAST_RADIUS and not self.space.discrete.all()
 
     @property
     def may_jump(self) -> bool:
-        count = int(self.space.discrete.sum()) + min(
-            len(self._hidden), constants.HIDDEN_JUMP_VARIABLES
-        )
-        allowed = constants.JUMP_MISSES + constants.JUMP_MISSES_PER_VARIABLE * count
+        count = int(self.space.discrete.sum()) + min(len(self._hidden), HIDDEN_JUMP_VARIABLES)
+        allowed = JUMP_MISSES + JUMP_MISSES_PER_VARIABLE * count
         return count > 0 and self.jump_misses < allowed
 
     def limits(self, jump: bool) -> StepLimits:
@@ -81,7 +160,7 @@ class TrustRegion:
         before = origin.assessment.values[self._hidden]
         hidden = step.hint is not None and np.any(step.hint[self._hidden] != before)
         moves = np.abs(step.z - origin.z)[self.space.discrete]
-        return bool(hidden or np.any(moves > constants.SAME_VALUE))
+        return bool(hidden or np.any(moves > SAME_VALUE))
 
     def dominates(self, point: Point) -> bool:
         """Return whether the point is better than the centre, and no more infeasible."""
@@ -105,16 +184,28 @@ class TrustRegion:
         self._overshot = not point.feasible
         self._resize(trial, ratio, accepted)
 
+    def move_to(self, centre: Point) -> None:
+        self.centre = centre
+
+    def widen_to(self, radius: float) -> None:
+        self.radius = max(self.radius, radius)
+
+    def shrink_below(self, length: float) -> None:
+        self.radius = REPEAT_SHRINK * min(length, self.radius)
+
+    def forget_misses(self) -> None:
+        self.misses = 0
+
     def note_repeat(self) -> None:
         """Take note that a step led to no new point."""
-        self.radius *= constants.REPEAT_SHRINK
+        self.radius *= REPEAT_SHRINK
         self.jump_misses += 1
 
     @property
     def _is_ending(self) -> bool:
         """Whether only the simulations are left that it takes to regain feasibility."""
         coupled = self.search.problem.coupling_equalities
-        kept = constants.LAST_STEPS_COUPLED if coupled else constants.LAST_STEPS
+        kept = LAST_STEPS_COUPLED if coupled else LAST_STEPS
         return self.search.remaining <= kept
 
     def _is_objective_step(self, trial: TrialStep) -> bool:
@@ -129,48 +220,48 @@ class TrustRegion:
         gained -= self.multiplier * max(after - before, 0) if trial.point.usable else 0
         promised = trial.origin.objective - trial.step.objective
         ratio = gained / promised if after <= self.funnel else -1.0
-        restores = after < constants.RESTORING_FALL * before
-        return max(ratio, constants.RESTORING_RATIO) if restores else ratio
+        restores = after < RESTORING_FALL * before
+        return max(ratio, RESTORING_RATIO) if restores else ratio
 
     def _feasibility_ratio(self, trial: TrialStep) -> float:
         before, after = self.scales.of(trial.origin), self.scales.of(trial.point)
         if after >= before:
             return -1.0
-        return (before - after) / max(before - trial.step.infeasibility, constants.TINY)
+        return (before - after) / max(before - trial.step.infeasibility, TINY)
 
     def _tighten_funnel(self, trial: TrialStep) -> None:
         before, after = self.scales.of(trial.origin), self.scales.of(trial.point)
-        self.funnel = max(constants.FUNNEL_SHRINK * self.funnel, after)
-        if before - after > constants.LEAST_RESTORED:
+        self.funnel = max(FUNNEL_SHRINK * self.funnel, after)
+        if before - after > LEAST_RESTORED:
             paid = max(trial.point.objective - trial.origin.objective, 0)
             self.multiplier = paid / (before - after)
 
     def _resize(self, trial: TrialStep, ratio: float, accepted: bool) -> None:
         point = trial.point
         length = float(np.abs(point.z - trial.origin.z).max())
-        far_outside = self.scales.of(point) > constants.GROSS_FUNNELS * self.funnel
-        if far_outside or ratio < constants.GROSS_RATIO:
-            shrink, lengths = constants.GROSS_SHRINK, constants.GROSS_MISS_LENGTHS
+        far_outside = self.scales.of(point) > GROSS_FUNNELS * self.funnel
+        if far_outside or ratio < GROSS_RATIO:
+            shrink, lengths = GROSS_SHRINK, GROSS_MISS_LENGTHS
         else:
-            shrink = constants.SHRINK ** min(1, constants.SHRINK_INPUTS / self.space.dimension)
-            lengths = constants.MISS_LENGTHS
+            shrink = SHRINK ** min(1, SHRINK_INPUTS / self.space.dimension)
+            lengths = MISS_LENGTHS
         if self.is_jump(trial.step, trial.origin):
             self._resize_jumps(point, accepted, shrink)
         elif trial.model_improving:
-            self.radius *= 1 if accepted else constants.IMPROVEMENT_SHRINK
-        elif ratio > constants.POOR_RATIO:
+            self.radius *= 1 if accepted else IMPROVEMENT_SHRINK
+        elif ratio > POOR_RATIO:
             self.misses = 0
-            if ratio > constants.GOOD_RATIO:
-                exact = self._may_be_tiny and abs(ratio - 1) < constants.EXACT_RATIO
-                growth = constants.UNBOUNDED_GROWTH if exact else constants.GROWTH
+            if ratio > GOOD_RATIO:
+                exact = self._may_be_tiny and abs(ratio - 1) < EXACT_RATIO
+                growth = UNBOUNDED_GROWTH if exact else GROWTH
                 self.radius = max(self.radius, growth * length)
             if not self.space.local.any():
-                self.radius = min(self.radius, constants.LARGEST_RADIUS)
+                self.radius = min(self.radius, LARGEST_RADIUS)
         elif self._failures:
-            self.radius *= constants.FAILURE_SHRINK**self._failures
+            self.radius *= FAILURE_SHRINK**self._failures
         else:
             self.misses, self._may_be_tiny = self.misses + 1, False
-            cut = np.clip(lengths * length, constants.DEEPEST_CUT * self.radius, self.radius)
+            cut = np.clip(lengths * length, DEEPEST_CUT * self.radius, self.radius)
             self.radius = shrink * cut
 
     def _trips_flag(self, point: Point) -> bool:
@@ -182,8 +273,8 @@ class TrustRegion:
     def _resize_jumps(self, point: Point, accepted: bool, shrink: float) -> None:
         if accepted:
             self.jump_misses = 0 if point.feasible else self.jump_misses
-            self.jump_radius = min(constants.JUMP_GROWTH * self.jump_radius, 1.0)
-            self.radius = max(self.radius, constants.RADIUS_AFTER_JUMP * self.jump_radius)
+            self.jump_radius = min(JUMP_GROWTH * self.jump_radius, 1.0)
+            self.radius = max(self.radius, RADIUS_AFTER_JUMP * self.jump_radius)
         else:
             self.jump_misses += 1
-            self.jump_radius = max(shrink * self.jump_radius, constants.LEAST_JUMP_RADIUS)
+            self.jump_radius = max(shrink * self.jump_radius, LEAST_JUMP_RADIUS)

@@ -14,16 +14,20 @@ from pysurrogate._declaration.pool import pools
 from pysurrogate._problem.walks import evaluated
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
-from pysurrogate.solvers._auto.shared import constants
-from pysurrogate.solvers._auto.shared.moves import MoveLimits
-from pysurrogate.solvers._auto.shared.pool import Pool
-from pysurrogate.solvers._auto.shared.wide import wide_quadratics
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto.shared.expansions import MoveLimits, wide_quadratics
+from pysurrogate.solvers._auto.shared.pool import CAUTION, Pool
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+SLOPE_SPREAD = 2  # of sampled slopes, in standard errors, as a fit to few samples is too sure
+GAIN_PER_CALL = 5e-7  # a point must promise this for each of its units
+ROUGH, EXACT = 1e-5, 1e-10  # errors that end the solves while learning, and before verifying
+SOLVES = 15  # at most; Newton's method needs a few once the radii no longer bind
+CLOSED = 3 * ROUGH  # an output farther from its solution shows that the algebra is infeasible
 
 
 @dataclass(frozen=True)
-class Prediction:
+class Solution:
     """Values of all working variables, and how far their outputs are from the surrogates'."""
 
     values: Array
@@ -33,7 +37,7 @@ class Prediction:
 
     @property
     def rank(self) -> tuple[float, float]:
-        return self.slack * (self.slack > constants.CLOSED), self.objective
+        return self.slack * (self.slack > CLOSED), self.objective
 
 
 class PooledModel:
@@ -42,8 +46,8 @@ class PooledModel:
     def __init__(self, search: Search) -> None:
         self.search, self.penalty = search, search.algebra.penalty
         self.pools = [Pool(search, members) for members in pools(search.problem.units).values()]
-        self.caution = constants.CAUTION
-        self.least_gain = constants.GAIN_PER_CALL * len(search.problem.units)
+        self.caution = CAUTION
+        self.least_gain = GAIN_PER_CALL * len(search.problem.units)
 
     @property
     def known(self) -> list[Pool]:
@@ -62,16 +66,16 @@ class PooledModel:
             values[pool.outputs[running]] = pool.predict(pool.places(values))[running]
         return values
 
-    def gain(self, objective: float, prediction: Prediction) -> float:
+    def gain(self, objective: float, solution: Solution) -> float:
         """Return by what share of the objective's size the prediction improves on `objective`."""
         sizes, own = self.search.problem.sizes, self.search.problem.working.objective
-        size = own.size or sizes.at(prediction.values).variation(own.expression)
-        return (objective - prediction.objective) / (size or self.search.objective_size)
+        size = own.size or sizes.at(solution.values).variation(own.expression)
+        return (objective - solution.objective) / (size or self.search.standings.objective_size)
 
-    def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Prediction:
+    def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Solution:
         """Return the local optimum from `values` within the limits, with the same discrete choices."""
         moves = [MoveLimits(pool) for pool in self.known]
-        for _ in range(constants.SOLVES):
+        for _ in range(SOLVES):
             links = self._expansions(values)
             if (found := self._solve(values, links, moves, self.caution, limits)) is None:
                 return self.assessed(values)
@@ -84,12 +88,12 @@ class PooledModel:
                 return replace(self.assessed(values), is_optimum=True)
         return self.assessed(values)
 
-    def sharpen(self, rough: Prediction) -> Prediction:
+    def sharpen(self, rough: Solution) -> Solution:
         """Return the same optimum to as many digits as the surrogates have."""
-        exact = self.polish(rough.values, constants.EXACT)
+        exact = self.polish(rough.values, EXACT)
         return replace(exact, is_optimum=exact.is_optimum or rough.is_optimum)
 
-    def best_of(self, incumbent: Prediction, starts: list[Array]) -> Prediction:
+    def best_of(self, incumbent: Solution, starts: list[Array]) -> Solution:
         """Return the best of the incumbent and the optima from these starts and other choices."""
         for start in starts:
             incumbent = self._better(incumbent, start)
@@ -102,21 +106,21 @@ class PooledModel:
                 incumbent = self._better(incumbent, found)
         return incumbent
 
-    def rival(self, prediction: Prediction) -> Prediction:
+    def rival(self, solution: Solution) -> Solution:
         """Return the optimum under a posterior sample of the slopes, with no caution at failures."""
-        values = prediction.values
+        values = solution.values
         errors = [
-            constants.SLOPE_SPREAD * pool.sample_slope_errors(pool.places(values))
-            if pool.surrogate.fitted
+            SLOPE_SPREAD * pool.sample_slope_errors(pool.places(values))
+            if pool.surrogate.is_fitted
             else None
             for pool in self.known
         ]
         moves = [MoveLimits(pool) for pool in self.known]
         found = self._solve(values, self._expansions(values, errors), moves, caution=0)
-        return prediction if found is None else self.assessed(found)
+        return solution if found is None else self.assessed(found)
 
-    def _better(self, incumbent: Prediction, start: Array) -> Prediction:
-        other = self.polish(start, constants.ROUGH)
+    def _better(self, incumbent: Solution, start: Array) -> Solution:
+        other = self.polish(start, ROUGH)
         if other.rank[0] != incumbent.rank[0]:
             return min(incumbent, other, key=lambda each: each.rank)
         return other if self.gain(incumbent.objective, other) > self.least_gain else incumbent
@@ -172,7 +176,7 @@ class PooledModel:
         unknown = [pool for pool in self.pools if not pool.account.successes]
         return {u.guard: (0, 0) for pool in unknown for u in pool.members if u.guard is not None}
 
-    def assessed(self, values: Array) -> Prediction:
+    def assessed(self, values: Array) -> Solution:
         gaps = np.abs(self.with_outputs(values) - values)
         slack = max(float((gaps[pool.outputs] / pool.ranges).max()) for pool in self.known)
-        return Prediction(values, float(self.penalty.objectives(values)[0]), slack)
+        return Solution(values, float(self.penalty.objectives(values)[0]), slack)

@@ -1,33 +1,36 @@
 """The rounds of learning and verifying. docs/shared.md gives the steps."""
 
 import itertools
-from collections import Counter
 from collections.abc import Generator
 from typing import Any
 
-from pysurrogate.solvers._auto.shared import constants
-from pysurrogate.solvers._auto.shared.calls import point_of
-from pysurrogate.solvers._auto.shared.design import design
+import numpy as np
+
+from pysurrogate._problem.walks import evaluated
+from pysurrogate._problem.working_model import Rule
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.shared.design import design, point_of
 from pysurrogate.solvers._auto.shared.learning import Learner
-from pysurrogate.solvers._auto.shared.margins import with_margins
-from pysurrogate.solvers._auto.shared.model import PooledModel, Prediction
-from pysurrogate.solvers._method import Proposal
-from pysurrogate.solvers._point import Point
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._auto.shared.model import EXACT, PooledModel, Solution
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import (
+    Concede,
+    Proposal,
+    Steps,
+)
+from pysurrogate.solvers._search.search import Search
 
+POOR_RATIO = 0.1  # of the promised gain; a point that gains less, and
+RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
+MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
+ROUNDS = 12  # likewise; smooth simulators take three
 
-def is_suited(search: Search) -> bool:
-    """Return whether most units are members of large pools, and the budget leaves calls to learn."""
-    units = search.problem.units
-    sizes = Counter(unit.pool for unit in units if unit.inputs).values()
-    pooled = sum(size for size in sizes if size >= constants.LEAST_MEMBERS)
-    if search.problem.has_front:  # each of its points must be simulated, and so teaches enough
-        return False
-    return 2 * pooled >= len(units) and search.budget > 1 and search.algebra.can_choose
+# The failure boundary, in half widths of the gap from its middle towards the successes
+CAUTION_GROWTH = 2  # times this after each that did
 
-
-def wants_start(search: Search) -> bool:
-    return len(search.problem.units) <= constants.FEW_UNITS or not is_suited(search)
+MARGIN = 10  # standard errors inside each inequality: all must hold, and true errors are larger
+MARGIN_SAMPLES = 6  # of the errors, from which those are taken
+NEAR_MARGINS = 4  # an inequality with more slack than this needs none
 
 
 def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
@@ -39,55 +42,106 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
         return None
     learner, base, values, misses = Learner(model, starts), search.best, starts[0], 0
     is_noisy = search.problem.noisy  # then each point is one more sample, and none is a miss
-    for _ in itertools.count() if is_noisy else range(constants.ROUNDS):
+    for _ in itertools.count() if is_noisy else range(ROUNDS):
         # 2. Learn by single calls, with each member corrected by its error at the last point.
         values = base.assessment.values if base and base.assessment else values
-        prediction = yield from learner.learn(values, base)
-        if base and not is_noisy and _is_optimum(model, base, prediction):
+        solution = yield from learner.learn(values, base)
+        if base and not is_noisy and _is_optimum(model, base, solution):
             if base is search.answer:
-                return base if _is_trusted(model, prediction) else None
+                return base if _is_trusted(model, solution) else None
             base = search.answer
             continue
         # 3. Simulate every member.
-        values = with_margins(model, prediction, base).values
-        is_closing = base is not None and base.feasible and not search.accepts(base)
+        values = with_margins(model, solution, base).values
+        is_closing = base is not None and base.feasible and not search.standings.accepts(base)
         point = yield Proposal(point_of(search, values, exact=is_closing), "search", values)
         yield from search.finish()
         if point and not point.usable:
-            model.caution *= constants.CAUTION_GROWTH
+            model.caution *= CAUTION_GROWTH
             continue
-        misses += not (is_noisy or _is_progress(model, base, point, prediction))
-        if point is None or misses >= constants.MISSES:
+        misses += not (is_noisy or _is_progress(model, base, point, solution))
+        if point is None or misses >= MISSES:
             break
         base = point
-        _concede_rounding(search, point)
+        yield from _concede_rounding(search, point)
+
     return None
 
 
-def _concede_rounding(search: Search, point: Point) -> None:
+def _concede_rounding(search: Search, point: Point) -> Steps:
     """Accept what the printed digits explain: no further point would meet all members' equalities."""
     assert point.assessment is not None
-    is_short = point.feasible and point.inside and not search.accepts(point)
+    is_short = point.feasible and point.inside and not search.standings.accepts(point)
     if is_short and search.feasibility.rounded_outputs(point.assessment.values):
-        search.concede(1.0)
+        yield Concede(1.0)
 
 
-def _is_trusted(model: PooledModel, prediction: Prediction) -> bool:
-    is_solved = prediction.is_optimum and not prediction.rank[0]
-    return is_solved and all(pool.is_trusted(prediction.values) for pool in model.known)
+def _is_trusted(model: PooledModel, solution: Solution) -> bool:
+    is_solved = solution.is_optimum and not solution.rank[0]
+    return is_solved and all(pool.is_trusted(solution.values) for pool in model.known)
 
 
-def _is_optimum(model: PooledModel, point: Point, prediction: Prediction) -> bool:
-    promises_gain = model.gain(point.objective, prediction) > model.least_gain
-    return model.search.accepts(point) and not promises_gain
+def _is_optimum(model: PooledModel, point: Point, solution: Solution) -> bool:
+    promises_gain = model.gain(point.objective, solution) > model.least_gain
+    return model.search.standings.accepts(point) and not promises_gain
 
 
 def _is_progress(
-    model: PooledModel, base: Point | None, point: Point | None, prediction: Prediction
+    model: PooledModel, base: Point | None, point: Point | None, solution: Solution
 ) -> bool:
     if base is None or point is None:
         return point is not None
-    promised, gained = base.objective - prediction.objective, base.objective - point.objective
-    is_promising = model.gain(base.objective, prediction) > model.least_gain
-    restores = point.violation < constants.RESTORING_FALL * base.violation
-    return restores or (is_promising and gained > constants.POOR_RATIO * promised)
+    promised, gained = base.objective - solution.objective, base.objective - point.objective
+    is_promising = model.gain(base.objective, solution) > model.least_gain
+    restores = point.violation < RESTORING_FALL * base.violation
+    return restores or (is_promising and gained > POOR_RATIO * promised)
+
+
+def with_margins(model: PooledModel, solution: Solution, verified: Point | None) -> Solution:
+    """Return the solution that keeps inside each inequality by some of its standard errors."""
+    algebra, values = model.search.algebra, solution.values
+    rules = list(
+        {id(rule): rule for rule in algebra.rules.inequalities if rule.is_in_force(values)}.values()
+    )
+    here = _bodies(model, rules, values)
+    draws = [
+        _bodies(model, rules, _sampled(model, values, verified)) - here
+        for _ in range(MARGIN_SAMPLES)
+    ]
+    margins = MARGIN * np.sqrt(np.mean(np.square(draws), axis=0))
+    limits: list[Any] = []
+    for rule, body, margin in zip(rules, here, margins.tolist()):
+        size = algebra.problem.sizes.usual(rule)[0]
+        for sign, end in ((1, rule.upper), (-1, rule.lower)):
+            if margin > 0 and sign * (end - body) < NEAR_MARGINS * margin:
+                limits.append((sign * (rule.body - end) + margin) / size)
+    inside = model.polish(values, EXACT, limits) if limits else solution
+    return solution if inside.rank[0] else inside
+
+
+def _sampled(model: PooledModel, values: Array, verified: Point | None) -> Array:
+    """Return the values with a posterior sample of what the corrections leave of the errors."""
+    values, simulations = values.copy(), verified.simulations if verified else {}
+    for pool in model.known:
+        corrected = [row for row, member in enumerate(pool.members) if member.name in simulations]
+        before = pool.cube.located(
+            [simulations[pool.members[row].name].inputs for row in corrected]
+        )
+        places = np.vstack([pool.places(values), before])
+        errors, removed = np.split(
+            pool.posterior.errors(places, model.search.streams.shared), [len(pool.members)]
+        )
+        errors[corrected] -= 0 if pool.cube.noisy else removed
+        values[pool.outputs] += errors * pool.running(values)[:, None]
+    return values
+
+
+def _bodies(model: PooledModel, rules: list[Rule], values: Array) -> Array:
+    """Return each rule's value, once the outputs have been passed on to what follows from them."""
+    algebra = model.search.algebra
+    outputs = [
+        y for pool in model.known for y in pool.outputs[pool.running(values)].ravel().tolist()
+    ]
+    assessment = algebra.assess(values, dict(zip(outputs, values[outputs].tolist())))
+    algebra.problem.working.load(assessment.values)
+    return np.array([evaluated(rule.body) for rule in rules])

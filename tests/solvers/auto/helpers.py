@@ -6,7 +6,7 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.attempt import attempt
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate.solvers._search import Search
+from pysurrogate.solvers._search.search import Search
 
 
 def square(function, size=2, limited=False, domain=pyo.Reals, upper=1, noisy=False):
@@ -31,7 +31,7 @@ def searched(model, rows, budget=100, subsolver=False):
 
 def simulated(search, row):
     """Simulate one more point, and return it."""
-    point = search.add(np.array(row, dtype=float), "search")
+    point = search.history.add(np.array(row, dtype=float), "search")
     evaluation = search.algebra.evaluate(point.values)
     evaluation.advance(
         lambda unit, inputs: search.ledger.record(
@@ -39,7 +39,7 @@ def simulated(search, row):
         )
     )
     point.simulations = evaluation.simulations
-    search.complete(point, evaluation.assessment)
+    search.standings.complete(point, evaluation.assessment)
     return point
 
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from pysurrogate import Study
-from pysurrogate.solvers._auto.batches.turns import Turns
+from pysurrogate.solvers._auto.batches import Turns
 from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
 from pysurrogate.solvers._auto.valleys import Valleys
-from pysurrogate.solvers._method import WAIT
+from pysurrogate.solvers._search.method import WAIT
 from tests.helpers import box_model
 
 

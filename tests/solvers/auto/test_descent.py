@@ -7,9 +7,8 @@ import pytest
 from pysurrogate.solvers._auto.descent.geometry import missing_direction
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
-from pysurrogate.solvers._auto.descent.subproblem import Step, StepLimits
-from pysurrogate.solvers._auto.descent.trust_region import TrialStep, TrustRegion
-from pysurrogate.solvers._auto.hazards.plane import HalfSpace
+from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits, TrialStep, TrustRegion
+from pysurrogate.solvers._auto.hazards import HalfSpace
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
 from tests.solvers.auto.helpers import scattered, searched, simulated, square

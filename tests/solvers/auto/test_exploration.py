@@ -3,12 +3,12 @@ import pytest
 import sympy
 from scipy.stats import norm
 
-from pysurrogate.solvers._acquisition import log_expected_improvement
-from pysurrogate.solvers._auto.exploration import acquisition
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.restarts import next_start
+from pysurrogate.solvers._auto.acquisition import log_local_penalty, log_score, normal_fit
+from pysurrogate.solvers._auto.explorer import Explorer
+from pysurrogate.solvers._auto.restarts import next_start
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
+from pysurrogate.solvers._search.acquisition import log_expected_improvement
 from tests.solvers.auto.helpers import scattered, searched, square
 
 LINE = np.linspace(0, 1, 11)[:, None]
@@ -43,7 +43,7 @@ def test_without_uncertainty_the_improvement_is_the_gain():
 def test_a_normal_is_recovered_from_its_strata_whatever_the_upper_tail():
     samples = 5 + 2 * STRATA[::-1]
     samples[:3] *= 1e6
-    assert acquisition.normal_fit(samples) == pytest.approx((5, 2), rel=5e-3)
+    assert normal_fit(samples) == pytest.approx((5, 2), rel=5e-3)
 
 
 @pytest.mark.parametrize("feasible", [True, False])
@@ -51,14 +51,14 @@ def test_the_score_is_expected_improvement_times_the_chance_of_feasibility(feasi
     search = searched(square(lambda x: (1.0, -1 if feasible else 1), limited=True), [[0, 0]])
     samples = np.array([1.2, -0.1]) + np.outer(STRATA, [0.5, 0.2])
     monkeypatch.setattr(Composite, "sample", lambda self, points: samples[:, None])
-    score = acquisition.log_score(Composite(search, local=False), np.ones((1, 2)), search.best)
+    score = log_score(Composite(search, local=False), np.ones((1, 2)), search.best)
     truth = norm.cdf(0.1 / 0.2) * (improvement(1 - 1.2, 0.5) if feasible else 1)
     assert np.exp(score) == pytest.approx([truth], rel=0.01)
 
 
 def test_the_local_penalty_ends_at_its_radius():
     points = np.outer([0.075, 0.15, 0.6], np.ones(4))
-    penalties = acquisition.log_local_penalty(points, np.zeros((1, 4)))
+    penalties = log_local_penalty(points, np.zeros((1, 4)))
     assert np.exp(penalties) == pytest.approx([0.5**10, 1, 1])
 
 
@@ -67,7 +67,7 @@ def test_the_explorer_proposes_the_constrained_optimum_and_then_avoids_it():
     explorer = Explorer(search := searched(model, scattered(15)))
     first = explorer.propose()
     assert first == pytest.approx([0.5, 0.7], abs=0.04)
-    search.add(first, "search")
+    search.history.add(first, "search")
     assert np.linalg.norm(explorer.propose() - first) > 0.05
 
 

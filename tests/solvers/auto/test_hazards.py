@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from sklearn.svm import SVC
 
-from pysurrogate.solvers._auto.exploration.design import reach
+from pysurrogate.solvers._auto.design import reach
+from pysurrogate.solvers._auto.hazards import least_distance, parting_plane, safe_sides, safety
 from pysurrogate.solvers._auto.hazards.classifier import Classifier
-from pysurrogate.solvers._auto.hazards.flags import flags
-from pysurrogate.solvers._auto.hazards.plane import least_distance, parting_plane
-from pysurrogate.solvers._auto.hazards.safety import safe_sides, safety
 from pysurrogate.solvers._auto.surrogates.composite import Composite
+from pysurrogate.solvers._search.surrogates import flags
 from tests.helpers import solve
 from tests.solvers.auto.helpers import scattered, searched, square
 

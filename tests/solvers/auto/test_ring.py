@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.ring import noisy_point, ring
+from pysurrogate.solvers._auto.explorer import Explorer
+from pysurrogate.solvers._auto.ring import noisy_point, ring
 from tests.helpers import solve
 from tests.solvers.auto.helpers import scattered, searched, simulated, square
 
@@ -52,6 +52,6 @@ def test_a_noisy_limit_is_approached_from_within():
 @pytest.mark.parametrize(("points", "rings"), [(19, 0), (21, 1), (22, 0), (38, 1)])
 def test_the_ring_takes_every_other_point_of_the_second_half(points, rings, monkeypatch):
     calls = []
-    monkeypatch.setattr("pysurrogate.solvers._auto.exploration.ring.ring", calls.append)
+    monkeypatch.setattr("pysurrogate.solvers._auto.ring.ring", calls.append)
     noisy_point(Explorer(searched(noisy_bowl(), scattered(points), budget=40)))
     assert len(calls) == rings

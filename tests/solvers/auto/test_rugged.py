@@ -5,9 +5,8 @@ import pytest
 from scipy.stats import multivariate_normal
 from sklearn.gaussian_process.kernels import RBF
 
-from pysurrogate.solvers._auto.exploration import candidates
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
-from pysurrogate.solvers._auto.exploration.poll import poll
+from pysurrogate.solvers._auto import candidates
+from pysurrogate.solvers._auto.explorer import Explorer, poll
 from pysurrogate.solvers._auto.surrogates import rugged, rugged_terms, samples
 from pysurrogate.solvers._auto.surrogates.composite import Composite
 from tests.solvers.auto.helpers import scattered, searched, square

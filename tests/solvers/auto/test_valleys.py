@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pysurrogate.solvers._auto.descent.descent import Descent
-from pysurrogate.solvers._auto.exploration.explorer import Explorer
+from pysurrogate.solvers._auto.explorer import Explorer
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.valleys import Valleys
 from tests.helpers import solve

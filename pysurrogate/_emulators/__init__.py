@@ -1,0 +1,1 @@
+"""From observations to posteriors, on arrays alone. docs/auto.md gives the formulas."""

@@ -1,0 +1,104 @@
+"""Conditioning a Gaussian process on samples, under any kernel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, Self
+
+import numpy as np
+from scipy.linalg import lapack
+
+from pysurrogate._emulators.contract import Centre, Posterior
+from pysurrogate._emulators.output_warp import Candidates, Restored
+from pysurrogate._types import Array
+from pysurrogate.models import _gaussian
+
+DRAW_RANK = 40  # of a draw at many points; a smooth process has few large errors left
+LEAST_VARIANCE = 1e-15  # of the prior one, which is all that their difference resolves
+RESOLVED_VARIANCE = 1e-13  # likewise, where it is divided by
+
+
+class Kernel(Protocol):
+    """Covariances, up to a factor, at offsets from the centre. It knows the samples' offsets."""
+
+    cost: float  # of its hyperparameters
+
+    def among(self) -> Array:
+        """Return those among the samples, with any nugget and noise, as a new array."""
+
+    def with_samples(self, offsets: Array) -> Array: ...
+
+    def between(self, left: Array, right: Array) -> Array: ...
+
+    def variances(self, offsets: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Process(Posterior):
+    """Warped changes from the centre. The outputs share a kernel, but no warp or variance."""
+
+    kernel: Kernel
+    factor: Array  # Cholesky's, of the samples' covariance
+    warps: Array
+    whitened: Array  # the samples' values
+    variances: Array  # by which each output multiplies the kernel
+
+    @classmethod
+    def conditioned(cls, kernel: Kernel, candidates: Candidates, centre: Array) -> Self | None:
+        """Return it under each output's likeliest warp, or `None` if the covariance is indefinite."""
+        if (factor := _gaussian.cholesky(kernel.among())) is None:
+            return None
+        whitened, variances, costs = candidates.whitened(factor)
+        outputs = costs.shape[1]
+        chosen = costs.argmin(axis=0), np.arange(outputs)
+        return cls(
+            Centre(centre, np.zeros(outputs), np.ones(outputs)),
+            kernel,
+            factor,
+            candidates.warps[chosen],
+            whitened[:, *chosen],
+            variances[chosen],
+            cost=costs[chosen].sum() / outputs + _gaussian.complexity(factor) + kernel.cost,
+        )
+
+    @cached_property
+    def weights(self) -> Array:
+        """The inverse of the samples' covariance, times their values."""
+        return _gaussian.kernel_weights(self.factor, self.whitened)
+
+    def inverse_factor(self) -> Array:
+        return lapack.dtrtri(self.factor, lower=True)[0]
+
+    def restored(self, centre: Centre) -> Restored:
+        """Return the posterior of the outputs themselves."""
+        return Restored(centre, self, self.warps, cost=self.cost)
+
+    def mean(self, points: Array) -> Array:
+        return self.kernel.with_samples(points - self.centre.x) @ self.weights
+
+    def deviation(self, points: Array) -> Array:
+        return self.moments(points)[1]
+
+    def errors(self, points: Array, rng: np.random.Generator) -> Array:
+        """The draw is of low rank, by pivoted Cholesky, and so cheap for thousands of points."""
+        offsets = points - self.centre.x
+        whitened = _gaussian.whiten(self.factor, self.kernel.with_samples(offsets).T)
+        prior = self.kernel.variances(offsets)
+        left = prior - _gaussian.explained_variance(whitened)
+        factor = np.zeros((len(points), DRAW_RANK))
+        for rank in range(DRAW_RANK):
+            pivot = int(left.argmax())
+            if left[pivot] <= RESOLVED_VARIANCE * prior.max():
+                break
+            column = self.kernel.between(offsets, offsets[[pivot]])[:, 0]
+            column = column - whitened.T @ whitened[:, pivot] - factor @ factor[pivot]
+            column[pivot] = left[pivot]  # which has the roughness that no other point shares
+            factor[:, rank] = column / np.sqrt(left[pivot])
+            left = left - factor[:, rank] ** 2
+        return factor @ rng.normal(size=(DRAW_RANK, len(self.variances))) * np.sqrt(self.variances)
+
+    def moments(self, points: Array) -> tuple[Array, Array]:
+        offsets = points - self.centre.x
+        covariances, prior = self.kernel.with_samples(offsets), self.kernel.variances(offsets)
+        left = prior - _gaussian.explained_variance(_gaussian.whiten(self.factor, covariances.T))
+        left = np.maximum(left, LEAST_VARIANCE * prior)
+        return covariances @ self.weights, np.sqrt(left[:, None] * self.variances)

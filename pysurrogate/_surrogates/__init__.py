@@ -1,0 +1,1 @@
+"""The emulators of a problem's units, and its algebra over their posteriors."""

@@ -1,0 +1,78 @@
+"""The unit cube of a pool's inputs, and where its members and its calls lie in it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pysurrogate._declaration.simulator import Inputs
+from pysurrogate._declaration.unit import Unit
+from pysurrogate._emulators.contract import Observations
+from pysurrogate._problem.loose import boxed
+from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.space import Space
+from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._simulation.account import Account
+from pysurrogate._types import Array
+
+
+@dataclass(frozen=True)
+class Cube:
+    account: Account
+    space: Space
+
+    @classmethod
+    def of(cls, account: Account, member: PlacedUnit, problem: Problem) -> Self:
+        """Return the cube in which inputs that lack bounds have this member's sizes."""
+        sizes, variables = problem.sizes, list(account.unit.input_variables)
+        searched = dict(zip(problem.plan.searched, problem.space.variables))
+        for position, number in zip(member.places_in(account.unit), member.inputs):
+            start, size = sizes.typical[number], sizes.variables[number] / 2
+            if own := searched.get(number):
+                start, size = own.start, own.size
+            variable = replace(variables[position], start=start, size=size)
+            if own and np.isfinite(own.outer).any():  # the search has chosen whether those count
+                local = replace(variable, lower=own.lower, upper=own.upper, outer=variable.limits)
+                variable = boxed(variable) if own.bounded else local
+            variables[position] = variable
+        return cls(account, Space(variables))
+
+    @property
+    def outputs(self) -> int:
+        return len(self.account.unit.output_variables)
+
+    @property
+    def noisy(self) -> bool:
+        return self.account.unit.simulator.noisy
+
+    @property
+    def observations(self) -> Observations:
+        own = self.account.observations
+        return replace(own, x=self.space.to_unit(own.x))
+
+    def located(self, calls: Sequence[Inputs]) -> Array:
+        """Return the places of calls of the simulator."""
+        table = np.array(self.account.unit.numbers(calls), dtype=float)
+        return self.space.to_unit(table.reshape(len(calls), self.space.size))
+
+    def calls(self, places: Array) -> list[Inputs]:
+        values = self.space.to_values(np.nan_to_num(places, nan=0.5))
+        return list(map(self.account.unit.arguments, values.tolist()))
+
+    def filled(self, member: Unit, own: Iterable[Any]) -> list[Any]:
+        """Return the pool's inputs: the member's own that vary, and its constants."""
+        return member.in_columns(self.account.unit, own) if self.account.is_shared else list(own)
+
+    def places(self, member: Unit, inputs: Array) -> Array:
+        """Return the member's places, given its own inputs along a last axis."""
+        if self.account.is_shared:
+            table = np.empty((*inputs.shape[:-1], self.space.size))
+            for column, values in enumerate(self.filled(member, np.moveaxis(inputs, -1, 0))):
+                table[..., column] = values
+            inputs = table
+        return self.space.to_unit(inputs)
+
+    def coordinates(self, member: PlacedUnit, handles: Sequence[Any]) -> list[Any]:
+        """Return the member's place as algebra, given the handles of all working variables."""
+        return self.space.coordinates(self.filled(member, [handles[n] for n in member.inputs]))

@@ -1,0 +1,95 @@
+"""A candidate's score: what it is expected to gain, times the chance that it is feasible."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from pysurrogate._algebra.prediction import Prediction
+from pysurrogate._pareto import OpenRegion
+from pysurrogate._spacing import distances
+from pysurrogate._surrogates.composite import STRATA, Composite
+from pysurrogate._types import Array
+from pysurrogate.solvers._auto.hazards import safety
+from pysurrogate.solvers._search.acquisition import log_expected_improvement
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+LOW_SAMPLE = 1  # the sorted sample that gives the spread; the very lowest is too unsteady
+LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra divides by no zero
+PENALTY_RADIUS = 0.15  # in each coordinate, round points under way, to send workers apart
+PENALTY_POWER = 10  # of the distance; expected improvement spans many decades
+
+_DEVIATIONS = round(-STRATA[LOW_SAMPLE], 2)  # by which that sample lies below the median
+
+
+Score = Callable[[Array], Array]
+LogGain = Callable[[Array, Array], Array]  # of the objectives' means and deviations
+
+
+def scorer(search: Search, fit: Composite, log_gain: LogGain, least_distance: float) -> Score:
+    """Return the logarithm of a point's expected gain times its chances to be feasible and safe."""
+    log_safety = safety(search)
+
+    def score(points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            samples = fit.sample(points, search.streams.candidates)
+            means, deviations = zip(*map(normal_fit, samples.parts))
+            mean, deviation = Prediction(*means), Prediction(*deviations)
+            tolerances = search.feasibility.usual_tolerances[: mean.inequalities.shape[1]]
+            margins = (tolerances - mean.inequalities) / deviation.inequalities
+            scores = log_ndtr(margins).sum(axis=1) + log_gain(mean.objectives, deviation.objectives)
+            scores += log_safety(points)
+        is_crowded = search.distance(points) < least_distance
+        return np.where(is_crowded | np.isnan(scores), -np.inf, scores)
+
+    return score
+
+
+def improvement_on(incumbent: Point, margin: float = 0.0) -> LogGain:
+    """A gain counts from the `margin` on. Until the incumbent is feasible, feasibility alone does."""
+
+    def log_gain(means: Array, deviations: Array) -> Array:
+        if not incumbent.feasible:
+            return np.zeros(len(means))
+        return log_expected_improvement(
+            incumbent.objective - margin - means[:, 0], deviations[:, 0]
+        )
+
+    return log_gain
+
+
+def normal_fit(samples: Array) -> tuple[Array, Array]:
+    """Return the mean and deviation of a normal that matches the samples' median and lower tail.
+
+    Quantiles stand in for moments, as the algebra and the output transforms may give heavy tails.
+    """
+    ordered, middle = np.sort(samples, axis=0), len(samples) // 2
+    median = (ordered[middle - 1] + ordered[middle]) / 2
+    deviation = (median - ordered[LOW_SAMPLE]) / _DEVIATIONS
+    floor = LEAST_RELATIVE_SPREAD * np.abs(median)
+    return median, deviation + floor + LEAST_SPREAD
+
+
+def log_local_penalty(points: Array, avoided: Array, batch: int = 1) -> Array:
+    """Return what each point's score loses by lying near one of the `avoided` points."""
+    radius = PENALTY_RADIUS * np.sqrt(points.shape[1]) / batch  # many must lie closer
+    return PENALTY_POWER * np.log(np.minimum(distances(points, avoided) / radius, 1))
+
+
+def expected_gains(region: OpenRegion, means: Array, deviations: Array) -> Array:
+    """Return the hypervolume that each row of predictions is expected to add.
+
+    Over each box of the open region, it is a product of differences of expected improvements
+    (Couckuyt, Deschrijver and Dhaene 2014).
+    """
+    volumes = np.ones((len(means), len(region.lower)))
+    for axis, (mean, deviation) in enumerate(zip(means.T, deviations.T)):
+        faces = [region.lower[:, axis], region.upper[:, axis]]
+        levels, places = np.unique(faces, return_inverse=True)
+        below = np.zeros((len(means), len(levels)))  # the first level is minus infinity
+        below[:, 1:] = np.exp(
+            log_expected_improvement(levels[1:] - mean[:, None], deviation[:, None])
+        )
+        volumes *= np.maximum(below[:, places[1]] - below[:, places[0]], 0)
+    return volumes.sum(axis=1)

@@ -1,1 +1,0 @@
-"""Using cheap approximations: when to call them, and how far to lean on them."""

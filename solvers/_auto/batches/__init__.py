@@ -1,1 +1,0 @@
-"""How `auto` keeps many workers busy. With one, nothing here has any effect."""

@@ -1,1 +1,0 @@
-"""Where simulations fail, and where pass/fail flags trip."""

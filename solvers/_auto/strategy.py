@@ -1,0 +1,62 @@
+"""Which search a model gets. docs/auto.md says what each is."""
+
+from collections import Counter
+
+from pysurrogate.solvers._search.search import Search
+
+LEAST_MEMBERS = 3  # of a pool; with two, a whole point costs hardly more than a single call
+FEW_UNITS = 6  # up to so many, the start values are cheap enough to be simulated first
+
+
+def traces_front(search: Search) -> bool:
+    return search.problem.has_front
+
+
+def learns_first(search: Search) -> bool:
+    """Return whether single calls come before points, as most units are members of large pools."""
+    if traces_front(search):  # each of its points must be simulated, and so teaches enough
+        return False
+    units = search.problem.units
+    sizes = Counter(unit.pool for unit in units if unit.inputs).values()
+    pooled = sum(size for size in sizes if size >= LEAST_MEMBERS)
+    return 2 * pooled >= len(units) and search.budget.limit > 1 and search.algebra.can_choose
+
+
+def wants_start(search: Search) -> bool:
+    return len(search.problem.units) <= FEW_UNITS or not learns_first(search)
+
+
+def restores_first(search: Search) -> bool:
+    """Return whether a design may meet the equalities nowhere: a recycle's, or those of disjuncts."""
+    problem, plan = search.problem, search.problem.plan
+    guarded = (r for r in plan.rules if r.equality and r.guard is not None)
+    is_open = problem.coupling_equalities or not all(plan.is_known(r.variables) for r in guarded)
+    return bool(is_open) and not problem.noisy
+
+
+def only_descends(search: Search) -> bool:
+    """Return whether there is no box in which to look for other valleys."""
+    return bool(search.space.local.all())
+
+
+def scores_candidates(search: Search) -> bool:
+    """Return whether global points are the best of random candidates, and do not just fill gaps.
+
+    Those never meet a recycle's equalities, and hidden algebra is slow to solve.
+    """
+    return search.problem.explicit and not search.problem.coupling_equalities
+
+
+def may_be_rugged(search: Search) -> bool:
+    """Return whether the rugged emulator applies: it needs ranges, and takes noise for ripples."""
+    return scores_candidates(search) and not (search.problem.noisy or search.space.local.any())
+
+
+def descends(search: Search) -> bool:
+    """Return whether points can steer a descent, as single draws of a noisy unit cannot."""
+    return not search.problem.noisy
+
+
+def steps_on_arrays(search: Search) -> bool:
+    """Return whether steps are solved on the tape, and not by a subsolver."""
+    return search.problem.explicit

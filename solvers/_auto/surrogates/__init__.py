@@ -1,1 +1,0 @@
-"""`auto`'s surrogates: a Gaussian process for each output, and the user's algebra over them."""

@@ -1,0 +1,1 @@
+"""What users call: the Pyomo plugin and `Study`, with their options and results."""

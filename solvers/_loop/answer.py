@@ -1,0 +1,132 @@
+"""Which point is the answer, and what the user is told of its constraints."""
+
+import numpy as np
+
+from pysurrogate._algebra.feasibility import Breach
+from pysurrogate._algebra.known import is_known
+from pysurrogate._certificate import TOLERANCE
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+_SUBSTANTIAL = 1e-4  # of the objective's size: a smaller gain is not worth a looser answer
+_APART = 1e-3  # in the unit cube; a point nearer the answer owes its gain to its violation
+_ACTIVE = 1e-4  # a slack below this share of a constraint's size counts as none
+_ON_BOUND = 1e-7  # likewise, of a variable's size
+_NAMED = 3  # constraints in a message
+_BINDS = 0.01  # a tolerance above this share of a constraint's size hardly lets it bind
+
+
+def final_point(search: Search) -> tuple[Point | None, bool]:
+    """Return the point to report, and whether it counts as feasible.
+
+    That is the best accepted one, unless the run has ended while a far better one was all but closed.
+    Of a front, it is the knee.
+    """
+    if search.front:
+        return search.front.knee, True
+    answer, rival = search.answer, search.standings.closest(search.usable)
+    if rival is None:
+        return search.best, False
+    if answer is None:
+        return rival, True
+    gain, apart = answer.objective - rival.objective, np.abs(answer.z - rival.z).max(initial=0)
+    return (
+        rival
+        if gain > _SUBSTANTIAL * search.standings.objective_size and apart > _APART
+        else answer,
+        True,
+    )
+
+
+def violated(search: Search, point: Point) -> list[Breach]:
+    """Return the constraints that miss their tolerance, the furthest off for its size first."""
+    assert point.assessment is not None
+    breaches = [b for b in search.feasibility.breaches(point.assessment) if b.amount > b.wanted]
+    if (found := search.standings.examiner.objections.get(point)) is None:
+        return breaches
+    allowed, size = found.allowed, found.allowed / TOLERANCE or found.amount
+    own = Breach(found.name, False, False, found.amount, size, allowed, allowed, allowed)
+    return [own, *(breach for breach in breaches if breach.name != found.name)]
+
+
+def refusal(search: Search) -> str:
+    """Return what must be said if the model has refused a point that would have been the answer."""
+    answer, objections = search.answer, search.standings.examiner.objections
+    better = [p for p in objections if answer is None or p.objective < answer.objective]
+    if not better:
+        return ""
+    found = objections[min(better, key=lambda point: point.objective)]
+    return (
+        f" The model itself refuses a point that the search took for feasible: '{found.name}' is"
+        f" off by {found.amount:.3g} there. That is a fault of pysurrogate, and better points may"
+        " have been missed."
+    )
+
+
+def remark(search: Search, point: Point, feasible: bool) -> str:
+    """Return what the run's message must say of the constraints, if anything."""
+    assert point.assessment is not None
+    breaches = violated(search, point)
+    worst = ", ".join(
+        f"'{b.name}' by {b.amount:.3g} ({b.amount / b.size:.2g} of its size)"
+        for b in breaches[:_NAMED]
+    )
+    if not feasible:
+        return f" No point is feasible; the best one violates {worst}."
+    if not breaches:
+        return ""
+    text = f" The answer misses the usual tolerance: the closest that the run could get is off {worst}."
+    variables = search.problem.working.variables
+    rounded = search.feasibility.rounded_outputs(point.assessment.values)
+    if names := ", ".join(f"'{variables[number].name}'" for number in list(rounded)[:_NAMED]):
+        return f"{text} The simulator gives {names} to few digits."
+    return text
+
+
+def active(search: Search, point: Point) -> list[str]:
+    """Return the inequalities that bind, and the bounds on which inputs lie."""
+    assert point.assessment is not None
+    problem, values = search.problem, point.assessment.values
+    names, gauge = [], problem.sizes.at(values)
+    for rule, residual in zip(search.algebra.rules.inequalities, point.assessment.inequalities):
+        # The constraints that stand for logic have names which would tell the user nothing.
+        is_logic = "logic_to_linear" in rule.name
+        if rule.variables and not is_logic and rule.is_in_force(values):
+            slack = _ACTIVE * gauge.size(rule)
+            names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
+    return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
+
+
+def _bounds_met(search: Search, point: Point) -> list[str]:
+    assert point.assessment is not None
+    problem, values, names = search.problem, point.assessment.values, []
+    variables = dict(zip(problem.plan.searched, search.space.variables))  # with derived bounds
+    for unit in problem.units:
+        for number in unit.inputs if unit.name in point.simulations else ():
+            variables.setdefault(number, problem.working.variables[number])
+    for number, variable in variables.items():
+        size = abs(values[number]) if variable.log else problem.sizes.variables[number]
+        is_free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
+        for side, bound in zip(("lower", "upper"), variable.limits):
+            if is_free and abs(values[number] - bound) <= _ON_BOUND * size:
+                names.append(f"{side} bound of {variable.name}")
+    return names
+
+
+def too_small(search: Search, only_known: bool) -> list[str]:
+    """Return the constraints that the user's own tolerance leaves all but free."""
+    problem, feasibility = search.problem, search.feasibility
+    if not problem.tolerance:
+        return []
+    best = search.best and search.best.assessment
+    gauge = problem.sizes.at(best.values if best else problem.sizes.typical)
+    # The rules that only copy an output to its variable always hold.
+    copies = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
+    copies -= {rule.name for rule in problem.plan.rules}
+    return [
+        rule.name
+        for rule in feasibility.rules
+        if rule.variables and rule.name not in copies
+        if not only_known or is_known(problem.plan, rule)
+        if problem.tolerance >= _BINDS * gauge.size(rule)
+    ]

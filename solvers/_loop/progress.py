@@ -1,0 +1,150 @@
+"""What a callback is told as a run goes, and what `tee` prints and a `logfile` keeps."""
+
+import contextlib
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._files import check_target
+from pysurrogate._runs.summary import shown
+from pysurrogate.errors import OptionError
+from pysurrogate.solvers._loop.settings import Settings
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import Single
+from pysurrogate.solvers._search.search import Search
+
+_FEW = 4  # variables, up to which a line shows the best point
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The point just finished, and the best feasible one so far. Failures have no objective.
+
+    `evaluations` are those of the busiest unit, and `totals` those of each shared simulator. With
+    several `objectives`, `objective` is the first, and the best point is the front's knee.
+    """
+
+    evaluations: int
+    max_evals: int
+    seconds: float
+    variables: dict[str, Any]
+    objective: float | None
+    violation: float | None
+    feasible: bool
+    error: str
+    best_objective: float | None
+    best_variables: dict[str, Any] = field(default_factory=dict)
+    totals: dict[str, int] = field(default_factory=dict)
+    converged: bool = False
+    objectives: dict[str, float] = field(default_factory=dict)
+    front_size: int | None = None
+    hypervolume: float | None = None
+
+    def __str__(self) -> str:
+        state = _failure(self.error or "the algebra is undefined")
+        if self.objective is not None:
+            state = f"objective {self.objective:<14.8g}"
+            if self.front_size is not None:
+                state = "  ".join(f"{name} {x:<11.6g}" for name, x in self.objectives.items())
+            state += " " * 18 if self.feasible else f" violation {self.violation:<7.1e}"
+        best = "best none" if self.best_objective is None else f"best {self.best_objective:.8g}"
+        if self.front_size is not None:
+            best = f"front of {self.front_size}, hypervolume {self.hypervolume:.6g}"
+        elif 0 < len(self.best_variables) <= _FEW:
+            best += " at " + ", ".join(
+                f"{n} = {shown(x, 5)}" for n, x in self.best_variables.items()
+            )
+        parts = [_count(self.evaluations, self.max_evals), state, best]
+        parts += [_total(name, count) for name, count in self.totals.items()]
+        return "  ".join(parts + ["converged; searching elsewhere"] * self.converged)
+
+
+def progress_at(search: Search, point: Point, seconds: float) -> Progress:
+    problem, front = search.problem, search.front
+    best, first = front.knee if front else search.answer, problem.working.objective.name
+    objectives = problem.in_user_senses(point.objectives) if point.usable else {}
+    return Progress(
+        evaluations=max(search.ledger.spent.values()),
+        max_evals=search.budget.limit,
+        seconds=seconds,
+        variables=search.space.named(point.values),
+        objective=objectives.get(first),
+        violation=point.assessment.violation if point.assessment and point.usable else None,
+        feasible=search.standings.accepts(point),
+        error="\n".join(dict.fromkeys(s.error for s in point.simulations.values() if s.error)),
+        best_objective=problem.in_user_senses(best.objectives)[first] if best else None,
+        best_variables=search.space.named(best.values) if best else {},
+        totals={
+            name: count
+            for name, count in search.ledger.totals().items()
+            if search.ledger.accounts[name].is_shared
+        },
+        converged=search.has_converged,
+        objectives=objectives,
+        front_size=len(front) if problem.has_front else None,
+        hypervolume=front.hypervolume if problem.has_front else None,
+    )
+
+
+def learning_line(search: Search, single: Single, simulation: Simulation) -> str:
+    """Return the line for a call that was made to learn a simulator, and gives no objective."""
+    parts = [
+        _count(max(search.ledger.spent.values()), search.budget.limit),
+        f"learning at {single.unit.name}",
+    ]
+    parts += [_total(single.unit.pool, search.ledger.totals()[single.unit.pool])]
+    return "  ".join(parts + ([_failure(simulation.error)] if simulation.error else []))
+
+
+def _count(evaluations: int, budget: int) -> str:
+    return f"{evaluations:>{len(str(budget))}}/{budget}"
+
+
+def _total(pool: str, count: int) -> str:
+    return f"({count} of {pool} in all)"
+
+
+def _failure(error: str) -> str:
+    return f"failed: {error.splitlines()[0][:60]}"
+
+
+class Transcript:
+    """Checks that the log and the solution can be written. The log is not changed before `begin`."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._tee, self._log = settings.tee, settings.logfile and Path(settings.logfile)
+        self.is_wanted = bool(self._tee or self._log)
+        taken = {Path(settings.journal).resolve(): "journal"} if settings.journal else {}
+        for option in ("logfile", "solnfile"):
+            if path := getattr(settings, option):
+                if (other := taken.setdefault(Path(path).resolve(), option)) != option:
+                    raise OptionError(
+                        f"The {option} '{path}' is also the {other}. Give each its own."
+                    )
+                check_target(path, option)
+                _check_writable(option, Path(path))
+
+    def begin(self) -> None:
+        if self._log:
+            self._log.write_text("")
+
+    def say(self, text: Any) -> None:
+        if self._tee:
+            # On Windows, a redirected stdout has few characters.
+            encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+            print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        if self._log:  # a log that can no longer be written is no reason to end a run
+            with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:
+                print(text, file=file)
+
+
+def _check_writable(option: str, path: Path) -> None:
+    is_new = not path.exists()
+    try:
+        path.open("a").close()
+    except OSError as error:
+        raise OptionError(f"The {option} '{path}' cannot be written: {error.strerror}.") from None
+    if is_new:
+        path.unlink()

@@ -1,0 +1,233 @@
+"""The start of a run, its points and its end as plain records, in the user's names and units."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pysurrogate._declaration.variable import finite
+from pysurrogate._problem.problem import Problem
+from pysurrogate._simulation.agreement import agreement
+from pysurrogate._simulation.records import latest_run
+from pysurrogate._types import Record
+from pysurrogate.solvers._loop import noise
+from pysurrogate.solvers._loop.answer import active, refusal, remark, violated
+from pysurrogate.solvers._loop.resume import aim_field, hidden_field, unsuited
+from pysurrogate.solvers._loop.settings import Settings
+from pysurrogate.solvers._loop.stopping import Stop
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+Values = dict[int, Any]  # of the working variables that stand for the user's
+
+_LISTED = 50  # variables and constraints in a summary
+_WORST = 10  # violated constraints in an answer, and variables in a message
+
+
+def opening_record(search: Search, settings: Settings) -> Record:
+    working = search.problem.working
+    shared = {"seed": settings.seed, "target": settings.target, "stall": settings.stall}
+    objectives = [
+        {"name": o.name, "sense": "minimize" if o.sign > 0 else "maximize", "units": o.units}
+        for o in working.objectives
+    ]
+    return {
+        "kind": "run",
+        "signature": search.problem.signature + search.ledger.signature if settings.journal else "",
+        "title": working.title,
+        "objective": objectives[0],
+        **({"objectives": objectives} if search.problem.has_front else {}),
+        "method": settings.method.name,
+        "max_evals": search.budget.limit,
+        "may_finish": search.budget.may_finish,
+        "options": repr(shared | settings.own),
+        "subsolver": str(getattr(settings.subsolver, "name", settings.subsolver) or ""),
+    }
+
+
+def point_record(search: Search, point: Point, feasible: bool) -> Record:
+    """Return the point's record. In a journal, one that leads has its design, in case of a crash."""
+    problem = search.problem
+    record: Record = {
+        "kind": "point",
+        "simulations": [s.id for s in point.simulations.values() if s.id is not None],
+        "origin": point.origin,
+        **_objective_fields(problem, point),
+        "violation": _violation(search, point),
+        "feasible": feasible,
+    } | aim_field(search, point)
+    if not search.ledger.journal:
+        return record
+    if point in search.front.points:
+        record["design"] = _fields(search, point, True, user_values(problem, point), whole=True)
+    elif not search.front and point is (search.answer or search.best):
+        record["answer"] = _fields(
+            search, point, feasible, user_values(problem, point), whole=False
+        )
+    return record
+
+
+def end_record(
+    search: Search, stop: Stop | None, best: Point | None, feasible: bool
+) -> tuple[Record, Point | None]:
+    """Return the record of the run's end and, if it is feasible, its answer."""
+    reason, message = "running", "The run is still going."
+    if stop:
+        reason, message = stop.reason.value, stop.message
+    agreements = [
+        agreement(approximation, search.ledger.accounts[pool])
+        for pool, approximation in search.ledger.approximations.items()
+        if approximation.calls
+    ]
+    record: Record = {"kind": "end", "reason": reason}
+    record |= {"approximations": agreements} if agreements else {}
+    if best is None:
+        for account in search.ledger.accounts.values():
+            if account.simulations and not account.successes and reason != "failures":
+                message += f" {account.first_failure()}"
+        if reason != "infeasible" and (cause := unsuited(search)):
+            message += f" {cause}"
+        message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
+        return record | {"message": message, "answer": None}, None
+    precision: Record = {}
+    if search.problem.noisy and search.problem.has_front:
+        message += " With noise, each row of the front is one draw, and lucky ones are among them."
+    elif search.problem.noisy:
+        best, precision["standard_error"], precision["replicates"] = noise.answer(search)
+        feasible = search.standings.accepts(best)
+        message += noise.remark(search)
+    values = user_values(search.problem, best)
+    answer = _fields(search, best, feasible, values, whole=True) | precision
+    message += remark(search, best, feasible) + refusal(search)
+    local = [variable for variable in search.space.variables if not variable.bounded]
+    if lacking := [v.name for v in local if np.isinf(v.limits).any()]:
+        message += f" Lacking bounds, {_listed(lacking)} could only be searched locally."
+    if loose := [v.name for v in local if np.isfinite(v.limits).all()]:
+        message += f" With such loose bounds, {_listed(loose)} could only be searched locally."
+    message += search.algebra.remark(feasible) * (reason != "error")
+    record |= {"message": message, "answer": answer}
+    if search.problem.has_front:
+        points = search.front.points or [best] * feasible
+        record["front"] = [
+            _fields(search, point, True, user_values(search.problem, point), whole=True)
+            for point in points
+        ]
+    return record, best if feasible else None
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _WORST} more" if len(names) > _WORST else ""
+    return ", ".join(names[:_WORST]) + more
+
+
+def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
+    """Return the fields of an `Answer`. Unless `whole`, hidden variables are cut to a few."""
+    assert point.assessment is not None
+    problem, working = search.problem, search.problem.working
+    hidden = sorted(problem.plan.hidden, key=lambda number: not working.variables[number].discrete)
+    shown = dict.fromkeys(
+        [*problem.plan.searched, *hidden[:_LISTED], *list(problem.plan.definitions)[:_LISTED]]
+    )
+    variables = _named(problem, values, values if whole else shown, binaries=True)
+    measures = {working.variables[number].name: working.variables[number].units for number in shown}
+    worst = [] if feasible else violated(search, point)[:_WORST]
+    units = {unit.name: unit.simulator for unit in problem.units}
+    return {
+        **_objective_fields(problem, point),
+        "feasible": feasible,
+        "violation": _violation(search, point),
+        "variables": variables,
+        "units": {name: measures.get(name, "") for name in _named(problem, values, shown)},
+        "inputs": {
+            name: dict(zip(units[name].inputs, s.inputs)) for name, s in point.simulations.items()
+        },
+        "outputs": {
+            name: dict(zip(units[name].outputs, s.outputs or ()))
+            for name, s in point.simulations.items()
+        },
+        "active": active(search, point)[: None if whole else _LISTED],
+        "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
+    } | hidden_field(search, point, variables)
+
+
+def _violation(search: Search, point: Point) -> float | None:
+    if point.assessment is None:
+        return None
+    objection = search.standings.examiner.objections.get(point)
+    return finite(max(point.assessment.violation, objection.amount if objection else 0))
+
+
+def _objective_fields(problem: Problem, point: Point) -> Record:
+    values = point.objectives if point.usable else np.full(len(problem.working.objectives), np.nan)
+    named = {name: finite(value) for name, value in problem.in_user_senses(values).items()}
+    first = named[problem.working.objective.name]
+    return {"objective": first} | ({"objectives": named} if problem.has_front else {})
+
+
+def _named(
+    problem: Problem, values: Values, numbers: Iterable[int], binaries: bool = False
+) -> Record:
+    """Return these values by name. A choice has its label, and its `binaries` only if asked."""
+    working, named = problem.working, {}
+    owners = {n: (name, label) for name, own in working.labels.items() for label, n in own.items()}
+    for number in (number for number in numbers if number in values):
+        if number in owners and values[number] > 0.5:
+            name, label = owners[number]
+            named[name] = label
+        if binaries or number not in owners:
+            named[working.variables[number].name] = values[number]
+    return named
+
+
+def user_values(problem: Problem, point: Point) -> Values:
+    assert point.assessment is not None
+    working = problem.working
+    return {
+        number: working.as_users(number, value)
+        for number, value in enumerate(point.assessment.values.tolist())
+        if working.sources[number] is not None and np.isfinite(value)
+    }
+
+
+class Reports:
+    """Logs each point, and logs it again if it comes to be judged otherwise."""
+
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self._count = len(latest_run(search.ledger.records)[1])  # of the run's point records
+        # Each point's place among them, and its verdict.
+        self._told: dict[Point, tuple[int, bool]] = {}
+        self._revisions = 0
+
+    def log(self, point: Point) -> None:
+        self._told[point] = self._count, self.search.standings.accepts(point)
+        self.search.ledger.log(
+            point_record(self.search, point, self.search.standings.accepts(point))
+        )
+        self._count += 1
+
+    def recall(self, point: Point, place: int, record: Record) -> None:
+        """Take note that the journal has the point's record, and of what was conceded for it.
+
+        What was conceded only because the run ended may yet be closed.
+        """
+        self._told[point] = place, record["feasible"]
+        if record["feasible"] and not record.get("final") and point.feasible and point.inside:
+            self.search.standings.concede(point.shortfall)
+        self._revisions = -1
+
+    def revise(self) -> None:
+        if self._revisions != self.search.standings.revisions:
+            self._revisions = self.search.standings.revisions
+            for point, (place, _) in self._told.items():
+                for record in self.correction(
+                    point, feasible := self.search.standings.accepts(point)
+                ):
+                    self._told[point] = place, feasible
+                    self.search.ledger.log(record)
+
+    def correction(self, point: Point | None, feasible: bool) -> list[Record]:
+        """Return the record that replaces the point's, if that has another verdict."""
+        if point is None or self._told.get(point, (0, feasible))[1] == feasible:
+            return []
+        return [point_record(self.search, point, feasible) | {"replaces": self._told[point][0]}]

@@ -1,0 +1,1 @@
+"""What a method sees of a run, and what it may ask of the loop."""

@@ -1,0 +1,129 @@
+"""The surrogates of a run's units, and the outputs that are not fitted as they are flags.
+
+A flag is an output of only two values, one of which breaks a constraint. It is a class.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pysurrogate._algebra.prediction import Aim
+from pysurrogate._emulators.correction import Corrected
+from pysurrogate._problem.working_model import PlacedUnit
+from pysurrogate._surrogates.cheap import Cheap
+from pysurrogate._surrogates.composite import Composite
+from pysurrogate._surrogates.cube import Cube
+from pysurrogate._surrogates.unit import Kind, UnitSurrogate, smooth, usual_window
+from pysurrogate._types import Array
+from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.search import Search
+
+FLAG_SAMPLES = 5  # with fewer, an output may have two values by chance
+
+
+class Surrogates:
+    """If `local`, each unit has its own, fitted to few simulations. `latest` is the last fit.
+
+    Free approximations are called at every point if they are `direct`.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        local: bool,
+        kind: Kind = smooth,
+        aim: Aim | None = None,
+        direct: bool = False,
+    ) -> None:
+        self.search, self._aim = search, aim
+        self.units: dict[str, UnitSurrogate] = {}
+        self.cheap: dict[str, Cheap] = {}  # of the units that have an approximation
+        self._fitted_for: list[PlacedUnit] = []  # the units that have a surrogate of their own
+        sizes = search.problem.sizes
+        level = abs(search.best.objective) / search.standings.objective_size if search.best else 0.0
+        self._step = 1e-6 * np.cbrt(max(1.0, level, *(np.abs(sizes.typical) / sizes.variables)))
+        check_time = search.algebra.subsolvers.check_time if direct else None
+        last: dict[str, str] = {}  # the name of each pool's latest member
+        for unit in search.problem.units:
+            name, other = unit.name, last.get(unit.pool)
+            last[unit.pool] = name
+            if other and self.units[other].serves_all:
+                self.units[name] = self.units[other]
+                if other in self.cheap:
+                    self.cheap[name] = self.cheap[other]
+                continue
+            cube = Cube.of(search.ledger[unit], unit, search.problem)
+            approximation = search.ledger.approximations.get(unit.pool)
+            if approximation and approximation.successes and kind is smooth:
+                self.cheap[name] = Cheap(approximation, cube, local, check_time)
+                self.units[name] = self.cheap[name].corrected
+            else:
+                self.units[name] = UnitSurrogate(cube, usual_window(cube, local), kind)
+            self._fitted_for.append(unit)
+        self.latest = self._composite()
+
+    @property
+    def costs(self) -> Array:
+        """Those of all groups of outputs."""
+        posteriors = (self.latest.posteriors[unit.name] for unit in self._fitted_for)
+        return np.array([cost for posterior in posteriors for cost in posterior.costs])
+
+    @property
+    def corrected(self) -> dict[str, Corrected]:
+        """The posteriors that now lean on an approximation, by unit."""
+        pairs = self.latest.posteriors.items()
+        return {name: posterior for name, posterior in pairs if isinstance(posterior, Corrected)}
+
+    def fit(self, centre: Point, radius: float = np.inf) -> Composite:
+        """Fit round the centre, as `UnitSurrogate.fit` does. The flags that it passes are held."""
+        sizes = self.search.problem.sizes.variables
+        passed = [flag.number for flag in flags(self.search) if not flag.trips(centre)]
+        for unit in self._fitted_for:
+            held = np.isin(unit.outputs, passed) if passed else None
+            anchor, again = centre.simulations.get(unit.name), unit.name in self.cheap
+            self.units[unit.name].fit(anchor, sizes[unit.outputs], held, radius, again)
+        self.latest = self._composite()
+        return self.latest
+
+    def _composite(self) -> Composite:
+        cubes = {name: unit.cube for name, unit in self.units.items()}
+        posteriors = {name: unit.posterior for name, unit in self.units.items()}
+        return Composite(self.search.algebra, cubes, posteriors, self._step, self._aim)
+
+
+@dataclass(frozen=True)
+class Flag:
+    number: int  # of the output's working variable
+    bad: float  # the value that breaks the constraint
+
+    def trips(self, point: Point) -> bool:
+        assert point.assessment is not None
+        return point.assessment.values[self.number] == self.bad
+
+
+def flags(search: Search) -> list[Flag]:
+    """Return the outputs that have behaved as flags so far."""
+    numbers = [n for unit in search.problem.units if unit.guard is None for n in unit.outputs]
+    assessed = [point.assessment for point in search.usable if point.assessment]
+    if len(assessed) < FLAG_SAMPLES:
+        return []
+    for sample in (assessed[:FLAG_SAMPLES], assessed):  # the first few rule out most
+        values = np.array([assessment.values[numbers] for assessment in sample])
+        is_level = (values == values.min(axis=0)) | (values == values.max(axis=0))
+        if not (numbers := np.compress(is_level.all(axis=0), numbers).tolist()):
+            return []
+    excess = np.array([assessment.excess for assessment in assessed])
+    breaches = _level_breaches(excess, excess > search.feasibility.usual_tolerances)
+    return [
+        Flag(number, bad)
+        for number, own in zip(numbers, values.T[is_level.all(axis=0)])
+        for bad in np.unique(own)
+        if breaches[own == bad].all(axis=0).any()
+    ]
+
+
+def _level_breaches(excess: Array, is_broken: Array) -> Array:
+    """Return the columns of `is_broken` for constraints that have one value wherever they hold."""
+    highest, lowest = (np.where(is_broken, s * -np.inf, excess) for s in (1, -1))
+    is_level = highest.max(axis=0) == lowest.min(axis=0)
+    return is_broken[:, is_level & (np.sum(~is_broken, axis=0) > 1)]
