@@ -57,8 +57,8 @@ _HOMES = {
     "Fit": "_fits.fit",
     "plot_runs": "_runs.run",
     "Run": "_runs.run",
-    "Study": "solvers._study",
-    "Trial": "solvers._study",
+    "Study": "solvers._front_end.study",
+    "Trial": "solvers._front_end.study",
 }
 
 

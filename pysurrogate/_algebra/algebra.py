@@ -1,14 +1,13 @@
 """A problem's algebra, evaluated over simulations or predicted over surrogates."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from pysurrogate._algebra.compiled import CompiledAlgebra, Registers, gather
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
-from pysurrogate._algebra.known import bound_rules, known_region
+from pysurrogate._algebra.flow import Flow, Respond, bound_rules
+from pysurrogate._algebra.known import known_region
 from pysurrogate._algebra.penalty import PenaltyProblem
 from pysurrogate._algebra.prediction import Aim, Prediction
 from pysurrogate._algebra.starts import from_algebra
@@ -21,22 +20,18 @@ from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
-from pysurrogate._problem.working_model import PlacedUnit, Rule
+from pysurrogate._problem.tape import Sweep
+from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 
 _SURPRISE = np.log(100)  # a size that was off by more than this factor may have spoilt a solve
 
 
-class Rules(NamedTuple):
-    inequalities: list[Rule]
-    equalities: list[Rule]
-
-
 class Algebra:
     """`region` holds the known constraints, and `rules` the inequalities and the equalities.
 
-    If the problem is explicit, compiled operations compute the whole model on arrays. If not, they
-    only lead from unit to unit, and the `penalty` problem finds the rest with `solver`.
+    If the problem is explicit, the `flow` computes the whole model on arrays. If not, it only leads
+    from unit to unit, and the `penalty` problem finds the rest with `solver`.
     """
 
     def __init__(self, problem: Problem, solver: Subsolver | None = None) -> None:
@@ -45,25 +40,20 @@ class Algebra:
         self._is_thorough = False
         working, plan = problem.working, problem.plan
         self.region = known_region(working, plan, problem.space)
-        self._compiled = compiled = CompiledAlgebra(working, plan)
+
         self._limits = {}
         for unit in problem.units:
             limits = [bounds.limits(working, number) for number in unit.inputs]
             self._limits[unit.name] = np.array(limits).reshape(-1, 2).T
-        for stage in plan.stages:
-            compiled.call(stage)
         if problem.explicit:
-            below, zero = compiled.residuals([*plan.rules, *bound_rules(working, plan.definitions)])
-            self.rules = Rules([rule for rule, _ in below], [rule for rule, _ in zero])
-            self._results = [compiled.expression(each.expression) for each in working.objectives]
-            self._results += [place for _, place in below + zero]
-            self._values = [compiled.variable(number) for number in range(len(working.variables))]
-        else:  # the subsolver keeps all bounds but those of the variables that outputs then set
-            targets = dict.fromkeys(number for unit in problem.units for number in unit.targets)
-            rules = [*working.rules, *bound_rules(working, targets)]
-            self.rules = Rules(
-                [r for r in rules if not r.equality], [r for r in rules if r.equality]
-            )
+            rules = [*plan.rules, *bound_rules(working, plan.definitions)]
+            objectives = [each.expression for each in working.objectives]
+            everything = range(len(working.variables))
+            self.flow = Flow(working, plan, rules, objectives, plan.stages, everything)
+            self.rules = self.flow.rules
+        else:
+            self.flow = Flow(working, plan, stages=plan.stages)
+            self.rules = self.penalty.flow.rules
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
@@ -79,7 +69,7 @@ class Algebra:
         """Return why the algebra alone has no solution, if that is proved."""
         problem, suspicion = self.problem, self.problem.contradiction
         written = len(problem.working.rules) - sum(len(unit.outputs) for unit in problem.units)
-        if not (suspicion or written > 1 or self.region.residuals):
+        if not (suspicion or written > 1 or self.region.constraints):
             return ""
         is_proved = (suspicion and suspicion.is_certain) or self.penalty.proves_infeasible()
         if not is_proved or self.has_witness():
@@ -130,43 +120,36 @@ class Algebra:
 
     def assess_rows(self, values: Array, outputs: Array) -> list[Assessment]:
         """Evaluate rows of searched values at once, given the outputs of an explicit model's unit."""
-        registers, shape = self._compiled.compute(values, lambda *_: outputs.T), (len(values),)
-        everything = gather(registers, self._values, shape)
-        self.problem.sizes.learn_rows(everything)
-        results = gather(registers, self._results, shape)
-        return Assessment.of_rows(*self._split(results).parts, everything)
+        sweep = self.flow.sweep(values, lambda *_: outputs)
+        self.problem.sizes.learn_rows(everything := sweep.values(self.flow.shown))
+        return Assessment.of_rows(*self.flow.prediction(sweep).parts, everything)
 
     def calls(self, everything: Array) -> dict[str, Inputs]:
         """Return each chosen unit's arguments, were the outputs those among the working variables."""
         calls = {}
 
-        def respond(unit: PlacedUnit, computed: list[Any]) -> Array:
+        def respond(unit: PlacedUnit, computed: Array) -> Array:
             calls[unit.name] = self.arguments(unit, computed)
             return everything[unit.outputs]
 
-        self._compiled.compute(everything[self.problem.plan.searched], respond)
+        self.flow.sweep(everything[self.problem.plan.searched], respond)
         return {name: inputs for name, inputs in calls.items() if inputs}
 
-    def arguments(self, unit: PlacedUnit, computed: list[Any]) -> Inputs:
+    def arguments(self, unit: PlacedUnit, computed: Array) -> Inputs:
         """Return what the unit is called with, which is nothing if the algebra is undefined."""
         # A computed input outside its bounds makes the point infeasible, not the call unsafe.
         lower, upper = self._limits[unit.name]
         inputs = np.minimum(np.maximum(computed, lower), upper)
         return unit.arguments(inputs.tolist()) if np.isfinite(inputs).all() else ()
 
-    def predict(
-        self, points: Array, respond: Callable[[PlacedUnit, list[Array]], Array]
-    ) -> Prediction:
-        """Return the algebra with `respond(unit, inputs)` in place of the simulators."""
-        registers = self._compiled.compute(self.problem.space.relaxed(points), respond)
-        return self._split(gather(registers, self._results, points.shape[:-1]))
+    def predict(self, points: Array, respond: Respond) -> Prediction:
+        """Return the algebra at points of the unit cube, with `respond` in place of the simulators."""
+        return self.flow.predict(self.problem.space.relaxed(points), respond)
 
-    def _split(self, results: Array) -> Prediction:
-        first, end = (
-            len(self.problem.working.objectives),
-            results.shape[-1] - len(self.rules.equalities),
-        )
-        return Prediction(results[..., :first], results[..., first:end], results[..., end:])
+    def tangent(self, points: Array, respond: Respond) -> tuple[Prediction, Prediction]:
+        """Likewise return `Flow.tangent`, with the slopes by the points' coordinates."""
+        values = self.problem.space.relaxed(points)
+        return self.flow.tangent(values, self.problem.space.stretch(values), respond)
 
     def assess(self, everything: Array, outputs: Mapping[int, float]) -> Assessment:
         """Return the algebra at values of all working variables, but with exactly these outputs."""
@@ -174,20 +157,17 @@ class Algebra:
         everything = everything.copy()
         everything[list(outputs)] = list(outputs.values())
         if self.problem.explicit:
-            registers = self._compiled.compute(
-                everything[plan.searched], lambda unit, _: everything[unit.outputs]
-            )
-            return self._assessment(registers)
+            sweep = self.flow.sweep(everything[plan.searched], lambda u, _: everything[u.outputs])
+            return self._assessment(sweep)
         for unit in self.problem.units:
             for output, target in zip(unit.outputs, unit.targets):
                 searched = target in plan.searched or variables[target].discrete
                 if output in outputs and not searched:
                     everything[target] = outputs[output]
-        return self.penalty.assess(everything, self.rules)
+        return self.penalty.assess(everything)
 
-    def _assessment(self, registers: Registers) -> Assessment:
-        results, values = (gather(registers, part, ()) for part in (self._results, self._values))
-        return Assessment(*self._split(results).parts, values)
+    def _assessment(self, sweep: Sweep) -> Assessment:
+        return Assessment(*self.flow.prediction(sweep).parts, sweep.values(self.flow.shown))
 
     def _settled(
         self, values: Array, outputs: dict[int, float], hint: Array | None, aim: Aim | None
@@ -207,28 +187,18 @@ class Algebra:
         return self.assess(everything, outputs)
 
     def _calls(self, values: Array, hint: Array | None, aim: Aim | None) -> Calls:
-        steps = self._compiled.run(values)
-        sent: Any = None
+        sweep, working = self.flow.tape.sweep(values), self.problem.working
         outputs: dict[int, float] = {}
-        while True:
-            try:
-                with np.errstate(all="ignore"):
-                    stage = steps.send(sent)
-            except StopIteration as end:
-                registers = end.value
-                break
-            calls = [(unit, self.arguments(unit, computed)) for unit, computed in stage]
+        for ports in self.flow.stages(sweep):
+            calls = [(p.unit, self.arguments(p.unit, sweep.values(p.inputs))) for p in ports]
             if not all(inputs for _, inputs in calls):
-                below, zero = (np.full(len(rules), np.nan) for rules in self.rules)
-                undefined = np.full(len(self.problem.working.variables), np.nan)
-                return Assessment(
-                    np.full(len(self.problem.working.objectives), np.nan), below, zero, undefined
-                )
-            sent = [np.array(answer) for answer in (yield list(calls))]
-            for (unit, _), answer in zip(calls, sent):
-                outputs.update(zip(unit.outputs, answer.tolist()))
+                parts = working.objectives, *self.rules, working.variables
+                return Assessment(*(np.full(len(part), np.nan) for part in parts))
+            for port, answer in zip(ports, (yield list(calls))):
+                sweep.supply(port.outputs, answer)
+                outputs.update(zip(port.unit.outputs, answer))
         if not self.problem.explicit:
             return self._settled(values, outputs, hint, aim)
-        assessment = self._assessment(registers)
+        assessment = self._assessment(sweep)
         self.problem.sizes.learn(assessment.values)
         return assessment

@@ -1,11 +1,8 @@
 """The constraints that need no simulation, as the region in which simulations may be made."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
-from pysurrogate._algebra.compiled import CompiledAlgebra, gather
+from pysurrogate._algebra.flow import Flow, bound_rules
 from pysurrogate._algebra.region import Region
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
@@ -13,7 +10,6 @@ from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
-from pysurrogate._types import Array
 
 
 def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
@@ -23,16 +19,7 @@ def known_region(working: WorkingModel, plan: Plan, space: Space) -> Region:
         for rule in (*plan.rules, *bound_rules(working, plan.definitions))
         if is_known(plan, rule) and rule.choice not in space.choices  # which the space keeps itself
     ]
-    if not rules:
-        return Region(space)
-    compiled = CompiledAlgebra(working, plan)
-    sides = [[place for _, place in named] for named in compiled.residuals(rules)]
-
-    def residuals(values: Array) -> tuple[Array, Array]:
-        registers, shape = compiled.compute(values), values.shape[:-1]
-        return gather(registers, sides[0], shape), gather(registers, sides[1], shape)
-
-    return Region(space, residuals)
+    return Region(space, Flow(working, plan, rules) if rules else None)
 
 
 def input_region(working: WorkingModel, variables: list[Variable], unit: PlacedUnit) -> Region:
@@ -55,13 +42,3 @@ def unit_region(block: UnitBlock) -> tuple[PlacedUnit, Region]:
 
 def is_known(plan: Plan, rule: Rule) -> bool:
     return plan.is_known(rule.variables + ([] if rule.guard is None else [rule.guard]))
-
-
-def bound_rules(working: WorkingModel, numbers: Iterable[int]) -> list[Rule]:
-    """Return the bounds of these variables as rules."""
-    variables = ((number, working.variables[number]) for number in numbers)
-    return [
-        Rule(f"bounds of {v.name}", working.handles[number], *v.limits, None, [number], v.size)
-        for number, v in variables
-        if np.isfinite(v.limits).any()
-    ]

@@ -11,8 +11,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 from pysurrogate._problem.problem import Problem
-from pysurrogate._problem.slopes import slopes
-from pysurrogate._problem.walks import evaluated
+from pysurrogate._problem.tape import linearised
 from pysurrogate._types import Array
 
 _REACH = 1e-3  # of a searched variable's size; the others may move by all of theirs
@@ -33,11 +32,10 @@ class Linearised:
         room = (limits - values[:, None]) / self._sizes[:, None]
         self._bounds = np.column_stack([room[:, 0].clip(-reach, 0), room[:, 1].clip(0, reach)])
         bodies = [rule.body if rule.is_in_force(values) else 0.0 for rule in working.rules]
-        self._rules, self._norms = self._rows(bodies)
-        self._objective, (self._steepest,) = self._rows([working.objective.expression])
+        levels, self._rules, self._norms = self._rows(bodies)
+        _, self._objective, (self._steepest,) = self._rows([working.objective.expression])
         self.faint = _FAINT * self._steepest / self._norms
-        working.load(values)
-        levels = np.nan_to_num([evaluated(body) for body in bodies])
+
         ends = np.reshape([(rule.lower, rule.upper) for rule in working.rules], (-1, 2))
         self._slacks = ((ends - levels[:, None]) * [-1, 1]).clip(0) / self._norms[:, None]
         self._equal = ends[:, 0] == ends[:, 1]
@@ -72,7 +70,7 @@ class Linearised:
     def _solved(self, links: Mapping[int, Any]) -> tuple[Any, Array]:
         """Return the program's result, and by what each link's row was divided."""
         handles, (below, above) = self._working.handles, self._sides
-        tied, norms = self._rows([handles[n] - links.get(n, 0.0) for n in self._outputs])
+        _, tied, norms = self._rows([handles[n] - links.get(n, 0.0) for n in self._outputs])
         equalities = sparse.vstack([self._rules[self._equal], tied])
         result = optimize.linprog(
             self._objective.toarray().ravel(),
@@ -85,14 +83,13 @@ class Linearised:
         )
         return result, norms
 
-    def _rows(self, expressions: list[Any]) -> tuple[Any, Array]:
-        """Return the expressions' slopes, each row over its largest entry; and those entries."""
-        matrix = sparse.lil_array((len(expressions), len(self._values)))
-        norms = np.ones(len(expressions))
-        for row, expression in enumerate(expressions):
-            found = slopes(self._working, expression, self._values, self._sizes)
-            entries = np.array(list(found.values())) * self._sizes[list(found)]
-            if entries.any():
-                norms[row] = np.abs(entries).max()
-                matrix[row, list(found)] = entries / norms[row]
-        return matrix.tocsr(), norms
+    def _rows(self, expressions: list[Any]) -> tuple[Array, Any, Array]:
+        """Return the values; the slopes, each row over its largest entry; and those entries."""
+        levels, slopes = linearised(self._working.handles, expressions, self._values, self._sizes)
+        norms = abs(slopes).max(axis=1).toarray().ravel()
+        norms[norms == 0] = 1
+        return (
+            np.nan_to_num(levels, posinf=0, neginf=0),
+            sparse.diags_array(1 / norms) @ slopes,
+            norms,
+        )

@@ -6,18 +6,18 @@ or predicted one. Each link has two slacks, which keep the problem solvable whil
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from pysurrogate._algebra.evaluation import Assessment
+from pysurrogate._algebra.flow import Flow, bound_rules
 from pysurrogate._algebra.minimiser import Minimiser
 from pysurrogate._algebra.prediction import Aim
 from pysurrogate._algebra.scaled import Ranges, Task
 from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._problem.problem import Problem
-from pysurrogate._problem.walks import evaluated
-from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
 _TRACE = 1e3  # times its variation near the start, which caps the size of a predicted output
@@ -33,6 +33,10 @@ class PenaltyProblem:
         self._log, self._discrete = problem.space.log, problem.space.discrete
         self.sizes, self._team = problem.sizes, team
         self.minimiser = Minimiser(problem.sizes, team)
+        # The subsolver keeps all bounds but those of the variables that outputs then set.
+        targets = dict.fromkeys(number for unit in problem.units for number in unit.targets)
+        rules = [*self.working.rules, *bound_rules(self.working, targets)]
+        self.flow = Flow(self.working, None, rules, [o.expression for o in self.working.objectives])
         self._last: Array | None = None  # solution, from which the next solve starts
 
     @property
@@ -111,10 +115,8 @@ class PenaltyProblem:
         """Solve, and do so again for as long as the solution shows that some sizes were too large."""
         self.sizes.widen_for(start)
         while (found := self.minimiser.solve(task(start), thorough)) is not None:
-            self.working.load(found)
-            residuals = ((rule, _residual(rule, found)) for rule in self.working.rules)
-            violations = ((rule, abs(gap) if rule.equality else gap) for rule, gap in residuals)
-            if not self.sizes.refine(violations, found):
+            rules = chain(*self.flow.rules)
+            if not self.sizes.refine(zip(rules, self.assess(found).excess), found):
                 break
             start = found
         return found
@@ -136,7 +138,7 @@ class PenaltyProblem:
             weight = _INPUT_WEIGHT if number in self.searched else 1
             gaps.append(((self.working.handles[number] - target) / size, weight))
         if objective is None:
-            levels = np.nan_to_num(self.objectives(start), posinf=0, neginf=0).tolist()
+            levels = np.nan_to_num(self.assess(start).objectives).tolist()
             objective = sum(
                 (each.expression - level) / (each.size or gauge.variation(each.expression) or 1)
                 for each, level in zip(self.working.objectives, levels)
@@ -151,15 +153,12 @@ class PenaltyProblem:
         hidden = set(self.minimiser.discrete).difference(self.searched)
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
 
-    def objectives(self, values: Array) -> Array:
-        self.working.load(values)
-        return np.array([evaluated(each.expression) for each in self.working.objectives])
-
-    def assess(self, values: Array, rules: tuple[list[Rule], list[Rule]]) -> Assessment:
-        """Return the objectives, and the residuals of these inequalities and equalities."""
-        objectives = self.objectives(values)
-        below, zero = (np.array([_residual(rule, values) for rule in side]) for side in rules)
-        return Assessment(objectives, below, zero, values)
+    def assess(self, values: Array) -> Assessment:
+        """Return the algebra at these values. What is not finite is undefined."""
+        finite = self.flow.predict(values).map(
+            lambda part: np.where(np.isfinite(part), part, np.nan)
+        )
+        return Assessment(*finite.parts, values)
 
     def proves_infeasible(self) -> bool:
         """Return whether the algebra provably has no solution, even with all outputs free."""
@@ -190,11 +189,3 @@ class PenaltyProblem:
         start = (self.start if hint is None else hint).copy()
         start[self.searched] = values
         return start
-
-
-def _residual(rule: Rule, values: Array) -> float:
-    """Return an equality's difference or an inequality's excess, once `values` are loaded."""
-    if rule.guard is not None and values[rule.guard] < 0.5:
-        return 0.0
-    body = evaluated(rule.body)
-    return body - rule.lower if rule.equality else np.maximum(body - rule.upper, rule.lower - body)

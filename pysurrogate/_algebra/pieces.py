@@ -7,7 +7,7 @@ piece, with the sides as constraints. Where it ends against some, the piece beyo
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -74,13 +74,9 @@ class Piece:
         objective, peaks = self(task.objective), list(map(self, task.peaks))
         limits, zeros, ranges = list(map(self, task.limits)), [], dict(task.ranges)
         for rule, size in rules:
-            body = self(rule.body)
-            if rule.equality:
-                zeros.append((body - rule.lower) / size)
-            if not rule.equality and rule.lower > -math.inf:
-                limits.append((rule.lower - body) / size)
-            if not rule.equality and rule.upper < math.inf:
-                limits.append((body - rule.upper) / size)
+            (zeros if rule.equality else limits).extend(
+                side / size for side in replace(rule, body=self(rule.body)).sides
+            )
         for side in self.sides:
             if bound := self._bound_of(side):  # which a solver keeps exactly, even if it pins
                 number, lower, upper = bound

@@ -11,6 +11,7 @@ from pysurrogate._types import Array
 
 _SLIGHT = 0.01  # the weight of all objectives, so that none is left worse than it need be
 _SLIGHT_AT_END = 3e-4  # likewise; at a smooth end, the leading one loses about its square
+_STEP = 1e-100
 _ROUNDING_OFF = 0.1  # of the maximum's corner, in scales, as SLSQP needs a smooth function
 
 
@@ -29,6 +30,11 @@ class Aim:
         """Return the value for objectives that are numbers or arrays, with its corner rounded off."""
         peaks, rest = self.parts(objectives)
         return reduce(_larger, peaks) + rest if peaks else rest
+
+    def slopes(self, objectives: Array, slopes: Array) -> Array:
+        """Return its slopes at one point, from the objectives' own along a last axis."""
+        # The imaginary part of so small a step is the slope, with no digits lost to a difference.
+        return self((objectives + _STEP * 1j * slopes).T).imag / _STEP
 
     def parts(self, objectives: Iterable[Any]) -> tuple[list[Any], Any]:
         """Return the terms of which the largest counts, and the rest. They may be Pyomo expressions."""
@@ -54,9 +60,6 @@ class Prediction:
     @property
     def parts(self) -> tuple[Array, Array, Array]:
         return self.objectives, self.inequalities, self.equalities
-
-    def at(self, index: Any) -> Self:
-        return self.map(lambda part: part[index])
 
     def map(self, function: Callable[[Array], Array]) -> Self:
         return type(self)(*map(function, self.parts))

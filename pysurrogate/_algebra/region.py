@@ -1,19 +1,18 @@
 """The points that may be simulated: a space, cut down by the constraints known beforehand."""
 
-from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._algebra.slsqp import slsqp
 from pysurrogate._problem.space import Space
 from pysurrogate._types import Array
 
-Residuals = Callable[[Array], tuple[Array, Array]]
-
 _DRAWS = 20_000  # random points tried before the region counts as too small to hit
 _PROBES = 32  # points that show how large the residuals get
-_STEP = 1e-7  # of finite differences
+_AT_ONCE = 4000  # points times variables whose slopes are held in memory together
 # Distances in the unit cube. A point counts as inside only if rounding explains the rest, so that
 # simulators with hard limits are safe.
 _INSIDE = 1e-13
@@ -22,17 +21,25 @@ _LAST_DIGITS = 1e-15  # of a variable's value, which add to the first
 _NEAR = 1e-3  # of a residual's largest value; a violation beyond that is not worth measuring
 
 
-class Region:
-    """`residuals` maps rows of values to what must be at most zero and what must be zero."""
+class Constraints(Protocol):
+    """As a `Flow` has them."""
 
-    def __init__(self, space: Space, residuals: Residuals | None = None) -> None:
+    def predict(self, values: Array) -> Prediction: ...
+
+    def tangent(self, values: Array, moves: Array) -> tuple[Prediction, Prediction]: ...
+
+
+class Region:
+    """The points of the `space` that meet the `constraints`, if there are any."""
+
+    def __init__(self, space: Space, constraints: Constraints | None = None) -> None:
         self.space = space
-        self.residuals = residuals
+        self.constraints = constraints
         self._draws = _DRAWS  # that give some hundred points inside
         self._edge: Array | None = None
 
     def contains(self, points: Array) -> Array:
-        if self.residuals is None:
+        if self.constraints is None:
             return np.ones(points.shape[:-1], dtype=bool)
         return self.allows(self.space.to_values(points))
 
@@ -41,7 +48,7 @@ class Region:
 
         A violation up to `tolerance`, in its own units, counts as none.
         """
-        if self.residuals is None:
+        if self.constraints is None:
             return np.ones(values.shape[:-1], dtype=bool)
         rows = np.atleast_2d(values)
         violations = self._violations(rows) - tolerance
@@ -55,11 +62,10 @@ class Region:
 
     def excess(self, points: Array, equalities: bool = True) -> Array:
         """Return the sum of the violations, each as a share of its residual's usual size."""
-        assert self.residuals is not None
-        below, zero = self.residuals(self.space.to_values(points))
+        violations = self._violations(self.space.to_values(points), equalities)
         sizes = np.median(self._usual, axis=0)
         sizes = np.where(sizes > 0, sizes, self._usual.max(axis=0))
-        shares = np.hstack([below, np.abs(zero) * equalities]) / np.where(sizes > 0, sizes, 1)
+        shares = violations / np.where(sizes > 0, sizes, 1)
         return np.nan_to_num(
             np.maximum(shares - _INSIDE, 0).sum(axis=-1), nan=np.inf, posinf=np.inf
         )
@@ -98,7 +104,7 @@ class Region:
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to `count` random points of the region, repeats possible."""
         if self._edge is None:
-            draws = count if self.residuals is None else self._draws * max(count, 100) // 100
+            draws = count if self.constraints is None else self._draws * max(count, 100) // 100
             points = self.space.spread(
                 rng.random((min(draws, max(_DRAWS, count)), self.space.size))
             )
@@ -127,27 +133,20 @@ class Region:
             np.nan_to_num(self._violations(self.space.to_values(points)), posinf=0, neginf=0)
         )
 
-    def _violations(self, values: Array) -> Array:
-        assert self.residuals is not None
-        below, zero = self.residuals(values)
-        return np.hstack([below, np.abs(zero)])
+    def _violations(self, values: Array, equalities: bool = True) -> Array:
+        assert self.constraints is not None
+        at = self.constraints.predict(values)
+        return np.hstack([at.inequalities, np.abs(at.equalities) * equalities])
 
     def _allowance(self, values: Array, within: float) -> Array:
         """Return by how much each residual changes within that distance of each row."""
-        assert self.residuals is not None
-        space, here = self.space, np.hstack(self.residuals(values))
-        points, squares = space.to_unit(values), np.zeros_like(here)
-        for column in range(space.size):
-            moved, beside = values.copy(), points.copy()
-            beside[:, column] += np.where(
-                points[:, column] > space.high[column] - _STEP, -_STEP, _STEP
-            )
-            moved[:, column] = space.relaxed(beside)[:, column]
-            slopes = np.nan_to_num(
-                (np.hstack(self.residuals(moved)) - here) / _STEP, posinf=0, neginf=0
-            )
-            squares += (slopes * (within + _LAST_DIGITS * space.coarseness[column])) ** 2
-        return np.sqrt(squares)
+        assert self.constraints is not None
+        space, changes = self.space, []
+        for rows in np.array_split(values, 1 + values.size // _AT_ONCE):
+            moves = space.stretch(rows) * (within + _LAST_DIGITS * space.coarseness)
+            slopes = self.constraints.tangent(rows, moves)[1]
+            changes.append(np.linalg.norm(np.concatenate(slopes.parts, axis=-1), axis=1))
+        return np.vstack(changes)
 
     def _projected(self, point: Array, free: Array) -> Array | None:
         for _ in range(3 if free.any() else 0):  # a second pass removes what the first leaves
@@ -158,28 +157,27 @@ class Region:
 
     def _nearest(self, point: Array, free: Array) -> Array:
         """Return the result of SLSQP's search for the nearest point, moving `free` coordinates."""
-        space, start = self.space, point[free]
+        space, start, constraints = self.space, point[free], self.constraints
+        assert constraints is not None
 
-        def residuals(part: Array) -> tuple[Array, Array]:
-            assert self.residuals is not None
-            points = np.tile(point, (*part.shape[:-1], 1))
-            points[..., free] = part
-            return self.residuals(space.relaxed(points))
+        def values(part: Array) -> Array:
+            whole = point.copy()
+            whole[free] = part
+            return space.relaxed(whole)
 
-        def constraint(side: int) -> list[dict[str, object]]:
+        def constraint(kind: str, name: str, margin: float) -> list[dict[str, object]]:
+            def residuals(part: Array) -> Array:
+                return getattr(constraints.predict(values(part)), name)
+
             def slopes(part: Array) -> Array:
-                steps = np.diag(np.where(part > space.high[free] - _STEP, -_STEP, _STEP))
-                return (
-                    (residuals(part + steps)[side] - residuals(part)[side])
-                    / steps.sum(axis=1)[:, None]
-                ).T
+                here = values(part)
+                return getattr(constraints.tangent(here, space.stretch(here))[1], name)[free].T
 
-            size = np.nan_to_num(np.linalg.norm(slopes(start), axis=1), nan=1.0)
+            size = np.linalg.norm(slopes(start), axis=1)
             rows = size > 0  # SLSQP cannot take constraints that it has no hold on
-            margin = 0.0 if side else _MARGIN
             form: dict[str, object] = {
-                "type": "eq" if side else "ineq",
-                "fun": lambda part: -residuals(part)[side][rows] / size[rows] - margin,
+                "type": kind,
+                "fun": lambda part: -residuals(part)[rows] / size[rows] - margin,
                 "jac": lambda part: -slopes(part)[rows] / size[rows, None],
             }
             return [form] if rows.any() else []
@@ -189,5 +187,6 @@ class Region:
 
         moved, bounds = point.copy(), (space.low[free], space.high[free])
         with np.errstate(all="ignore"):
-            moved[free] = slsqp(distance, start, bounds, constraint(0) + constraint(1), 60, 1e-15)
+            forms = constraint("ineq", "inequalities", _MARGIN) + constraint("eq", "equalities", 0)
+            moved[free] = slsqp(distance, start, bounds, forms, 60, 1e-15)
         return moved

@@ -21,6 +21,38 @@ _SHARED: list[tuple[type, Function]] = [
     (ex.AbsExpression, abs),
     (ex.EqualityExpression, operator.eq),
 ]
+# The slopes by each operand, given the result and the operands. What is missing is a step or a test.
+PARTIALS: dict[Function, tuple[Function, ...]] = {
+    operator.mul: (lambda y, a, b: b, lambda y, a, b: a),
+    operator.truediv: (lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
+    operator.pow: (lambda y, a, b: b * a ** (b - 1), lambda y, a, b: y * np.log(a)),
+    np.maximum: (
+        lambda y, a, b: np.heaviside(a - b, 0.5),
+        lambda y, a, b: np.heaviside(b - a, 0.5),
+    ),
+    np.minimum: (
+        lambda y, a, b: np.heaviside(b - a, 0.5),
+        lambda y, a, b: np.heaviside(a - b, 0.5),
+    ),
+    np.where: (lambda y, c, a, b: 0 * c, lambda y, c, a, b: c != 0, lambda y, c, a, b: c == 0),
+    abs: (lambda y, x: np.sign(x),),
+    np.sqrt: (lambda y, x: 0.5 / y,),
+    np.exp: (lambda y, x: y,),
+    np.log: (lambda y, x: 1 / x,),
+    np.log10: (lambda y, x: 1 / (x * np.log(10)),),
+    np.sin: (lambda y, x: np.cos(x),),
+    np.cos: (lambda y, x: -np.sin(x),),
+    np.tan: (lambda y, x: 1 + y**2,),
+    np.asin: (lambda y, x: 1 / np.sqrt(1 - x**2),),
+    np.acos: (lambda y, x: -1 / np.sqrt(1 - x**2),),
+    np.atan: (lambda y, x: 1 / (1 + x**2),),
+    np.sinh: (lambda y, x: np.cosh(x),),
+    np.cosh: (lambda y, x: np.sinh(x),),
+    np.tanh: (lambda y, x: np.cosh(x) ** -2,),
+    np.asinh: (lambda y, x: 1 / np.cosh(y),),
+    np.acosh: (lambda y, x: 1 / np.sinh(y),),
+    np.atanh: (lambda y, x: 1 / (1 - x**2),),
+}
 
 
 def on_arrays(node: Any) -> Function:

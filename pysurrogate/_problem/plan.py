@@ -1,6 +1,7 @@
 """The order of evaluation: which variables are searched, which follow, and where recycles tear."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,8 @@ from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import is_bound
-from pysurrogate._problem.stability import Stability, collocated
+from pysurrogate._problem.stability import Stability, collocated, with_ancestors
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
-
-_SMALL = 400  # variables and rules, up to which the algebra is evaluated on arrays
 
 
 @dataclass(frozen=True)
@@ -78,6 +77,11 @@ class Plan:
             found.append(bits.bit_length() - 1)
             bits ^= 1 << found[-1]
         return found
+
+    def definitions_behind(self, numbers: Iterable[int]) -> dict[int, Any]:
+        """Return the expressions that lead to these variables, in the order of substitution."""
+        needed = with_ancestors({n: each.rule for n, each in self.definitions.items()}, numbers)
+        return {n: each.expression for n, each in self.definitions.items() if n in needed}
 
     def tied_columns(self) -> set[int]:
         """Return the places of the searched variables in equalities that define nothing."""
@@ -251,8 +255,7 @@ class Plan:
 
     def _is_explicit(self) -> bool:
         working, seen = self._working, self._sources(list(self._inputs))
-        size = len(self._variables) + len(working.rules) - 3 * len(self._makers) - len(self._inputs)
-        if size > _SMALL or any(rule.guard is not None for rule in working.rules) or self.guards:
+        if any(rule.guard is not None for rule in working.rules) or self.guards:
             return False
         visible = self._with_siblings({n for n in self._free if seen >> n & 1})
         return all(n in visible and working.variables[n].bounded for n in self._free - self._inputs)

@@ -141,12 +141,7 @@ class Problem:
         """Return what flows in a torn stream at these values of the other variables."""
         if (definition := self.plan.torn_definition(number)) is None:
             return None
-        for other in definition.needs:
-            self.working.handles[other].set_value(float(values[other]), skip_validation=True)
-        try:
-            return float(definition.expression() if definition.needs else definition.expression)
-        except (ArithmeticError, TypeError, ValueError):
-            return 0.0
+        return float(np.nan_to_num(self.working.evaluated([definition.expression], values)[0]))
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]

@@ -111,6 +111,12 @@ class Space:
             values[..., self._logs] = np.exp(values[..., self._logs])
         return values
 
+    def stretch(self, values: Array) -> Array:
+        """Return the slope of each of these values by its coordinate."""
+        if not self._logs.size:
+            return self.width + np.zeros(values.shape)
+        return self.width * np.where(self.log, np.where(values > 0, values, np.inf), 1)
+
     def to_values(self, points: Array) -> Array:
         """Return the allowed values nearest to `points`."""
         values = np.clip(self.relaxed(points), self.lower, self.upper)

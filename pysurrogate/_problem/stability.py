@@ -6,12 +6,13 @@ through a boundary-value problem. Solved together, the same equations are harmle
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.sizes import Sizes
-from pysurrogate._problem.slopes import slopes
+from pysurrogate._problem.tape import linearised
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
@@ -35,14 +36,13 @@ def collocated(rule: Rule, working: WorkingModel) -> set[int]:
 class Stability:
     def __init__(self, working: WorkingModel) -> None:
         self._working = working
-        self._slopes: dict[int, dict[int, float]] = {}
 
     def unstable(self, defining: Mapping[int, Rule], wanted: Iterable[int]) -> list[Rule]:
         """Return the rules of the unstable chains that lead to the `wanted` variables.
 
         `defining` holds each defined variable's rule, in the order of substitution.
         """
-        needed = _with_ancestors(defining, wanted)
+        needed = with_ancestors(defining, wanted)
         defining = {number: rule for number, rule in defining.items() if number in needed}
         depths: dict[int, int] = {}
         for number, rule in defining.items():
@@ -50,7 +50,7 @@ class Stability:
         if not (deep := [number for number, depth in depths.items() if depth >= _CHAIN]):
             return []
         gains = self._gains(defining)
-        chains = _with_ancestors(defining, (n for n in deep if not gains[n] <= _GAIN))
+        chains = with_ancestors(defining, (n for n in deep if not gains[n] <= _GAIN))
         return [rule for number, rule in defining.items() if number in chains]
 
     def is_overgrown(self, number: int, derived: Variable) -> bool:
@@ -59,24 +59,22 @@ class Stability:
         return is_derived and derived.upper - derived.lower > _GAIN * self._sizes.variables[number]
 
     def _gains(self, defining: Mapping[int, Rule]) -> Array:
-        sizes = self._sizes.variables
-        moves = sizes[:, None] * np.random.default_rng(0).uniform(-1, 1, (len(sizes), _PROBES))
+        sizes, bodies = self._sizes, (rule.body for rule in defining.values())
+        slopes = linearised(self._working.handles, bodies, sizes.typical, sizes.variables)[1]
+        moves = np.random.default_rng(0).uniform(-1, 1, (len(sizes.typical), _PROBES))
         with np.errstate(all="ignore"):
-            for number, rule in defining.items():
-                if id(rule) not in self._slopes:
-                    found = slopes(self._working, rule.body, self._sizes.typical, sizes)
-                    self._slopes[id(rule)] = found
-                others = dict(self._slopes[id(rule)])
-                pivot = others.pop(number)
-                moves[number] = -np.array(list(others.values())) @ moves[list(others)] / pivot
-        return np.abs(moves).max(axis=1) / sizes
+            for number, (first, end) in zip(defining, pairwise(slopes.indptr)):
+                others, own = slopes.indices[first:end], slopes.data[first:end]
+                moves[number] = 0
+                moves[number] = -own @ moves[others] / own[others == number].sum()
+        return np.abs(moves).max(axis=1)
 
     @cached_property
     def _sizes(self) -> Sizes:
         return Sizes(self._working, {})
 
 
-def _with_ancestors(defining: Mapping[int, Rule], numbers: Iterable[int]) -> set[int]:
+def with_ancestors(defining: Mapping[int, Rule], numbers: Iterable[int]) -> set[int]:
     found = set(numbers)
     for number in reversed(list(defining)):
         if number in found:

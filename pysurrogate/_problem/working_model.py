@@ -1,13 +1,17 @@
 """A working copy of the user's model: numbered variables, rules and units."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._problem.walks import evaluated
 from pysurrogate._types import Array, Label
 
 
@@ -28,6 +32,14 @@ class Rule:
     @property
     def equality(self) -> bool:
         return self.lower == self.upper
+
+    @property
+    def sides(self) -> list[Any]:
+        """What must be zero, if it is an equality, or else what must be at most zero."""
+        sides = [self.body - self.upper] if self.upper < math.inf else []
+        if self.lower > -math.inf and not self.equality:
+            sides.append(-self.body + self.lower)
+        return sides
 
     def is_in_force(self, values: Array) -> bool:
         return self.guard is None or bool(values[self.guard] > 0.5)
@@ -105,6 +117,11 @@ class WorkingModel:
     def load(self, values: Array) -> None:
         for handle, value in zip(self.handles, values.tolist()):
             handle.set_value(value, skip_validation=True)
+
+    def evaluated(self, expressions: Iterable[Any], values: Array) -> Array:
+        """Return the values of expressions that are needed once, and so are not worth a tape."""
+        self.load(values)
+        return np.array([evaluated(expression) for expression in expressions])
 
     def number(self, handle: Any) -> int | None:
         return self._numbers.get(id(handle))

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.prediction import Aim, Prediction
-from pysurrogate._emulators.contract import Constant, Posterior
+from pysurrogate._emulators.contract import Constant, Posterior, Tangents
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._surrogates.cube import Cube
 from pysurrogate._types import Array
@@ -26,7 +26,7 @@ class Composite:
     algebra: Algebra
     cubes: Mapping[str, Cube]
     posteriors: Mapping[str, Posterior]
-    step: float
+
     aim: Aim | None = None
     is_drawn: bool = False
 
@@ -49,8 +49,8 @@ class Composite:
         return replace(self, posteriors=constants)
 
     def mean(self, points: Array) -> Prediction:
-        def respond(unit, inputs):
-            return self.posteriors[unit.name].mean(self._located(unit, inputs, len(points))).T
+        def respond(unit: PlacedUnit, inputs: Array) -> Array:
+            return self.posteriors[unit.name].mean(self.cubes[unit.name].places(unit, inputs))
 
         return self.algebra.predict(points, respond).aimed(self.aim)
 
@@ -59,60 +59,34 @@ class Composite:
         values = np.zeros(len(self.algebra.problem.working.variables))
         values[self.algebra.problem.plan.searched] = searched
 
-        def respond(unit: PlacedUnit, inputs: list[Array]) -> Array:
-            values[unit.outputs] = self.posteriors[unit.name].mean(self._located(unit, inputs, 1))[
-                0
-            ]
-            return values[unit.outputs, None]
+        def respond(unit: PlacedUnit, inputs: Array) -> Array:
+            places = self.cubes[unit.name].places(unit, inputs)
+            values[unit.outputs] = self.posteriors[unit.name].mean(places)[0]
+            return values[unit.outputs]
 
         self.algebra.predict(point[None], respond)
         return values
 
     def tangent(self, point: Array) -> tuple[Prediction, Prediction]:
         """Return the prediction at one point, and its slopes along a first axis."""
-        size = len(point)
-        axes = self.step * np.eye(size)
-        points = point + np.vstack([np.zeros(size), axes, -axes])
 
-        def respond(unit, inputs):
-            located = self._located(unit, inputs, len(points))
-            values, gradients = self.posteriors[unit.name].tangent(located[0])
-            return (values + (located - located[0]) @ gradients).T
+        def respond(unit: PlacedUnit, inputs: Array) -> Tangents:
+            return self.cubes[unit.name].tangent(self.posteriors[unit.name], unit, inputs)
 
-        def slopes(results):
-            ahead, behind = results[1 : size + 1] - results[0], results[0] - results[size + 1 :]
-            rises = (ahead + behind) / 2
-            if not np.isfinite(rises).all():  # at the edge of a function's domain
-                rises = np.nan_to_num(
-                    np.where(np.isfinite(ahead), ahead, behind), posinf=0, neginf=0
-                )
-            return rises / self.step
-
-        results = self.algebra.predict(points, respond).aimed(self.aim)
-        return results.at(0), results.map(slopes)
+        at, by = self.algebra.tangent(point, respond)
+        if self.aim:
+            slopes = np.nan_to_num(self.aim.slopes(at.objectives, by.objectives))
+            by = replace(by, objectives=slopes[:, None])
+        return at.aimed(self.aim), by
 
     def sample(self, points: Array, rng: np.random.Generator) -> Prediction:
         """Return posterior samples along a first axis, from a Latin hypercube over the outputs."""
-        shape = len(STRATA), len(points), -1
 
-        def respond(unit, inputs):
-            located = self._located(unit, inputs, len(STRATA) * len(points)).reshape(shape)
+        def respond(unit: PlacedUnit, inputs: Array) -> Array:
+            if np.array_equal(inputs[0], inputs[-1]):  # no earlier unit feeds this one
+                inputs = inputs[:1]
+            places = self.cubes[unit.name].places(unit, inputs)
             normals = rng.permuted(np.tile(STRATA[:, None], len(unit.outputs)), axis=0)
-            if np.array_equal(located[0], located[-1]):  # no earlier unit feeds this one
-                located = located[:1]
-            return (
-                self.posteriors[unit.name]
-                .quantiles(located, normals)
-                .reshape(-1, len(unit.outputs))
-                .T
-            )
+            return self.posteriors[unit.name].quantiles(places, normals)
 
-        results = self.algebra.predict(np.tile(points, (len(STRATA), 1)), respond).aimed(self.aim)
-        return results.map(lambda part: part.reshape(*shape[:2], part.shape[-1]))
-
-    def _located(self, unit, inputs, count):
-        cube = self.cubes[unit.name]
-        table = np.empty((cube.space.size, count))
-        for row, values in enumerate(cube.filled(unit, inputs)):
-            table[row] = values
-        return cube.space.to_unit(table.T)
+        return self.algebra.predict(np.tile(points, (len(STRATA), 1, 1)), respond).aimed(self.aim)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
-from pysurrogate._emulators.contract import Observations
+from pysurrogate._emulators.contract import Observations, Posterior, Tangents
 from pysurrogate._problem.loose import boxed
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.space import Space
@@ -66,13 +66,25 @@ class Cube:
 
     def places(self, member: Unit, inputs: Array) -> Array:
         """Return the member's places, given its own inputs along a last axis."""
-        if self.account.is_shared:
-            table = np.empty((*inputs.shape[:-1], self.space.size))
-            for column, values in enumerate(self.filled(member, np.moveaxis(inputs, -1, 0))):
-                table[..., column] = values
-            inputs = table
-        return self.space.to_unit(inputs)
+        return self.space.to_unit(self._values(member, inputs))
+
+    def tangent(self, posterior: Posterior, member: Unit, inputs: Array) -> Tangents:
+        """Return the member's outputs, and their slopes by its own inputs in the user's units."""
+        values = self._values(member, inputs)
+        outputs, slopes = posterior.tangent(self.space.to_unit(values))
+        slopes = slopes / self.space.stretch(values)[:, None]
+        return outputs, slopes[
+            member.places_in(self.account.unit)
+        ] if self.account.is_shared else slopes
 
     def coordinates(self, member: PlacedUnit, handles: Sequence[Any]) -> list[Any]:
         """Return the member's place as algebra, given the handles of all working variables."""
         return self.space.coordinates(self.filled(member, [handles[n] for n in member.inputs]))
+
+    def _values(self, member: Unit, inputs: Array) -> Array:
+        if not self.account.is_shared:
+            return inputs
+        table = np.empty((*inputs.shape[:-1], self.space.size))
+        for column, values in enumerate(self.filled(member, np.moveaxis(inputs, -1, 0))):
+            table[..., column] = values
+        return table

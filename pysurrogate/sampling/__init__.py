@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pysurrogate._algebra.known import unit_region
+from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._algebra.region import Region
 from pysurrogate._checks import non_negative, whole_number
 from pysurrogate._declaration.block import UnitBlock
@@ -37,6 +38,7 @@ __all__ = [
     "symmetric",
     "uniform",
 ]
+_STEP = 1e-7  # of differences, in the unit cube
 
 
 @dataclass(frozen=True)
@@ -199,13 +201,32 @@ def _region(domain: Any) -> Region:
         )
         check_searchable(variables[-1], "the box")
 
-    def residuals(values: Array) -> tuple[Array, Array]:
-        assert box.constraints is not None
-        rows = [np.ravel(box.constraints(row)) for row in np.atleast_2d(values)]
-        below = np.reshape(rows, (*values.shape[:-1], len(rows[0]) if rows else 0))
-        return below, below[..., :0]
+    space = Space(variables)
+    return Region(space, _Constraints(box.constraints, space) if box.constraints else None)
 
-    return Region(Space(variables), residuals if box.constraints else None)
+
+@dataclass(frozen=True)
+class _Constraints:
+    """Those of a `Box`. A Python function has no tape, so differences give its slopes."""
+
+    function: Callable[[Array], ArrayLike]
+    space: Space
+
+    def predict(self, values: Array) -> Prediction:
+        rows = [np.ravel(self.function(row)) for row in values.reshape(-1, values.shape[-1])]
+        below = np.reshape(rows, (*values.shape[:-1], len(rows[0]) if rows else 0))
+        return Prediction(below[..., :0], below, below[..., :0])
+
+    def tangent(self, values: Array, moves: Array) -> tuple[Prediction, Prediction]:
+        steps = _STEP * self.space.stretch(values)
+        steps = np.where(values + steps > self.space.upper, -steps, steps)
+        here, moved = (
+            values[..., None, :],
+            values[..., None, :] + steps[..., None] * np.eye(self.space.size),
+        )
+        rises = self.predict(moved).inequalities - self.predict(here).inequalities
+        slopes = np.nan_to_num(rises * (moves / steps)[..., None], posinf=0, neginf=0)
+        return self.predict(values), Prediction(slopes[..., :0], slopes, slopes[..., :0])
 
 
 def _rows(points: ArrayLike) -> Array:

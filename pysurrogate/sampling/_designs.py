@@ -115,7 +115,9 @@ def _with_labels(region: Region, name: str, count: int, rng: Generator, taken: A
     numbers = np.zeros((count, space.size))
     if size := int(np.sum(~space.labelled)):
         numbers[:, ~space.labelled] = DESIGNS[name](count, size, rng)
-    spares = region.sample(_LABELLINGS * space.most_labels, rng) if region.residuals else taken[:0]
+    spares = (
+        region.sample(_LABELLINGS * space.most_labels, rng) if region.constraints else taken[:0]
+    )
     spreads = np.repeat([1, len(taken) + count], _LABELLINGS)[:, None]  # ties broken, and any label
     for own in numbers:
         used = points.sum(axis=0) * space.labelled

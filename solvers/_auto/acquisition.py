@@ -1,5 +1,6 @@
 """A candidate's score: what it is expected to gain, times the chance that it is feasible."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -20,6 +21,7 @@ LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra div
 PENALTY_RADIUS = 0.15  # in each coordinate, round points under way, to send workers apart
 PENALTY_POWER = 10  # of the distance; expected improvement spans many decades
 
+AT_ONCE = 2e7  # registers that are held in memory together
 _DEVIATIONS = round(-STRATA[LOW_SAMPLE], 2)  # by which that sample lies below the median
 
 
@@ -31,14 +33,21 @@ def scorer(search: Search, fit: Composite, log_gain: LogGain, least_distance: fl
     """Return the logarithm of a point's expected gain times its chances to be feasible and safe."""
     log_safety = safety(search)
 
+    def unsafe_score(points: Array) -> Array:
+        means, deviations = zip(
+            *map(normal_fit, fit.sample(points, search.streams.candidates).parts)
+        )
+        mean, deviation = Prediction(*means), Prediction(*deviations)
+        tolerances = search.feasibility.usual_tolerances[: mean.inequalities.shape[1]]
+        margins = (tolerances - mean.inequalities) / deviation.inequalities
+        return log_ndtr(margins).sum(axis=1) + log_gain(mean.objectives, deviation.objectives)
+
     def score(points: Array) -> Array:
+        parts = math.ceil(
+            len(points) * min(len(STRATA) * len(search.algebra.flow.tape) / AT_ONCE, 1)
+        )
         with np.errstate(all="ignore"):
-            samples = fit.sample(points, search.streams.candidates)
-            means, deviations = zip(*map(normal_fit, samples.parts))
-            mean, deviation = Prediction(*means), Prediction(*deviations)
-            tolerances = search.feasibility.usual_tolerances[: mean.inequalities.shape[1]]
-            margins = (tolerances - mean.inequalities) / deviation.inequalities
-            scores = log_ndtr(margins).sum(axis=1) + log_gain(mean.objectives, deviation.objectives)
+            scores = np.concatenate([unsafe_score(part) for part in np.array_split(points, parts)])
             scores += log_safety(points)
         is_crowded = search.distance(points) < least_distance
         return np.where(is_crowded | np.isnan(scores), -np.inf, scores)

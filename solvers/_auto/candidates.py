@@ -31,7 +31,7 @@ def scattered(search: Search, good: list[Point], factors: Sequence[float]) -> Ar
         space.spread(search.streams.candidates.random((UNIFORM_CANDIDATES, space.size))),
         near(search, centres, NEAR_CANDIDATES, widths),
     ]
-    if search.region.residuals:
+    if search.region.constraints:
         groups.append(search.region.sample(REGION_CANDIDATES, search.streams.candidates))
     return np.vstack(groups)
 

@@ -132,16 +132,12 @@ def _optima(search: Search) -> list[Array]:
     if not problem.explicit or problem.coupling_equalities or problem.has_front:
         return []
 
-    def respond(unit: PlacedUnit, computed: list[Any]) -> Array:
-        calls = (search.algebra.arguments(unit, row) for row in _rows(computed))
+    def respond(unit: PlacedUnit, computed: Array) -> Array:
+        calls = (search.algebra.arguments(unit, row) for row in computed)
         own, unknown = approximations[unit.pool], [np.nan] * len(unit.outputs)
-        return np.array([(inputs and own.outputs(inputs)) or unknown for inputs in calls]).T
+        return np.array([(inputs and own.outputs(inputs)) or unknown for inputs in calls])
 
     return Evolution(search, lambda points: search.algebra.predict(points, respond)).optima()
-
-
-def _rows(columns: list[Any]) -> list[list[float]]:
-    return np.column_stack(np.broadcast_arrays(*columns)).tolist() if columns else [[]]
 
 
 def _check(search: Search, approximation: Approximation) -> Steps:
@@ -158,4 +154,4 @@ def _plausible_calls(search: Search, approximation: Approximation) -> Iterator[I
     for point in search.region.sample(CHECKS, search.streams.rehearsal)[:CHECKS]:
         values[problem.plan.searched] = search.space.to_values(point)
         inputs = search.algebra.calls(values).get(unit.name)
-        yield inputs or search.algebra.arguments(unit, values[unit.inputs].tolist())
+        yield inputs or search.algebra.arguments(unit, values[unit.inputs])

@@ -182,7 +182,13 @@ def _recall(
     earlier, ledger = search.history.find(values), search.ledger
 
     def known(unit: Unit, inputs: Inputs) -> Simulation | None:
-        return ledger.take(unit, row.inputs if row and same_inputs(unit, row, inputs) else inputs)
+        if row and same_inputs(unit, row, inputs):
+            return ledger.take(unit, row.inputs)
+        if ledger[unit].has(inputs):
+            return ledger.take(unit, inputs)
+        # Another release or machine may have computed them with other last digits.
+        near = (s for s in ledger[unit].simulations if same_inputs(unit, s, inputs))
+        return next(filter(None, (ledger.take(unit, s.inputs) for s in near)), None)
 
     evaluation = search.algebra.evaluate(values, None, aim)
     evaluation.advance(known)

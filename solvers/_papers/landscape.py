@@ -102,7 +102,7 @@ class Landscape:
             ]
         predicted = sum(np.maximum(surface.predict(points), 0) for surface in self.surfaces)
         region = self.search.region
-        if region.residuals is None:
+        if region.constraints is None:
             return np.zeros(len(points)) + predicted
         return region.excess(points, equalities=False) + predicted  # the loop repairs equalities
 

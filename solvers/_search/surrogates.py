@@ -39,9 +39,7 @@ class Surrogates:
         self.units: dict[str, UnitSurrogate] = {}
         self.cheap: dict[str, Cheap] = {}  # of the units that have an approximation
         self._fitted_for: list[PlacedUnit] = []  # the units that have a surrogate of their own
-        sizes = search.problem.sizes
-        level = abs(search.best.objective) / search.standings.objective_size if search.best else 0.0
-        self._step = 1e-6 * np.cbrt(max(1.0, level, *(np.abs(sizes.typical) / sizes.variables)))
+
         check_time = search.algebra.subsolvers.check_time if direct else None
         last: dict[str, str] = {}  # the name of each pool's latest member
         for unit in search.problem.units:
@@ -88,7 +86,7 @@ class Surrogates:
     def _composite(self) -> Composite:
         cubes = {name: unit.cube for name, unit in self.units.items()}
         posteriors = {name: unit.posterior for name, unit in self.units.items()}
-        return Composite(self.search.algebra, cubes, posteriors, self._step, self._aim)
+        return Composite(self.search.algebra, cubes, posteriors, self._aim)
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,18 @@
 """SciPy's SLSQP on a Pyomo model: the last resort, where no other solver can be installed."""
 
 import time
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.core.expr import identify_variables
 
 from pysurrogate._algebra.slsqp import slsqp
 from pysurrogate._algebra.subsolvers.outcome import Outcome
-from pysurrogate._problem.nodes import on_arrays
-from pysurrogate._problem.walks import Walk
+from pysurrogate._problem.tape import Tape
 from pysurrogate._types import Array
 
-_STEP = 1e-6  # of central differences, in a model whose sizes are one
 _ITERATIONS, _TOLERANCE = 200, 1e-14
 _FEASIBLE = 1e-8
 _ROUNDS = (False, True, False, True)  # whether slacks stay; SLSQP gets on from a fresh Hessian
@@ -53,11 +52,11 @@ class _Arrays:
         ranged = [rule for rule in rules if rule.lb != rule.ub]
         positive = [rule.body - rule.lb for rule in ranged if rule.has_lb()]
         positive += [rule.ub - rule.body for rule in ranged if rule.has_ub()]
-        self.variables: list[Any] = []
-        self._cells: dict[int, Any] = {}  # which hold the variables' values
-        self._tape: list[tuple[Any, Any, list[Any]]] = []  # a cell, its function and its operands
-        objective = next(model.component_data_objects(pyo.Objective)).expr
-        self._rows = list(map(Walk(self._leaf, self._record), [objective, *zero, *positive]))
+        rows = [next(model.component_data_objects(pyo.Objective)).expr, *zero, *positive]
+        free = (v for row in rows for v in identify_variables(row, include_fixed=False))
+        self.variables = list(ComponentSet(free))
+        self._tape = Tape(self.variables)
+        self._rows = self._tape.add(rows)
         self._sides = {"eq": slice(1, 1 + len(zero)), "ineq": slice(1 + len(zero), None)}
         self._deadline = deadline
         ends = np.array([v.bounds for v in self.variables], dtype=float).reshape(-1, 2)
@@ -78,7 +77,7 @@ class _Arrays:
                 "jac": lambda x, rows=rows: self._at(x)[1][rows],
             }
             for kind, rows in self._sides.items()
-            if self._rows[rows]
+            if len(self._rows[rows])
         ]
 
         def objective(point: Array) -> tuple[float, Array]:
@@ -101,32 +100,6 @@ class _Arrays:
         if time.monotonic() > self._deadline:
             raise _OutOfTime
         if self._last is None or self._last[0] != point.tobytes():
-            steps = np.diag(_STEP * np.maximum(np.abs(point), 1))
-            ahead, behind = (np.clip(point + side * steps, *self.bounds) for side in (1, -1))
-            table = self._table(np.vstack([point, ahead, behind]).T)
-            rises = np.subtract(*np.hsplit(table[:, 1:], 2))
-            slopes = rises / np.maximum(np.diag(ahead - behind), np.finfo(float).tiny)
-            self._last = point.tobytes(), table[:, 0], np.nan_to_num(slopes, posinf=0, neginf=0)
+            sweep = self._tape.sweep(point, np.ones(len(point)))
+            self._last = point.tobytes(), sweep.values(self._rows), sweep.slopes(self._rows).T
         return self._last[1], self._last[2]
-
-    def _table(self, columns: Array) -> Array:
-        """Return the rows' values, from a row of values for each variable."""
-        for cell, column in zip(self._cells.values(), columns):
-            cell.value = column
-        for cell, function, operands in self._tape:
-            cell.value = function(*[getattr(operand, "value", operand) for operand in operands])
-        table = np.empty((len(self._rows), columns.shape[1]))
-        for row, result in zip(table, self._rows):
-            row[:] = getattr(result, "value", result)
-        return table
-
-    def _leaf(self, variable: Any) -> Any:
-        if variable.fixed:
-            return np.float64(variable.value)
-        if id(variable) not in self._cells:
-            self.variables.append(variable)
-        return self._cells.setdefault(id(variable), SimpleNamespace())
-
-    def _record(self, node: Any, operands: list[Any]) -> Any:
-        self._tape.append((cell := SimpleNamespace(), on_arrays(node), operands))
-        return cell

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._problem.working_model import PlacedUnit
@@ -71,8 +70,7 @@ class InPyomo:
         z = space.snap(space.to_unit(values[searched]))
         if not limits.closing:
             z = onto(z, centre.z, space.low, space.high)
-        problem.working.load(values)
-        outputs = {number: float(pyo.value(link)) for number, link in links.items()}
+        outputs = dict(zip(links, problem.working.evaluated(links.values(), values).tolist()))
         predicted = self.algebra.assess(values, outputs)
         infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
         # With no objective to hold them, hidden variables may have drifted onto a plateau.

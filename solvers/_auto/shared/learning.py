@@ -168,7 +168,8 @@ def better_places(model: PooledModel, values: Array, optimism: float) -> Array |
     problem = model.search.problem
     rows = [(p, row) for p in model.known for row in np.flatnonzero(p.running(values)).tolist()]
     places = {pool: pool.places(values) for pool in model.known}
-    slopes = [_slopes(pool, row, places[pool][row]) for pool, row in rows]
+    members = [(pool, pool.members[row]) for pool, row in rows]
+    slopes = [p.cube.tangent(p.posterior, m, values[m.inputs])[1] for p, m in members]
     links: dict[int, Any] = {}
     for (pool, row), own in zip(rows, slopes):
         handles = [problem.working.handles[number] for number in pool.members[row].inputs]
@@ -189,14 +190,6 @@ def better_places(model: PooledModel, values: Array, optimism: float) -> Array |
         if gains.max() > BASIN_GAIN * np.abs(weights) @ pool.ranges > 0:
             wish[member.inputs] = inputs[gains.argmax()]
     return None if np.array_equal(wish, values) else wish
-
-
-def _slopes(pool: Pool, row: int, place: Array) -> Array:
-    """Return the member's slopes, by its own inputs in the user's units and by output."""
-    space = pool.space
-    lengths = space.width * np.where(space.log, space.relaxed(place), 1)
-    slopes = pool.posterior.tangent(place)[1] / lengths[:, None]
-    return slopes[pool.columns(pool.members[row])]
 
 
 def _candidates(pool: Pool, row: int, place: Array, free: Array) -> Array:

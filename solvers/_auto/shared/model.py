@@ -11,7 +11,6 @@ import numpy as np
 
 from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._declaration.pool import pools
-from pysurrogate._problem.walks import evaluated
 from pysurrogate._types import Array
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.shared.expansions import MoveLimits, wide_quadratics
@@ -79,9 +78,9 @@ class PooledModel:
             links = self._expansions(values)
             if (found := self._solve(values, links, moves, self.caution, limits)) is None:
                 return self.assessed(values)
-            self.search.problem.working.load(found)
+
             expanded = found.copy()
-            expanded[list(links)] = [evaluated(link) for link in links.values()]
+            expanded[list(links)] = self.search.problem.working.evaluated(links.values(), found)
             settled = [each.adapt(values, expanded, precision) for each in moves]
             values = found
             if all(settled):
@@ -179,4 +178,4 @@ class PooledModel:
     def assessed(self, values: Array) -> Solution:
         gaps = np.abs(self.with_outputs(values) - values)
         slack = max(float((gaps[pool.outputs] / pool.ranges).max()) for pool in self.known)
-        return Solution(values, float(self.penalty.objectives(values)[0]), slack)
+        return Solution(values, self.penalty.assess(values).objective, slack)

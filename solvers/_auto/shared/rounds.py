@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate._problem.walks import evaluated
-from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.shared.design import design, point_of
 from pysurrogate.solvers._auto.shared.learning import Learner
@@ -100,21 +98,19 @@ def _is_progress(
 def with_margins(model: PooledModel, solution: Solution, verified: Point | None) -> Solution:
     """Return the solution that keeps inside each inequality by some of its standard errors."""
     algebra, values = model.search.algebra, solution.values
-    rules = list(
-        {id(rule): rule for rule in algebra.rules.inequalities if rule.is_in_force(values)}.values()
-    )
-    here = _bodies(model, rules, values)
-    draws = [
-        _bodies(model, rules, _sampled(model, values, verified)) - here
-        for _ in range(MARGIN_SAMPLES)
+    here = _excess(model, values)
+    draws = [_excess(model, _sampled(model, values, verified)) for _ in range(MARGIN_SAMPLES)]
+    margins = MARGIN * np.sqrt(np.mean(np.square(draws - here), axis=0))
+    near = {  # for each rule, as one with two sides is there twice
+        id(rule): (rule, margin)
+        for rule, excess, margin in zip(algebra.rules.inequalities, here, margins.tolist())
+        if margin > 0 and -excess < NEAR_MARGINS * margin
+    }
+    limits = [
+        (side + margin) / algebra.problem.sizes.usual(rule)[0]
+        for rule, margin in near.values()
+        for side in rule.sides
     ]
-    margins = MARGIN * np.sqrt(np.mean(np.square(draws), axis=0))
-    limits: list[Any] = []
-    for rule, body, margin in zip(rules, here, margins.tolist()):
-        size = algebra.problem.sizes.usual(rule)[0]
-        for sign, end in ((1, rule.upper), (-1, rule.lower)):
-            if margin > 0 and sign * (end - body) < NEAR_MARGINS * margin:
-                limits.append((sign * (rule.body - end) + margin) / size)
     inside = model.polish(values, EXACT, limits) if limits else solution
     return solution if inside.rank[0] else inside
 
@@ -136,12 +132,8 @@ def _sampled(model: PooledModel, values: Array, verified: Point | None) -> Array
     return values
 
 
-def _bodies(model: PooledModel, rules: list[Rule], values: Array) -> Array:
-    """Return each rule's value, once the outputs have been passed on to what follows from them."""
-    algebra = model.search.algebra
-    outputs = [
-        y for pool in model.known for y in pool.outputs[pool.running(values)].ravel().tolist()
-    ]
-    assessment = algebra.assess(values, dict(zip(outputs, values[outputs].tolist())))
-    algebra.problem.working.load(assessment.values)
-    return np.array([evaluated(rule.body) for rule in rules])
+def _excess(model: PooledModel, values: Array) -> Array:
+    """Return the inequalities, once the outputs have been passed on to what follows from them."""
+    outputs = [y for p in model.known for y in p.outputs[p.running(values)].ravel().tolist()]
+    passed = model.search.algebra.assess(values, dict(zip(outputs, values[outputs].tolist())))
+    return passed.inequalities

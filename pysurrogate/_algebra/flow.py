@@ -1,0 +1,131 @@
+"""The working model on a tape: from some of its variables, through the units, to a prediction."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core.expr as ex
+
+from pysurrogate._algebra.prediction import Prediction
+from pysurrogate._problem.plan import Plan
+from pysurrogate._problem.tape import Sweep, Tape
+from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
+from pysurrogate._types import Array
+
+Respond = Callable[[PlacedUnit, Array], Any]  # stands in for a unit, given its inputs that vary
+
+
+class Rules(NamedTuple):
+    """The rule behind each entry of a prediction. One that has two sides is there twice."""
+
+    inequalities: list[Rule]
+    equalities: list[Rule]
+
+
+class Port(NamedTuple):
+    """A unit's registers."""
+
+    unit: PlacedUnit
+    guard: Array
+    inputs: Array
+    outputs: Array
+
+
+class Flow:
+    """Begins with the `plan`'s searched variables or, without a plan, with all working variables.
+
+    It passes through the units of the `stages`, and also computes the variables that are `shown`.
+    """
+
+    def __init__(
+        self,
+        working: WorkingModel,
+        plan: Plan | None,
+        rules: Sequence[Rule] = (),
+        objectives: Sequence[Any] = (),
+        stages: Sequence[list[PlacedUnit]] = (),
+        shown: Sequence[int] = (),
+    ) -> None:
+        handles = working.handles
+        self.tape = tape = Tape([handles[n] for n in plan.searched] if plan else handles)
+        outputs = {
+            unit.name: tape.given((handles[n] for n in unit.outputs), stage)
+            for stage, units in enumerate(stages, start=1)
+            for unit in units
+        }
+        if plan:
+            wanted = [*shown, *(n for units in stages for unit in units for n in unit.inputs)]
+            wanted += [n for rule in rules for n in rule.variables]
+            wanted += [rule.guard for rule in rules if rule.guard is not None]
+            wanted += [n for objective in objectives for n in working.variables_in(objective)]
+            for number, expression in plan.definitions_behind(wanted).items():
+                tape.define(handles[number], expression)
+
+        def port(unit: PlacedUnit) -> Port:
+            guard = tape.add([] if unit.guard is None else [handles[unit.guard]])
+            return Port(unit, guard, tape.add(handles[n] for n in unit.inputs), outputs[unit.name])
+
+        self._stages = [list(map(port, units)) for units in stages]
+        sides = [(rule, side) for rule in rules for side in _in_force(rule, handles)]
+        below, zero = ([s for s in sides if s[0].equality == kind] for kind in (False, True))
+        self.rules = Rules([rule for rule, _ in below], [rule for rule, _ in zero])
+        self._results = tape.add([*objectives, *(side for _, side in below + zero)])
+        self._first, self._end = len(objectives), len(objectives) + len(below)
+        self.shown = tape.add(handles[number] for number in shown)
+
+    def stages(self, sweep: Sweep) -> Iterator[list[Port]]:
+        """Yield the chosen units of each stage, whose outputs the caller gives to the sweep."""
+        for ports in self._stages:
+            if chosen := [p for p in ports if not len(p.guard) or sweep.values(p.guard).any()]:
+                yield chosen
+            sweep.advance()
+
+    def sweep(self, values: Array, respond: Any = None) -> Sweep:
+        """Return all registers, with the outputs that `respond` returns."""
+        sweep = self.tape.sweep(values)
+        for ports in self.stages(sweep):
+            for port in ports:
+                sweep.supply(port.outputs, respond(port.unit, sweep.values(port.inputs)))
+        return sweep
+
+    def prediction(self, sweep: Sweep) -> Prediction:
+        return self._named(sweep.values(self._results))
+
+    def predict(self, values: Array, respond: Respond | None = None) -> Prediction:
+        return self.prediction(self.sweep(values, respond))
+
+    def tangent(
+        self, values: Array, moves: Array, respond: Any = None
+    ) -> tuple[Prediction, Prediction]:
+        """Return the prediction, and its slopes by such `moves`, with one more axis for those.
+
+        Here `respond` returns the outputs, and their slopes by input and output.
+        """
+        sweep = self.tape.sweep(values, moves)
+        for ports in self.stages(sweep):
+            for port in ports:
+                outputs, slopes = respond(port.unit, sweep.values(port.inputs))
+                sweep.supply(port.outputs, outputs, sweep.slopes(port.inputs) @ slopes)
+        slopes = sweep.slopes(self._results)
+        return self.prediction(sweep), self._named(np.where(np.isfinite(slopes), slopes, 0))
+
+    def _named(self, results: Array) -> Prediction:
+        first, end = self._first, self._end
+        return Prediction(results[..., :first], results[..., first:end], results[..., end:])
+
+
+def bound_rules(working: WorkingModel, numbers: Iterable[int]) -> list[Rule]:
+    """Return the bounds of these variables as rules."""
+    variables = ((number, working.variables[number]) for number in numbers)
+    return [
+        Rule(f"bounds of {v.name}", working.handles[number], *v.limits, None, [number], v.size)
+        for number, v in variables
+        if np.isfinite(v.limits).any()
+    ]
+
+
+def _in_force(rule: Rule, handles: list[Any]) -> list[Any]:
+    """Return the rule's sides, which are zero where its guard is."""
+    if rule.guard is None:
+        return rule.sides
+    return [ex.Expr_if(handles[rule.guard] > 0.5, side, 0.0) for side in rule.sides]
