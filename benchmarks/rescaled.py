@@ -11,7 +11,7 @@ from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.gdp import Disjunct
 
 from pysurrogate._declaration.block import UnitBlock
-from pysurrogate._declaration.guard import Guard
+from pysurrogate._declaration.block import Unfitted
 
 _NESTED = (pyo.Block, Disjunct)
 
@@ -143,4 +143,4 @@ def _all(model: Any, kind: Any) -> list[Any]:
 
 
 def _constraints(model: Any) -> list[Any]:
-    return [c for c in _all(model, pyo.Constraint) if not isinstance(c, Guard)]
+    return [c for c in _all(model, pyo.Constraint) if not isinstance(c, Unfitted)]

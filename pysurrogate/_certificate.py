@@ -20,9 +20,8 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Arc, Port
 
-from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.block import Unfitted, UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
-from pysurrogate._declaration.guard import Guard
 from pysurrogate.errors import ModelError
 
 TOLERANCE = 2e-6  # of a constraint's terms: a little more than the search allows itself
@@ -209,7 +208,9 @@ def _members(block: Any) -> list[Any]:
     members = [x for x in found if x.parent_block() is block or not _is_in(x, Disjunct)]
     members += [d for each in members if each.ctype is Disjunction for d in each.disjuncts]
     fitted = getattr(block, "surrogate", None) if isinstance(block, UnitBlock) else None
-    return [member for member in members if not isinstance(member, Guard) and member is not fitted]
+    return [
+        member for member in members if not isinstance(member, Unfitted) and member is not fitted
+    ]
 
 
 def _is_in(component: Any, place: Any) -> bool:

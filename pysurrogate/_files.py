@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,6 +36,8 @@ def check_target(path: FilePath, what: str) -> Path:
             with target.open("r+b") as file:  # renaming would not respect its permissions
                 if f'"format": "{JOURNAL_FORMAT}"'.encode() in file.readline(_HEADER_BYTES):
                     raise OSError(errno.EEXIST, "it is a journal. Name another file")
+        else:
+            tempfile.TemporaryFile(dir=target.parent).close()
     return target
 
 

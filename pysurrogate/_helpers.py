@@ -15,15 +15,10 @@ _START = (
 )
 
 
-def module_path() -> str:
-    """Return, as JSON, where another process finds the modules that this one does."""
-    entries = [str(Path(entry).absolute()) for entry in sys.path]
-    return json.dumps([*entries, str(Path(__file__).parent.parent)])
-
-
 def start_helper(module: str, *arguments: object, **options: Any) -> "subprocess.Popen[bytes]":
     """Call `main(*arguments)` of a module in a new Python, with pipes to its stdin and stdout."""
-    command = [sys.executable, "-P", "-c", _START, module_path(), module, *map(str, arguments)]
+    path = [str(Path(entry).absolute()) for entry in [*sys.path, Path(__file__).parent.parent]]
+    command = [sys.executable, "-P", "-c", _START, json.dumps(path), module, *map(str, arguments)]
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, **own_group(), **options)
 

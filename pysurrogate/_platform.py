@@ -7,7 +7,9 @@ import shlex
 import signal
 import subprocess
 import sys
+import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +119,15 @@ def split_command(line: str) -> list[str]:
     return [_WINDOWS_QUOTE.sub(unquoted, word) for word in _WINDOWS_WORD.findall(line)]
 
 
-def escapable() -> str:
-    """Return the characters that a backslash escapes in a line of options."""
-    return "" if is_windows() else " \"'"
+@contextlib.contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """Raise `KeyboardInterrupt` on the `stop_signals`, unless the user's program handles them."""
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [each for each in stop_signals() if is_main and signal.getsignal(each) == signal.SIG_DFL]
+    for each in ours:
+        signal.signal(each, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for each in ours:
+            signal.signal(each, signal.SIG_DFL)

@@ -7,10 +7,9 @@ import numpy as np
 
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.flow import Flow, Respond, bound_rules
-from pysurrogate._algebra.known import known_region
-from pysurrogate._algebra.penalty import PenaltyProblem
+from pysurrogate._algebra.penalty import PenaltyProblem, start_values_from
 from pysurrogate._algebra.prediction import Aim, Prediction
-from pysurrogate._algebra.starts import from_algebra
+from pysurrogate._algebra.region import known_region
 from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Subsolver
 from pysurrogate._algebra.subsolvers.team import Team
@@ -85,7 +84,7 @@ class Algebra:
 
     def starts(self) -> dict[int, Variable]:
         """Return, by column, the variables that have neither bounds nor a start, with one."""
-        return from_algebra(self.problem, self.penalty) if self.problem.unstarted else {}
+        return start_values_from(self.problem, self.penalty) if self.problem.unstarted else {}
 
     @property
     def can_choose(self) -> bool:

@@ -9,17 +9,17 @@ from typing import Any, Self
 
 import numpy as np
 
+from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._types import Array
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """The algebra at one point. The objectives are to be minimised."""
+class Assessment(Prediction):
+    """The algebra at one point whose outputs are known."""
 
-    objectives: Array
-    inequalities: Array  # each at most zero where it holds
+    # each at most zero where it holds
     equalities: Array
     values: Array  # of every working variable
 
@@ -34,8 +34,7 @@ class Assessment:
         return assessments
 
     @property
-    def objective(self) -> float:
-        """The only one, or the first of several."""
+    def objective(self) -> Any:
         return float(self.objectives[0])
 
     @cached_property
@@ -43,11 +42,6 @@ class Assessment:
         """The largest in the user's units, which is infinite if anything is undefined."""
         worst = float(self.excess.max(initial=0.0))
         return worst if np.isfinite(self.objectives).all() and not math.isnan(worst) else np.inf
-
-    @property
-    def excess(self) -> Array:
-        """The inequalities, and then the magnitudes of the equalities."""
-        return np.append(self.inequalities, np.abs(self.equalities))
 
 
 Call = tuple[Unit, Inputs]

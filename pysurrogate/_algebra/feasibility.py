@@ -8,7 +8,7 @@ import numpy as np
 
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
-from pysurrogate._algebra.known import is_known
+from pysurrogate._algebra.region import is_known
 from pysurrogate._declaration.pool import pools
 from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.samples import last_place

@@ -118,7 +118,7 @@ def bound_rules(working: WorkingModel, numbers: Iterable[int]) -> list[Rule]:
     """Return the bounds of these variables as rules."""
     variables = ((number, working.variables[number]) for number in numbers)
     return [
-        Rule(f"bounds of {v.name}", working.handles[number], *v.limits, None, [number], v.size)
+        Rule(f"bounds of {v.name}", working.handles[number], *v.limits, None, [number], size=v.size)
         for number, v in variables
         if np.isfinite(v.limits).any()
     ]

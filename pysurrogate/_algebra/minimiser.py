@@ -19,9 +19,8 @@ from pysurrogate._algebra.scip_forms import STRICT
 from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Outcome
 from pysurrogate._algebra.subsolvers.team import Team
-from pysurrogate._problem.nodes import is_kink, is_step
 from pysurrogate._problem.sizes import Sizes
-from pysurrogate._problem.walks import evaluated, holding
+from pysurrogate._problem.walks import evaluated, holding, is_kink, is_step
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError

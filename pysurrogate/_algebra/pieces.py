@@ -18,8 +18,7 @@ from pyomo.repn import generate_standard_repn
 
 from pysurrogate._algebra.scaled import Task
 from pysurrogate._problem.gauge import Gauge
-from pysurrogate._problem.nodes import is_kink, is_step, rebuilt
-from pysurrogate._problem.walks import Walk, evaluated
+from pysurrogate._problem.walks import Walk, evaluated, is_kink, is_step, rebuilt
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 

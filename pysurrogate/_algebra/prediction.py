@@ -58,11 +58,16 @@ class Prediction:
         return self.objectives[..., 0]
 
     @property
+    def excess(self) -> Array:
+        """The inequalities, and then the magnitudes of the equalities."""
+        return np.concatenate([self.inequalities, np.abs(self.equalities)], axis=-1)
+
+    @property
     def parts(self) -> tuple[Array, Array, Array]:
         return self.objectives, self.inequalities, self.equalities
 
-    def map(self, function: Callable[[Array], Array]) -> Self:
-        return type(self)(*map(function, self.parts))
+    def map(self, function: Callable[[Array], Array]) -> "Prediction":
+        return Prediction(*map(function, self.parts))
 
     def aimed(self, aim: Aim | None) -> Self:
         """Return it with the aim's value as its only objective, if there is an aim."""

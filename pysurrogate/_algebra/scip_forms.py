@@ -14,8 +14,7 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.bounds import interval
 from pysurrogate._problem.gauge import Gauge
-from pysurrogate._problem.nodes import rebuilt
-from pysurrogate._problem.walks import Walk, holding, terms
+from pysurrogate._problem.walks import Walk, holding, rebuilt, terms
 
 Row = tuple[float, Any, float]  # lower <= body <= upper
 

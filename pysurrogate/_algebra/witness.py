@@ -10,7 +10,7 @@ from pyomo.gdp import Disjunct
 
 from pysurrogate._algebra.subsolvers.scip import Scip
 from pysurrogate._certificate import Certificate, Claim
-from pysurrogate._declaration.guard import Guard
+from pysurrogate._declaration.block import Unfitted
 from pysurrogate._problem.walks import holding
 
 _NESTED = (pyo.Block, Disjunct)
@@ -48,7 +48,7 @@ def _prepare(block: Any) -> None:
     """Leave out the objective and what SCIP cannot read, and make the rest an ordinary program."""
     is_unread = holding(_is_unread)
     for constraint in block.component_data_objects(pyo.Constraint, descend_into=_NESTED):
-        if isinstance(constraint, Guard) or is_unread(constraint.body):
+        if isinstance(constraint, Unfitted) or is_unread(constraint.body):
             constraint.deactivate()
     for objective in block.component_data_objects(pyo.Objective):
         objective.deactivate()

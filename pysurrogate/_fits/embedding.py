@@ -14,7 +14,7 @@ from pysurrogate._declaration.pool import common_names
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.given import as_fit
 from pysurrogate._measures import are_same, is_known, units_of
-from pysurrogate._problem.scaling import check_unscaled
+from pysurrogate._problem.components import check_unscaled
 from pysurrogate._types import Label, Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.models import Surrogate

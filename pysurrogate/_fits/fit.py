@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pysurrogate._declaration.unit import MOST_INPUTS
-from pysurrogate._fits import correction, plots, selection
+from pysurrogate._fits import plots, selection
 from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.record import FitRecord
 from pysurrogate._tables.reader import read_table
@@ -301,7 +301,7 @@ def fitted(
                     tables[0], tables[1][name].to_numpy(float), transform=transform, noisy=False
                 )
                 left = partial(fit, inputs, transform="none", noisy=noisy)
-                models[name] = correction.likelier(plain, own, inputs, left, is_free=chosen is None)
+                models[name] = selection.likelier(plain, own, inputs, left, is_free=chosen is None)
     return Fit(models, constants, notes)
 
 

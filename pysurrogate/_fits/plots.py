@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pysurrogate._canvas import MOST_LABELS, axes, label, legend, mark_labels
-from pysurrogate._fits.record import FitRecord
-from pysurrogate._fits.sensitivity import total_indices
+from pysurrogate._fits.record import FitRecord, total_indices
 from pysurrogate._types import Array
 from pysurrogate.models import Kriging, Surrogate, Transformed
 from pysurrogate.models._operations import ARRAYS

@@ -1,7 +1,8 @@
-"""Choosing a model and an output transform by cross-validation."""
+"""Choosing by cross-validation: a model, an output transform, and whether an approximation helps."""
 
+import contextlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Array
 from pysurrogate.errors import DataError, OptionError, SurrogateWarning, _unknown
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate, Transformed
+from pysurrogate.models._corrected import Corrected
 from pysurrogate.models._imported.conversion import Trained
 
 NAMED: dict[str, Surrogate] = {
@@ -24,6 +26,10 @@ NAMED: dict[str, Surrogate] = {
 }
 
 _LARGE = 1000  # samples, above which the choice is made on a subset of this size
+
+_SCALE_COST = 2.0  # in nats: a scale that is fitted explains something by chance
+_LEAD = 1.0  # likewise, by which the larger algebra must be the likelier
+_EXACT = 1e-10  # of the range; smaller errors are rounding
 
 
 def named(model: Any) -> Surrogate | None:
@@ -116,3 +122,49 @@ def _candidates(inputs: Any, noisy: bool) -> list[Surrogate]:
             stacklevel=2,
         )
     return [candidate for candidate in candidates if rows <= candidate._most_points]
+
+
+def likelier(
+    plain: Surrogate,
+    cheap: Surrogate,
+    inputs: Any,
+    fit: Callable[[Array], Surrogate],
+    is_free: bool,
+) -> Surrogate:
+    """Return `plain`, or the corrected `cheap` if its errors on held-out samples are the likelier.
+
+    `fit` gives a surrogate of values at the `inputs`. If the model `is_free`, a constant may serve.
+    """
+    values, trend = plain.values_, cheap.predict(inputs)
+    scale = _scale(inputs, values, trend)
+    left = values - scale * trend
+    corrections = [*[Polynomial(0)] * is_free, fit(left)]
+    models = [Corrected(cheap, scale, each).fit(inputs, values) for each in corrections]
+    costs = [_cost(values - each.cross_validate(), values) for each in (plain, *models)]
+    costs = np.add(costs, _LEAD * np.arange(len(costs)))
+    costs[1:] += _SCALE_COST * (scale != 1)
+    return [plain, *models][int(np.argmin(costs))]
+
+
+def _scale(inputs: Any, values: Array, trend: Array) -> float:
+    """Return the scale that leaves the correction easiest to predict.
+
+    The held-out errors of these models are linear in the values, which gives it in closed form.
+    """
+    offers = [(np.inf, 1.0)]
+    for model in (Polynomial(0), Polynomial(1), Polynomial(2), RBF()):
+        with contextlib.suppress(DataError), warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", SurrogateWarning)
+            own, cheap = (y - model.fit(inputs, y).cross_validate() for y in (values, trend))
+            offers.append((_cost(own - cheap, values), 1.0))
+            if np.abs(cheap).max() > _EXACT * np.ptp(trend):
+                scale = float(own @ cheap / (cheap @ cheap))
+                offers.append((_cost(own - scale * cheap, values) + _SCALE_COST, scale))
+    return min(offers)[1]
+
+
+def _cost(errors: Array, values: Array) -> float:
+    """Return minus the log likelihood of normal errors, but for a constant."""
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(np.mean(errors**2)) + _EXACT * np.ptp(values)
+        return float(np.nan_to_num(len(errors) * np.log(spread), nan=np.inf, posinf=np.inf))

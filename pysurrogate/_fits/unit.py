@@ -11,8 +11,7 @@ import pandas as pd
 from pyomo.core.expr.numvalue import NumericValue
 
 from pysurrogate import _checks
-from pysurrogate._algebra.known import input_region
-from pysurrogate._algebra.region import Region
+from pysurrogate._algebra.region import Region, input_region
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation, reordered
@@ -20,18 +19,16 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._fits.cheap_samples import CheapSampler
 from pysurrogate._fits.fit import Fit, check_transform, choices, fit_records
 from pysurrogate._fits.labels import Labels
-from pysurrogate._fits.pool_sampler import PoolSampler
-from pysurrogate._fits.sampler import Sampler
+from pysurrogate._fits.sampler import PoolSampler, Sampler
 from pysurrogate._fits.selection import most_samples
+from pysurrogate._platform import terminate_as_interrupt
 from pysurrogate._problem.bounds import check_searchable
 from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.pooled import pooled
-from pysurrogate._simulation.records import successes
+from pysurrogate._simulation.records import pooled, successes
 from pysurrogate._simulation.runners import make_runner
-from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate.errors import ModelError, OptionError, SimulationError, SurrogateWarning
 from pysurrogate.models import RBF, Polynomial, Surrogate

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.families import Families
+from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.walks import Walk, computed, terms
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
@@ -17,6 +16,11 @@ from pysurrogate._types import Array
 _STEPS = np.outer([1, -1], 10.0 ** np.arange(-40, 41))  # tried either way from a variable's value
 _WILD = 1e6  # times its usual change; no size may take a rule further,
 _STEEP = 1e3  # if that is within so many usual steps, as under an exponential
+
+_PROFILE = 8  # distinct values, from which on they show how large a family gets
+_DEEP = 3  # equations beyond a family's first member, from where on a size is a compounded guess
+_GROWTH = 3  # over its largest value, or the largest size before that
+_OTHER_UNITS = 1e6  # times that; no chain jumps so far in one link, but a change of units may
 
 
 class Balance:
@@ -196,3 +200,29 @@ def _step(changes: Array, wanted: float) -> float:
 
 def _least(sizes: list[float]) -> float:
     return min((size for size in sizes if 0 < size < math.inf), default=0.0)
+
+
+class Families:
+    """Sizes that are derived one from another compound, though the state that they follow does not.
+
+    A slope, too, would be sized as if its state could cross its whole range in one short step.
+    """
+
+    def __init__(self, variables: Sequence[Variable], values: Array) -> None:
+        """`values` are the user's starts or what was seen, and NaN where there is neither."""
+        self._names = [family(variable.name) for variable in variables]
+        self._first: dict[str, tuple[int, float]] = {}  # depth, and the largest size near it
+        known = defaultdict(set)
+        for name, value in zip(self._names, np.abs(values).tolist()):
+            known[name].update([value] * math.isfinite(value))
+        self._peaks = {name: max(found) for name, found in known.items() if len(found) >= _PROFILE}
+
+    def cap(self, number: int, depth: int, size: float) -> float:
+        """Return the most that a size may be which was derived through `depth` equations."""
+        if (name := self._names[number]) in self._peaks:
+            return _GROWTH * self._peaks[name]
+        first, usual = self._first.get(name, (depth, 0.0))
+        if depth < first + _DEEP:
+            self._first[name] = first, max(usual, size)
+            return math.inf
+        return _GROWTH * usual if size < _OTHER_UNITS * usual else math.inf

@@ -1,4 +1,4 @@
-"""Bound tightening: the bounds that the user left out, and signs that nothing is feasible."""
+"""The bounds that the user left out, those that stand for none, and signs that nothing is feasible."""
 
 import math
 from collections.abc import Callable
@@ -12,9 +12,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.repn import generate_standard_repn
 
 from pysurrogate._declaration.variable import WHOLE, Variable, finite
-from pysurrogate._problem.nodes import is_step, rebuilt
 from pysurrogate._problem.sizes import TOLERANCE, Sizes
-from pysurrogate._problem.walks import Walk, holding
+from pysurrogate._problem.walks import Walk, holding, is_step, rebuilt
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
@@ -22,6 +21,15 @@ _SWEEPS = 6
 _TOO_WIDE = 1e4  # times the start value, or the derived range: such bounds say less than these do
 _ROOM = 1e-12  # of a bound; with none, rounding alone contradicts a variable that equal bounds pin
 _EXACT = 1e-300  # for Pyomo's absolute tolerance, which must be positive, and below any divisor
+
+# Loose bounds, such as 1e6 on a flow of 4, hold but set no scale.
+TINY = 1e-3  # of its range: a search of the whole box does not resolve a variable that is smaller
+FAR = 1e3  # sizes of a variable, beyond which a point says nothing of the place that is searched
+_LOOSE = 1e4  # times an input's start value: a bound beyond that is loose
+# A power of ten from this one on is how people write "none". It is loose if it is so many times the
+# start value or, without one, the other bound.
+_ROUND, _LOOSE_IF_ROUND = 1e6, 1e3
+_NINES = 1e-5  # by which 999999 and its like miss a power of ten, in decades
 
 
 class Infeasible(Exception):
@@ -177,3 +185,37 @@ def interval(expression: Any) -> tuple[float, float]:
     except KeyError:  # a function that Pyomo has no bounds for, such as tanh
         return -math.inf, math.inf
     return -math.inf if lower is None else lower, math.inf if upper is None else upper
+
+
+def loosened(variable: Variable, is_input: bool) -> Variable:
+    """Return the variable with its loose bounds as outer ones."""
+    if variable.log or variable.catalogue:
+        return variable
+    lower, upper = variable.lower, variable.upper
+    start = min(max(variable.start or 0.0, lower), upper)  # or else the value nearest zero
+    # A start on a bound, as of a fraction at 1e-8, says nothing of the values that it may take.
+    tells = is_input and bool(variable.start) and lower < start < upper
+
+    def is_loose(bound: float) -> bool:
+        if not 0 < bound < math.inf:
+            return False
+        decades = math.log10(bound)
+        is_round = bound > _ROUND - 2 and abs(decades - round(decades)) < _NINES
+        if is_round and bound > _LOOSE_IF_ROUND * abs(start):
+            return True
+        return tells and bound > _LOOSE * abs(start)
+
+    if not (is_loose(-lower) or is_loose(upper)):
+        return variable
+    return replace(
+        variable,
+        lower=-math.inf if is_loose(-lower) else lower,
+        upper=math.inf if is_loose(upper) else upper,
+        outer=variable.limits,
+    )
+
+
+def boxed(variable: Variable) -> Variable:
+    """Return the variable with its outer bounds as ordinary ones."""
+    lower, upper = variable.limits
+    return replace(variable, lower=lower, upper=upper, size=None)

@@ -176,14 +176,13 @@ class Plan:
     def _tear_stably(self, subsolver: bool) -> None:
         """Tear, and do so afresh without the equalities that it would be unstable to substitute."""
         stability = Stability(self._working)
-        ours = {self._variables[number].name for number in self._makers}  # these copy an output
         while True:
             self._tear()
             self.explicit = not subsolver and self._is_explicit()
             self._tear(hidden=not self.explicit)
             defining = {number: each.rule for number, each in self.definitions.items()}
             chains = stability.unstable(defining, defining if self.explicit else self._inputs)
-            if not (unstable := {id(rule) for rule in chains if rule.name not in ours}):
+            if not (unstable := {id(rule) for rule in chains if rule.kind != "output"}):
                 return
             chained = {number for rule in chains for number in rule.variables}
             self.overgrown |= {n for n in chained if stability.is_overgrown(n, self._variables[n])}

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
-from pysurrogate._problem.loose import loosened
+from pysurrogate._problem.bounds import loosened
 from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes

@@ -16,20 +16,23 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
 
-from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.block import Unfitted, UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
-from pysurrogate._declaration.guard import Guard
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
-from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._declaration.variable import Variable, family, finite
 from pysurrogate._measures import units_of
-from pysurrogate._problem.choices import ChoiceReader
-from pysurrogate._problem.components import blocks_of, described, members, prepared
-from pysurrogate._problem.nodes import rebuilt
-from pysurrogate._problem.scaling import GivenSizes, check_unscaled
+from pysurrogate._problem.choices import ChoiceReader, add_special_set
+from pysurrogate._problem.components import (
+    GivenSizes,
+    blocks_of,
+    check_unscaled,
+    described,
+    members,
+    prepared,
+)
 from pysurrogate._problem.sizes import ROUNDING
-from pysurrogate._problem.special_sets import add_special_set
-from pysurrogate._problem.walks import evaluated, terms
+from pysurrogate._problem.walks import evaluated, rebuilt, terms
 from pysurrogate._problem.working_model import Objective, PlacedUnit, WorkingModel
 from pysurrogate.errors import ModelError
 
@@ -72,7 +75,7 @@ class _Reader(StreamBasedExpressionVisitor):
         if isinstance(block, UnitBlock):
             self.read_unit(block)
         for constraint in self.unread(members(block, pyo.Constraint)):
-            if not (isinstance(constraint, Guard) or self.choices.replaces(constraint)):
+            if not (isinstance(constraint, Unfitted) or self.choices.replaces(constraint)):
                 self.read_constraint(constraint)
         for special in self.unread(members(block, pyo.SOSConstraint)):
             self.read_special_set(special)
@@ -111,6 +114,10 @@ class _Reader(StreamBasedExpressionVisitor):
         body = self.checked(self.copy(body), body)
         rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
         rule.size, rule.source = self.sizes.of(constraint), self.original(constraint)
+        if "logic_to_linear" in constraint.name:  # Pyomo marks them by nothing but their names
+            rule.kind = "logic"
+        elif family(constraint.name).endswith("_disc_eq"):
+            rule.kind = "discretisation"
         if not rule.variables:  # its terms have become one number, in which they may have cancelled
             parts = [abs(factor * self.copy(part)) for factor, part in terms(constraint.body)]
             nearest = min(max(rule.body, rule.lower), rule.upper)
@@ -194,13 +201,8 @@ class _Reader(StreamBasedExpressionVisitor):
                 units=units_of(variable),
                 size=self.sizes.of(variable),
             )
-            self.working.add_rule(
-                self.working.variables[output].name,
-                target - self.working.handles[output],
-                0,
-                0,
-                self.guard,
-            )
+            name, gap = self.working.variables[output].name, target - self.working.handles[output]
+            self.working.add_rule(name, gap, 0, 0, self.guard).kind = "output"
             # These rules define their variables first.
             self.working.rules.insert(0, self.working.rules.pop())
             number = self.working.number(target)

@@ -13,8 +13,7 @@ import numpy as np
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
-from pysurrogate._problem.latest import Latest
-from pysurrogate._problem.narrowing import Narrowing, is_wild
+from pysurrogate._problem.narrowing import Latest, Narrowing, is_wild
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import reach
 from pysurrogate._problem.working_model import Rule, WorkingModel

@@ -27,7 +27,7 @@ def collocated(rule: Rule, working: WorkingModel) -> set[int]:
 
     Even a single element magnifies errors if one of its equations is solved for a state.
     """
-    if not family(rule.name).endswith("_disc_eq") or len(rule.variables) <= _DIFFERENCE:
+    if rule.kind != "discretisation" or len(rule.variables) <= _DIFFERENCE:
         return set()
     slope = family(rule.name).removesuffix("_disc_eq")
     return {n for n in rule.variables if family(working.variables[n].name) != slope}

@@ -16,8 +16,7 @@ import pyomo.core.expr as ex
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy import sparse
 
-from pysurrogate._problem.nodes import PARTIALS, Function, on_arrays
-from pysurrogate._problem.walks import Walk, computed
+from pysurrogate._problem.walks import PARTIALS, Function, Walk, computed, on_arrays
 from pysurrogate._types import Array
 
 _SECANT = 1e-6  # of an operand's largest slope: the step where a function has no slope of its own

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyomo.environ as pyo
@@ -25,6 +25,8 @@ class Rule:
     upper: float
     guard: int | None = None
     variables: list[int] = field(default_factory=list)
+    # An "output" rule copies one to its variable. Pyomo's transformations write the last two kinds.
+    kind: Literal["plain", "output", "logic", "discretisation"] = "plain"
     size: float | None = None  # if the user has given one, or the terms are all constant
     source: Any = None  # the user's constraint, if it is one
     choice: str = ""  # the name of the choice, if this is its rule that one binary is 1

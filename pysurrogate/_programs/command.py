@@ -22,7 +22,7 @@ from pysurrogate._platform import end_tree, own_group, wait, was_terminated
 from pysurrogate._programs import documents, lines
 from pysurrogate._programs.files import Arguments, ResultFile, existing
 from pysurrogate._programs.template import Template, check_braces, check_places, filled, placed
-from pysurrogate._simulation.faults import Unprepared
+from pysurrogate._simulation.attempt import Unprepared
 from pysurrogate._simulation.processes.handle import LAST_MOMENT
 from pysurrogate._texts import texts
 from pysurrogate._types import FilePath, Label
@@ -36,7 +36,9 @@ from pysurrogate.errors import (
 
 _SENDING = ("file", "json", "arguments")
 _READERS = {"numbers": lines.numbers, "json": documents.from_json, "csv": documents.from_csv}
-_CONTROL = re.compile(r"\x1b\[[\d;?]*[a-zA-Z]|\x00")  # a terminal's colours, and padding
+_CONTROL = re.compile(
+    r"\x1b\[[\d;?]*[a-zA-Z]|[\x00\x1a\ufeff]"
+)  # a terminal's colours, and padding
 _WHOLE_WORD = re.compile(r"([\w-]+=)?\{+[^{}]+\}+")
 
 
@@ -232,12 +234,12 @@ class ExternalCommand(NeedsNames):
 
     def _parse(self, old: bytes, new: bytes) -> Any:
         """Return the outputs in what was newly written, in the first encoding that gives them."""
-        earlier = next(texts(old)).splitlines() if self._read == "csv" else []
+        earlier = _lines(old) if self._read == "csv" else []
         header = [
             line for line in earlier if not any(map(NUMBER.fullmatch, re.split(r"[,;\s]", line)))
         ]
         errors = []
-        for text in texts(new):
+        for text in texts(new).values():
             text = _CONTROL.sub("", "\n".join([*header, text]))
             try:
                 if isinstance(self._read, str):
@@ -263,7 +265,11 @@ def _plain(outputs: Any) -> Any:
 
 
 def _last_lines(log: Path) -> list[str]:
-    return next(texts(log.read_bytes())).splitlines()[-5:] if log.is_file() else []
+    return _lines(log.read_bytes())[-5:] if log.is_file() else []
+
+
+def _lines(content: bytes) -> list[str]:
+    return next(iter(texts(content).values())).splitlines()
 
 
 def _check_reader(read: str | Mapping[str, str]) -> None:

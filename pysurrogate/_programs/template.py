@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pysurrogate._texts import wide_encoding
+from pysurrogate._texts import texts
 from pysurrogate.errors import ModelError, SimulationError, _unknown
 
 _PLACE = re.compile(r"\{\{\s*([^{}\s][^{}\n]*?)\s*\}\}")
+_WIDE = ("utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be")  # a mark stays part of their text
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")  # of a format specification
 
 
@@ -18,17 +19,17 @@ class Template:
     def __init__(self, path: Path) -> None:
         content = path.read_bytes()
         self.name = path.name.removesuffix(".template")
-        wide = wide_encoding(content)
-        self._codec = (wide, "replace") if wide else ("utf-8", "surrogateescape")
+        wide = (name for name, text in texts(content, _WIDE).items() if "{{" in text)
+        self._codec = next(wide, "utf-8"), "surrogateescape"  # which keeps any other bytes
         self.text = content.decode(*self._codec)
 
     def write(self, folder: Path, inputs: Mapping[str, Any]) -> None:
         (folder / self.name).write_bytes(filled(self.text, inputs).encode(*self._codec))
 
 
-def placed(texts: Iterable[str], names: Sequence[str]) -> set[str]:
+def placed(parts: Iterable[str], names: Sequence[str]) -> set[str]:
     """Return the inputs that have a place, or raise `ModelError` if a place cannot be filled."""
-    places = [_place(match, names) for text in texts for match in _PLACE.finditer(text)]
+    places = [_place(match, names) for text in parts for match in _PLACE.finditer(text)]
     return {name for name, _ in filter(None, places)}
 
 
@@ -42,10 +43,10 @@ def check_braces(text: str, unplaced: Iterable[str]) -> None:
 
 
 def check_places(
-    texts: Iterable[str], names: Sequence[str], name: str, values: Iterable[Any]
+    parts: Iterable[str], names: Sequence[str], name: str, values: Iterable[Any]
 ) -> None:
     """Raise `ModelError` if one of the values cannot fill a place of the input `name`."""
-    matches = (match for text in texts for match in _PLACE.finditer(text))
+    matches = (match for text in parts for match in _PLACE.finditer(text))
     own = [match[0] for match in matches if (_place(match, names) or [None])[0] == name]
     for value in values:
         try:

@@ -8,8 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from pysurrogate import _pareto
-from pysurrogate._simulation.pooled import input_names, members_by_pool, pooled
-from pysurrogate._simulation.records import latest_run, simulations
+from pysurrogate._simulation.records import (
+    input_names,
+    latest_run,
+    members_by_pool,
+    pooled,
+    simulations,
+)
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import OptionError, _unknown
 

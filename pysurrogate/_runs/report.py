@@ -17,8 +17,8 @@ import numpy as np
 
 from pysurrogate._files import drafted
 from pysurrogate._fits.fit import Fit
-from pysurrogate._fits.sensitivity import total_indices
-from pysurrogate._runs import front, front_plot, plots, profiles
+from pysurrogate._fits.record import total_indices
+from pysurrogate._runs import front, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
 from pysurrogate._runs.record import RunRecord
@@ -77,7 +77,7 @@ def notebook_view(run: RunRecord) -> str:
     if not run.points:
         return text
     if run.has_front and run.front:
-        picture = _picture("Front", partial(front_plot.draw, run, None, None))
+        picture = _picture("Front", partial(front.draw, run, None, None))
     else:
         picture = _picture("Progress", partial(plots.progress, run))
     return f'{text}<img alt="{picture["caption"]}" width="560" src="{picture["source"]}">'

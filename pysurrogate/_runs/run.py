@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pysurrogate._fits.fit import Fit
-from pysurrogate._runs import front, front_plot, plots, profiles
+from pysurrogate._runs import front, plots, profiles
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table, write_csv
 from pysurrogate._runs.record import Answer, RunRecord
@@ -111,7 +111,7 @@ class Run:
         self, x: str | None = None, y: str | None = None, *, ax: "Axes | None" = None
     ) -> "Axes":
         """Plot the front over two objectives, with a third as colour and a fourth as size."""
-        return front_plot.draw(self._record, x, y, ax)
+        return front.draw(self._record, x, y, ax)
 
     def plot_parallel(self, unit: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Plot a unit's inputs in parallel coordinates, coloured by the first objective."""

@@ -1,7 +1,7 @@
 """The results of one simulator, whichever of the units that share it has asked for them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._emulators.contract import Observations
-from pysurrogate._simulation.markers import Markers
+from pysurrogate._numbers import LEAST_MARKER, is_marker, may_be_marker, ordinary_size
 
 _PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
 _AGREEMENT = 1e-6  # of an output, by which two runs of a deterministic simulator may differ
@@ -105,3 +105,32 @@ class Account:
 
 def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
     return all(math.isclose(a, b, rel_tol=_AGREEMENT) for a, b in zip(first, second))
+
+
+class Markers:
+    """Knows how large a simulator's ordinary outputs are, and so which values cannot be one."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._sizes = names, [0.0] * len(names)
+
+    def observe(self, results: Iterable[Sequence[float]]) -> None:
+        for place, column in enumerate(zip(*results)):
+            self._sizes[place] = max(self._sizes[place], ordinary_size(column))
+
+    def failure(self, outputs: Sequence[float]) -> str:
+        """Return why the outputs are no result, if they are none."""
+        if all(abs(value) < LEAST_MARKER for value in outputs):
+            return ""
+        bad = [
+            f"{name} = {value}" + ", which marks a failure" * math.isfinite(value)
+            for name, value, size in zip(self._names, outputs, self._sizes)
+            if not math.isfinite(value) or is_marker(value, size)
+        ]
+        return f"The simulator returned {', '.join(bad)}" if bad else ""
+
+    def doubts(self, outputs: Sequence[float]) -> list[str]:
+        return [
+            f"{name} = {value:g} is taken as a result. If it marks a failure, return None instead."
+            for name, value, size in zip(self._names, outputs, self._sizes)
+            if may_be_marker(value, size)
+        ]

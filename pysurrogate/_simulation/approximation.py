@@ -1,15 +1,19 @@
 """The results of a simulator's cheap approximation. They guide a search, and are never an answer."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._declaration.variable import finite
 from pysurrogate._simulation.account import Account
-from pysurrogate._simulation.attempt import Attempt, attempt
-from pysurrogate._simulation.faults import Fault, explained
+from pysurrogate._simulation.attempt import Attempt, Fault, attempt, explained
+from pysurrogate._types import Array, Record
 from pysurrogate.errors import ModelError, SurrogateWarning
 
 _LONG = 60  # seconds in all, from which an approximation that is said to be free gets a warning
@@ -93,21 +97,20 @@ class Approximation(Account):
 
     def _read(self, inputs: Inputs, made: Attempt) -> Simulation:
         """An answer of the wrong shape is an error until one was right, and then a failure."""
-        reading, error, trace, seconds = made
-        result = reading[0] if reading else error
-        if reading and isinstance(result, str) and self.is_unchecked:
+        result = made.reading[0] if made.reading else made.error
+        if made.reading and isinstance(result, str) and self.is_unchecked:
             raise ModelError(result)
         error = result if isinstance(result, str) else self.markers.failure(result)
         self.calls, self.failed = self.calls + 1, self.failed + bool(error)
         outputs = None if error or isinstance(result, str) else result
-        return Simulation(inputs, outputs, error, trace, seconds)
+        return Simulation(inputs, outputs, error, made.traceback, made.seconds)
 
     def _attempt(self, inputs: Inputs) -> Attempt:
         try:
             made = attempt(self.unit.simulator.bind(inputs), self._gate)
         except Fault as fault:
             raise explained(fault, self.unit.pool) from fault
-        before, self._seconds = self._seconds, self._seconds + made[-1]
+        before, self._seconds = self._seconds, self._seconds + made.seconds
         if before < _LONG <= self._seconds:
             warnings.warn(
                 f"The approximation of unit '{self.pool}' counts as free, but {self.calls + 1} calls"
@@ -117,3 +120,29 @@ class Approximation(Account):
                 stacklevel=2,
             )
         return made
+
+
+def agreement(approximation: Approximation, account: Account) -> Record:
+    """Compare the two wherever both have a result. A free one is called where it has none yet."""
+    own = [each for each in list(account.successes) if approximation.is_at_hand(each.inputs)]
+    pairs = []
+    with contextlib.suppress(Fault):  # nothing may cost a run its end
+        pairs = [(each.outputs, approximation.outputs(each.inputs)) for each in own]
+    table = np.array([pair for pair in pairs if pair[1]], dtype=float).T
+    outputs = zip(account.unit.simulator.outputs, table, approximation.is_trusted)
+    return {
+        "unit": approximation.pool,
+        "cost": approximation.cost,
+        "calls": approximation.calls,
+        "failed": approximation.failed,
+        "compared": table.shape[-1],
+        "outputs": [{"name": name, **_scores(*both), "trusted": x} for name, both, x in outputs],
+    }
+
+
+def _scores(simulated: Array, cheap: Array) -> Record:
+    with np.errstate(all="ignore"):
+        # Two points always lie on a line.
+        correlation = np.corrcoef(simulated, cheap)[0, 1] if len(cheap) > 2 else np.nan
+        difference = np.hypot.reduce(simulated - cheap, initial=0) / np.sqrt(len(cheap))
+    return {"difference": float(difference), "correlation": finite(float(correlation))}

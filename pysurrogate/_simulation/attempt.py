@@ -1,4 +1,4 @@
-"""One attempt at a simulation, wherever it is made."""
+"""One attempt at a simulation, wherever it is made, and the faults that keep it from being made."""
 
 import asyncio
 import inspect
@@ -8,14 +8,53 @@ import time
 import traceback
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from pysurrogate._simulation.faults import Fault, Unprepared
-
-# The gate's reading, the error, its traceback, and the seconds.
-Attempt = tuple[Any, str, str, float]
+from pysurrogate.errors import SimulationError
 
 Call = tuple[Callable[[], Any], Callable[[Any], Any]]  # the bound function, and its gate
+
+
+class Fault(SimulationError):
+    """A simulation could not be made. Its text says why, and what to mend.
+
+    It says nothing of the simulation's inputs, and so is never recorded.
+    """
+
+    tries: ClassVar[int] = 1  # of one simulation, after which the run stops
+
+
+class Unprepared(Fault):
+    """The machine lacks something that the simulator needs."""
+
+    tries = 3  # a network's file system may be slow to show it, or another node have it
+
+
+class Lost(Fault):
+    """The worker or the future went away."""
+
+    tries = 12  # on a cluster that is routine, and may hit one simulation again and again
+
+
+class Terminated(Lost):
+    """The process was asked to end: by the cluster or, if that repeats, by its own simulation."""
+
+
+def explained(fault: Fault, unit: str, tries: int = 1) -> Fault:
+    """Return the fault as the reason for which the work stops."""
+    count = f" in {tries} tries" * (tries > 1)
+    return Fault(f"Unit '{unit}' could not be simulated{count}, which has cost no budget. {fault}")
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """It has the gate's `reading` of what the function has returned, or else an `error`."""
+
+    reading: Any = None
+    error: str = ""
+    traceback: str = ""
+    seconds: float = 0.0
 
 
 def attempt(function: Callable[[], Any], gate: Callable[[Any], Any]) -> Attempt:
@@ -24,7 +63,7 @@ def attempt(function: Callable[[], Any], gate: Callable[[Any], Any]) -> Attempt:
     try:
         value = function()
         value = _awaited(value) if inspect.isawaitable(value) else value
-        return gate(value), "", "", time.perf_counter() - began
+        return Attempt(gate(value), seconds=time.perf_counter() - began)
     except Fault:
         raise
     except ImportError as error:
@@ -32,7 +71,7 @@ def attempt(function: Callable[[], Any], gate: Callable[[Any], Any]) -> Attempt:
     except (Exception, SystemExit, asyncio.CancelledError) as error:
         frames = error.__traceback__ and error.__traceback__.tb_next
         trace = "".join(traceback.format_exception(type(error), error, frames))
-        return None, f"{type(error).__name__}: {error}", trace, time.perf_counter() - began
+        return Attempt(None, f"{type(error).__name__}: {error}", trace, time.perf_counter() - began)
 
 
 def loaded(payload: bytes) -> Call:

@@ -128,8 +128,7 @@ class Ledger:
     def _record_simulation(
         self, unit: Unit, inputs: Inputs, attempt: Attempt, notes: Record
     ) -> Simulation:
-        reading, error, trace, seconds = attempt
-        account, (result, doubts) = self[unit], reading or (None, ())
+        account, error, (result, doubts) = self[unit], attempt.error, attempt.reading or (None, ())
         outputs = None if isinstance(result, str) else result
         if isinstance(result, str):
             if all(simulation.id is None for simulation in account.successes):
@@ -142,7 +141,9 @@ class Ledger:
                 for doubt in (*doubts, *account.markers.doubts(outputs)):
                     self._doubts.setdefault(f"Unit '{unit.pool}': {doubt}", False)
                 account.markers.observe([outputs])
-            simulation = Simulation(inputs, outputs, error, trace, seconds, self._next_id)
+            simulation = Simulation(
+                inputs, outputs, error, attempt.traceback, attempt.seconds, self._next_id
+            )
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
             if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and error:

@@ -9,7 +9,7 @@ import numpy as np
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._emulators.contract import Observations, Posterior, Tangents
-from pysurrogate._problem.loose import boxed
+from pysurrogate._problem.bounds import boxed
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.working_model import PlacedUnit

@@ -32,7 +32,7 @@ def file_readings(path: Path) -> Iterator[list[Sheet]]:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         yield workbooks.sheets(path, content)
         return
-    for text in texts(content):
+    for text in texts(content).values():
         if "\0" in text and "\0" in (text := _PADDING.sub("\u2400", text)):
             raise DataError(f"{path} is neither text nor a workbook, or it is damaged.")
         if re.match(r"\s*<(html|table|!doctype|\?xml)", text, re.IGNORECASE):

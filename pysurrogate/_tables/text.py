@@ -26,6 +26,7 @@ def text_readings(text: str) -> Iterator[list[Sheet]]:
 
 def _plain_lines(text: str) -> list[str]:
     """Return as many lines as the text has, so that messages can count them."""
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # of files that were joined, and of DOS
     text = re.sub("[\u2502\u2503]", "|", re.sub(r"\r+\n", "\n", text).replace("\r", "\n"))
     if "!" in text or "# " in text:
         text = _FRAMED.sub(lambda row: row[0].replace("!", "|"), text)

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pysurrogate._algebra.known import unit_region
 from pysurrogate._algebra.prediction import Prediction
-from pysurrogate._algebra.region import Region
+from pysurrogate._algebra.region import Region, unit_region
 from pysurrogate._checks import non_negative, whole_number
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable

@@ -174,4 +174,4 @@ def _outputs(point: Point, units: set[str]) -> Array:
 
 def _results(point: Point) -> Array:
     assert point.assessment is not None
-    return np.hstack([point.objectives, point.assessment.inequalities, point.assessment.equalities])
+    return np.hstack(point.assessment.parts)

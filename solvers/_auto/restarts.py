@@ -60,7 +60,7 @@ def has_ridge(fit: Composite, scales: Scales, point: Point, optimum: Point) -> b
     shares = np.linspace(0, 1, PATH_POINTS)[:, None]
     predicted = fit.mean(point.z + shares * (optimum.z - point.z))
     objective = predicted.objective
-    between = scales.infeasibility(predicted.inequalities, predicted.equalities)[1:-1].max()
+    between = scales.infeasibility(predicted)[1:-1].max()
     if between > max(scales.of(point), scales.of(optimum)) + INFEASIBLE_RIDGE:
         return True
     fall, climb = point.objective - optimum.objective, objective - np.minimum.accumulate(objective)

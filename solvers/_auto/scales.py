@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.history import Point
@@ -41,17 +42,16 @@ class Scales:
         variations = self._feasibility.variations
         return np.where(self._usual > TOLERANCE * variations, self._usual, variations)
 
-    def infeasibility(self, inequalities: Array, equalities: Array) -> Array:
+    def infeasibility(self, algebra: Prediction) -> Array:
         """Return the sum of the scaled violations."""
-        excess = np.concatenate([inequalities, np.abs(equalities)], axis=-1)
-        excess = np.maximum(excess - self.tolerance / _INSIDE, 0)
+        excess = np.maximum(algebra.excess - self.tolerance / _INSIDE, 0)
         return np.nan_to_num(np.sum(excess / self.constraints, axis=-1), nan=np.inf, posinf=np.inf)
 
     def of(self, point: Point) -> float:
         """Return a simulated point's infeasibility."""
         if point.feasible or point.assessment is None:
             return 0.0 if point.feasible else np.inf
-        total = self.infeasibility(point.assessment.inequalities, point.assessment.equalities)
+        total = self.infeasibility(point.assessment)
         return float(total) or point.violation  # its own tolerance may be below the usual one
 
     def rank(self, point: Point) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pysurrogate._declaration.variable import Variable
-from pysurrogate._problem.loose import TINY, boxed
+from pysurrogate._problem.bounds import TINY, boxed
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import (
     Resize,

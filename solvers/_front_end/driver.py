@@ -11,11 +11,11 @@ from typing import Any
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.subsolvers.choice import chosen_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault
+from pysurrogate._platform import terminate_as_interrupt
 from pysurrogate._problem.problem import Problem
-from pysurrogate._simulation.faults import Fault
+from pysurrogate._simulation.attempt import Fault
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._simulation.runners.workers import Workers
-from pysurrogate._simulation.signals import terminate_as_interrupt
 from pysurrogate.errors import ModelError, SurrogateWarning
 from pysurrogate.solvers._front_end.options import check_settings, settings_of
 from pysurrogate.solvers._front_end.rehearsal import rehearse

@@ -2,13 +2,14 @@
 
 import ast
 import re
+import shlex
 from collections.abc import Mapping
 from typing import Any, Self
 
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory
 
-from pysurrogate._platform import escapable
+from pysurrogate._platform import is_windows
 from pysurrogate._version import __version__
 from pysurrogate.errors import OptionError
 from pysurrogate.solvers._loop.process import no_collection
@@ -90,11 +91,9 @@ class SurrogateSolver:
         pass
 
 
-def _parsed(options: Mapping[str, Any] | str) -> dict[str, Any]:
-    return parsed(options) if isinstance(options, str) else dict(options)
-
-
-def parsed(line: str) -> dict[str, Any]:
+def _parsed(line: Mapping[str, Any] | str) -> dict[str, Any]:
+    if not isinstance(line, str):
+        return dict(line)
     options = {}
     for word in _words(line):
         name, equals, text = word.partition("=")
@@ -106,14 +105,16 @@ def parsed(line: str) -> dict[str, Any]:
 
 def _words(line: str) -> list[str]:
     """Split as a shell does, but keep the backslashes of a path and the apostrophe of a name."""
-    escaped = "|".join(re.escape(f"\\{character}") for character in escapable()) or "(?!)"
-    piece = re.compile(rf""""([^"]*)"|(?<!\w)'([^']*)'|(?={escaped})\\(.)|([^\s"])""")
-    words = []
-    for word in re.finditer(rf'(?:{piece.pattern})+|(")', line):
-        if word[0] == '"':
-            raise OptionError(f"A quote is not closed in the options {line}")
-        words.append("".join(match[match.lastindex or 0] for match in piece.finditer(word[0])))
-    return words
+    escaped = "" if is_windows() else r"""|\\[ "']"""
+    pattern = rf"""("[^"]*"|(?<!\w)'[^']*'{escaped})|['\\]"""
+    lexer = shlex.shlex(
+        re.sub(pattern, lambda match: match[1] or f"\\{match[0]}", line), posix=True
+    )
+    lexer.whitespace_split, lexer.commenters, lexer.escapedquotes = True, "", ""
+    try:
+        return list(lexer)
+    except ValueError:
+        raise OptionError(f"A quote is not closed in the options {line}") from None
 
 
 def _value(text: str) -> Any:

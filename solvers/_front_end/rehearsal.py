@@ -119,7 +119,7 @@ def _drive(loop: Loop, search: Search) -> Steps:
         for approximation, inputs, future in ended:
             waiting.remove((approximation, inputs, future))
             result = approximation.call(inputs)
-            future.set_result((result.outputs and (result.outputs, ()), result.error, "", 0.0))
+            future.set_result(Attempt(result.outputs and (result.outputs, ()), result.error))
             with warnings.catch_warnings(action="ignore"):  # they would speak of the simulator
                 loop.dispatcher.receive()
         if not (request or ended):

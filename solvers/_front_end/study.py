@@ -113,11 +113,11 @@ class Study:
         told = named_among(outputs, [n for n in simulator.inputs if n not in simulator.outputs])
         self._check_labels(trial, told)
         self._loop.dispatcher.amend(self._sent[trial.id][0], self._inputs(trial, told))
-        self._enter(trial, (reading, "", "", 0.0))
+        self._enter(trial, Attempt(reading))
 
     def fail(self, trial: Trial | int, message: str = "Told as failed") -> None:
         """Say that a trial gave no result."""
-        self._enter(self._find(trial), (None, message or "Told as failed", "", 0.0))
+        self._enter(self._find(trial), Attempt(error=message or "Told as failed"))
 
     def load(self) -> None:
         """Load the best feasible point so far into the model's variables."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pysurrogate._algebra.feasibility import Breach
-from pysurrogate._algebra.known import is_known
+from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -90,8 +90,7 @@ def active(search: Search, point: Point) -> list[str]:
     names, gauge = [], problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules.inequalities, point.assessment.inequalities):
         # The constraints that stand for logic have names which would tell the user nothing.
-        is_logic = "logic_to_linear" in rule.name
-        if rule.variables and not is_logic and rule.is_in_force(values):
+        if rule.variables and rule.kind != "logic" and rule.is_in_force(values):
             slack = _ACTIVE * gauge.size(rule)
             names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
@@ -121,12 +120,11 @@ def too_small(search: Search, only_known: bool) -> list[str]:
     best = search.best and search.best.assessment
     gauge = problem.sizes.at(best.values if best else problem.sizes.typical)
     # The rules that only copy an output to its variable always hold.
-    copies = {problem.working.variables[n].name for unit in problem.units for n in unit.outputs}
-    copies -= {rule.name for rule in problem.plan.rules}
+    left = {id(rule) for rule in problem.plan.rules}
     return [
         rule.name
         for rule in feasibility.rules
-        if rule.variables and rule.name not in copies
+        if rule.variables and (rule.kind != "output" or id(rule) in left)
         if not only_known or is_known(problem.plan, rule)
         if problem.tolerance >= _BINDS * gauge.size(rule)
     ]

@@ -124,7 +124,6 @@ class Transcript:
                         f"The {option} '{path}' is also the {other}. Give each its own."
                     )
                 check_target(path, option)
-                _check_writable(option, Path(path))
 
     def begin(self) -> None:
         if self._log:
@@ -138,13 +137,3 @@ class Transcript:
         if self._log:  # a log that can no longer be written is no reason to end a run
             with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:
                 print(text, file=file)
-
-
-def _check_writable(option: str, path: Path) -> None:
-    is_new = not path.exists()
-    try:
-        path.open("a").close()
-    except OSError as error:
-        raise OptionError(f"The {option} '{path}' cannot be written: {error.strerror}.") from None
-    if is_new:
-        path.unlink()

@@ -7,7 +7,7 @@ import numpy as np
 
 from pysurrogate._declaration.variable import finite
 from pysurrogate._problem.problem import Problem
-from pysurrogate._simulation.agreement import agreement
+from pysurrogate._simulation.approximation import agreement
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
 from pysurrogate.solvers._loop import noise

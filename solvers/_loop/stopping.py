@@ -2,15 +2,15 @@
 
 import math
 import time
+from dataclasses import dataclass
 from enum import StrEnum, auto
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.expr import polynomial_degree
 
 from pysurrogate._declaration.simulator import Simulation
-from pysurrogate._problem.loose import TINY, loosened
+from pysurrogate._problem.bounds import TINY, loosened
 from pysurrogate._problem.walks import Walk
 from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
 from pysurrogate.solvers._loop import noise
@@ -48,7 +48,8 @@ class Reason(StrEnum):
     ERROR = auto()
 
 
-class Stop(NamedTuple):
+@dataclass(frozen=True)
+class Stop:
     reason: Reason
     message: str
 

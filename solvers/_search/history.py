@@ -8,7 +8,7 @@ import numpy as np
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.prediction import Aim
 from pysurrogate._declaration.simulator import Simulation
-from pysurrogate._problem.loose import FAR
+from pysurrogate._problem.bounds import FAR
 from pysurrogate._problem.problem import Problem
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.method import Mark, Single

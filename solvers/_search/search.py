@@ -50,7 +50,7 @@ class Streams:
 
     @classmethod
     def seeded(cls, seed: int | None) -> Self:
-        return cls(*[np.random.default_rng(seed)] * len(fields(cls)))
+        return cls(*np.random.default_rng(seed).spawn(len(fields(cls))))
 
 
 class Search:

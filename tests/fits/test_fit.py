@@ -8,7 +8,7 @@ import pytest
 from pyomo.util.check_units import assert_units_consistent
 
 from pysurrogate import Fit
-from pysurrogate._fits.sensitivity import total_indices
+from pysurrogate._fits.record import total_indices
 from pysurrogate.casestudies import styrene
 from pysurrogate.errors import ModelError, OptionError, SurrogateWarning
 from pysurrogate.models import MARS, Polynomial

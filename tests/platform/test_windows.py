@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from pysurrogate import ExternalCommand, Study, _platform
 from pysurrogate._cli import main
-from pysurrogate._simulation.signals import terminate_as_interrupt
+from pysurrogate._platform import terminate_as_interrupt
 from pysurrogate.errors import OptionError
 from tests.helpers import box_model, eventually, is_gone, posix_only, solve
 

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pysurrogate import BlackBox
-from pysurrogate._problem.latest import Latest
+from pysurrogate._problem.narrowing import Latest
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.samples import honest_range, last_place, objective_size
 from pysurrogate._problem.walks import terms

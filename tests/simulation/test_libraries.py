@@ -3,7 +3,7 @@ import importlib
 import numpy as np
 import pyomo.environ as pyo
 
-from pysurrogate._simulation.processes.libraries import libraries_of
+from pysurrogate._simulation.processes.forks import libraries_of
 
 
 def test_a_fork_server_gets_the_libraries_of_a_module_and_of_those_that_it_imports(

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import subprocess
-import sys
 import time
 import weakref
 from collections.abc import Mapping
@@ -11,9 +10,11 @@ from concurrent import futures
 from pathlib import Path
 from typing import Any
 
+from pysurrogate._algebra.subsolvers import scip_worker
 from pysurrogate._algebra.subsolvers.ampl import LOG, LONGEST, PROBLEM, Answer, through_file
 from pysurrogate._algebra.subsolvers.outcome import Outcome
-from pysurrogate._platform import POLL, end_tree, own_group
+from pysurrogate._helpers import start_helper
+from pysurrogate._platform import POLL, end_tree
 
 _PATIENCE = 3  # seconds beyond its limit, in which SCIP must start, read and answer
 _SECONDS = 10  # of a solve, unless its parameters say otherwise
@@ -69,18 +70,14 @@ class _Process:
     """Runs `scip_worker`, which ends when its input closes, and so when this process does."""
 
     def __init__(self) -> None:
-        command = [sys.executable, "-P", str(Path(__file__).with_name("scip_worker.py"))]
-        pipe = subprocess.PIPE
-        self._child = subprocess.Popen(
-            command, stdin=pipe, stdout=pipe, stderr=subprocess.STDOUT, **own_group()
-        )
+        self._child = start_helper(scip_worker.__name__, stderr=subprocess.STDOUT)
         self._reader, self._reply = futures.ThreadPoolExecutor(1), b""
-        self._path = [str(Path(entry).resolve()) for entry in sys.path]
+
         self.end = weakref.finalize(self, _end, self._child, self._reader)
 
     def ask(self, job: str, seconds: float) -> bytes:
         assert self._child.stdin and self._child.stdout
-        self._child.stdin.write(f"{json.dumps(self._path)}\n{job}\n".encode())
+        self._child.stdin.write(f"{job}\n".encode())
         self._child.stdin.flush()
         reply, deadline = (
             self._reader.submit(self._child.stdout.readline),

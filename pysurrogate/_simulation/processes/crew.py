@@ -1,4 +1,4 @@
-"""A crew of worker processes, which ends with all that they have started."""
+"""Where attempts are made: by a crew of workers or in this process. Neither leaves a program behind."""
 
 import os
 import socket
@@ -8,13 +8,11 @@ from collections.abc import Callable, Sequence
 
 from pysurrogate import _platform
 from pysurrogate._helpers import start_helper
-from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.faults import Lost, Unprepared
+from pysurrogate._simulation.attempt import Attempt, Call, Fault, Lost, Unprepared, attempt
 from pysurrogate._simulation.processes import worker
 from pysurrogate._simulation.processes.forks import Fork, ForkServer
 from pysurrogate._simulation.processes.handle import Handle
-from pysurrogate._simulation.processes.keeper import Keeper
-from pysurrogate._simulation.processes.marks import end_marked
+from pysurrogate._simulation.processes.keeper import MARK, Keeper, end_marked
 
 
 class Crew:
@@ -90,3 +88,30 @@ class Crew:
                 raise Lost("The run has ended.")
             server = self._server = self._server or ForkServer(self._libraries, environment)
         return Fork(server)
+
+
+class InProcess:
+    """Makes attempts in its callers' threads. The programs that they start carry the keeper's mark."""
+
+    def __init__(self) -> None:
+        self._keeper = Keeper()
+        self._unfinished: set[object] = set()
+        os.environ[self._keeper.mark] = str(os.getpid())
+
+    def attempt(self, call: Call) -> Attempt:
+        self._unfinished.add(token := object())  # an interrupt leaves it there
+        try:
+            result = attempt(*call)
+        except Fault:
+            self._unfinished.remove(token)
+            raise
+        self._unfinished.remove(token)
+        return result
+
+    def close(self) -> None:
+        """End the programs if an attempt is cut off. Else a simulator may keep its server running."""
+        own = os.environ.pop(self._keeper.mark, None)
+        is_alone = not any(n.startswith(MARK) and v == own for n, v in dict(os.environ).items())
+        if self._unfinished and is_alone:  # the programs of a run beside ours have our mark too
+            end_marked(self._keeper.mark)
+        self._keeper.close()

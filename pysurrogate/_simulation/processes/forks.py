@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import io
 import os
 import pickle
 import signal
@@ -10,11 +11,16 @@ import sys
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import IO
+from types import FunctionType, ModuleType
+from typing import IO, Any
+
+import cloudpickle
 
 from pysurrogate._helpers import own_pipes, start_helper
 from pysurrogate._platform import end_tree
 from pysurrogate._simulation.processes import worker
+
+_SAFE_TO_FORK = ("numpy", "pandas", "pyomo", "pysurrogate", "scipy", "sklearn")
 
 
 class Fork:
@@ -125,3 +131,47 @@ def _exit_code(pid: int) -> int | None:
     except ChildProcessError:  # the user's program collects all children
         return 1
     return os.waitstatus_to_exitcode(status) if ended else None
+
+
+def libraries_of(functions: object) -> list[str]:
+    """Return the modules of large libraries that the functions' modules name, however indirectly.
+
+    Users' own modules are left to each worker: one may open a licence, make a scratch folder or seed a
+    generator, and forks would share those.
+    """
+    pickler = _Noting()
+    pickler.dump(functions)
+    found, seen, waiting = [], set(), pickler.modules
+    while waiting:
+        name = waiting.pop()
+        package = name.partition(".")[0]
+        if name in seen or name not in sys.modules or package in sys.stdlib_module_names:
+            continue
+        seen.add(name)
+        if package in _SAFE_TO_FORK:
+            found.append("pyomo.environ" if name == "pyomo" else name)
+        else:  # a package also lists the parts that only others have imported
+            named = map(_home, list(getattr(sys.modules[name], "__dict__", {}).values()))
+            waiting += [other for other in named if not other.startswith(f"{name}.")]
+    return sorted(found)
+
+
+class _Noting(cloudpickle.Pickler):
+    """Notes the modules that unpickling will import."""
+
+    def __init__(self) -> None:
+        super().__init__(io.BytesIO())
+        self.modules: list[str] = []
+
+    def reducer_override(self, value: Any) -> Any:
+        by_value = super().reducer_override(value)
+        if by_value is NotImplemented and isinstance(value, ModuleType | FunctionType | type):
+            self.modules.append(_home(value))
+        return by_value
+
+
+def _home(value: Any) -> str:
+    kind = type(value)  # `isinstance` would wake a proxy
+    if issubclass(kind, ModuleType):
+        return str(vars(value).get("__name__"))
+    return str((value if issubclass(kind, FunctionType | type) else kind).__module__)

@@ -14,11 +14,10 @@ from typing import Any
 
 from pysurrogate import _platform
 from pysurrogate._platform import POLL, end_tree
-from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.faults import Fault, Lost, Terminated, Unprepared
+from pysurrogate._simulation.attempt import Attempt, Fault, Lost, Terminated, Unprepared
 from pysurrogate._simulation.processes import worker
 from pysurrogate._simulation.processes.forks import Fork
-from pysurrogate._simulation.processes.marks import end_marked
+from pysurrogate._simulation.processes.keeper import end_marked
 
 LOADING = 300  # seconds beyond a `timeout` that a function's imports may take
 LAST_MOMENT = 0.5  # seconds within which a cluster has signalled all the processes of a job
@@ -87,7 +86,7 @@ class Handle:
         except EOFError:
             code = self._process.poll() or 0
             error = f"The worker process died with exit code {code}"
-        result = None, error, "", time.perf_counter() - began
+        result = Attempt(error=error, seconds=time.perf_counter() - began)
         self.end()
         if _may_be_job_end(code):
             time.sleep(LAST_MOMENT)  # if the job is ending, we are next

@@ -6,19 +6,18 @@ import contextlib
 import os
 import pickle
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pysurrogate._platform import POLL
-from pysurrogate._simulation.attempt import Attempt, loaded
-from pysurrogate._simulation.faults import Fault
-from pysurrogate._simulation.processes.crew import Crew
-from pysurrogate._simulation.processes.dask_task import DaskTask
-from pysurrogate._simulation.processes.in_process import InProcess
-from pysurrogate._simulation.processes.marks import is_alive
+from pysurrogate._simulation.attempt import Attempt, Fault, loaded
+from pysurrogate._simulation.processes.crew import Crew, InProcess
+from pysurrogate._simulation.processes.keeper import is_alive
 
 _IDLE = 30  # seconds without a task, after which a run on another machine is taken to be over
 
@@ -113,3 +112,27 @@ def _watch(key: tuple[Origin, bool], signs: list[Callable[[], bool]]) -> None:
     if not is_alive:  # a run that was killed has left it
         with contextlib.suppress(OSError):
             Path(key[0].beacon).unlink()
+
+
+class DaskTask:
+    """A task as Dask's worker knows it. On any other executor, this does nothing."""
+
+    def __init__(self, ticket: str, topic: str) -> None:
+        self._ticket, self._topic = ticket, topic
+        self._worker: Any = None
+        with contextlib.suppress(KeyError, ValueError):
+            worker = sys.modules["distributed"].get_worker()
+            self._worker = worker if ticket in worker.state.tasks else None
+
+    def tell(self, result: bytes | None) -> None:
+        """Tell the run of the start or of the result, which Dask keeps here until it is fetched."""
+        if self._worker:
+            self._worker.log_event(self._topic, [self._ticket, self._worker.address, result])
+
+    def is_wanted(self) -> bool:
+        """Dask cannot stop a thread, though it runs the task elsewhere when its worker closes."""
+        if not self._worker:
+            return True
+        state = getattr(self._worker.state.tasks.get(self._ticket), "state", "cancelled")
+        is_closing = self._worker.status.name in ("closing", "closed", "failed")
+        return state != "cancelled" and not is_closing

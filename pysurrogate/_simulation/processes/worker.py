@@ -10,8 +10,7 @@ from typing import Any, NoReturn
 
 from pysurrogate._helpers import own_pipes
 from pysurrogate._platform import end_self
-from pysurrogate._simulation.attempt import attempt, loaded
-from pysurrogate._simulation.faults import Fault
+from pysurrogate._simulation.attempt import Fault, attempt, loaded
 
 LOADED = "loaded"  # the reply once a call's imports are done, which its attempt then follows
 

@@ -4,9 +4,8 @@ from concurrent.futures import Future
 
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
-from pysurrogate._simulation.attempt import Attempt, Call
-from pysurrogate._simulation.faults import Fault, explained
-from pysurrogate._simulation.processes.in_process import InProcess
+from pysurrogate._simulation.attempt import Attempt, Call, Fault, explained
+from pysurrogate._simulation.processes.crew import InProcess
 
 
 class Runner:

@@ -9,8 +9,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.faults import Fault, Lost
+from pysurrogate._simulation.attempt import Attempt, Fault, Lost
 from pysurrogate._simulation.processes import remote
 from pysurrogate._simulation.runners.executors import OnExecutor, new_ticket
 from pysurrogate._simulation.runners.jobs import LOST_ADVICE, Job

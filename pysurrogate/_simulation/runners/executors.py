@@ -9,10 +9,10 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from pysurrogate._simulation.faults import Fault
+from pysurrogate._simulation.attempt import Fault
 from pysurrogate._simulation.processes import remote
-from pysurrogate._simulation.processes.in_process import InProcess
-from pysurrogate._simulation.processes.marks import birth
+from pysurrogate._simulation.processes.crew import InProcess
+from pysurrogate._simulation.processes.keeper import birth
 from pysurrogate._simulation.runners.base import call_of
 from pysurrogate._simulation.runners.jobs import Job, Jobs
 from pysurrogate._simulation.runners.workers import pickled

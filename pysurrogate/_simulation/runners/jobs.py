@@ -11,8 +11,7 @@ from typing import Any
 
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
-from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.faults import Fault, Lost, Terminated, Unprepared, explained
+from pysurrogate._simulation.attempt import Attempt, Fault, Lost, Terminated, Unprepared, explained
 from pysurrogate._simulation.processes.handle import LOADING
 from pysurrogate._simulation.runners.base import Runner
 from pysurrogate.errors import SurrogateWarning
@@ -129,9 +128,7 @@ class Jobs(Runner):
             self._withdraw(job, sent, explained(absence, job.unit.name))
 
     def _withdraw(self, job: Job, sent: Future[Any], fault: Fault | None = None) -> None:
-        job.is_withdrawn = (
-            True  # without the lock, as cancelling may wait for a thread that wants it
-        )
+        job.is_withdrawn = True  # without the lock, as cancelling may wait for one that wants it
         if sent.cancel():
             self._end(job, fault)
         else:
@@ -143,13 +140,13 @@ class Jobs(Runner):
             return
         outcome = _outcome(sent)
         if isinstance(outcome, Terminated) and any(isinstance(f, Terminated) for f in job.faults):
-            outcome = None, str(outcome), "", time.monotonic() - job.seen_idle
+            outcome = Attempt(error=str(outcome), seconds=time.monotonic() - job.seen_idle)
         if isinstance(outcome, Fault):
             self._retry(job, sent, outcome)
             return
-        if isinstance(outcome, tuple):
+        if isinstance(outcome, Attempt):
             self._note_activity()
-            self._is_blind |= outcome[-1] > time.monotonic() - job.seen_idle + _TAKING
+            self._is_blind |= outcome.seconds > time.monotonic() - job.seen_idle + _TAKING
         self._end(job, outcome)
 
     def _retry(self, job: Job, sent: Future[Any], fault: Fault) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import cloudpickle
 
-from pysurrogate._simulation.faults import Fault
+from pysurrogate._simulation.attempt import Fault
 from pysurrogate._simulation.processes.crew import Crew
-from pysurrogate._simulation.processes.libraries import libraries_of
+from pysurrogate._simulation.processes.forks import libraries_of
 from pysurrogate._simulation.runners.base import call_of
 from pysurrogate._simulation.runners.generators import dumps_reseeded
 from pysurrogate._simulation.runners.jobs import Job, Jobs

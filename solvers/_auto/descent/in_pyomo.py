@@ -72,7 +72,7 @@ class InPyomo:
             z = onto(z, centre.z, space.low, space.high)
         outputs = dict(zip(links, problem.working.evaluated(links.values(), values).tolist()))
         predicted = self.algebra.assess(values, outputs)
-        infeasibility = self.scales.infeasibility(predicted.inequalities, predicted.equalities)
+        infeasibility = self.scales.infeasibility(predicted)
         # With no objective to hold them, hidden variables may have drifted onto a plateau.
         hint = about if limits.restoration and not limits.jump else values
         objective = aim(predicted.objectives) if aim else predicted.objective

@@ -12,7 +12,7 @@ from pysurrogate.solvers._auto.descent.trust_region import SAME_VALUE, Step, Ste
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.search import Search
 
-# The subproblem on arrays. Violations are in half widths of the region.
+# Discrete variables
 ROUNDING_SHARES = (0.5, 0.5, 1.0)  # of the open integers, fixed in turn so that the rest can adapt
 PAIR_MOVES = 800  # of two integers, tried at once; along a constraint no single move may gain
 INTEGER_ROUNDS = 30  # of neighbourhood search, each one prediction on arrays
@@ -20,7 +20,7 @@ MIXED_ROUNDS, MIXED_MOVES = 2, 2  # with continuous variables, where each move c
 FEASIBLE_PREDICTION = 1e-7  # less predicted infeasibility is SLSQP's tolerance, and counts as none
 SAME_POINT = 1e-9  # likewise, after SLSQP
 
-# The subproblem on arrays. Violations are in half widths of the region.
+# The continuous relaxation. Violations are in half widths of the region.
 STEP_SOLVE = (40, 1e-10)  # SLSQP's iterations and tolerance: the last steps need many digits
 JUMP_SOLVE = (20, 1e-6)  # rough, as a step will polish the jump
 STEP_VIOLATION, JUMP_VIOLATION = 1e-6, 1e-3  # beyond these SLSQP has failed, and we restore
@@ -56,9 +56,8 @@ class OnArrays:
     def _predict(self, points: Array, back_offs: Array | float = 0.0) -> tuple[Array, Array]:
         """Return the objective and the infeasibility."""
         mean = self.fit.mean(points)
-        return mean.objective, self.scales.infeasibility(
-            mean.inequalities + back_offs, mean.equalities
-        )
+        backed_off = replace(mean, inequalities=mean.inequalities + back_offs)
+        return mean.objective, self.scales.infeasibility(backed_off)
 
     def _relaxed(self, limits: StepLimits, start: Array) -> Array:
         """Labels are held, as nothing lies between two."""

@@ -53,7 +53,7 @@ class Forecast:
 
     def _select(self, points: Array, fit: Composite, scales: Scales) -> None:
         mean = fit.mean(points)
-        values, excess = mean.objectives, scales.infeasibility(mean.inequalities, mean.equalities)
+        values, excess = mean.objectives, scales.infeasibility(mean)
         excess[~np.isfinite(values).all(axis=1)] = np.inf
         rows = np.flatnonzero(excess <= excess.min())
         rows = rows[nondominated(values[rows])]
