@@ -128,7 +128,7 @@ def _cases() -> dict[str, Case]:
         ),
     }
     for limit, cost in ((41250, 868013), (55000, 307860), (27500, 3436388)):
-        cases["watershed" + f"-{limit}" * (limit != 41250)] = Case(
+        cases["watershed" if limit == 41250 else f"watershed-{limit}"] = Case(
             f"Land retirement for a phosphorus load of {limit} kg (stand-in)",
             partial(watershed.create_model, limit),
             400,
@@ -140,14 +140,14 @@ def _cases() -> dict[str, Case]:
         ("overspeed", 0.999889),
         ("series-parallel", 0.999725),
     ):
-        cases["reliability" + f"-{system}" * (system != "bridge")] = Case(
+        cases["reliability" if system == "bridge" else f"reliability-{system}"] = Case(
             f"Redundancy in the {system} system",
             partial(reliability.create_model, system),
             150,
             f"Mueller: {best} at best, in 300 simulations.",
         )
     for stations, best in ((3, 9.8965), (12, 5.1966)):
-        cases["throughput" + f"-{stations}" * (stations != 3)] = Case(
+        cases["throughput" if stations == 3 else f"throughput-{stations}"] = Case(
             f"Buffers and service rates of a line of {stations} stations",
             partial(throughput.create_model, stations),
             200,
@@ -161,7 +161,7 @@ def _cases() -> dict[str, Case]:
         "21b": 4148,
         "21c": 8325,
     }.items():
-        cases["hydropower" + f"-{name}" * (name != "20a")] = Case(
+        cases["hydropower" if name == "20a" else f"hydropower-{name}"] = Case(
             f"Turbines for hydropower, case {name}",
             partial(hydropower.create_model, name),
             100,

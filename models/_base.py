@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pysurrogate._types import Array, FilePath, Record
-from pysurrogate.errors import DataError, OptionError, _unknown
+from pysurrogate.errors import DataError, OptionError, _counted, _unknown
 from pysurrogate.models import _saving
 from pysurrogate.models._operations import ALGEBRA, ARRAYS, MixedInteger, Operations
 
@@ -175,7 +175,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
         if points < needed:
             raise DataError(
                 f"{self} needs {needed} samples for {inputs} varying inputs, "
-                f"but got {points} sample{'s' * (points != 1)}."
+                f"but got {_counted(points, 'sample')}."
             )
         if points > self._most_points:
             raise DataError(f"There are {points} samples, but {self._too_many()}")
@@ -198,6 +198,6 @@ class Surrogate(RegressorMixin, BaseEstimator):
         kinds = (int, np.integer) if whole else (int, float, np.integer, np.floating)
         if not isinstance(value, kinds) or not least <= value <= most:
             raise OptionError(
-                f"{type(self).__name__}: {name} must be a {'whole ' * whole}number "
+                f"{type(self).__name__}: {name} must be a {'whole ' if whole else ''}number "
                 f"from {least} to {most}, not {value!r}."
             )

@@ -1,11 +1,10 @@
 """Polynomial regression (Mueller 2012, 1.2)."""
 
 import math
-import warnings
 from typing import Any
 
 from pysurrogate._types import Array
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 from pysurrogate.models._algebra import exponents, least_squares, monomial_matrix, monomials
 from pysurrogate.models._base import Surrogate
 from pysurrogate.models._operations import Operations, weighted_sum
@@ -29,10 +28,9 @@ class Polynomial(Surrogate):
     def _check_size(self, points: int, inputs: int) -> None:
         needed = self.points_needed(inputs)
         if max(2, 1 + self.degree * inputs) <= points < needed:
-            warnings.warn(
+            _warn(
                 f"{self} needs {needed} samples to determine its cross terms, but got {points}. "
                 "The fit with the smallest coefficients is used.",
-                SurrogateWarning,
                 stacklevel=3,
             )
         else:

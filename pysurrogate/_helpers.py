@@ -17,7 +17,7 @@ _START = (
 
 def start_helper(module: str, *arguments: object, **options: Any) -> "subprocess.Popen[bytes]":
     """Call `main(*arguments)` of a module in a new Python, with pipes to its stdin and stdout."""
-    path = [str(Path(entry).absolute()) for entry in [*sys.path, Path(__file__).parent.parent]]
+    path = [str(Path(entry).absolute()) for entry in [*sys.path, str(Path(__file__).parent.parent)]]
     command = [sys.executable, "-P", "-c", _START, json.dumps(path), module, *map(str, arguments)]
     pipe = subprocess.PIPE
     return subprocess.Popen(command, stdin=pipe, stdout=pipe, **own_group(), **options)

@@ -114,7 +114,7 @@ def split_command(line: str) -> list[str]:
 
     def unquoted(match: re.Match[str]) -> str:
         pairs, is_escaped = divmod(len(match[1]), 2)
-        return "\\" * pairs + '"' * is_escaped
+        return "\\" * pairs + ('"' if is_escaped else "")
 
     return [_WINDOWS_QUOTE.sub(unquoted, word) for word in _WINDOWS_WORD.findall(line)]
 

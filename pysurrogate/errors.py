@@ -1,7 +1,8 @@
 """The errors and the warning that pysurrogate raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Sequence
 
 __all__ = [
     "DataError",
@@ -52,3 +53,17 @@ def _unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 def _unknown_label(label: object, labels: Iterable[object]) -> str:
     return _unknown("label", label, map(str, labels))
+
+
+def _warn(message: str, stacklevel: int = 2) -> None:
+    warnings.warn(message, SurrogateWarning, stacklevel=stacklevel + 1)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _listed(names: Sequence[str], most: int) -> str:
+    """Return the first so many names, and how many more there are."""
+    text = ", ".join(names[:most])
+    return f"{text} and {len(names) - most} more" if len(names) > most else text

@@ -216,7 +216,7 @@ _PURE: dict[int, tuple[Any, ...]] = {
 
 INTEGER = {
     f"mueller-{letter.lower()}{number}": Problem(
-        f"Mueller {letter}.{number}" + ", with our own data" * (row[0] is _SCHOEN), *row
+        f"Mueller {letter}.{number}" + (", with our own data" if row[0] is _SCHOEN else ""), *row
     )
     for letter, rows in (("C", _MIXED), ("D", _PURE))
     for number, row in rows.items()

@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.utils.validation import check_is_fitted
 
 from pysurrogate._types import Array, Record
-from pysurrogate.errors import DataError, OptionError, SurrogateWarning
+from pysurrogate.errors import DataError, OptionError, _warn
 from pysurrogate.models._base import Surrogate
 from pysurrogate.models._imported.estimators import (
     TREES,
@@ -89,11 +89,9 @@ class Trained(Surrogate):
         """Return it for a supported estimator, with a warning if that is trained already."""
         regressor_of(estimator)
         if is_fitted(estimator):
-            warnings.warn(
+            _warn(
                 f"{_described(estimator)} is trained already, but `fit` trains a copy anew. To keep"
-                " what it has learnt, give it to the unit's `insert`, or from_sklearn(it) to `fit`.",
-                SurrogateWarning,
-                stacklevel=2,
+                " what it has learnt, give it to the unit's `insert`, or from_sklearn(it) to `fit`."
             )
         return cls(estimator)
 
@@ -202,4 +200,4 @@ def _compare(name: str, ours: Array, theirs: Array) -> None:
             f"The algebra of {name} differs from its `predict` by {gap:.1g} of the range, as its terms"
             " nearly cancel and both are rounded. Train it with a larger `alpha`, or on scaled inputs."
         )
-        warnings.warn(message, SurrogateWarning, stacklevel=3)
+        _warn(message, stacklevel=3)

@@ -131,7 +131,7 @@ def _transformers(steps: Any) -> list[Any]:
 
 def _check_transformer(transformer: Any, known: tuple[type, ...]) -> None:
     if type(transformer) not in known or getattr(transformer, "clip", False):
-        clipped = " with clip=True" * (type(transformer) in known)
+        clipped = " with clip=True" if type(transformer) in known else ""
         refuse(f"{type(transformer).__name__}{clipped} is not supported.")
 
 

@@ -77,14 +77,15 @@ class Imported(Surrogate):
         own = list(getattr(self, "feature_names_in_", ()))
         if own and set(own) <= set(names):
             places = np.array(list(map(names.index, own)))
-            self.steps_ = [_stored(Selection(places))] * (own != names) + self.steps_
+            if own != names:
+                self.steps_ = [_stored(Selection(places)), *self.steps_]
             self.__dict__.pop("_steps", None)
         elif len(names) != self.n_features_in_ or (
             own and (not by_position or set(own) & set(names))
         ):
             raise OptionError(
                 f"{self} was trained on the inputs {own or self.n_features_in_}, but would be given"
-                f" {names}. Give the unit the same inputs{', under the same names' * bool(own)}."
+                f" {names}. Give the unit the same inputs{', under the same names' if own else ''}."
             )
         self.feature_names_in_, self.n_features_in_ = np.array(names, dtype=object), len(names)
         self._clear_samples()

@@ -7,7 +7,6 @@ whole because binaries spell the number of the column's interval in Gray code (V
 
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +15,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
 from pysurrogate._types import Array
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 from pysurrogate.models._operations import OnBlock, Operations, bounds_of, weighted_sum
 
 # Of a column's range, on either side of a threshold. A solver's optimum lies at the edge of a leaf, and
@@ -87,10 +86,9 @@ class Trees:
         return weighted_sum(self.values[list(leaves)], leaves.values())
 
     def _conditions(self, columns: list[Any]) -> Any:
-        warnings.warn(
+        _warn(
             "Without `block`, a tree is written with Expr_if. That can be evaluated, but has no slope"
             " for a solver to follow. Give `block`, and solve with SCIP or HiGHS.",
-            SurrogateWarning,
             stacklevel=6,
         )
         values = self.values.tolist()

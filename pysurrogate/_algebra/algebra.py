@@ -108,8 +108,11 @@ class Algebra:
         """Return what a run's message must say of its subsolvers, if anything."""
         if self.problem.explicit:  # they had no part in the search
             return ""
+        remark = self.subsolvers.remark(feasible)
+        if not self.penalty.minimiser.is_unproven:
+            return remark
         limit = " SCIP stopped on a limit, so the discrete choices are only the best that it found."
-        return limit * self.penalty.minimiser.is_unproven + self.subsolvers.remark(feasible)
+        return limit + remark
 
     def evaluate(
         self, values: Array, hint: Array | None = None, aim: Aim | None = None

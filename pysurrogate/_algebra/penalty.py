@@ -67,7 +67,7 @@ class PenaltyProblem:
         """
         held: Ranges = {}
         if hint is not None and not self._discrete.all():
-            held = self.choices(hint)  # a step that is a little off must not switch them
+            held = self.holding_discrete(hint)  # a step that is a little off must not switch them
         start = self._holding(values, hint)
         start[list(outputs)] = list(outputs.values())
         found = self._refined(self._settling(start, list(outputs), held, aim), start)
@@ -145,7 +145,7 @@ class PenaltyProblem:
         if objective is None:
             levels = np.nan_to_num(self.assess(start).objectives).tolist()
             objective = sum(
-                (each.expression - level) / (each.size or gauge.variation(each.expression) or 1)
+                (each.expression - level) / (gauge.objective_size(each) or 1)
                 for each, level in zip(self.working.objectives, levels)
             )
         peaks: list[Any] = []
@@ -153,7 +153,7 @@ class PenaltyProblem:
             peaks, objective = objective.parts(each.expression for each in self.working.objectives)
         return Task(start, objective, gaps, limits, ranges, peaks)
 
-    def choices(self, values: Array) -> Ranges:
+    def holding_discrete(self, values: Array) -> Ranges:
         """Return the ranges that hold the hidden discrete variables at `values`."""
         hidden = set(self.minimiser.discrete).difference(self.searched)
         return {number: (values[number].item(),) * 2 for number in sorted(hidden)}

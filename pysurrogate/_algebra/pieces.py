@@ -71,11 +71,11 @@ class Piece:
         `ends` holds each variable's range.
         """
         objective, peaks = self(task.objective), list(map(self, task.peaks))
-        limits, zeros, ranges = list(map(self, task.limits)), [], dict(task.ranges)
+        limits, ranges = list(map(self, task.limits)), dict(task.ranges)
+        zeros: list[Any] = []
         for rule, size in rules:
-            (zeros if rule.equality else limits).extend(
-                side / size for side in replace(rule, body=self(rule.body)).sides
-            )
+            sides = replace(rule, body=self(rule.body)).sides
+            (zeros if rule.equality else limits).extend(side / size for side in sides)
         for side in self.sides:
             if bound := self._bound_of(side):  # which a solver keeps exactly, even if it pins
                 number, lower, upper = bound

@@ -216,7 +216,10 @@ def input_region(working: WorkingModel, variables: list[Variable], unit: PlacedU
         number for number, (_, label) in zip(unit.inputs, unit.columns) if label is not None
     }
     space = Space(
-        [replace(variables[n], choice=variables[n].choice * (n in labelled)) for n in searched]
+        [
+            replace(variables[n], choice=variables[n].choice if n in labelled else "")
+            for n in searched
+        ]
     )
     return known_region(working, Plan(working, variables, searched=searched), space)
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._numbers import number
+from pysurrogate.errors import _counted
 
 # A number for each output (NaN for "no value") or else why there is none; and doubts to warn of.
 Reading = tuple[tuple[float, ...] | str, tuple[str, ...]]
@@ -82,7 +83,7 @@ class Gate:
     def _wrong(self, value: Any, count: str = "") -> str:
         shown = " ".join(reprlib.repr(value).split())
         return (
-            f"should return {len(self.outputs)} number{'s' * (len(self.outputs) != 1)}"
+            f"should return {_counted(len(self.outputs), 'number')}"
             f" ({', '.join(self.outputs)}), but returned {count}{shown}. Change the {self.role} or"
             " the unit's `outputs`."
         )

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.variable import Variable
-from pysurrogate._types import Label
+from pysurrogate._types import Array, Label
 from pysurrogate.errors import ModelError
 
 MOST_INPUTS = 200  # that vary; a quadratic in so many has 20,000 terms
@@ -46,7 +48,7 @@ class Unit:
 
     def check_size(self) -> None:
         if len(self.columns) > MOST_INPUTS:
-            labels = ", each label counting as one" * bool(self.choices)
+            labels = ", each label counting as one" if self.choices else ""
             raise ModelError(
                 f"Unit '{self.name}' has {len(self.columns)} inputs that vary{labels}, but at most"
                 f" {MOST_INPUTS} can be searched. Fix some, describe them by fewer parameters, or"
@@ -64,17 +66,17 @@ class Unit:
                 given[i], weights[i] = label, value
         return tuple(given[i] for i in range(len(given)))
 
-    def numbers(self, calls: Iterable[Inputs]) -> list[list[float]]:
-        """Return the values of the input variables in each of the calls."""
+    def numbers(self, calls: Iterable[Inputs]) -> Array:
+        """Return the values of the input variables, with a row for each of the calls."""
         columns = self.columns
-        return [[c[i] if x is None else float(c[i] == x) for i, x in columns] for c in calls]
+        rows = [[call[i] if x is None else call[i] == x for i, x in columns] for call in calls]
+        return np.array(rows, dtype=float).reshape(len(rows), len(columns))
 
     def in_columns(self, pool: "Unit", values: Iterable[Any]) -> list[Any]:
         """Return the pool's input variables, given this member's own, which may be algebra."""
         own = dict(zip(self.columns, values))
-        (others,) = pool.numbers(
-            [tuple(map(self.constants.get, range(len(self.simulator.inputs))))]
-        )
+        constants = tuple(map(self.constants.get, range(len(self.simulator.inputs))))
+        others = pool.numbers([constants])[0].tolist()
         return [own.get(column, other) for column, other in zip(pool.columns, others)]
 
     def places_in(self, pool: "Unit") -> list[int]:

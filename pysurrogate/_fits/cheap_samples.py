@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import pandas as pd
@@ -13,7 +12,7 @@ from pysurrogate._fits.sampler import Sampler
 from pysurrogate._simulation.approximation import Approximation
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.runners.base import Runner
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 
 _CALLS_PER_SAMPLE, _LEAST_CALLS = 8, 100  # so that its own surrogate's error is the smaller one
 _MOST_CALLS = 300  # each of which may become a term of the algebra
@@ -35,7 +34,7 @@ class CheapSampler:
             return
         if obstacle := self._obstacle(approximation, samples):
             message = f"The fit of unit '{approximation.pool}' does without its approximation"
-            warnings.warn(f"{message}, as {obstacle}.", SurrogateWarning, stacklevel=4)
+            _warn(f"{message}, as {obstacle}.", stacklevel=4)
             return
         count = min(max(_CALLS_PER_SAMPLE * samples, _LEAST_CALLS), _MOST_CALLS)
         if approximation.cost:
@@ -45,7 +44,7 @@ class CheapSampler:
         self._used = approximation if approximation.successes else None
 
     def _obstacle(self, approximation: Approximation, samples: int) -> str | None:
-        if self.sampler.space.local.any():
+        if self.sampler.space.unbounded.any():
             return "an input has no bounds within which to call it"
         if approximation.cost > (most := _COST_SHARE / _LEAST_PER_SAMPLE):
             return f"one that costs more than {most} of a simulation teaches less than samples do"

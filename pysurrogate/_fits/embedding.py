@@ -1,6 +1,5 @@
 """Inserting a fit into its unit as Pyomo constraints."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ from pysurrogate._fits.given import as_fit
 from pysurrogate._measures import are_same, is_known, units_of
 from pysurrogate._problem.components import check_unscaled
 from pysurrogate._types import Label, Record
-from pysurrogate.errors import ModelError, SurrogateWarning
+from pysurrogate.errors import ModelError, _warn
 from pysurrogate.models import Surrogate
 from pysurrogate.models._operations import MixedInteger, OnBlock, bounds_of
 
@@ -44,7 +43,8 @@ def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
             if labels := list(dict.fromkeys(lacking)):
                 _warn(
                     f"The fit has no sample of {labels} for input '{name}' of unit '{units[0].name}',"
-                    " so its constraints rule those labels out."
+                    " so its constraints rule those labels out.",
+                    stacklevel=3,
                 )
             continue
         if not len(column := column.astype(float)):
@@ -57,12 +57,13 @@ def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
         notes = fit._notes.get(name, {})
         reports = (_overreach(unit, name, inputs[name], column, notes) for unit, inputs in named)
         if report := next(filter(None, reports), ""):
-            _warn(report)
+            _warn(report, stacklevel=3)
     if poor := fit._poor_outputs():
         name = units[0].name if len(units) == 1 else units[0].parent_component().name
         _warn(
             f"The fit of {poor} in unit '{name}' is poor. Add samples, narrow the bounds or"
-            f" try another model.\n{fit}"
+            f" try another model.\n{fit}",
+            stacklevel=3,
         )
 
 
@@ -189,7 +190,3 @@ def _overreach(unit: UnitBlock, name: str, component: Any, samples: Any, notes: 
         f"Input '{name}' of unit '{unit.name}' may go from {lower:g} to {upper:g}, outside the "
         f"data, which span {ends[1]:g} to {ends[2]:g}. The surrogate extrapolates there."
     )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SurrogateWarning, stacklevel=4)

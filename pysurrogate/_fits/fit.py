@@ -71,7 +71,7 @@ class Fit:
         """
         outputs = [outputs] if isinstance(outputs, str) else list(outputs)
         inputs = [inputs] if isinstance(inputs, str) else inputs
-        most = selection.most_samples(choices(model, outputs).values())
+        most = selection.most_samples(models_by_output(model, outputs).values())
         table, units = read_table(data, inputs, outputs, most=most)
         table = table.dropna()
         given = table.drop(columns=outputs)
@@ -250,7 +250,7 @@ class Fit:
         return middle | {self._input(name, 0): value for name, value in (at or {}).items()}
 
 
-def choices(model: Any, outputs: Sequence[str]) -> dict[str, Surrogate | None]:
+def models_by_output(model: Any, outputs: Sequence[str]) -> dict[str, Surrogate | None]:
     """Return the surrogate that the user asks for, if any, for each output."""
     if not isinstance(model, Mapping):
         return dict.fromkeys(outputs, selection.named(model))
@@ -287,7 +287,7 @@ def fitted(
         place for place, name in enumerate(inputs) if notes.get(name, {}).get("log") and not linear
     ]
     inputs, models, tables = inputs.astype(float), {}, _usable(cheap, Labels(notes))
-    for name, chosen in choices(model, list(outputs)).items():
+    for name, chosen in models_by_output(model, list(outputs)).items():
         check_transform(chosen, transform)
         fit = partial(selection.best_fit, model=chosen, log_inputs=logs, linear=linear)
         try:

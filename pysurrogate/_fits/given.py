@@ -9,7 +9,7 @@ from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.labels import Labels
-from pysurrogate.errors import ModelError
+from pysurrogate.errors import ModelError, _counted
 from pysurrogate.models import Surrogate, from_sklearn
 from pysurrogate.models._imported.conversion import output_count
 from pysurrogate.models._imported.surrogate import Imported
@@ -54,7 +54,7 @@ def _by_output(unit: UnitBlock, given: Any) -> dict[str, Surrogate]:
         )
     if (count := 1 if isinstance(given, Surrogate) else output_count(given)) != len(outputs):
         raise ModelError(
-            f"The model has {count} output{'s' * (count > 1)}, but unit '{unit.name}' has {outputs}."
+            f"The model has {_counted(count, 'output')}, but unit '{unit.name}' has {outputs}."
             " Give a dict with a model for each."
         )
     return {name: from_sklearn(given, place) for place, name in enumerate(outputs)}

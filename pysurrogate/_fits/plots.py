@@ -49,7 +49,7 @@ def section(
         fit.models[output].values_,
         "k.",
         alpha=0.5,
-        label="samples" + ", projected" * (len(fit.inputs) > 1),
+        label="samples, projected" if len(fit.inputs) > 1 else "samples",
     )
     for index, limit in enumerate(_limits(fit, output)):
         ax.axhline(limit, color="C3", linestyle="--", label="limit" if index == 0 else None)
@@ -81,7 +81,7 @@ def contour(
         "wo",
         markersize=4,
         markeredgecolor="k",
-        label="samples" + ", projected" * (len(fit.inputs) > 2),
+        label="samples, projected" if len(fit.inputs) > 2 else "samples",
     )
     lower, upper, _ = _band(fit.models[output], table, rmse)
     uncertainty = ((upper - lower) / (np.ptp(fit.models[output].values_) or 1)).reshape(up.shape)

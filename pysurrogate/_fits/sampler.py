@@ -87,8 +87,7 @@ class Sampler:
 
     def _values(self, rows: Iterable[Inputs]) -> Array:
         """Return the values of the distinct input variables."""
-        table = np.array(self.unit.numbers(rows), dtype=float).reshape(-1, len(self.unit.inputs))
-        return table[:, list(map(self.unit.inputs.index, self._distinct))]
+        return self.unit.numbers(rows)[:, list(map(self.unit.inputs.index, self._distinct))]
 
 
 class PoolSampler(Sampler):
@@ -140,4 +139,4 @@ class PoolSampler(Sampler):
         return member.in_columns(self._pool, (getattr(v, end) for v in member.input_variables))
 
     def _values(self, rows: Iterable[Inputs]) -> Array:
-        return np.array(self._pool.numbers(rows), dtype=float).reshape(-1, self.space.size)
+        return self._pool.numbers(rows)

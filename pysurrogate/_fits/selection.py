@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Array
-from pysurrogate.errors import DataError, OptionError, SurrogateWarning, _unknown
+from pysurrogate.errors import DataError, OptionError, SurrogateWarning, _unknown, _warn
 from pysurrogate.models import MARS, RBF, Kriging, Mixture, Polynomial, Surrogate, Transformed
 from pysurrogate.models._corrected import Corrected
 from pysurrogate.models._imported.conversion import Trained
@@ -72,7 +72,7 @@ def best_fit(
     log_inputs = [] if model and model._needs_binaries else log_inputs  # so it stays linear
     signed = values.min() > 0 or values.max() < 0
     free = signed and not linear and not _has_own_form(model)
-    transforms = [transform] if transform else ["none", "log"][: 1 + free]
+    transforms = [transform] if transform else ["none", "log"] if free else ["none"]
     candidates = [
         Transformed(inner, output=output, log_inputs=list(log_inputs))
         if log_inputs or output != "none"
@@ -115,11 +115,9 @@ def _candidates(inputs: Any, noisy: bool) -> list[Surrogate]:
     flexible = [Kriging(nugget=nugget), Kriging("matern52", nugget="fit")]
     candidates = [Polynomial(1), *polynomials, *([] if noisy else [RBF()]), *flexible]
     if rows > (most := min(candidate._most_points for candidate in candidates)):
-        warnings.warn(
+        _warn(
             f"There are {rows} samples, and RBF and Kriging take at most {most}, so only polynomials"
-            " are compared. Fit a subset to compare all.",
-            SurrogateWarning,
-            stacklevel=2,
+            " are compared. Fit a subset to compare all."
         )
     return [candidate for candidate in candidates if rows <= candidate._most_points]
 
@@ -138,7 +136,7 @@ def likelier(
     values, trend = plain.values_, cheap.predict(inputs)
     scale = _scale(inputs, values, trend)
     left = values - scale * trend
-    corrections = [*[Polynomial(0)] * is_free, fit(left)]
+    corrections = [Polynomial(0), fit(left)] if is_free else [fit(left)]
     models = [Corrected(cheap, scale, each).fit(inputs, values) for each in corrections]
     costs = [_cost(values - each.cross_validate(), values) for each in (plain, *models)]
     costs = np.add(costs, _LEAD * np.arange(len(costs)))

@@ -1,7 +1,6 @@
 """`unit.fit()` and `unit.verify()`: simulating outside an optimisation."""
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -13,11 +12,10 @@ from pyomo.core.expr.numvalue import NumericValue
 from pysurrogate import _checks
 from pysurrogate._algebra.region import Region, input_region
 from pysurrogate._declaration.block import UnitBlock
-from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation, reordered
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._fits.cheap_samples import CheapSampler
-from pysurrogate._fits.fit import Fit, check_transform, choices, fit_records
+from pysurrogate._fits.fit import Fit, check_transform, fit_records, models_by_output
 from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.sampler import PoolSampler, Sampler
 from pysurrogate._fits.selection import most_samples
@@ -27,10 +25,10 @@ from pysurrogate._problem.problem import read_units
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate._simulation.records import pooled, successes
+from pysurrogate._simulation.records import merged, pooled, successes
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
-from pysurrogate.errors import ModelError, OptionError, SimulationError, SurrogateWarning
+from pysurrogate.errors import ModelError, OptionError, SimulationError, _warn
 from pysurrogate.models import RBF, Polynomial, Surrogate
 from pysurrogate.models._imported.surrogate import Imported
 from pysurrogate.models._operations import input_bounds
@@ -58,7 +56,7 @@ def fit_units(
     unit = merged(units)
     if model is None:
         unit.check_size()
-    model = model if model is None else choices(model, unit.simulator.outputs)
+    model = model if model is None else models_by_output(model, unit.simulator.outputs)
     models = [m for m in (model or {}).values() if m] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
     optional: list[tuple[str, Any, _checks.Check]] = [
@@ -77,8 +75,8 @@ def fit_units(
     for each in models:
         _check_model(each, blocks, unit, transform)
     for member in units:
-        is_new = data is not None and not any(data is table for table in member.tables)
-        member.tables = [*member.tables, *[data] * is_new]
+        if data is not None and not any(data is table for table in member.tables):
+            member.tables = [*member.tables, data]
     # Only the rows at today's constants are fitted, and those may be few.
     most = NO_LIMIT if unit.constants else most_samples(models)
     with _ledger(blocks, units, journal, most) as ledger:
@@ -111,7 +109,7 @@ def fit_units(
             f"{len(account.failures)} simulations of unit '{unit.name}' failed and are left out."
             f" The first: {account.failures[0].error}"
         )
-        warnings.warn(message, SurrogateWarning, stacklevel=3)
+        _warn(message, stacklevel=3)
     records, (outline,) = pooled(ledger.records, (ledger.last("units") or {})["units"])
     options = {"model": model, "transform": transform, "linear": linear}
     return fit_records(outline, successes(records, outline), cheap=tables, **options)

@@ -214,7 +214,8 @@ class Families:
         self._first: dict[str, tuple[int, float]] = {}  # depth, and the largest size near it
         known = defaultdict(set)
         for name, value in zip(self._names, np.abs(values).tolist()):
-            known[name].update([value] * math.isfinite(value))
+            if math.isfinite(value):
+                known[name].add(value)
         self._peaks = {name: max(found) for name, found in known.items() if len(found) >= _PROFILE}
 
     def cap(self, number: int, depth: int, size: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._problem.walks import Walk, computed, terms
-from pysurrogate._problem.working_model import Rule, WorkingModel
+from pysurrogate._problem.working_model import Objective, Rule, WorkingModel
 from pysurrogate._types import Array
 
 PROBE_WIDTH = 0.01  # probes lie within this share of each variable's size
@@ -30,6 +30,9 @@ class Gauge:
             return 0.0
         shares = (values - values[0]) / widest  # whose squares cannot overflow
         return math.sqrt(12) * widest * float(np.std(shares)) / PROBE_WIDTH
+
+    def objective_size(self, objective: Objective) -> float:
+        return objective.size or self.variation(objective.expression)
 
     def magnitude(self, rule: Rule) -> float:
         """Return the rule's largest term here."""

@@ -106,7 +106,7 @@ class Plan:
     def _unit_guards(self) -> set[int]:
         """Return the guards that decide which units run, with the rest of their disjunctions."""
         guards = {unit.guard for unit in self._working.units if unit.guard is not None}
-        return guards.union(*(choice for choice in self._working.choices if guards & set(choice)))
+        return guards.union(*(own for own in self._working.disjunctions if guards & set(own)))
 
     def _eliminate(self) -> None:
         """Define what can be defined. When nothing can, free the variable best fit for search."""

@@ -27,7 +27,7 @@ class Problem:
     """The working model, the plan of its evaluation, the search space, and the units in order.
 
     With `subsolver`, the plan leaves all that no unit sees to a Pyomo solver. `tolerance` is the
-    user's absolute one, if there is one. With `local`, a variable with loose bounds is searched as if
+    user's absolute one, if there is one. With `loosen`, a variable with loose bounds is searched as if
     it had none.
     """
 
@@ -36,10 +36,10 @@ class Problem:
         model: Any,
         tolerance: float | None = None,
         subsolver: bool = False,
-        local: bool = False,
+        loosen: bool = False,
     ) -> None:
         self.working = working = read_model(model)
-        self.model, self.tolerance, self.local = model, tolerance, local
+        self.model, self.tolerance, self.loosen = model, tolerance, loosen
         if not working.units:
             raise ModelError(
                 "The model has no active BlackBox and calls no ExternalFunction. Declare the "
@@ -48,7 +48,7 @@ class Problem:
         for unit in working.units:
             unit.check_size()
         inputs = {number for unit in working.units for number in unit.inputs}
-        if local:
+        if loosen:
             working.variables[:] = [
                 loosened(v, n in inputs) for n, v in enumerate(working.variables)
             ]
@@ -57,7 +57,7 @@ class Problem:
             variables = bounds.tightened(working, tolerance)
         except bounds.Infeasible as reason:
             self.contradiction, variables = reason, list(working.variables)
-        if local:  # a loose bound may have been written as a constraint
+        if loosen:  # a loose bound may have been written as a constraint
             variables = [loosened(variable, False) for variable in variables]
         self.plan = plan = Plan(working, variables, subsolver=subsolver)
         self.explicit = plan.explicit

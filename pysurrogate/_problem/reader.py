@@ -140,7 +140,7 @@ class _Reader(StreamBasedExpressionVisitor):
             disjunction.name, sum(chosen) - parent, 0, 0 if disjunction.xor else math.inf
         )
         numbers = [self.working.number(indicator) for indicator in chosen]
-        self.working.choices.append([number for number in numbers if number is not None])
+        self.working.disjunctions.append([number for number in numbers if number is not None])
 
     def read_disjunct(self, disjunct: Any, guard: int | None) -> None:
         indicator = disjunct.binary_indicator_var
@@ -258,9 +258,8 @@ class _Reader(StreamBasedExpressionVisitor):
             function = external._fcn or _Value(external._fgh)
             simulator = Simulator(function, tuple(names), ("value",), "positional")
             simulator = replace(simulator, shared=external._fcn or external._fgh)
-            unit = self.add_unit(
-                external.name + f"[{earlier + 1}]" * bool(earlier), simulator, arguments
-            )
+            name = f"{external.name}[{earlier + 1}]" if earlier else external.name
+            unit = self.add_unit(name, simulator, arguments)
             unit.targets = unit.outputs
             self.calls[key] = self.working.handles[unit.outputs[0]]
         return self.calls[key]
@@ -268,7 +267,7 @@ class _Reader(StreamBasedExpressionVisitor):
     def check_claims(self, units: list[PlacedUnit]) -> None:
         guards = [unit.guard for unit in units]
         exclusive = len(set(guards)) == len(guards) and any(
-            set(guards) <= set(c) for c in self.working.choices
+            set(guards) <= set(c) for c in self.working.disjunctions
         )
         if len(units) > 1 and not exclusive:
             number = next(n for n, claimants in self.claims.items() if claimants is units)

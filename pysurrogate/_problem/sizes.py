@@ -15,7 +15,7 @@ from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.narrowing import Latest, Narrowing, is_wild
 from pysurrogate._problem.samples import honest_range, middle_range
-from pysurrogate._problem.space import reach
+from pysurrogate._problem.space import size_of
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
@@ -243,7 +243,7 @@ class Sizes:
         if is_searched and variable.log and variable.lower > 0:
             return typical, typical
         if is_searched and (variable.bounded or self.working.variables[number].start):
-            return typical, reach(variable)
+            return typical, size_of(variable)
         if not variable.size and len(seen) and number in self.outputs:
             return typical, honest_range(seen) or abs(typical) or math.nan
         return typical, variable.size or (1.0 if variable.integer else math.nan)

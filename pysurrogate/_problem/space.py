@@ -11,13 +11,13 @@ import pyomo.environ as pyo
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._types import Array
 
-_LOCAL_REACH = 0.1  # of designs along an unbounded variable, in its own scale
+_UNBOUNDED_SPREAD = 0.1  # of designs along an unbounded variable, in its own scale
 
 
 class Space:
     """Points are rows of coordinates, which run from 0 to 1 between a variable's bounds.
 
-    An unbounded variable is `local`: its start value lies at 0.5, and its size sets the scale.
+    An `unbounded` variable's start value lies at 0.5, and its size sets the scale.
     `low` and `high` are the limits of the coordinates.
 
     Each of the `choices` has a `labelled` column for each label, with 1 in that of the chosen one. So
@@ -33,7 +33,7 @@ class Space:
         self.log = np.array([v.log for v in variables], dtype=bool)
         self.integer = np.array([v.integer for v in variables], dtype=bool)
         self.discrete = np.array([v.discrete for v in variables], dtype=bool)
-        self.local = np.array([not v.bounded for v in variables], dtype=bool)
+        self.unbounded = np.array([not v.bounded for v in variables], dtype=bool)
         self.labelled = np.array([bool(v.choice) for v in variables], dtype=bool)
         self.choices: dict[str, list[int]] = {}
         for column in np.flatnonzero(self.labelled).tolist():
@@ -44,10 +44,10 @@ class Space:
         self._logs = np.flatnonzero(self.log)
         start = np.clip([v.start or 0.0 for v in variables], self.lower, self.upper)
         start, lower, upper = (self._warped(x) for x in (start, self.lower, self.upper))
-        reaches = np.where(self.log, 1.0, [reach(variable) for variable in variables])
-        self.origin = np.where(self.local, start - reaches, lower)
+        sizes = np.where(self.log, 1.0, [size_of(variable) for variable in variables])
+        self.origin = np.where(self.unbounded, start - sizes, lower)
         self.width = np.where(
-            self.local, 2 * reaches, np.where(upper > lower, upper - lower, reaches)
+            self.unbounded, 2 * sizes, np.where(upper > lower, upper - lower, sizes)
         )
         self.low, self.high = self.to_unit(self.lower), self.to_unit(self.upper)
 
@@ -138,8 +138,8 @@ class Space:
 
     def spread(self, uniform: Array) -> Array:
         """Return points for numbers in [0, 1], with an equal share for each discrete value."""
-        points = np.where(self.local, 0.5 + _LOCAL_REACH * (2 * uniform - 1), uniform)
-        even = self.integer & ~self.log & ~self.local
+        points = np.where(self.unbounded, 0.5 + _UNBOUNDED_SPREAD * (2 * uniform - 1), uniform)
+        even = self.integer & ~self.log & ~self.unbounded
         even &= ~self.labelled  # of which the greatest number wins
         points = np.where(even, (uniform * (self.width + 1) - 0.5) / self.width, points)
         values = self.relaxed(points)
@@ -213,7 +213,7 @@ class Space:
         return warped
 
 
-def reach(variable: Variable) -> float:
+def size_of(variable: Variable) -> float:
     """Return a searched variable's size: its range, or how far from its start to look."""
     if variable.bounded:
         return variable.upper - variable.lower or abs(variable.upper) or 1.0
@@ -221,7 +221,7 @@ def reach(variable: Variable) -> float:
     gaps = (abs(start), start - variable.lower, variable.upper - start)
     size = variable.size or min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
     # A design must reach other whole numbers.
-    return max(size, 1 / _LOCAL_REACH) if variable.integer else size
+    return max(size, 1 / _UNBOUNDED_SPREAD) if variable.integer else size
 
 
 def _count(variable: Variable) -> float:

@@ -84,7 +84,7 @@ class WorkingModel:
         self.sources: list[Any] = []
         self.rules: list[Rule] = []
         self.units: list[PlacedUnit] = []
-        self.choices: list[list[int]] = []  # the guards of each disjunction
+        self.disjunctions: list[list[int]] = []  # the guards of each
         self.labels: dict[str, dict[Label, int]] = {}  # the binaries of each `Choice`
         self.objectives: list[Objective] = []
         self._numbers: dict[int, int] = {}

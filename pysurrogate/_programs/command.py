@@ -11,7 +11,6 @@ import subprocess
 import tempfile
 import threading
 import time
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -30,8 +29,8 @@ from pysurrogate.errors import (
     ModelError,
     OptionError,
     SimulationError,
-    SurrogateWarning,
     _unknown,
+    _warn,
 )
 
 _SENDING = ("file", "json", "arguments")
@@ -139,11 +138,10 @@ class ExternalCommand(NeedsNames):
         bound._is_ordered = bound._send in ("file", "arguments")
         if unplaced and not self._asked_send and (self._template or not bound._send):
             fate = "go only in a file of numbers" if bound._send else "never reach the program"
-            message = (
+            _warn(
                 f"The inputs {unplaced} of unit '{unit}' have no place such as"
                 f" {{{{{unplaced[0]}}}}} in its command or template, so they {fate}."
             )
-            warnings.warn(message, SurrogateWarning, stacklevel=2)
         return bound
 
     def _check_labels(self, labels: Mapping[str, Sequence[Label]]) -> None:
@@ -259,7 +257,7 @@ def _plain(outputs: Any) -> Any:
     """Return the outputs as floats, and warn of the doubts, for a call that passes no gate."""
     values = outputs.values() if isinstance(outputs, dict) else outputs
     for doubt in dict.fromkeys(doubt for value in values for doubt in value._doubts):
-        warnings.warn(doubt, SurrogateWarning, stacklevel=3)
+        _warn(doubt, stacklevel=3)
     numbers = list(map(float, values))
     return dict(zip(outputs, numbers)) if isinstance(outputs, dict) else numbers
 

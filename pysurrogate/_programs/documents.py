@@ -27,10 +27,13 @@ def from_json(text: str, names: Sequence[str]) -> Any:
         raise ValueError(f"JSON with {listed(names)}")
     if isinstance(last := results[-1], ValueError):
         raise last
-    doubts = [SEVERAL.format("JSON values", "print only one")] * any(r != last for r in results)
+    doubts = []
+    if any(result != last for result in results):
+        doubts.append(SEVERAL.format("JSON values", "print only one"))
     if isinstance(last, dict):
         others = {k: v for k, v in json.loads(pieces[-1][0]).items() if not named(last, k)}
-        doubts += [_ALSO_FAILURE] * _reports_failure(others)
+        if _reports_failure(others):
+            doubts.append(_ALSO_FAILURE)
         return {name: Printed(value_of(value, name), doubts) for name, value in last.items()}
     if len(last) != (len(names) or len(last)):
         raise ValueError(f"JSON with {listed(names)}, but the last value is {last[:9]}")

@@ -92,7 +92,8 @@ def _doubts(text: str, start: int, end: int, name: str) -> Iterator[str]:
     label = rf"\s*(?:{NUMBER.pattern})\s*".join(
         r"\s*".join(map(re.escape, w.split())) for w in words
     )
-    label += r"(?!\w)" * before.rstrip()[-1].isalpha()
+    if before.rstrip()[-1].isalpha():
+        label += r"(?!\w)"
     for later in re.finditer(rf"\n[ \t]*{label}[ \t]*(\S+)", after):
         if (value := number(later[1].rstrip(",;"))) is not None and not math.isfinite(value):
             raise ValueError(f"a number for '{name}' in the later line {later[0].strip()[:80]!r}")

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pysurrogate._measures import converted, is_known
 from pysurrogate._numbers import number
+from pysurrogate.errors import _counted
 
 SEVERAL = (
     "The program printed several {} that could be its result, and the last is taken. If that is"
@@ -35,7 +36,8 @@ class Printed(float):
 def value_of(text: Any, name: str = "") -> float:
     """Return the number in an output's place, or raise `ValueError` with what was expected."""
     if (value := number(str(text))) is None:
-        raise ValueError(f"a number{f' for {name!r}' * bool(name)} in place of {str(text)[:40]!r}")
+        wanted = f"a number for {name!r}" if name else "a number"
+        raise ValueError(f"{wanted} in place of {str(text)[:40]!r}")
     return value
 
 
@@ -45,6 +47,4 @@ def named(found: dict[str, Any], name: str) -> list[str]:
 
 
 def listed(names: Sequence[str]) -> str:
-    return (
-        f"{len(names)} number{'s' * (len(names) != 1)} ({', '.join(names)})" if names else "numbers"
-    )
+    return f"{_counted(len(names), 'number')} ({', '.join(names)})" if names else "numbers"

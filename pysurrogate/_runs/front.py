@@ -93,7 +93,8 @@ def _joined(values: Array) -> list[int]:
     """Return the rows that were on the front when they came."""
     rows: list[int] = []
     for row, own in enumerate(values):
-        rows += [row] * bool(np.isfinite(own[0]) and not np.all(values[rows] <= own, axis=1).any())
+        if np.isfinite(own[0]) and not np.all(values[rows] <= own, axis=1).any():
+            rows.append(row)
     return rows
 
 

@@ -61,7 +61,7 @@ def history_table(run: RunRecord) -> pd.DataFrame:
             rows[record["id"]] = row
     unit_column, *last = own.values()
     shown = [
-        *[unit_column] * (len(run.units) > 1),
+        *([unit_column] if len(run.units) > 1 else []),
         *dict.fromkeys(columns.values()),
         *objectives,
         *last,
@@ -100,7 +100,7 @@ def _columns(run: RunRecord) -> tuple[dict[tuple[str, str, str], str], dict[str,
         for outline, sharing in (
             [(pool, members)] if len(members) > MANY else [(m, [m]) for m in members]
         ):
-            prefix = f"{outline['name']}." * (len(run.units) > 1)
+            prefix = f"{outline['name']}." if len(run.units) > 1 else ""
             for side in ("inputs", "outputs"):
                 for place, item in enumerate(outline[side]):
                     keys = [(unit["name"], side, unit[side][place]["name"]) for unit in sharing]

@@ -138,17 +138,18 @@ class RunRecord:
         for pool, members in self.members.items():
             counts = [evaluations[member["name"]] for member in members]
             detail = f" in all (at most {max(counts)} by each of its {len(counts)} members)"
-            parts.append(f"{sum(counts)} of {pool}" + detail * (len(counts) > 1))
+            parts.append(f"{sum(counts)} of {pool}" + (detail if len(counts) > 1 else ""))
         return ", ".join(parts)
 
     def given(self) -> str:
         """Return the rows of the user's data in words, or nothing if there are none."""
         parts = []
-        for pool in self.pooled.units if any(r["kind"] == "data" for r in self.records) else ():
-            rows = simulations(self.pooled.records, pool, ("data",))
-            failed = sum(row["outputs"] is None for row in rows)
-            detail = f" ({failed} failed)" * bool(failed)
-            parts += [f"{len(rows)} of {pool['name']}{detail}"] * bool(rows)
+        if not any(record["kind"] == "data" for record in self.records):
+            return ""
+        for pool in self.pooled.units:
+            if rows := simulations(self.pooled.records, pool, ("data",)):
+                failed = sum(row["outputs"] is None for row in rows)
+                parts.append(f"{len(rows)} of {pool['name']}{failures(failed)}")
         return ", ".join(parts)
 
     def outline(self, name: str | None) -> Record:
@@ -183,6 +184,10 @@ def minimised(points: Sequence[Record], objectives: Sequence[Record]) -> Array:
     """Return a row of the points' several objectives, each to be minimised, with NaN for none."""
     table = [[point["objectives"][each["name"]] for each in objectives] for point in points]
     return np.array(table, dtype=float).reshape(-1, len(objectives)) * list(map(_sign, objectives))
+
+
+def failures(count: int) -> str:
+    return f" ({count} failed)" if count else ""
 
 
 def place(item: Record, value: Any) -> float:

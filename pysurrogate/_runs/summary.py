@@ -8,8 +8,9 @@ import numpy as np
 
 from pysurrogate._declaration.variable import family
 from pysurrogate._runs.advice import advise
-from pysurrogate._runs.record import MANY, Answer, RunRecord
+from pysurrogate._runs.record import MANY, Answer, RunRecord, failures
 from pysurrogate._types import Record
+from pysurrogate.errors import _counted, _listed
 
 _LISTED = 50  # active constraints
 _OUTPUTS = 12  # of an approximation
@@ -20,7 +21,7 @@ def summarise(run: RunRecord) -> str:
     lines = [
         *(_front_lines(run) if run.has_front and run.front else ()),
         *(_answer_lines(run.best, run) if run.best else ()),
-        f"Simulations: {run.spending() or 0}" + f" ({failed} failed)" * bool(failed),
+        f"Simulations: {run.spending() or 0}{failures(failed)}",
         *([f"Results from your data: {given}"] if (given := run.given()) else ()),
         *(line for each in run.approximations for line in agreement_lines(each)),
         f"Stopped ({run.stop_reason}): {run.message}",
@@ -41,8 +42,8 @@ def agreement_lines(own: Record) -> list[str]:
     calls, failed, pairs = own["calls"], own["failed"], own["compared"]
     price = f"at the cost of {calls * own['cost']:.1f} simulations" if own["cost"] else "free"
     lines = [
-        f"Approximation of {own['unit']}: {calls} calls{f' ({failed} failed)' * bool(failed)},"
-        f" {price}, compared with {pairs} simulation{'s' * (pairs != 1)}"
+        f"Approximation of {own['unit']}: {calls} calls{failures(failed)},"
+        f" {price}, compared with {_counted(pairs, 'simulation')}"
     ]
     for output in own["outputs"][:_OUTPUTS]:
         parts = [f"off by {output['difference']:.2g} (root mean square)"]
@@ -50,12 +51,13 @@ def agreement_lines(own: Record) -> list[str]:
             parts.append(f"correlation {output['correlation']:.4f}")
         verdict = {True: "trusted", False: "not trusted", None: "not judged"}[output["trusted"]]
         lines.append(f"  {output['name']}: {', '.join(parts)}, {verdict}")
-    more = len(own["outputs"]) - _OUTPUTS
-    return lines + [f"  and {more} more outputs"] * (more > 0)
+    if (more := len(own["outputs"]) - _OUTPUTS) > 0:
+        lines.append(f"  and {more} more outputs")
+    return lines
 
 
 def _front_lines(run: RunRecord) -> list[str]:
-    lines = [f"Front of {len(run.front)} design{'s' * (len(run.front) > 1)}"]
+    lines = [f"Front of {_counted(len(run.front), 'design')}"]
     for each in run.objectives:
         values = sorted(row.objectives[each["name"]] or 0.0 for row in run.front)
         span = f"from {values[0]:.8g} to {values[-1]:.8g} {each['units']}"
@@ -105,8 +107,7 @@ def _active(names: list[str], briefly: bool) -> str:
     shown = [
         f"{f} ({len(large[f])} times)" if (f := _family(name)) in large else name for name in names
     ]
-    shown = list(dict.fromkeys(shown))
-    return ", ".join(shown[:_LISTED]) + f" and {len(shown) - _LISTED} more" * (len(shown) > _LISTED)
+    return _listed(list(dict.fromkeys(shown)), _LISTED)
 
 
 def _large_families(names: Iterable[str], least: int = MANY + 1) -> dict[str, list[str]]:

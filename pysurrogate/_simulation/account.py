@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._emulators.contract import Observations
 from pysurrogate._numbers import LEAST_MARKER, is_marker, may_be_marker, ordinary_size
+from pysurrogate._simulation.records import merged
 
 _PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
 _AGREEMENT = 1e-6  # of an output, by which two runs of a deterministic simulator may differ
@@ -68,7 +68,9 @@ class Account:
 
     def contradiction(self) -> str:
         """Return a report if two members have different results for the same inputs."""
-        for inputs, found in () if self.unit.simulator.noisy else self._cache.items():
+        if self.unit.simulator.noisy:
+            return ""
+        for inputs, found in self._cache.items():
             results = [(name, s.outputs) for name, s in found if s.outputs is not None]
             for name, outputs in results[1:]:
                 if name != results[0][0] and not _agree(outputs, results[0][1]):
@@ -122,7 +124,7 @@ class Markers:
         if all(abs(value) < LEAST_MARKER for value in outputs):
             return ""
         bad = [
-            f"{name} = {value}" + ", which marks a failure" * math.isfinite(value)
+            f"{name} = {value}" + (", which marks a failure" if math.isfinite(value) else "")
             for name, value, size in zip(self._names, outputs, self._sizes)
             if not math.isfinite(value) or is_marker(value, size)
         ]

@@ -1,20 +1,19 @@
 """The results of a simulator's cheap approximation. They guide a search, and are never an answer."""
 
 import contextlib
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pysurrogate._declaration.pool import merged
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import finite
 from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.attempt import Attempt, Fault, attempt, explained
+from pysurrogate._simulation.records import merged
 from pysurrogate._types import Array, Record
-from pysurrogate.errors import ModelError, SurrogateWarning
+from pysurrogate.errors import ModelError, _warn
 
 _LONG = 60  # seconds in all, from which an approximation that is said to be free gets a warning
 
@@ -50,13 +49,11 @@ class Approximation(Account):
     def warn_if_broken(self) -> None:
         if self.failures and not (self.successes or self._has_warned):
             self._has_warned, first = True, self.failures[0]
-            warnings.warn(
+            _warn(
                 f"The approximation of unit '{self.pool}' has failed in all its {self.calls} calls,"
                 " so it gives no guidance. The first, at"
                 f" {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
-                f"{(first.traceback or first.error).rstrip()}",
-                SurrogateWarning,
-                stacklevel=2,
+                f"{(first.traceback or first.error).rstrip()}"
             )
 
     def begin_survey(self) -> bool:
@@ -112,12 +109,10 @@ class Approximation(Account):
             raise explained(fault, self.unit.pool) from fault
         before, self._seconds = self._seconds, self._seconds + made.seconds
         if before < _LONG <= self._seconds:
-            warnings.warn(
+            _warn(
                 f"The approximation of unit '{self.pool}' counts as free, but {self.calls + 1} calls"
                 f" have taken {self._seconds:.0f} s. If that matters beside a simulation, give its"
-                " approximation_cost, and it is called far less often.",
-                SurrogateWarning,
-                stacklevel=2,
+                " approximation_cost, and it is called far less often."
             )
         return made
 

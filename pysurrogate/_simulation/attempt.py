@@ -43,7 +43,7 @@ class Terminated(Lost):
 
 def explained(fault: Fault, unit: str, tries: int = 1) -> Fault:
     """Return the fault as the reason for which the work stops."""
-    count = f" in {tries} tries" * (tries > 1)
+    count = f" in {tries} tries" if tries > 1 else ""
     return Fault(f"Unit '{unit}' could not be simulated{count}, which has cost no budget. {fault}")
 
 

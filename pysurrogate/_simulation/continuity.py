@@ -1,12 +1,11 @@
 """Whether a journal's rows still mean what they did, now that its units are declared anew."""
 
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from pysurrogate._measures import are_same
 from pysurrogate._types import Record
-from pysurrogate.errors import JournalError, SurrogateWarning
+from pysurrogate.errors import JournalError, _warn
 
 _SIDES = ("inputs", "outputs")
 
@@ -20,8 +19,8 @@ def check_units(
     values and pools may change, as rows are keyed by all their inputs.
     """
     stored: dict[str, list[tuple[int, Record]]] = {}
-    for record in records:
-        for unit in record["units"] if record["kind"] == "units" else ():
+    for record in (record for record in records if record["kind"] == "units"):
+        for unit in record["units"]:
             stored.setdefault(unit["name"], []).append((record["line"], unit))
     if stored and not any(unit["name"] in stored for unit in units):
         raise JournalError(
@@ -41,8 +40,8 @@ def check_units(
             )
         doubts += [f"Line {line} of {place} {doubt}" for doubt in _doubts(latest, unit)][:1]
     if doubts:
-        others = f" {len(doubts) - 1} more units have changed too." * (len(doubts) > 1)
-        warnings.warn(doubts[0] + others, SurrogateWarning, stacklevel=2)
+        others = f" {len(doubts) - 1} more units have changed too." if len(doubts) > 1 else ""
+        _warn(doubts[0] + others)
 
 
 def _names(unit: Record, side: str) -> list[str]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import threading
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,7 +18,7 @@ from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Record
-from pysurrogate.errors import ModelError, SurrogateWarning
+from pysurrogate.errors import ModelError, _warn
 
 
 class Ledger:
@@ -80,7 +79,7 @@ class Ledger:
     def warn_of_contradictions(self) -> None:
         for account in self.accounts.values():
             if report := account.contradiction():
-                warnings.warn(report, SurrogateWarning, stacklevel=2)
+                _warn(report)
 
     def warn_of_doubts(self) -> None:
         """Tell the user, once each, how else the results so far might have been read."""
@@ -88,7 +87,7 @@ class Ledger:
             untold = [doubt for doubt, is_told in self._doubts.items() if not is_told]
             self._doubts |= dict.fromkeys(untold, True)
         for doubt in untold:
-            warnings.warn(doubt, SurrogateWarning, stacklevel=2)
+            _warn(doubt)
 
     @property
     def signature(self) -> str:

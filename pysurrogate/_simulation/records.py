@@ -1,12 +1,14 @@
 """Units, pools and simulations as plain records, and questions put to a list of records."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from pysurrogate._declaration.pool import common_names
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._declaration.unit import Unit
-from pysurrogate._declaration.variable import finite
+from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._types import Record
 
 
@@ -133,6 +135,56 @@ def pool_outline(name: str, members: Sequence[Record]) -> Record:
         "inputs": [_spanning(items) | {"name": common} for common, items in zip(names, inputs)],
         "outputs": [_spanning(items) for items in outputs],
     }
+
+
+def merged(members: Sequence[Unit]) -> Unit:
+    """Return the pool as one unit, which is its outline with the domains that all members have."""
+    first = members[0]
+    if len(members) == 1:
+        return first
+    outline = pool_outline(first.pool, list(map(outline_of, members)))
+    simulator = replace(first.simulator, inputs=tuple(input_names(outline)))
+    pool = Unit(name=first.pool, simulator=simulator)
+    variables = [dict(zip(member.columns, member.input_variables)) for member in members]
+    for i, item in enumerate(outline["inputs"]):
+        name = item["name"]
+        if labels := [label for member in members for label in member.labels.get(i, ())]:
+            pool.labels[i] = tuple(dict.fromkeys(labels))
+        if "value" in item:
+            pool.constants[i] = item["value"]
+        elif "labels" in item:
+            pool.choices[i] = tuple(sorted(item["labels"], key=str))
+            binary = Variable(name, 0, 1, integer=True, choice=name)
+            pool.input_variables += [replace(binary, label=label) for label in pool.choices[i]]
+        else:
+            own = [
+                each.get((i, None)) or _constant(m.constants[i])
+                for m, each in zip(members, variables)
+            ]
+            variable = _variable(item, own)
+            is_log = variable.lower > 0 and (variable.log or name in simulator.log_scale)
+            pool.input_variables.append(replace(variable, log=is_log))
+    outputs = zip(*(member.output_variables for member in members))
+    pool.output_variables = list(map(_variable, outline["outputs"], outputs))
+    return pool
+
+
+def _constant(value: float) -> Variable:
+    return Variable("", start=value, integer=isinstance(value, int))
+
+
+def _variable(item: Record, own: Sequence[Variable]) -> Variable:
+    catalogues = [variable.catalogue for variable in own]
+    return Variable(
+        item["name"],
+        lower=-math.inf if item["lower"] is None else float(item["lower"]),
+        upper=math.inf if item["upper"] is None else float(item["upper"]),
+        start=own[0].start,
+        integer=all(variable.integer for variable in own),
+        catalogue=tuple(sorted(set().union(*catalogues))) if all(catalogues) else (),
+        log=item.get("log", False),
+        units=item["units"],
+    )
 
 
 def pooled(

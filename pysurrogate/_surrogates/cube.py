@@ -33,8 +33,10 @@ class Cube:
                 start, size = own.start, own.size
             variable = replace(variables[position], start=start, size=size)
             if own and np.isfinite(own.outer).any():  # the search has chosen whether those count
-                local = replace(variable, lower=own.lower, upper=own.upper, outer=variable.limits)
-                variable = boxed(variable) if own.bounded else local
+                unbounded = replace(
+                    variable, lower=own.lower, upper=own.upper, outer=variable.limits
+                )
+                variable = boxed(variable) if own.bounded else unbounded
             variables[position] = variable
         return cls(account, Space(variables))
 
@@ -53,8 +55,7 @@ class Cube:
 
     def located(self, calls: Sequence[Inputs]) -> Array:
         """Return the places of calls of the simulator."""
-        table = np.array(self.account.unit.numbers(calls), dtype=float)
-        return self.space.to_unit(table.reshape(len(calls), self.space.size))
+        return self.space.to_unit(self.account.unit.numbers(calls))
 
     def calls(self, places: Array) -> list[Inputs]:
         values = self.space.to_values(np.nan_to_num(places, nan=0.5))

@@ -18,7 +18,7 @@ from pysurrogate._problem.space import Space
 from pysurrogate._surrogates.cube import Cube
 from pysurrogate._types import Array
 
-OTHER_SCALE = 30  # times a local variable's size or value, beyond which a sample is left out
+OTHER_SCALE = 30  # times an unbounded variable's size or value, beyond which a sample is left out
 LABEL_DISTANCE = 0.25  # between two labels, in ranges of a number: so near that each teaches all
 LEAST_WARP = 0.05  # a logarithm over a narrower range is as good as a straight line
 USUAL_WARP = 9.0  # that of a range of one decade
@@ -52,7 +52,7 @@ def input_warps(space: Space) -> list[Array]:
     An input whose zero is far below its range, or inside it, may count from any point. It gets the
     warp of a usual positive one, so that such an offset costs little.
     """
-    ranged = ~space.log & ~space.local & (space.width > space.integer)
+    ranged = ~space.log & ~space.unbounded & (space.width > space.integer)
     own = space.width / np.maximum(space.lower, LEAST_LOWER_BOUND * space.width)
     warps = np.where((space.lower >= 0) & (own >= LEAST_WARP), own, USUAL_WARP)
     plain = np.full(space.size, NO_INPUT_WARP)
@@ -130,14 +130,14 @@ class UnitSurrogate:
         """Return the latest success, but none of a probe at another scale if there are others."""
         if not (successes := self.cube.account.successes):
             return None
-        places = self.cube.observations.x[:, self.cube.space.local]
+        places = self.cube.observations.x[:, self.cube.space.unbounded]
         near = np.flatnonzero(np.all(np.abs(places) < OTHER_SCALE, axis=1))
         return successes[near[-1] if len(near) else -1]
 
     def _rows(self, observations: Observations, centre: Centre, radius: float) -> Array:
         """Return the window's rows, less those of far wider bounds, which would swamp the rest."""
         space, rows = self.cube.space, self.window.rows(observations, centre, self.cube.noisy)
-        has_box = space.local & np.isfinite(space.upper - space.lower)
+        has_box = space.unbounded & np.isfinite(space.upper - space.lower)
         radius = min(OTHER_SCALE * max(1, np.abs(centre.x[has_box]).max(initial=0)), radius)
         offsets = (observations.x[rows] - centre.x)[:, has_box]
         is_near = np.abs(offsets).max(axis=1, initial=0) < radius

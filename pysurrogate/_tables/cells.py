@@ -69,7 +69,7 @@ def value(cell: Any, mark: str) -> float | None:
     digits, grouping = match["digits"], "," if mark == "." else "."
     if _GROUPED[grouping].fullmatch(digits.partition(mark)[0]):
         digits = digits.replace(grouping, "")
-    signed = "-" * bool(match["open"]) + match["sign"] + digits.replace(mark, ".")
+    signed = ("-" if match["open"] else "") + match["sign"] + digits.replace(mark, ".")
     return None if grouping in digits else number(signed)
 
 

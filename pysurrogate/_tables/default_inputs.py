@@ -44,7 +44,8 @@ def default_inputs(
         if name in inputs:
             name = text(heading)
         inputs[name] = header.column(name).place
-        counting += [name] * _counts_rows(values)
+        if _counts_rows(values):
+            counting.append(name)
     if skipped:
         remarks.doubts.append(
             f"In {remarks.title}, these are not taken as inputs: {', '.join(skipped)}. Name the"

@@ -56,9 +56,9 @@ def in_units(
     kinds = sorted(set(suffixes.tolist()) - {""})
     units = column.units
     if len(kinds) > 1 or (kinds == ["%"] and np.any(np.abs(bare) > 1)):
+        plain = " with plain ones" if len(bare) else ""
         raise DataError(
-            f"The {place} mixes numbers in {' and '.join(kinds)}{' with plain ones' * bool(len(bare))}."
-            " Write all in one way."
+            f"The {place} mixes numbers in {' and '.join(kinds)}{plain}. Write all in one way."
         )
     if kinds == ["%"]:  # as a spreadsheet holds them
         values, units = np.where(suffixes == "%", _hundredths(values), values), "1"

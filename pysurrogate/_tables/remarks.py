@@ -1,9 +1,8 @@
 """What the user must be told of how a table was read."""
 
-import warnings
 from collections.abc import Callable, Iterable
 
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 
 _LISTED = 10  # rows in a message
 
@@ -22,7 +21,7 @@ class Remarks:
 
     def rows(self, places: Iterable[int]) -> str:
         ordered = sorted(places)
-        more = ", ..." * (len(ordered) > _LISTED)
+        more = ", ..." if len(ordered) > _LISTED else ""
         return f"row{'s' * (len(ordered) > 1)} {', '.join(map(self.row, ordered[:_LISTED]))}{more}"
 
     def warn(self) -> None:
@@ -30,4 +29,4 @@ class Remarks:
             causes = "; ".join(f"{self.rows(at)} ({why})" for why, at in self._left_out.items())
             self.doubts.append(f"Left out of {self.title}, {count} in all: {causes}.")
         for doubt in filter(None, dict.fromkeys(self.doubts)):
-            warnings.warn(doubt, SurrogateWarning, stacklevel=3)
+            _warn(doubt, stacklevel=3)

@@ -69,7 +69,8 @@ def _by_count(lines: list[str], names: re.Pattern[str], header: int) -> list[Row
         and (cells[0][0] == '"' or (had_mark and cells[0].isdigit()))
         for line in data
     )
-    title = [""] * bool(data and is_labelled) + title  # R names no row names, and "#" is a name too
+    if data and is_labelled:  # R names no row names, and "#" is a name too
+        title = ["", *title]
     rows: list[Row] = [[line] for line in lines[:header]] + [title]
     complete = 2 * sum(len(_WORD.findall(line)) == len(title) for line in data) > len(data)
     for number, line in enumerate(lines[header + 1 :], start=header + 2):

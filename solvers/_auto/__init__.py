@@ -66,7 +66,7 @@ def _steps(search: Search) -> Steps:
             explorer = Explorer(search)
             valleys, promise = Valleys(explorer, zoom, geometry_steps), Promise(explorer)
             continue
-        if optimum and optimum.feasible and strategy.only_descends(search):
+        if optimum and optimum.admissible and strategy.only_descends(search):
             return "No step promises a gain."
         is_done = search.budget.may_finish and search.has_converged and not valleys.sides
         if is_done and (yield from promise.is_spent()):

@@ -59,7 +59,7 @@ def improvement_on(incumbent: Point, margin: float = 0.0) -> LogGain:
     """A gain counts from the `margin` on. Until the incumbent is feasible, feasibility alone does."""
 
     def log_gain(means: Array, deviations: Array) -> Array:
-        if not incumbent.feasible:
+        if not incumbent.admissible:
             return np.zeros(len(means))
         return log_expected_improvement(
             incumbent.objective - margin - means[:, 0], deviations[:, 0]

@@ -140,7 +140,7 @@ class Trust:
         It misses its active constraints by the approximations' error, and a worse point may not.
         """
         point = min(self._suggested, key=lambda point: point.objective, default=None)
-        if point is None or not point.usable or point.feasible or self._evidence() <= 0:
+        if point is None or not point.usable or point.admissible or self._evidence() <= 0:
             return None
         scales = Scales(self.search)
         rivals = (p for p in self.search.usable if p.objective < point.objective)

@@ -46,7 +46,7 @@ def near(search: Search, centres: Array, count: int, widths: Array) -> Array:
     steps = changed * rng.normal(size=shape)
     points = space.relabelled(points, np.abs(steps) > RELABELLING_STEP, rng)
     points += steps * ~space.labelled * rng.choice(widths, (count, 1))
-    return space.snap(np.where(space.local, points.clip(0, 1), points))
+    return space.snap(np.where(space.unbounded, points.clip(0, 1), points))
 
 
 def refined(

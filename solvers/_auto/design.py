@@ -6,48 +6,48 @@ from pysurrogate.solvers._auto.hazards import safety
 from pysurrogate.solvers._search.method import Proposal, Steps
 from pysurrogate.solvers._search.search import Search
 
-# A design that fails. Its reach is the width round the best point that it still fills.
-REACH_AFTER_FAILURE, REACH_AFTER_SUCCESS = 0.5, 1.25  # factors that balance when a quarter fail
-LEAST_REACH = 0.05  # nearer points would give slopes, but nothing to steer by
-BLIND_REACH_AFTER_FAILURE, LEAST_BLIND_REACH = 0.8, 0.3  # until one works, failures say less
-LEAST_FIRST_REACH = 0.25  # the share of its usual first radius that a descent gets even so
+# A design that fails. Its width is the share of each range, round the best point, that it fills.
+WIDTH_AFTER_FAILURE, WIDTH_AFTER_SUCCESS = 0.5, 1.25  # factors that balance when a quarter fail
+LEAST_WIDTH = 0.05  # nearer points would give slopes, but nothing to steer by
+BLIND_WIDTH_AFTER_FAILURE, LEAST_BLIND_WIDTH = 0.8, 0.3  # until one works, failures say less
+LEAST_FIRST_WIDTH = 0.25  # the share of its usual first radius that a descent gets even so
 DESIGN_CANDIDATES, SAFE_DESIGN_CANDIDATES = 100, 20  # of the safest, the remotest is taken
 
 
 def design(search: Search, count: int) -> Steps:
     """Complete a maximin design of `count` points, with nearer ones in their place after failures."""
     for proposal in search.design("maximin", count):
-        if isinstance(proposal, Proposal) and search.best and reach(search) < 1:
+        if isinstance(proposal, Proposal) and search.best and width(search) < 1:
             proposal = _near_best(search, proposal) or proposal
         yield proposal
 
 
-def reach(search: Search) -> float:
+def width(search: Search) -> float:
     """Return the share of each range, round the best point, that the design should fill."""
     share, has_worked = 1.0, False
     for point in search.points:
         if not point.done or point.origin not in ("start", "design"):
             continue
         if point.usable:
-            share, has_worked = min(REACH_AFTER_SUCCESS * share, 1), True
+            share, has_worked = min(WIDTH_AFTER_SUCCESS * share, 1), True
         elif has_worked:
-            share = max(REACH_AFTER_FAILURE * share, LEAST_REACH)
+            share = max(WIDTH_AFTER_FAILURE * share, LEAST_WIDTH)
         else:
-            share = max(BLIND_REACH_AFTER_FAILURE * share, LEAST_BLIND_REACH)
+            share = max(BLIND_WIDTH_AFTER_FAILURE * share, LEAST_BLIND_WIDTH)
     return share
 
 
-def first_reach(search: Search) -> float:
+def first_width(search: Search) -> float:
     """Return the share of its usual radius with which a descent should begin."""
-    return max(reach(search), LEAST_FIRST_REACH)
+    return max(width(search), LEAST_FIRST_WIDTH)
 
 
 def _near_best(search: Search, planned: Proposal) -> Proposal | None:
-    """Return the remotest of the safest points within reach, with the planned labels, if any is new."""
+    """Return the remotest of the safest new points within that width, with the planned labels."""
     assert search.best is not None
     space = search.space
     points = space.spread(search.streams.design.random((DESIGN_CANDIDATES, space.size)))
-    points = space.snap(search.best.z + reach(search) * (points - points.mean(axis=0)))
+    points = space.snap(search.best.z + width(search) * (points - points.mean(axis=0)))
     points[:, space.labelled] = planned.point[space.labelled]
     points = points[search.region.contains(points) & (search.distance(points) > 0)]
     if not len(points):

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from pysurrogate._emulators.classifier import Classifier, one_a_cell
 from pysurrogate._types import Array
+from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
 from pysurrogate.solvers._search.surrogates import flags
@@ -33,6 +35,10 @@ class HalfSpace:
 
     def excess(self, points: Array) -> Array:
         return points @ self.normal + self.offset
+
+    def limit(self, coordinates: Sequence[Any]) -> Any:
+        """Return the excess as Pyomo algebra."""
+        return weighted_sum(self.normal, coordinates) + self.offset
 
 
 def parting_plane(

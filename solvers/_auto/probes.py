@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate._problem.space import reach
+from pysurrogate._problem.space import size_of
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import zoom
 from pysurrogate.solvers._search.history import Point
@@ -36,7 +36,7 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
     """Start torn streams at the start's outputs, and move each other unbounded variable alone."""
     problem, space = search.problem, search.space
     own = [problem.working.variables[number] for number in problem.plan.searched]
-    free = np.flatnonzero(space.local & ~space.log).tolist()
+    free = np.flatnonzero(space.unbounded & ~space.log).tolist()
     columns = [j for j in free if not own[j].size]
     if columns and not search.points:  # the start values break a constraint
         yield Proposal(search.attainable(space.snap(np.full(space.size, 0.5))), "design")
@@ -68,7 +68,7 @@ def try_boxes(search: Search, probes: Probes) -> Generator[Any, Any, Probes]:
             meant.append(column)
     if meant or len(search.points) > known:
         yield zoom.widened(search, meant)
-    return {j: point for j, point in probes.items() if search.space.local[j]}
+    return {j: point for j, point in probes.items() if search.space.unbounded[j]}
 
 
 def _fills_box(search: Search, column: int, probe: Point) -> Generator[Any, Any, bool]:
@@ -107,7 +107,7 @@ def resize(search: Search, probes: Probes) -> Steps:
         variables = search.space.variables
         factors = {j: _factor(search, j, point) for j, point in probes.items()}
         changed = {
-            j: replace(variables[j], size=reach(variables[j]) * factor)
+            j: replace(variables[j], size=size_of(variables[j]) * factor)
             for j, factor in factors.items()
             if factor != 1
         }
@@ -119,11 +119,10 @@ def resize(search: Search, probes: Probes) -> Steps:
 
 def _recentred(search: Search, columns: list[int], point: Point) -> Resize:
     """Return the change that starts torn streams at what the point sends into them."""
-    assert point.assessment is not None
     problem, changed = search.problem, {}
     for column in columns:
         number = problem.plan.searched[column]
-        inflow = problem.inflow(number, point.assessment.values) or 0.0
+        inflow = problem.inflow(number, point.assessed.values) or 0.0
         if abs(inflow) > TRACE * problem.sizes.variables[number]:
             changed[column] = replace(search.space.variables[column], start=inflow, size=None)
     return Resize(changed)
@@ -142,7 +141,7 @@ def _moves(search: Search, columns: list[int]) -> Generator[Any, Any, Probes]:
 def _factor(search: Search, column: int, point: Point) -> float:
     """Return by how much to multiply the size of the variable that was moved to give `point`."""
     start, variable = search.points[0], search.space.variables[column]
-    size = reach(variable)
+    size = size_of(variable)
     if not point.usable:  # a start value other than zero is seldom far too large
         return 1 if variable.start else NARROWING
     if abs(point.z[column] - start.z[column]) < UNDONE * PROBE:
@@ -173,5 +172,4 @@ def _outputs(point: Point, units: set[str]) -> Array:
 
 
 def _results(point: Point) -> Array:
-    assert point.assessment is not None
-    return np.hstack(point.assessment.parts)
+    return np.hstack(point.assessed.parts)

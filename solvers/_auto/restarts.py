@@ -36,7 +36,7 @@ def next_start(explorer: Explorer, scales: Scales, centres: Sequence[Point] = ()
     unvisited = sorted((p for p in search.usable if p not in explorer.visited), key=scales.rank)
     if not optima or not unvisited:
         return next(iter(unvisited), None)
-    if unvisited[0].feasible and scales.rank(unvisited[0]) < min(map(scales.rank, optima)):
+    if unvisited[0].admissible and scales.rank(unvisited[0]) < min(map(scales.rank, optima)):
         return unvisited[0]
     if not strategy.scores_candidates(search):
         return _remotest(unvisited, optima)

@@ -58,7 +58,7 @@ def ring(explorer: Explorer) -> Array | Proposal | None:
 def _deviations(search: Search, fit: Composite, points: Array) -> tuple[float, Array]:
     """Return the residuals' standard deviation for the objective, and for each inequality."""
     mean = fit.mean(points)
-    seen = [point.assessment for point in search.usable if point.assessment]
+    seen = [point.assessed for point in search.usable]
     return (
         float(np.std(mean.objective - [assessment.objective for assessment in seen])),
         np.std(mean.inequalities - [assessment.inequalities for assessment in seen], axis=0),

@@ -26,7 +26,7 @@ class Scales:
         # Restoration crowds round one feasible point, which would make any violation look large.
         restoring = search.history.marked[Mark.RESTORING]
         points = [point for point in search.usable if point not in restoring][:_POINTS]
-        assessed = [point.assessment for point in points if point.assessment]
+        assessed = [point.assessed for point in points]
         objectives = np.array([assessment.objective for assessment in assessed])
         self.objective = (
             float(np.median(objectives - objectives.min())) or search.standings.objective_size
@@ -49,8 +49,8 @@ class Scales:
 
     def of(self, point: Point) -> float:
         """Return a simulated point's infeasibility."""
-        if point.feasible or point.assessment is None:
-            return 0.0 if point.feasible else np.inf
+        if point.admissible or point.assessment is None:
+            return 0.0 if point.admissible else np.inf
         total = self.infeasibility(point.assessment)
         return float(total) or point.violation  # its own tolerance may be below the usual one
 

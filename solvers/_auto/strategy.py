@@ -36,7 +36,7 @@ def restores_first(search: Search) -> bool:
 
 def only_descends(search: Search) -> bool:
     """Return whether there is no box in which to look for other valleys."""
-    return bool(search.space.local.all())
+    return bool(search.space.unbounded.all())
 
 
 def scores_candidates(search: Search) -> bool:
@@ -49,7 +49,7 @@ def scores_candidates(search: Search) -> bool:
 
 def may_be_rugged(search: Search) -> bool:
     """Return whether the rugged emulator applies: it needs ranges, and takes noise for ripples."""
-    return scores_candidates(search) and not (search.problem.noisy or search.space.local.any())
+    return scores_candidates(search) and not (search.problem.noisy or search.space.unbounded.any())
 
 
 def descends(search: Search) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from pysurrogate.solvers._auto.batches import Turns, batch_size, is_parallel, most_samples
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.descent.trust_region import FIRST_RADIUS, TrustRegion
-from pysurrogate.solvers._auto.design import first_reach
+from pysurrogate.solvers._auto.design import first_width
 from pysurrogate.solvers._auto.explorer import Explorer
 from pysurrogate.solvers._auto.restarts import beyond_ridge, next_start
 from pysurrogate.solvers._auto.scales import Scales
@@ -70,7 +70,7 @@ class Valleys:
         """Whether the rest of the budget belongs to the best point's valley."""
         search, best = self.search, self.search.best
         is_open = (
-            best is not None and best.feasible and best not in search.history.marked[Mark.SETTLED]
+            best is not None and best.admissible and best not in search.history.marked[Mark.SETTLED]
         )
         kept = POLISH_PER_INPUT * (search.problem.most_inputs + 1)
         kept *= batch_size(search)
@@ -125,8 +125,8 @@ class Valleys:
 
     def _descent(self, scales: Scales, centre: Point) -> Descent:
         search = self.search
-        region = TrustRegion(search, scales, centre, FIRST_RADIUS * first_reach(search))
-        return Descent(region, self._geometry_steps, search.budget.precision * scales.objective)
+        box = TrustRegion(search, scales, centre, FIRST_RADIUS * first_width(search))
+        return Descent(box, self._geometry_steps, search.budget.precision * scales.objective)
 
     def _run(self, descent: Descent, spare: Callable[[], Steps]) -> Generator[Any, Any, Point]:
         known, is_first = len(descent.points), not (self.explorer.optima or self._running)
@@ -170,10 +170,10 @@ class Valleys:
             return False
         if self.must_polish:
             return not descent.leads
-        if len(points) - known < window(search) or not descent.region.centre.feasible:
+        if len(points) - known < window(search) or not descent.box.centre.admissible:
             return False
         before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
-        gain = before.objective - now.objective if before.feasible else np.inf
+        gain = before.objective - now.objective if before.admissible else np.inf
         if not descent.leads:
             return now.objective - search.best.objective >= CATCH_UP_WINDOWS * gain
         if search.answer is not search.best:  # it must be closed first

@@ -80,7 +80,7 @@ class Zoom:
     def _stuck(self) -> list[int]:
         """Return the columns with loose bounds, if no point near the start has dented the violation."""
         search, best = self._search, self._search.best
-        if best is None or best.feasible or best.violation < _DENTED * search.usable[0].violation:
+        if best is None or best.admissible or best.violation < _DENTED * search.usable[0].violation:
             return []
         return [j for j, variable in enumerate(search.space.variables) if has_box(variable)]
 
@@ -95,7 +95,7 @@ class Zoom:
     def _tiny(self, has_ended: bool) -> dict[int, float]:
         """Return the best values that the box cannot resolve. Some count only after a descent."""
         search, best = self._search, self._search.best
-        if best is None or not (best.feasible or has_ended):
+        if best is None or not (best.admissible or has_ended):
             return {}
         shares, values = {}, best.values.tolist()
         for column, variable in self._wide():
@@ -105,7 +105,7 @@ class Zoom:
         if min(shares.values(), default=1) >= TINY:
             return {}
         tiny = {j: values[j] for j, share in shares.items() if share < _NEARLY * TINY}
-        if not best.feasible:
+        if not best.admissible:
             return tiny
         rise = np.median([abs(p.objective - best.objective) for p in search.usable[:_FIRST]])
         return tiny if rise > _DWARFED * abs(best.objective) else {}
@@ -120,8 +120,8 @@ class Zoom:
     def _has_gained(self) -> bool:
         best, before = self._search.best, self._before
         assert best is not None and before is not None
-        if not (best.feasible and before.feasible):
-            return best.feasible
+        if not (best.admissible and before.admissible):
+            return best.admissible
         return best.objective < before.objective
 
 

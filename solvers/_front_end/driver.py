@@ -3,7 +3,6 @@
 import contextlib
 import time
 import traceback
-import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.attempt import Fault
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._simulation.runners.workers import Workers
-from pysurrogate.errors import ModelError, SurrogateWarning
+from pysurrogate.errors import ModelError, _warn
 from pysurrogate.solvers._front_end.options import check_settings, settings_of
 from pysurrogate.solvers._front_end.rehearsal import rehearse
 from pysurrogate.solvers._front_end.results import load_solution, pyomo_results, write_solution
@@ -40,7 +39,7 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
     run, answer = loop.close()
     loop.warn_of_tolerance()
     if run.stop_reason in ("error", "failures"):
-        warnings.warn(run.message, SurrogateWarning, stacklevel=3)
+        _warn(run.message, stacklevel=3)
     results = pyomo_results(model, loop.search, run, answer)
     results.solver.wallclock_time = time.monotonic() - began
     if settings.solnfile:
@@ -59,13 +58,13 @@ def analyse(model: Any, settings: Settings) -> Algebra:
         model,
         settings.feasibility_tol,
         subsolver=solver is not None,
-        local=settings.method.flowsheets,
+        loosen=settings.method.flowsheets,
     )
     check_settings(settings, problem)
-    choices = [variable.name for variable in problem.working.variables if variable.discrete]
-    if choices and not problem.explicit and not has_scip():
+    discrete = [variable.name for variable in problem.working.variables if variable.discrete]
+    if discrete and not problem.explicit and not has_scip():
         raise ModelError(
-            f"Choosing '{choices[0]}' takes SCIP, which is not installed. Install pyscipopt, with"
+            f"Choosing '{discrete[0]}' takes SCIP, which is not installed. Install pyscipopt, with"
             " conda if pip has no wheel for this platform, or fix the discrete variables."
         )
     return Algebra(problem, solver)
@@ -82,7 +81,7 @@ def prelude(model: Any, algebra: Algebra, settings: Settings) -> Callable[[Searc
             f"Method '{settings.method.name}' runs as published, and so does not use the"
             f" approximation of unit '{min(helped)}'. Method 'auto' does."
         )
-        warnings.warn(message, SurrogateWarning, stacklevel=4)
+        _warn(message, stacklevel=4)
         return None
     is_whole = all(unit.pool in helped for unit in units)
     return partial(rehearse, analyse(model, settings) if is_whole else None)

@@ -1,6 +1,5 @@
 """Shadow prices: the duals of the algebra and the surrogates, both linearised at the answer."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from pysurrogate._algebra.linearised import Linearised
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _listed, _warn
 from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -30,20 +29,17 @@ def dual_suffix(model: Any) -> Any:
 
 def shadow_prices(search: Search, answer: Point) -> pyo.ComponentMap:
     """Return, for each of the user's constraints, the change in the objective with its bound."""
-    assert answer.assessment is not None
     problem, rng = search.problem, np.random.default_rng(0)
     if problem.has_front:
-        message = "The 'dual' suffix stays empty, as a price is that of a single objective."
-        warnings.warn(message, SurrogateWarning, stacklevel=2)
+        _warn("The 'dual' suffix stays empty, as a price is that of a single objective.")
         return pyo.ComponentMap()
     fit = Surrogates(search, local=True).fit(answer)
-    linearised = Linearised(problem, answer.assessment.values)
+    linearised = Linearised(problem, answer.assessed.values)
     fits = [fit, *(fit.drawn(1, rng) for _ in range(_DRAWS))]
     prices, *draws = (linearised.duals(_links(each, answer)) for each in fits)
     used = [fit.cubes[name] for name in answer.simulations]
     if prices is None or any(cube.space.size and len(cube.account.successes) < 2 for cube in used):
-        message = "The 'dual' suffix stays empty, as the slopes at the answer are not known."
-        warnings.warn(message, SurrogateWarning, stacklevel=2)
+        _warn("The 'dual' suffix stays empty, as the slopes at the answer are not known.")
         return pyo.ComponentMap()
     rules = problem.working.rules
     _warn_of_doubt(rules, prices, [draw for draw in draws if draw is not None], linearised.faint)
@@ -70,9 +66,7 @@ def _warn_of_doubt(rules: list[Rule], prices: Array, draws: list[Array], faint: 
     spread = np.sqrt(np.mean((np.array(draws or [prices]) - prices) ** 2, axis=0))
     doubtful = np.flatnonzero(spread > np.maximum(_DOUBT * np.abs(prices), faint))
     if names := [f"'{rules[place].name}'" for place in doubtful if rules[place].source is not None]:
-        more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-        message = (
-            f"The duals of {', '.join(names[:_NAMED])}{more} are rough guesses: the simulations say"
+        _warn(
+            f"The duals of {_listed(names, _NAMED)} are rough guesses: the simulations say"
             " little of how the outputs change across these constraints."
         )
-        warnings.warn(message, SurrogateWarning, stacklevel=2)

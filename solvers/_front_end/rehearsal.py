@@ -93,7 +93,7 @@ def _best_point(
         pass
     finally:
         loop.release()
-    if search.space.local.any():  # it has found their sizes
+    if search.space.unbounded.any():  # it has found their sizes
         yield Resize({j: v for j, v in enumerate(loop.search.space.variables) if not v.bounded})
     return loop.search.answer or loop.search.best
 

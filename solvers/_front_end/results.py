@@ -1,7 +1,6 @@
 """The answer as Pyomo expects it: in a results object, and in the model's variables."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from pyomo.opt import TerminationCondition as Ending
 
 from pysurrogate._files import drafted
 from pysurrogate._runs.run import Run
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 from pysurrogate.solvers._front_end.prices import dual_suffix, shadow_prices
 from pysurrogate.solvers._loop.records import user_values
 from pysurrogate.solvers._loop.stopping import is_global
@@ -88,7 +87,7 @@ def write_solution(results: Any, path: Any) -> None:
                 plain = json.loads(json.dumps(results.json_repn(), default=str))
                 yaml.safe_dump(plain, file, allow_unicode=True, sort_keys=False)
     except OSError as error:  # the results must still be returned
-        warnings.warn(str(error), SurrogateWarning, stacklevel=2)
+        _warn(str(error))
 
 
 def load_solution(model: Any, search: Search, results: Any, answer: Point) -> None:

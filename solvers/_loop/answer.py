@@ -19,7 +19,7 @@ _BINDS = 0.01  # a tolerance above this share of a constraint's size hardly lets
 def final_point(search: Search) -> tuple[Point | None, bool]:
     """Return the point to report, and whether it counts as feasible.
 
-    That is the best accepted one, unless the run has ended while a far better one was all but closed.
+    That is the best feasible one, unless the run has ended while a far better one was all but closed.
     Of a front, it is the knee.
     """
     if search.front:
@@ -40,8 +40,7 @@ def final_point(search: Search) -> tuple[Point | None, bool]:
 
 def violated(search: Search, point: Point) -> list[Breach]:
     """Return the constraints that miss their tolerance, the furthest off for its size first."""
-    assert point.assessment is not None
-    breaches = [b for b in search.feasibility.breaches(point.assessment) if b.amount > b.wanted]
+    breaches = [b for b in search.feasibility.breaches(point.assessed) if b.amount > b.wanted]
     if (found := search.standings.examiner.objections.get(point)) is None:
         return breaches
     allowed, size = found.allowed, found.allowed / TOLERANCE or found.amount
@@ -65,7 +64,6 @@ def refusal(search: Search) -> str:
 
 def remark(search: Search, point: Point, feasible: bool) -> str:
     """Return what the run's message must say of the constraints, if anything."""
-    assert point.assessment is not None
     breaches = violated(search, point)
     worst = ", ".join(
         f"'{b.name}' by {b.amount:.3g} ({b.amount / b.size:.2g} of its size)"
@@ -77,7 +75,7 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
         return ""
     text = f" The answer misses the usual tolerance: the closest that the run could get is off {worst}."
     variables = search.problem.working.variables
-    rounded = search.feasibility.rounded_outputs(point.assessment.values)
+    rounded = search.feasibility.rounded_outputs(point.assessed.values)
     if names := ", ".join(f"'{variables[number].name}'" for number in list(rounded)[:_NAMED]):
         return f"{text} The simulator gives {names} to few digits."
     return text
@@ -85,20 +83,19 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
 
 def active(search: Search, point: Point) -> list[str]:
     """Return the inequalities that bind, and the bounds on which inputs lie."""
-    assert point.assessment is not None
-    problem, values = search.problem, point.assessment.values
+    problem, values = search.problem, point.assessed.values
     names, gauge = [], problem.sizes.at(values)
-    for rule, residual in zip(search.algebra.rules.inequalities, point.assessment.inequalities):
+    for rule, residual in zip(search.algebra.rules.inequalities, point.assessed.inequalities):
         # The constraints that stand for logic have names which would tell the user nothing.
         if rule.variables and rule.kind != "logic" and rule.is_in_force(values):
             slack = _ACTIVE * gauge.size(rule)
-            names += [rule.name] * bool(-slack <= residual <= max(slack, problem.tolerance or 0))
+            if -slack <= residual <= max(slack, problem.tolerance or 0):
+                names.append(rule.name)
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
 
 
 def _bounds_met(search: Search, point: Point) -> list[str]:
-    assert point.assessment is not None
-    problem, values, names = search.problem, point.assessment.values, []
+    problem, values, names = search.problem, point.assessed.values, []
     variables = dict(zip(problem.plan.searched, search.space.variables))  # with derived bounds
     for unit in problem.units:
         for number in unit.inputs if unit.name in point.simulations else ():

@@ -1,6 +1,5 @@
 """Carrying points through their units, and single calls to their simulators."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,7 +10,7 @@ from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.dispatcher import Dispatcher
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 from pysurrogate.solvers._loop.process import one_thread
 from pysurrogate.solvers._loop.resume import asked_record, is_allowed, same_inputs
 from pysurrogate.solvers._search.history import Point
@@ -92,12 +91,10 @@ class Carrier:
             return
         search.ledger.log(asked)
         search.standings.complete(point, None)
-        warnings.warn(
+        _warn(
             f"The result of unit '{unit.name}' is kept with its inputs"
             f" {dict(zip(unit.simulator.inputs, simulation.inputs))}, but the model does not allow"
-            " those here, so it cannot be the answer.",
-            SurrogateWarning,
-            stacklevel=2,
+            " those here, so it cannot be the answer."
         )
 
     def _single_ended(self, single: Single, simulation: Simulation) -> None:

@@ -29,7 +29,7 @@ def _with_best_choices(search: Search) -> Iterator[Point]:
         return
     outputs = [n for u in search.problem.units if u.name in best.simulations for n in u.outputs]
     assessment = algebra.improved(best.assessment.values, outputs)
-    if assessment.objective < best.objective or not best.feasible:
+    if assessment.objective < best.objective or not best.admissible:
         point = search.history.add(best.values, "replicate", best.z)
         point.simulations = best.simulations
         search.standings.complete(point, assessment)

@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
@@ -17,7 +16,7 @@ from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._simulation.runners.base import ByHand, Runner
 from pysurrogate._types import Array, Record
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 from pysurrogate.solvers._loop import last_points, noise
 from pysurrogate.solvers._loop.answer import final_point, too_small
 from pysurrogate.solvers._loop.carrier import Carrier
@@ -177,12 +176,11 @@ class Loop:
         small = too_small(self.search, only_known=not self.search.usable)
         if names := [name for name in dict.fromkeys(small) if name not in self._warned]:
             self._warned.update(names)
-            message = (
+            _warn(
                 f"feasibility_tol={self.problem.tolerance:g} is absolute, and so large beside"
                 f" {', '.join(map(repr, names))} that it hardly lets them bind. Leave it out, and"
                 " each constraint gets a tolerance of its own size."
             )
-            warnings.warn(message, SurrogateWarning, stacklevel=2)
 
     @contextlib.contextmanager
     def _computing(self) -> Iterator[None]:
@@ -238,7 +236,7 @@ class Loop:
         for point in unrecorded:
             self._reports.log(point)
         if remark := unsuited(self.search):
-            warnings.warn(remark, SurrogateWarning, stacklevel=2)
+            _warn(remark)
         if ending:
             self.stop = Stop(Reason(ending), "The journal's run had already ended for this reason.")
 

@@ -53,8 +53,8 @@ def answer(search: Search) -> tuple[Point, float | None, int]:
     first = next(means)
     mean, group = (
         first
-        if search.standings.accepts(first[0])
-        else next((pair for pair in means if search.standings.accepts(pair[0])), first)
+        if search.standings.is_feasible(first[0])
+        else next((pair for pair in means if search.standings.is_feasible(pair[0])), first)
     )
     pool = [group] if len(group) >= ENOUGH else ordered
     squares = sum(np.var([point.objective for point in members]) * len(members) for members in pool)
@@ -114,8 +114,8 @@ def _ranked(search: Search) -> list[Point]:
 
     objective = smoothed(np.array([point.objective for point in points]))
     excess = np.zeros(len(points))
-    if not all(point.feasible for point in points):
-        limits = np.array([p.assessment.inequalities for p in points if p.assessment])
+    if not all(point.admissible for point in points):
+        limits = np.array([p.assessed.inequalities for p in points])
         limits = limits / search.feasibility.variations[: limits.shape[1]]
         allowed = search.feasibility.usual_tolerances / search.feasibility.variations
         for index in np.argsort(-limits.max(axis=0))[:_CONSTRAINTS]:

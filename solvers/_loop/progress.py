@@ -58,7 +58,9 @@ class Progress:
             )
         parts = [_count(self.evaluations, self.max_evals), state, best]
         parts += [_total(name, count) for name, count in self.totals.items()]
-        return "  ".join(parts + ["converged; searching elsewhere"] * self.converged)
+        if self.converged:
+            parts.append("converged; searching elsewhere")
+        return "  ".join(parts)
 
 
 def progress_at(search: Search, point: Point, seconds: float) -> Progress:
@@ -72,7 +74,7 @@ def progress_at(search: Search, point: Point, seconds: float) -> Progress:
         variables=search.space.named(point.values),
         objective=objectives.get(first),
         violation=point.assessment.violation if point.assessment and point.usable else None,
-        feasible=search.standings.accepts(point),
+        feasible=search.standings.is_feasible(point),
         error="\n".join(dict.fromkeys(s.error for s in point.simulations.values() if s.error)),
         best_objective=problem.in_user_senses(best.objectives)[first] if best else None,
         best_variables=search.space.named(best.values) if best else {},

@@ -10,6 +10,7 @@ from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.approximation import agreement
 from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
+from pysurrogate.errors import _listed
 from pysurrogate.solvers._loop import noise
 from pysurrogate.solvers._loop.answer import active, refusal, remark, violated
 from pysurrogate.solvers._loop.resume import aim_field, hidden_field, unsuited
@@ -87,27 +88,31 @@ def end_record(
                 message += f" {account.first_failure()}"
         if reason != "infeasible" and (cause := unsuited(search)):
             message += f" {cause}"
-        message += search.algebra.remark(feasible=False) * (reason not in ("infeasible", "error"))
+        if reason not in ("infeasible", "error"):
+            message += search.algebra.remark(feasible=False)
         return record | {"message": message, "answer": None}, None
     precision: Record = {}
     if search.problem.noisy and search.problem.has_front:
         message += " With noise, each row of the front is one draw, and lucky ones are among them."
     elif search.problem.noisy:
         best, precision["standard_error"], precision["replicates"] = noise.answer(search)
-        feasible = search.standings.accepts(best)
+        feasible = search.standings.is_feasible(best)
         message += noise.remark(search)
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += remark(search, best, feasible) + refusal(search)
-    local = [variable for variable in search.space.variables if not variable.bounded]
-    if lacking := [v.name for v in local if np.isinf(v.limits).any()]:
-        message += f" Lacking bounds, {_listed(lacking)} could only be searched locally."
-    if loose := [v.name for v in local if np.isfinite(v.limits).all()]:
-        message += f" With such loose bounds, {_listed(loose)} could only be searched locally."
-    message += search.algebra.remark(feasible) * (reason != "error")
+    unbounded = [variable for variable in search.space.variables if not variable.bounded]
+    if lacking := [v.name for v in unbounded if np.isinf(v.limits).any()]:
+        message += f" Lacking bounds, {_listed(lacking, _WORST)} could only be searched locally."
+    if loose := [v.name for v in unbounded if np.isfinite(v.limits).all()]:
+        message += (
+            f" With such loose bounds, {_listed(loose, _WORST)} could only be searched locally."
+        )
+    if reason != "error":
+        message += search.algebra.remark(feasible)
     record |= {"message": message, "answer": answer}
     if search.problem.has_front:
-        points = search.front.points or [best] * feasible
+        points = search.front.points or ([best] if feasible else [])
         record["front"] = [
             _fields(search, point, True, user_values(search.problem, point), whole=True)
             for point in points
@@ -115,14 +120,8 @@ def end_record(
     return record, best if feasible else None
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _WORST} more" if len(names) > _WORST else ""
-    return ", ".join(names[:_WORST]) + more
-
-
 def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
     """Return the fields of an `Answer`. Unless `whole`, hidden variables are cut to a few."""
-    assert point.assessment is not None
     problem, working = search.problem, search.problem.working
     hidden = sorted(problem.plan.hidden, key=lambda number: not working.variables[number].discrete)
     shown = dict.fromkeys(
@@ -180,11 +179,10 @@ def _named(
 
 
 def user_values(problem: Problem, point: Point) -> Values:
-    assert point.assessment is not None
     working = problem.working
     return {
         number: working.as_users(number, value)
-        for number, value in enumerate(point.assessment.values.tolist())
+        for number, value in enumerate(point.assessed.values.tolist())
         if working.sources[number] is not None and np.isfinite(value)
     }
 
@@ -200,9 +198,9 @@ class Reports:
         self._revisions = 0
 
     def log(self, point: Point) -> None:
-        self._told[point] = self._count, self.search.standings.accepts(point)
+        self._told[point] = self._count, self.search.standings.is_feasible(point)
         self.search.ledger.log(
-            point_record(self.search, point, self.search.standings.accepts(point))
+            point_record(self.search, point, self.search.standings.is_feasible(point))
         )
         self._count += 1
 
@@ -212,7 +210,7 @@ class Reports:
         What was conceded only because the run ended may yet be closed.
         """
         self._told[point] = place, record["feasible"]
-        if record["feasible"] and not record.get("final") and point.feasible and point.inside:
+        if record["feasible"] and not record.get("final") and point.admissible and point.inside:
             self.search.standings.concede(point.shortfall)
         self._revisions = -1
 
@@ -221,7 +219,7 @@ class Reports:
             self._revisions = self.search.standings.revisions
             for point, (place, _) in self._told.items():
                 for record in self.correction(
-                    point, feasible := self.search.standings.accepts(point)
+                    point, feasible := self.search.standings.is_feasible(point)
                 ):
                     self._told[point] = place, feasible
                     self.search.ledger.log(record)

@@ -18,7 +18,7 @@ from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
-from pysurrogate._problem.space import Space, reach
+from pysurrogate._problem.space import Space, size_of
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.history import Point
@@ -50,7 +50,8 @@ def same_ending(
     """
     before, points, end = latest
     is_fixed = settings.target != "estimate" and not search.problem.noisy
-    if end.get("reason") not in ("converged", "stall", *["target"] * (not is_fixed)):
+    reasons = ("converged", "stall") if is_fixed else ("converged", "stall", "target")
+    if end.get("reason") not in reasons:
         return ""
     if not search.ledger.signature and any(point.get("origin") == "data" for point in points):
         return ""  # its data are gone, which the signature of release 0.1.0 does not show
@@ -145,7 +146,7 @@ def _earlier_values(search: Search) -> tuple[Array, list[Simulation | Aim | None
         places = list(map(unit.inputs.index, problem.plan.searched))
         rows += ledger[unit].simulations
         numbers = unit.numbers(row.inputs for row in ledger[unit].simulations)
-        table += [[row[place] for place in places] for row in numbers]
+        table += numbers[:, places].tolist()
     moved = [record["instead_of"] for record in ledger.records if "instead_of" in record]
     for record in ledger.records:
         if record["kind"] != "asked" or record["values"] in moved:
@@ -204,7 +205,7 @@ def same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
     return row.inputs == inputs or (
         unit.matches(row)
         and all(
-            math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=ROUNDING * reach(variable))
+            math.isclose(ours, theirs, rel_tol=_SAME, abs_tol=ROUNDING * size_of(variable))
             for ours, theirs, variable in zip(
                 *unit.numbers([inputs, row.inputs]), unit.input_variables
             )
@@ -233,10 +234,9 @@ def start_values(search: Search) -> Array | None:
 
 def hidden_field(search: Search, point: Point, listed: Record) -> Record:
     """Return what an answer's record needs, beside the `listed` variables, to be made again."""
-    assert point.assessment is not None
     if not (search.ledger.journal and search.problem.plan.hidden):
         return {}
-    pairs = zip(search.problem.working.variables, point.assessment.values.tolist())
+    pairs = zip(search.problem.working.variables, point.assessed.values.tolist())
     return {"hidden": {v.name: x for v, x in pairs if v.name not in listed and math.isfinite(x)}}
 
 
@@ -254,8 +254,8 @@ def restore(search: Search) -> None:
                 for assessment in _assessments(search, point, answer):
                     is_better = (assessment.objectives < point.objectives).any()
                     if (
-                        is_better or not search.standings.accepts(point)
-                    ) and search.standings.would_accept(point, assessment):
+                        is_better or not search.standings.is_feasible(point)
+                    ) and search.standings.would_be_feasible(point, assessment):
                         search.standings.reassess(point, assessment)
 
 
@@ -274,16 +274,15 @@ def _answers(records: list[Record]) -> Iterator[tuple[Record, Record]]:
 
 def _assessments(search: Search, point: Point, answer: Record) -> Iterator[Assessment]:
     """Yield the algebra at the stored values, and at those which a solve finds from there."""
-    assert point.assessment is not None
     problem, stored = search.problem, answer.get("hidden", {}) | answer.get("variables", {})
-    values = point.assessment.values.copy()
+    values = point.assessed.values.copy()
     for number, variable in enumerate(problem.working.variables):
         if isinstance(value := stored.get(variable.name), int | float):
             values[number] = np.clip(value, *variable.limits)
     values[problem.plan.searched] = point.values
     ran = [unit for unit in problem.units if unit.name in point.simulations]
     yield search.algebra.assess(
-        values, {n: point.assessment.values[n] for u in ran for n in u.outputs}
+        values, {n: point.assessed.values[n] for u in ran for n in u.outputs}
     )
     evaluation = search.algebra.evaluate(point.values, values, point.aim)
     evaluation.advance(lambda unit, _: point.simulations.get(unit.name))

@@ -60,7 +60,7 @@ class Stopping:
         self.began = time.monotonic()
         self.deadline = self.began + (settings.timelimit or math.inf)
         self.sign = search.problem.working.objective.sign
-        self.is_target_met = False  # by the best point, accepted or not
+        self.is_target_met = False  # by the best point, feasible or not
         self._unconfirmed: Point | None = None  # a noisy point whose draw met the target
         self._leader: Point | None = None
         self._front = search.front.values  # as it was then
@@ -104,7 +104,7 @@ class Stopping:
         if self.search.problem.noisy and self._meets_target(point):
             group = noise.repeats(self.search, point)
             mean = noise.averaged(self.search, group)
-            if self._meets_target(mean) and self.search.standings.accepts(mean):
+            if self._meets_target(mean) and self.search.standings.is_feasible(mean):
                 if len(group) >= noise.ENOUGH:
                     return self._target_met()
                 self._unconfirmed = point
@@ -119,15 +119,15 @@ class Stopping:
             return not len(self._front) or front.gain_over(self._front) > _FRONT_GAIN
         if point is not self.search.best:
             return False
-        if leader is None or point.feasible != leader.feasible:
+        if leader is None or point.admissible != leader.admissible:
             return True
-        size = self.search.standings.objective_size if point.feasible else leader.violation
+        size = self.search.standings.objective_size if point.admissible else leader.violation
         return leader.rank[1] - point.rank[1] > _IMPROVEMENT * size
 
     def _meets_target(self, point: Point) -> bool:
         if self.settings.target == "estimate" and not self._design_done():
             return False
-        return point.feasible and self._target is not None and point.objective <= self._target
+        return point.admissible and self._target is not None and point.objective <= self._target
 
     def _design_done(self) -> bool:
         return self.search.history.designed and not any(
@@ -138,7 +138,7 @@ class Stopping:
     def _target(self) -> float | None:
         if self.settings.target != "estimate":
             return None if self.settings.target is None else self.sign * self.settings.target
-        values = [p.objective for p in self.search.usable if p.origin == "design" and p.feasible]
+        values = [p.objective for p in self.search.usable if p.origin == "design" and p.admissible]
         return estimate_minimum(values).value if len(set(values)) >= FEWEST_VALUES else None
 
     def _target_met(self) -> Stop:
@@ -157,7 +157,7 @@ def converged(search: Search, message: str) -> Stop:
             Reason.STALL,
             "No step from the best point could be solved, so it may not be an optimum.",
         )
-    if (answer := search.answer) is not None and not search.problem.local:
+    if (answer := search.answer) is not None and not search.problem.loosen:
         for variable, value, width in zip(
             search.space.variables, answer.values, search.space.width
         ):
@@ -174,7 +174,7 @@ def converged(search: Search, message: str) -> Stop:
 def runaway(search: Search) -> Stop | None:
     """Return the stop of a run whose best point has left every scale behind."""
     space, best = search.space, search.best
-    if best is None or not best.feasible:
+    if best is None or not best.admissible:
         return None
     is_gone = ((best.z > _GONE) & np.isinf(space.high)) | ((best.z < -_GONE) & np.isinf(space.low))
     if not is_gone.any():

@@ -36,7 +36,7 @@ def ego(
         small = (
             small + 1 if np.exp(-loss) < tolerance * (landscape.lead if floor is None else 1) else 0
         )
-        if small >= 3 and landscape.best.feasible:
+        if small >= 3 and landscape.best.admissible:
             return (
                 f"The expected improvement has fallen below {tolerance:g} of the best value's lead."
             )

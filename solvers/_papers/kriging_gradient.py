@@ -50,7 +50,7 @@ def kriging_gradient(
         yield from search.finish()
         # 5. The four stopping rules (III.C).
         assert search.best is not None
-        gain = best.objective - search.best.objective if best.feasible else np.inf
+        gain = best.objective - search.best.objective if best.admissible else np.inf
         no_update = no_update + 1 if search.best is best else 0
         no_move = no_move + 1 if np.linalg.norm(descender - previous) < 1e-5 else 0
         previous = descender
@@ -63,7 +63,7 @@ def kriging_gradient(
             f"the best value has stood for {patience} iterations": no_update >= patience,
             f"the kriging minimum has not moved for {patience} iterations": no_move >= patience,
         }
-        if best.feasible and (met := [rule for rule, holds in rules.items() if holds]):
+        if best.admissible and (met := [rule for rule, holds in rules.items() if holds]):
             return f"A stopping rule holds: {met[0]}."
 
 

@@ -55,7 +55,7 @@ class Landscape:
         self.sampled = sampled = sorted(search.usable, key=lambda point: point.rank)[:_MOST_POINTS]
         self.limits = np.array([_limits(search, point) for point in sampled])
         objectives = np.array([point.objective for point in sampled])
-        feasible = np.array([point.feasible for point in sampled])
+        feasible = np.array([point.admissible for point in sampled])
         excess = np.maximum(self.limits, 0)
         is_mixed = bool(feasible.any() and not feasible.all())
         self.penalised = is_mixed and constraints == "penalty"
@@ -89,7 +89,7 @@ class Landscape:
         """
         values = self.surface_values(cap_at_median=False)
         depth = _FLOOR * self.search.standings.objective_size
-        if not self.best.feasible or np.ptp(values) <= _DECADES * depth:
+        if not self.best.admissible or np.ptp(values) <= _DECADES * depth:
             return values, None
         floor = float(values.min()) - depth
         return np.log(values - values.min() + depth), floor
@@ -119,8 +119,7 @@ class Landscape:
 
 
 def _limits(search: Search, point: Point) -> Array:
-    assert point.assessment is not None
     if not search.problem.explicit:
-        return np.array([point.violation * (not point.feasible)])
-    inequalities = point.assessment.inequalities
+        return np.array([point.violation * (not point.admissible)])
+    inequalities = point.assessed.inequalities
     return inequalities / search.feasibility.variations[: len(inequalities)]

@@ -48,7 +48,7 @@ def smart_sampling(
     while True:
         landscape = Landscape(search, constraints)
         optimum = _predicted_optimum(landscape, surrogate)
-        if settled and landscape.best.feasible:
+        if settled and landscape.best.admissible:
             if search.distance(optimum[None])[0] > SPACING:
                 yield optimum
             yield from search.finish()

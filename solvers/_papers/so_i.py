@@ -33,7 +33,7 @@ def so_i(
         # 2. Until a point is feasible the surface is that of the total violation.
         # 3. Then it is that of the objective: penalised (SO-I), or beside the constraints' (SO-Ic).
         landscape = Landscape(search, constraints)
-        feasible = landscape.best.feasible
+        feasible = landscape.best.admissible
         values = landscape.surface_values(not feasible or constraints == "penalty")
         surface = refits.fit(landscape.points, values)
         pool = np.vstack(

@@ -47,16 +47,14 @@ class Examiner:
 
     def correct_size(self, point: Point, objection: Objection) -> None:
         """If a size has excused what the model objects to, let its terms take that size's place."""
-        assert point.assessment is not None
         sizes, terms = self._problem.sizes, objection.allowed / TOLERANCE
-        gauge = sizes.at(point.assessment.values)
+        gauge = sizes.at(point.assessed.values)
         for rule in self._feasibility.rules:
             if rule.name == objection.name and gauge.size(rule) > _OVERSIZED * terms > 0:
                 sizes.overrule(rule, terms)
 
     def _claim(self, point: Point) -> Claim:
-        assert point.assessment is not None
-        problem, numbers = self._problem, point.assessment.values.tolist()
+        problem, numbers = self._problem, point.assessed.values.tolist()
         values = {
             name: problem.working.as_users(number, numbers[number])
             for name, number in self._numbers.items()
@@ -71,8 +69,7 @@ class Examiner:
 
     def _digits(self, point: Point) -> Array:
         """Return how far each variable moves with the last printed places of the outputs."""
-        assert point.assessment is not None
-        values, total = point.assessment.values, np.zeros(len(point.assessment.values))
+        values, total = point.assessed.values, np.zeros(len(point.assessed.values))
         if self._problem.tolerance is None:
             for number, place in self._feasibility.rounded_outputs(values).items():
                 moved = self._feasibility.algebra.assess(values, {number: values[number] + place})
@@ -84,7 +81,7 @@ class Examiner:
         problem = self._problem
         if problem.tolerance is not None:
             return np.zeros(len(problem.working.variables))
-        table = np.nan_to_num([np.abs(p.assessment.values) for p in points if p.assessment])
+        table = np.nan_to_num([np.abs(p.assessed.values) for p in points])
         usual = np.quantile(table, 0.75, axis=0, method="higher")
         if not problem.explicit:  # a subsolver leaves traces of a stream that is off at all of them
             widths = np.array([min(v.upper - v.lower, 1) for v in problem.working.variables])

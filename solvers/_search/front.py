@@ -1,6 +1,6 @@
 """The front of a run with several objectives, its gaps, and the aims that lead into them.
 
-It holds the accepted points that no other dominates.
+It holds the feasible points that no other dominates.
 """
 
 from dataclasses import dataclass
@@ -83,10 +83,10 @@ class Front:
             return 0.0
         return self.gain_over(np.delete(self.values, self.points.index(point), axis=0))
 
-    def offer(self, point: Point, is_accepted: bool) -> None:
+    def offer(self, point: Point, is_feasible: bool) -> None:
         own = point.objectives
         self._seen = _extremes(self._seen, own)
-        if is_accepted and not np.all(self.values <= own, axis=1).any():
+        if is_feasible and not np.all(self.values <= own, axis=1).any():
             stays = np.any(self.values < own, axis=1)
             self.points = [*compress(self.points, stays), point]
             self.values = np.vstack([self.values[stays], own])

@@ -31,14 +31,19 @@ class Point:
     inside: bool = False  # and this too
 
     @property
-    def feasible(self) -> bool:
-        """To a method, which thus sees the same in any units. Users see what `Standings.accepts`."""
+    def admissible(self) -> bool:
+        """Whether it is within the loose tolerances, which are the same in any units."""
         return self.shortfall <= 1
 
     @property
-    def objectives(self) -> Array:
+    def assessed(self) -> Assessment:
+        """The assessment of a point that is known to have one."""
         assert self.assessment is not None
-        return self.assessment.objectives
+        return self.assessment
+
+    @property
+    def objectives(self) -> Array:
+        return self.assessed.objectives
 
     @property
     def usable(self) -> bool:
@@ -46,8 +51,8 @@ class Point:
 
     @property
     def rank(self) -> tuple[bool, float]:
-        """Orders feasible points by objective, ahead of the others by violation."""
-        return not self.feasible, self.objective if self.feasible else self.violation
+        """Orders admissible points by objective, ahead of the others by violation."""
+        return not self.admissible, self.objective if self.admissible else self.violation
 
 
 class History:
@@ -132,8 +137,11 @@ class History:
 
     def set_aside_far(self) -> bool:
         """Keep only those usable that are near in a resized space. Return whether any are not."""
-        local, usable = self._problem.space.local, [point for point in self.points if point.usable]
-        self.usable[:] = [p for p in usable if np.abs(p.z[local] - 0.5).max(initial=0) < FAR]
+        unbounded, usable = (
+            self._problem.space.unbounded,
+            [point for point in self.points if point.usable],
+        )
+        self.usable[:] = [p for p in usable if np.abs(p.z[unbounded] - 0.5).max(initial=0) < FAR]
         self.marked[Mark.SETTLED].clear()
         return len(self.usable) < len(usable)
 

@@ -106,6 +106,14 @@ def wait() -> Steps:
     yield WAIT
 
 
+def simulated(proposal: Proposal) -> Steps:
+    """Make a proposal, and return its point once that has ended."""
+    point = yield proposal
+    while point and not point.done:
+        yield WAIT
+    return point
+
+
 def called(calls: list[tuple[Approximation, Inputs]]) -> Generator[Any, Any, list[Simulation]]:
     """Return the approximations' results, once those that cost have been sent and have ended."""
     for approximation, inputs in calls:

@@ -33,7 +33,7 @@ class Budget:
     least_design: int = 0
     may_finish: bool = False  # whether to end once converged, and not to spend them all
     precision: float = 0.0  # the share of the objective's scale below which no gain is sought
-    target_met: bool = False  # by the best point, which would end the run if it were accepted
+    target_met: bool = False  # by the best point, which would end the run if it were feasible
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Standings:
         self.feasibility = Feasibility(algebra)
         self.examiner = Examiner(self.feasibility)
         self.best: Point | None = None
-        self.answer: Point | None = None  # the best point that is accepted
+        self.answer: Point | None = None  # the best point that is feasible
         self.front = Front(len(self.problem.working.objectives))  # empty unless there are several
         self.aim: Aim | None = None  # by which those are ranked
         self.revisions = 0  # counts the times that earlier points were judged again
@@ -44,7 +44,7 @@ class Standings:
     def closest(self, points: Sequence[Point]) -> Point | None:
         """Return the best of the points within the loose tolerances, at a price on what they lack."""
         price = _PRICE * self.objective_size
-        near = [point for point in points if point.feasible]
+        near = [point for point in points if point.admissible]
         near = [point for point in near if point.inside] or near  # a margin meets most inequalities
         return min(near, key=lambda point: point.objective + price * point.violation, default=None)
 
@@ -67,18 +67,17 @@ class Standings:
     def refocus(self) -> None:
         """Set aside the points that are far away in a resized space, with what they taught."""
         had_far = self._history.set_aside_far()
-        rows = [point.assessment.values for point in self._history.usable if point.assessment]
+        rows = [point.assessed.values for point in self._history.usable]
         if rows:  # after far points, the latest are the ones at today's scale
             self.problem.sizes.relearn(np.array(rows[::-1] if had_far else rows))
         self._judge_again()
 
     def judged(self, point: Point) -> Point:
         """Fill in what follows from the point's assessment."""
-        assert point.assessment is not None
-        verdict = self.feasibility.judge(point.assessment)
+        verdict = self.feasibility.judge(point.assessed)
         point.objective, point.violation = self._objective(point), verdict.distance
         point.inside, point.shortfall = verdict.inside, verdict.shortfall
-        if not point.feasible:
+        if not point.admissible:
             self.examiner.objections.pop(point, None)
         elif objection := self.examiner.objection(point, self._history.usable):
             point.inside, point.shortfall = False, max(objection.share, _REFUSED)
@@ -87,8 +86,8 @@ class Standings:
                 self.examiner.correct_size(point, objection)
         return point
 
-    def accepts(self, point: Point) -> bool:
-        """Return whether the point may be called feasible to the user."""
+    def is_feasible(self, point: Point) -> bool:
+        """Return whether the user may be told that the point is feasible."""
         return point.inside and point.shortfall <= self._conceded
 
     def concede(self, shortfall: float) -> None:
@@ -111,15 +110,17 @@ class Standings:
             return None
         evaluation = self.algebra.evaluate(point.values, None, aim)
         evaluation.advance(lambda unit, _: point.simulations.get(unit.name))
-        return evaluation.assessment if self.would_accept(point, evaluation.assessment) else None
+        return (
+            evaluation.assessment if self.would_be_feasible(point, evaluation.assessment) else None
+        )
 
-    def would_accept(self, point: Point, assessment: Assessment | None) -> bool:
-        """Return whether the point would be accepted with other values of its hidden variables."""
+    def would_be_feasible(self, point: Point, assessment: Assessment | None) -> bool:
+        """Return whether the point would be feasible with other values of its hidden variables."""
         if assessment is None or assessment.violation == np.inf:
             return False
         trial = self.judged(replace(point, assessment=assessment))
         self.examiner.objections.pop(trial, None)
-        return self.accepts(trial)
+        return self.is_feasible(trial)
 
     def _objective(self, point: Point) -> float:
         return float(self.aim(point.objectives) if self.aim else point.objectives[0])
@@ -133,11 +134,11 @@ class Standings:
             self.front = Front(len(self.problem.working.objectives))
         for point in points:
             if has_front:
-                self.front.offer(point, self.accepts(point))
+                self.front.offer(point, self.is_feasible(point))
             rank = point.rank
             if best is None or rank < best.rank:
                 best = point
-            if (answer is None or rank < answer.rank) and self.accepts(point):
+            if (answer is None or rank < answer.rank) and self.is_feasible(point):
                 answer = point
         self.best, self.answer = best, answer
 

@@ -95,14 +95,13 @@ class Flag:
     bad: float  # the value that breaks the constraint
 
     def trips(self, point: Point) -> bool:
-        assert point.assessment is not None
-        return point.assessment.values[self.number] == self.bad
+        return point.assessed.values[self.number] == self.bad
 
 
 def flags(search: Search) -> list[Flag]:
     """Return the outputs that have behaved as flags so far."""
     numbers = [n for unit in search.problem.units if unit.guard is None for n in unit.outputs]
-    assessed = [point.assessment for point in search.usable if point.assessment]
+    assessed = [point.assessed for point in search.usable]
     if len(assessed) < FLAG_SAMPLES:
         return []
     for sample in (assessed[:FLAG_SAMPLES], assessed):  # the first few rule out most

@@ -5,7 +5,6 @@ import math
 import shutil
 import subprocess
 import traceback
-import warnings
 from importlib import metadata
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,7 +18,7 @@ from pysurrogate._algebra.subsolvers.ampl import InteriorPoint, stalled
 from pysurrogate._algebra.subsolvers.dense import Dense
 from pysurrogate._algebra.subsolvers.outcome import Outcome, Subsolver
 from pysurrogate._algebra.subsolvers.scip import Scip
-from pysurrogate.errors import OptionError, SurrogateWarning
+from pysurrogate.errors import OptionError, _warn
 
 _OPTION_FILES = {"ipopt": ["ipopt.opt"], "pounce": ["pounce.opt", "ipopt.opt"]}
 
@@ -49,11 +48,10 @@ def chosen_solver(choice: Any) -> Subsolver:
         return InteriorPoint(choice, solver.executable())
     foreign = Foreign(solver)
     for name in [name for name in _OPTION_FILES.get(foreign.name, ()) if Path(name).exists()][:1]:
-        message = (
+        _warn(
             f"The subsolver '{foreign.name}' will read the options in '{Path(name).resolve()}'."
             f" Pass subsolver='{foreign.name}', and not a solver object, to have them ignored."
         )
-        warnings.warn(message, SurrogateWarning, stacklevel=2)
     return foreign
 
 
@@ -63,9 +61,7 @@ def default_solver() -> Subsolver:
         pounce = _installed("pounce")
     except _Unloadable as fault:
         solver = _stand_in()
-        warnings.warn(
-            f"{fault} Until then {solver.name} stands in.", SurrogateWarning, stacklevel=2
-        )
+        _warn(f"{fault} Until then {solver.name} stands in.")
         return solver
     return InteriorPoint("pounce", pounce.executable()) if pounce else _stand_in()
 

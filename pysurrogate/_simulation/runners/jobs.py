@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-import warnings
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,7 +13,7 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.attempt import Attempt, Fault, Lost, Terminated, Unprepared, explained
 from pysurrogate._simulation.processes.handle import LOADING
 from pysurrogate._simulation.runners.base import Runner
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import _warn
 
 # All in seconds.
 _TAKING = 1.0  # within which an idle worker takes a task, and says so
@@ -182,10 +181,7 @@ class Jobs(Runner):
             self._news.append(f"waiting for workers ({waited:.0f} s)")
             self._reminders += 1
             if self._reminders == 2:
-                message = (
-                    "The run is waiting for workers: none has taken a simulation for a minute."
-                )
-                warnings.warn(message, SurrogateWarning, stacklevel=2)
+                _warn("The run is waiting for workers: none has taken a simulation for a minute.")
 
 
 def _outcome(sent: Future[Any]) -> Attempt | BaseException:

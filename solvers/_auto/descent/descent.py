@@ -68,15 +68,15 @@ class Descent:
 
     def __init__(
         self,
-        region: TrustRegion,
+        box: TrustRegion,
         geometry_steps: float = np.inf,
         precision: float = 0.0,
     ) -> None:
         self._geometry_steps, self._precision = geometry_steps, precision
-        self.search, self.scales, self.region = region.search, region.scales, region
+        self.search, self.scales, self.box = box.search, box.scales, box
         self.subproblem = Subproblem(self.search, self.scales, self.search.standings.aim)
-        self.points = [region.centre]
-        self.samples = SampledSteps(region, self.subproblem)
+        self.points = [box.centre]
+        self.samples = SampledSteps(box, self.subproblem)
         self._screen = Screen(self.subproblem.surrogates)
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
@@ -93,14 +93,14 @@ class Descent:
     def leads(self) -> bool:
         """Whether no other descent has a better feasible point."""
         best = self.search.best
-        return best is None or best in self.points or not best.feasible
+        return best is None or best in self.points or not best.admissible
 
     def run(self, should_pause: Callable[[], bool], spare: Callable[[], Steps]) -> Steps:
         """Propose points until none promises a gain, and return whether it came to that.
 
         After a pause it may be run again. `spare` proposes a point for a worker that it cannot use.
         """
-        search, region, is_pausing = self.search, self.region, False
+        search, box, is_pausing = self.search, self.box, False
         trials = self._trials
         next_fit = 0  # the number of points from which to seek the next step
         while True:
@@ -108,7 +108,7 @@ class Descent:
             for trial in [trial for trial in trials if trial.point.done]:
                 trials.remove(trial)
                 self.points.append(trial.point)
-                region.update(trial)
+                box.update(trial)
             for sample in self.samples.take_ended():
                 self.offer(sample)
             is_pausing = is_pausing or should_pause()
@@ -136,17 +136,17 @@ class Descent:
             # 3. Simulate it.
             proposal = Proposal(step.z, "replicate" if self._is_free(step) else "search", step.hint)
             if point := (yield from _new_point(search, proposal)):
-                trials.append(TrialStep(point, region.centre, step, model_improving))
+                trials.append(TrialStep(point, box.centre, step, model_improving))
             else:
-                region.note_repeat()
+                box.note_repeat()
 
     def offer(self, point: Point) -> None:
         """Make a point that was no step the centre, if it is better."""
-        region = self.region
-        if region.dominates(point):
-            distance = float(np.abs(point.z - region.centre.z).max())
-            region.widen_to(min(distance, FIRST_RADIUS))
-            region.move_to(point)
+        box = self.box
+        if box.dominates(point):
+            distance = float(np.abs(point.z - box.centre.z).max())
+            box.widen_to(min(distance, FIRST_RADIUS))
+            box.move_to(point)
             self.points.append(point)
 
     def _steps_back(self) -> Steps:
@@ -155,31 +155,31 @@ class Descent:
         That takes a step from its best point, at that point's scale, which the surrogates can solve
         and which gains nothing.
         """
-        region, best, step = self.region, self.best, self._first_step
-        if not (self.leads and best.feasible and region.may_step):
+        box, best, step = self.box, self.best, self._first_step
+        if not (self.leads and best.admissible and box.may_step):
             return False
-        apart = abs(best.objective - region.centre.objective)
+        apart = abs(best.objective - box.centre.objective)
         if apart > SETTLED * self._local_scale():
-            length = np.abs(best.z - region.centre.z).max()
-            region.move_to(best)
-        elif region.radius > (own := own_radius(self.search, region.centre)):
+            length = np.abs(best.z - box.centre.z).max()
+            box.move_to(best)
+        elif box.radius > (own := own_radius(self.search, box.centre)):
             length = self._own_radius = own  # as far points say nothing of the slopes here
         elif step is None or self._is_astray(step):
             self._unsolved += 1
             if self._unsolved > UNSOLVED_STEPS:
                 yield MarkPoints(Mark.DOUBTED, self.points)
                 return False
-            length = DEEPEST_CUT * region.radius
+            length = DEEPEST_CUT * box.radius
         elif self._promises(step):  # but at a point that is known to have no gain
-            length = np.abs(step.z - region.centre.z).max()
+            length = np.abs(step.z - box.centre.z).max()
         else:
             return False
-        region.shrink_below(float(length))
+        box.shrink_below(float(length))
         return True
 
     def _is_astray(self, step: Step) -> bool:
         """Return whether its solve ends above the centre, or gains only outside the constraints."""
-        if not self.region.centre.feasible:
+        if not self.box.centre.admissible:
             return False
         if step.infeasibility >= FEASIBLE_STEP:
             return self._gain(step) > self._least_gain()
@@ -187,13 +187,13 @@ class Descent:
 
     def _turns_to_pieces(self) -> bool:
         """Return whether the descent goes on with a subsolver, as SLSQP stops at kinks and steps."""
-        search, region = self.search, self.region
-        if not (self.subproblem.is_on_arrays and self.leads and region.may_step):
+        search, box = self.search, self.box
+        if not (self.subproblem.is_on_arrays and self.leads and box.may_step):
             return False
         if search.algebra.penalty.minimiser.is_smooth:
             return False
         self.subproblem.turn_to_subsolver()
-        region.widen_to(RADIUS_ON_PIECES)
+        box.widen_to(RADIUS_ON_PIECES)
         return True
 
     def _sample(self, spare: Callable[[], Steps]) -> Steps:
@@ -208,24 +208,22 @@ class Descent:
 
         With it comes whether it is of the second kind.
         """
-        region = self.region
-        fit = self.subproblem.fit(
-            region.centre, FITTED_RADII * max(self._own_radius, region.radius)
-        )
-        if region.misses >= MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
-            region.forget_misses()
+        box = self.box
+        fit = self.subproblem.fit(box.centre, FITTED_RADII * max(self._own_radius, box.radius))
+        if box.misses >= MISSES_BEFORE_GEOMETRY and (step := self._geometry_step()):
+            box.forget_misses()
             return step, True
         # The mean or, after a miss, a posterior sample, unless other workers take those.
-        usual = 0 if is_parallel(self.search) else min(region.misses, 1)
+        usual = 0 if is_parallel(self.search) else min(box.misses, 1)
         spreads = (usual, *SAMPLE_SPREADS)
         self._first_step = None
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
             is_jumps_turn = self.search.problem.explicit or turn in (0, len(spreads) - 1)
             drawn = fit.drawn(spread, self.search.streams.steps)
-            if step := self._step_or_jump(drawn, is_jumps_turn and region.may_jump):
+            if step := self._step_or_jump(drawn, is_jumps_turn and box.may_jump):
                 return step, spread > usual
-        return self._geometry_step() if self.leads or not region.centre.feasible else None, True
+        return self._geometry_step() if self.leads or not box.centre.admissible else None, True
 
     def _is_held_back(self, step: Step) -> Generator[Any, Any, bool]:
         """A geometry step is for the simulator's slope, which no approximation can tell."""
@@ -233,16 +231,15 @@ class Descent:
 
     def _needs_closing(self, step: Step | None) -> bool:
         """Return whether the centre is all but an answer, and is now worth making one."""
-        search, centre = self.search, self.region.centre
-        if search.standings.accepts(centre) or centre in self._closed:
+        search, centre = self.search, self.box.centre
+        if search.standings.is_feasible(centre) or centre in self._closed:
             return False
         behind = search.answer.objective - centre.objective if search.answer else np.inf
-        if not centre.feasible and not search.problem.coupling_equalities:
+        if not centre.admissible and not search.problem.coupling_equalities:
             return False
-        if not centre.feasible:  # what ordinary steps cannot remove may be a simulator's rounding
-            assert centre.assessment is not None
-            rounded = search.feasibility.rounded_outputs(centre.assessment.values)
-            stuck = step is None or (bool(rounded) and self.region.misses > 0)
+        if not centre.admissible:  # what ordinary steps cannot remove may be a simulator's rounding
+            rounded = search.feasibility.rounded_outputs(centre.assessed.values)
+            stuck = step is None or (bool(rounded) and self.box.misses > 0)
             is_near = centre.violation < CLOSABLE and behind > 0
             return stuck and is_near and not self._closed
         if step is None or search.budget.target_met or search.remaining <= CLOSING_STEPS:
@@ -250,29 +247,29 @@ class Descent:
         return self._gain(step) < SETTLED * self.scales.objective < behind
 
     def _close(self, spare: Callable[[], Steps]) -> Steps:
-        points = yield from close(self.subproblem, self.region.centre, spare)
+        points = yield from close(self.subproblem, self.box.centre, spare)
         self._closed += points
         self.points += points
-        if points[-1].feasible:
-            self.region.move_to(points[-1])
+        if points[-1].admissible:
+            self.box.move_to(points[-1])
 
     def _step_or_jump(self, fit: Composite, may_jump: bool) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
-        region, step, jump = self.region, None, None
-        if region.may_step:
-            found = self.subproblem.solve(fit, region.limits(jump=False))
+        box, step, jump = self.box, None, None
+        if box.may_step:
+            found = self.subproblem.solve(fit, box.limits(jump=False))
             self._first_step = self._first_step or found
             step = self._worthwhile(found)
         self._jump_pause -= 1
         if may_jump and (step is None or self._jump_pause < 0):
-            jump = self._worthwhile(self.subproblem.solve(fit, region.limits(jump=True)))
-            jump = jump if jump and region.is_jump(jump, region.centre) else None
+            jump = self._worthwhile(self.subproblem.solve(fit, box.limits(jump=True)))
+            jump = jump if jump and box.is_jump(jump, box.centre) else None
             self._jump_pause = 0 if jump else JUMP_PAUSE
         if step is None or jump is None:
             return step or jump
-        if not region.centre.feasible:
-            return step if region.jump_misses or jump.objective > step.objective else jump
-        if self._gain(jump) * JUMP_DISCOUNT**region.jump_misses > self._gain(step):
+        if not box.centre.admissible:
+            return step if box.jump_misses or jump.objective > step.objective else jump
+        if self._gain(jump) * JUMP_DISCOUNT**box.jump_misses > self._gain(step):
             return jump
         self._jump_pause = 1
         return step
@@ -284,13 +281,13 @@ class Descent:
         return step if self._promises(step) else None
 
     def _promises(self, step: Step) -> bool:
-        if not (centre := self.region.centre).feasible:
+        if not (centre := self.box.centre).admissible:
             return step.infeasibility < RESTORING_SHARE * self.scales.of(centre)
         stays_feasible = step.infeasibility < FEASIBLE_STEP
         return stays_feasible and self._gain(step) > self._least_gain()
 
     def _least_gain(self) -> float:
-        value = self.region.centre.objective
+        value = self.box.centre.objective
         least = max(PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision)
         if self.search.best is None or self.leads:
             return least
@@ -300,17 +297,19 @@ class Descent:
 
     def _local_scale(self) -> float:
         """Return the objective's scale or, if less, its least rise to a point well away."""
-        centre, points = self.region.centre, self.search.usable
+        centre, points = self.box.centre, self.search.usable
         rises = np.array([abs(point.objective - centre.objective) for point in points])
         away = distances(np.array([point.z for point in points]), centre.z[None]) > AWAY
         least = LEAST_SCALE * self.scales.objective
         scale = float(rises[away & (rises > least)].min(initial=self.scales.objective))
-        if self.search.space.local.any():  # a size that is a guess may put all those far too far
+        if (
+            self.search.space.unbounded.any()
+        ):  # a size that is a guess may put all those far too far
             return min(scale, abs(self.points[0].objective - centre.objective))
         return scale
 
     def _is_new(self, step: Step) -> bool:
-        length = float(np.linalg.norm(step.z - self.region.centre.z))
+        length = float(np.linalg.norm(step.z - self.box.centre.z))
         # Without a step of its own to wait for, others' points would make the descent seem converged.
         others = set(self.search.pending if self._trials else ()).difference(self.samples.pending)
         pending = np.reshape([point.z for point in others], (-1, len(step.z)))
@@ -322,15 +321,15 @@ class Descent:
 
     def _is_free(self, step: Step) -> bool:
         """Return whether the step changes nothing but choices that no unit sees."""
-        centre = self.region.centre
-        return np.array_equal(step.z, centre.z) and self.region.is_jump(step, centre)
+        centre = self.box.centre
+        return np.array_equal(step.z, centre.z) and self.box.is_jump(step, centre)
 
     def _geometry_step(self) -> Step | None:
-        region, centre = self.region, self.region.centre
-        if self._geometry_steps <= 0 or not region.may_step:
+        box, centre = self.box, self.box.centre
+        if self._geometry_steps <= 0 or not box.may_step:
             return None
         self._geometry_steps -= 1
-        z = missing_direction(self.search, centre, region.radius)
+        z = missing_direction(self.search, centre, box.radius)
         if z is None or centre.assessment is None:
             return None
         return Step(
@@ -338,7 +337,7 @@ class Descent:
         )
 
     def _gain(self, step: Step) -> float:
-        return self.region.centre.objective - step.objective
+        return self.box.centre.objective - step.objective
 
 
 def _new_point(search: Search, proposal: Array | Proposal) -> Steps:

@@ -74,8 +74,8 @@ def _usual(shares: Array) -> float:
 class SampledSteps:
     """Steps on posterior samples. One may become the centre, but none resizes the region."""
 
-    def __init__(self, region: TrustRegion, subproblem: Subproblem) -> None:
-        self.search, self._region = region.search, region
+    def __init__(self, box: TrustRegion, subproblem: Subproblem) -> None:
+        self.search, self._box = box.search, box
         self._subproblem = subproblem
         self.pending: list[Point] = []
         self.ended: list[Point] = []
@@ -89,18 +89,18 @@ class SampledSteps:
 
     def next(self) -> Array | None:
         """Return another, if a worker is best spent on that."""
-        search, region, rng = self.search, self._region, self.search.streams.steps
+        search, box, rng = self.search, self._box, self.search.streams.steps
         has_room = is_parallel(search) and len(self.pending) < most_samples(search)
-        if not (has_room and region.may_step):
+        if not (has_room and box.may_step):
             return None
         drawn = self._subproblem.surrogates.latest.drawn(1, rng)
-        step = self._subproblem.solve(drawn, region.limits(jump=False))
+        step = self._subproblem.solve(drawn, box.limits(jump=False))
         if step is None:
             return None
-        move = step.z - region.centre.z
+        move = step.z - box.centre.z
         move *= 1 - DAMPING * rng.random() / batch_size(search)
         move += JITTER * rng.random() * np.linalg.norm(move) * self._axis()
-        return search.space.snap(region.centre.z + move) if move.any() else None
+        return search.space.snap(box.centre.z + move) if move.any() else None
 
     def _axis(self) -> Array:
         """Return the next direction of a random orthogonal basis of the continuous variables."""

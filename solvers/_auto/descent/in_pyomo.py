@@ -8,7 +8,6 @@ from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
-from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.search import Search
@@ -25,8 +24,7 @@ class InPyomo:
         self.handles = search.problem.working.handles
 
     def solve(self, limits: StepLimits) -> Step | None:
-        assert limits.centre.assessment is not None
-        penalty, values = self.algebra.penalty, limits.centre.assessment.values
+        penalty, values = self.algebra.penalty, limits.centre.assessed.values
         if limits.jump:
             # Expansions are poor far away, so other choices are also sought from other points,
             # and whichever wins is solved again from where it lies.
@@ -38,7 +36,9 @@ class InPyomo:
             values = found.hint
         whole = np.array(self.problem.plan.searched)[self.search.space.discrete].tolist()
         return self._solve(
-            limits, values, penalty.choices(values) | {n: (values[n], values[n]) for n in whole}
+            limits,
+            values,
+            penalty.holding_discrete(values) | {n: (values[n], values[n]) for n in whole},
         )
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
@@ -61,7 +61,7 @@ class InPyomo:
             ranges = {n: own for n, own in ranges.items() if n not in penalty.minimiser.leaping}
         ranges |= held
         own = space.coordinates([self.handles[number] for number in searched])
-        safe = [weighted_sum([*side.normal, side.offset], [*own, 1]) for side in limits.safe_sides]
+        safe = [side.limit(own) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
         aim = self.fit.aim
         values = penalty.solve(about, links, ranges, nearness if limits.restoration else aim, safe)

@@ -19,12 +19,12 @@ from pysurrogate.solvers._auto.hazards import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import (
-    WAIT,
     Concede,
     Mark,
     MarkPoints,
     Proposal,
     Steps,
+    simulated,
     wait,
 )
 from pysurrogate.solvers._search.search import Search
@@ -58,7 +58,7 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
     search = subproblem.search
     scales, misses = Scales(search), 0
     for _ in range(steps):
-        if centre.feasible or misses >= RESTORATION_MISSES:
+        if centre.admissible or misses >= RESTORATION_MISSES:
             break
         fit = subproblem.fit(centre)
         radius = LARGEST_RADIUS / 2**misses
@@ -67,14 +67,12 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
             step = subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
         if step is None:
             return
-        point = yield Proposal(step.z, "search", step.hint)
-        while point and not point.done:
-            yield WAIT
+        point = yield from simulated(Proposal(step.z, "search", step.hint))
         if point and scales.of(point) < scales.of(centre):
             centre = point
         else:
             misses += 1
-    if centre.feasible:
+    if centre.admissible:
         yield from close(subproblem, centre)
 
 
@@ -93,18 +91,17 @@ def close(
     start: Point,
     spare: Callable[[], Steps] = wait,
 ) -> Steps:
-    """Step until a point is accepted, or else concede the closest. Return the points, that one last.
+    """Step until a point is feasible, or else concede the closest. Return the points, that one last.
 
     A simulator that rounds does not answer a short step at all. So after a miss, and at once where
     rounding is the likely cause, the step holds the outputs as they are. `spare` gives other workers
     a point meanwhile, unless the budget is nearly spent.
     """
-    assert start.assessment is not None
     search, points, centre, misses = subproblem.search, [start], start, 0
-    rounded = bool(search.feasibility.rounded_outputs(start.assessment.values))
-    holding = (rounded and start.inside) or not start.feasible
-    allowed = CLOSING_MISSES if rounded or start.feasible else 1
-    while not search.standings.accepts(centre) and misses < allowed:
+    rounded = bool(search.feasibility.rounded_outputs(start.assessed.values))
+    holding = (rounded and start.inside) or not start.admissible
+    allowed = CLOSING_MISSES if rounded or start.admissible else 1
+    while not search.standings.is_feasible(centre) and misses < allowed:
         fit = subproblem.fit(centre)
         step = subproblem.solve(fit.held() if holding else fit, _closing_limits(search, centre))
         point = None
@@ -119,7 +116,7 @@ def close(
             centre, misses = point, 0
         else:
             holding, misses = not holding and point is not None, misses + 1
-    if not search.standings.accepts(centre) and (nearest := search.standings.closest(points)):
+    if not search.standings.is_feasible(centre) and (nearest := search.standings.closest(points)):
         centre = nearest
         if centre.inside:
             yield Concede(min(CONCESSION * centre.shortfall, 1))
@@ -128,8 +125,7 @@ def close(
 
 def _with_margin(search: Search, centre: Point, z: Array) -> Array:
     """Return the step's end or, if only inequalities are off, a point as far again inside them."""
-    assert centre.assessment is not None
-    breaches = search.feasibility.breaches(centre.assessment)
+    breaches = search.feasibility.breaches(centre.assessed)
     if any(breach.equality and breach.amount > breach.strict for breach in breaches):
         return z
     return search.space.snap(2 * z - centre.z)

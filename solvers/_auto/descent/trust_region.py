@@ -122,7 +122,9 @@ class TrustRegion:
         self.funnel = max(FIRST_FUNNEL * crowd, FUNNEL_OVER_START * scales.of(centre))
         self.multiplier = 0.0  # what it last cost in objective to remove a unit of infeasibility
         self.misses = self.jump_misses = self._failures = 0  # in a row
-        self._may_be_tiny = bool(self.space.local.any())  # beside the model, until a step misses
+        self._may_be_tiny = bool(
+            self.space.unbounded.any()
+        )  # beside the model, until a step misses
         self._overshot = False  # whether the last point was infeasible
 
     @property
@@ -151,13 +153,12 @@ class TrustRegion:
             high=ends[1],
             safe_sides=safe_sides(self.search, centre, radius),
             jump=jump,
-            back_off=not centre.feasible or self._overshot or self._is_ending,
-            restoration=self._is_ending and not centre.feasible,
+            back_off=not centre.admissible or self._overshot or self._is_ending,
+            restoration=self._is_ending and not centre.admissible,
         )
 
     def is_jump(self, step: Step, origin: Point) -> bool:
-        assert origin.assessment is not None
-        before = origin.assessment.values[self._hidden]
+        before = origin.assessed.values[self._hidden]
         hidden = step.hint is not None and np.any(step.hint[self._hidden] != before)
         moves = np.abs(step.z - origin.z)[self.space.discrete]
         return bool(hidden or np.any(moves > SAME_VALUE))
@@ -181,7 +182,7 @@ class TrustRegion:
         gains = ratio > 0 and trial.origin is self.centre and not trial.model_improving
         if accepted := self.dominates(point) or gains:
             self.centre = point
-        self._overshot = not point.feasible
+        self._overshot = not point.admissible
         self._resize(trial, ratio, accepted)
 
     def move_to(self, centre: Point) -> None:
@@ -255,7 +256,7 @@ class TrustRegion:
                 exact = self._may_be_tiny and abs(ratio - 1) < EXACT_RATIO
                 growth = UNBOUNDED_GROWTH if exact else GROWTH
                 self.radius = max(self.radius, growth * length)
-            if not self.space.local.any():
+            if not self.space.unbounded.any():
                 self.radius = min(self.radius, LARGEST_RADIUS)
         elif self._failures:
             self.radius *= FAILURE_SHRINK**self._failures
@@ -266,13 +267,13 @@ class TrustRegion:
 
     def _trips_flag(self, point: Point) -> bool:
         """Return whether the point has crossed the edge of a flag, which counts as a failure."""
-        if point.feasible:
+        if point.admissible:
             return False
         return any(flag.trips(point) and not flag.trips(self.centre) for flag in flags(self.search))
 
     def _resize_jumps(self, point: Point, accepted: bool, shrink: float) -> None:
         if accepted:
-            self.jump_misses = 0 if point.feasible else self.jump_misses
+            self.jump_misses = 0 if point.admissible else self.jump_misses
             self.jump_radius = min(JUMP_GROWTH * self.jump_radius, 1.0)
             self.radius = max(self.radius, RADIUS_AFTER_JUMP * self.jump_radius)
         else:

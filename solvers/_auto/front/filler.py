@@ -108,14 +108,14 @@ class Filler:
         limit = np.full(len(best), 1 + _pareto.MARGIN)
         if is_bold:  # other pieces of the front may lie far beyond it
             limit = np.clip((search.front.worst_seen - best) / ranges, *WIDE_LIMITS)
-        region = _pareto.OpenRegion(
+        undominated = _pareto.OpenRegion(
             limit, (values[np.isfinite(values).all(axis=1)] - best) / ranges
         )
         caution, spread = (0, BOLD_SPREAD) if is_bold else (CAUTION, CAUTIOUS_SPREAD)
 
         def log_gain(means: Array, deviations: Array) -> Array:
             shares = (means + caution * deviations - best) / ranges
-            return np.log(expected_gains(region, shares, spread * deviations / ranges))
+            return np.log(expected_gains(undominated, shares, spread * deviations / ranges))
 
         return scorer(search, self._fit, log_gain, LEAST_DISTANCE)
 

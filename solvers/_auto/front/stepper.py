@@ -17,7 +17,7 @@ from pysurrogate.solvers._auto.descent.trust_region import (
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.front import LEAST_ADVANCE, Gap, gaps
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import WAIT, Proposal, Steps, aimed
+from pysurrogate.solvers._search.method import WAIT, Proposal, Steps, aimed, simulated
 from pysurrogate.solvers._search.search import Search
 
 GAP_RADIUS, LEAST_GAP_RADIUS = 1.5, 0.1  # in the distance of its sides, and in the unit cube
@@ -60,9 +60,7 @@ class Stepper:
             ):
                 yield Proposal(centre.z, "replicate", free.values)
                 return
-            point = yield Proposal(step.z, "search", step.hint)
-            while point and not point.done:
-                yield WAIT
+            point = yield from simulated(Proposal(step.z, "search", step.hint))
             if point and point.usable and strategy.descends(search):
                 yield from restored(self.subproblem, point, RESTORATION_STEPS)
             if search.front.least(gap.aim) < level - LEAST_ADVANCE:
@@ -72,14 +70,12 @@ class Stepper:
         """Return the best step or jump from one side of the gap that is predicted to be feasible."""
         width = np.abs(gap.sides[0].z - gap.sides[1].z).max(initial=0)
         radius = max(GAP_RADIUS * width, LEAST_GAP_RADIUS)
-        region = TrustRegion(
+        box = TrustRegion(
             self.search, Scales(self.search), centre, radius, max(radius, FIRST_RADIUS)
         )
         fit, steps = self.subproblem.fit(centre).aimed(gap.aim), []
-        for jump, is_allowed in ((False, region.may_step), (True, region.may_jump)):
+        for jump, is_allowed in ((False, box.may_step), (True, box.may_jump)):
             if is_allowed:
-                steps.append(
-                    self.subproblem.solve(fit, replace(region.limits(jump), back_off=True))
-                )
+                steps.append(self.subproblem.solve(fit, replace(box.limits(jump), back_off=True)))
         feasible = [s for s in steps if s and s.infeasibility < FEASIBLE_STEP]
         return min(feasible, key=lambda step: step.objective, default=None)

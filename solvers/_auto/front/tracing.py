@@ -120,8 +120,8 @@ class Tracer:
         own = working.variables_in(working.objectives[aim.end or 0].expression)
         # Exact algebra can be trusted anywhere.
         radius = 1.0 if self._has_candidates and plan.is_known(own) else FIRST_RADIUS
-        region = TrustRegion(search, Scales(search), start, radius, jump_radius=radius)
-        descent = Descent(region, geometry_steps=0, precision=precision)
+        box = TrustRegion(search, Scales(search), start, radius, jump_radius=radius)
+        descent = Descent(box, geometry_steps=0, precision=precision)
         yield from descent.run(lambda: len(descent.points) > self._steps, self._inside)
-        if (centre := descent.region.centre).objective < search.front.least(aim) - precision:
+        if (centre := descent.box.centre).objective < search.front.least(aim) - precision:
             yield from restored(descent.subproblem, centre, RESTORATION_STEPS)

@@ -37,7 +37,7 @@ class MoveLimits:
         """Yield each input of each member that runs, with its limits."""
         pool, radii = self.pool, self.radii[:, None]
         places = pool.places(values)
-        least, most = pool.reach()
+        least, most = pool.frontier()
         lows = pool.space.relaxed(np.maximum(places - radii, least))
         highs = pool.space.relaxed(np.minimum(places + radii, most))
         for row in np.flatnonzero(pool.running(values)).tolist():
@@ -82,7 +82,7 @@ def wide_quadratics(pool: Pool, values: Array) -> dict[int, Any]:
         low, high = pool.box(row)
         own = np.flatnonzero(low < high).tolist()
         count = WIDE_POINTS_PER_TERM * comb(len(own) + 2, 2)
-        here = np.clip(places[[row] * int(running[row])], low, high)
+        here = np.clip(places[[row] if running[row] else []], low, high)
         others = farthest(np.clip(places[running], low, high), here, count)
         anywhere = pool.search.streams.shared.uniform(low, high, (count, len(low)))
         points = np.vstack([here, others, anywhere])

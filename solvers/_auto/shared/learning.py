@@ -141,9 +141,8 @@ class Learner:
             for weight, group in ((1, singles), (self._sure / TREND, self._elsewhere)):
                 if own := affordable(pool, group):
                     doubts = weight * self._doubts(pool, own)
-                    offers += [(doubts.max(), pool, own[doubts.argmax()])] * int(
-                        doubts.max() > floor
-                    )
+                    if doubts.max() > floor:
+                        offers.append((doubts.max(), pool, own[doubts.argmax()]))
         if not offers:
             return None
         _, pool, single = max(offers, key=lambda offer: offer[0])

@@ -12,7 +12,6 @@ import numpy as np
 from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._declaration.pool import pools
 from pysurrogate._types import Array
-from pysurrogate.models._operations import weighted_sum
 from pysurrogate.solvers._auto.shared.expansions import MoveLimits, wide_quadratics
 from pysurrogate.solvers._auto.shared.pool import CAUTION, Pool
 from pysurrogate.solvers._search.history import Point
@@ -67,8 +66,8 @@ class PooledModel:
 
     def gain(self, objective: float, solution: Solution) -> float:
         """Return by what share of the objective's size the prediction improves on `objective`."""
-        sizes, own = self.search.problem.sizes, self.search.problem.working.objective
-        size = own.size or sizes.at(solution.values).variation(own.expression)
+        problem = self.search.problem
+        size = problem.sizes.at(solution.values).objective_size(problem.working.objective)
         return (objective - solution.objective) / (size or self.search.standings.objective_size)
 
     def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Solution:
@@ -101,7 +100,7 @@ class PooledModel:
             links = {y: v for pool in self.known for y, v in wide_quadratics(pool, values).items()}
             links |= {} if wide else self._expansions(values)
             found = self.penalty.solve(self.with_outputs(values), links, self._unknown_branches())
-            if found is not None and self._choices(found) != self._choices(values):
+            if found is not None and self._discrete(found) != self._discrete(values):
                 incumbent = self._better(incumbent, found)
         return incumbent
 
@@ -150,7 +149,7 @@ class PooledModel:
             lowest, highest = ranges.get(number, (low, high))
             ranges[number] = max(low, lowest), min(high, highest)
         ranges = {n: own for n, own in ranges.items() if n not in self.penalty.minimiser.leaping}
-        start, held = self.with_outputs(values), self._choices(values)
+        start, held = self.with_outputs(values), self._discrete(values)
         safe = self._safe_sides(values, caution)
         attempts = [(ranges, safe), ({}, safe), (ranges, [])] if safe else [(ranges, []), ({}, [])]
         found = (
@@ -165,10 +164,10 @@ class PooledModel:
             places = pool.places(values)
             for row in np.flatnonzero(pool.running(values)).tolist():
                 if side := pool.safe_side(places[row], caution):
-                    sides.append(weighted_sum(side.normal, pool.coordinates(row)) + side.offset)
+                    sides.append(side.limit(pool.coordinates(row)))
         return [side for side in sides if callable(side)]
 
-    def _choices(self, values: Array) -> Ranges:
+    def _discrete(self, values: Array) -> Ranges:
         return {n: (values[n].item(),) * 2 for n in self.penalty.minimiser.discrete}
 
     def _unknown_branches(self) -> Ranges:

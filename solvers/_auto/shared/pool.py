@@ -80,8 +80,8 @@ class Pool:
             np.any(np.abs(self.corrections) > ROUGHNESS * self.ranges)
             or self._surprise > SURPRISE
             or np.any((widths > 0) & self.space.discrete)
-            or np.any((widths > 0) & (widths < RESOLVED) & ~self.space.local)
-            or np.any(self.is_at_reach(self.places(values)) & self.running(values))
+            or np.any((widths > 0) & (widths < RESOLVED) & ~self.space.unbounded)
+            or np.any(self.is_at_frontier(self.places(values)) & self.running(values))
         )
 
     def update(self, verified: Point | None) -> None:
@@ -124,14 +124,14 @@ class Pool:
         table = np.array([self.cube.filled(member, end) for end in ends], dtype=float)
         return np.clip(self.space.to_unit(table), 0, 1)
 
-    def reach(self) -> Array:
+    def frontier(self) -> Array:
         """Return the corners beyond which, along inputs without bounds, more must be learnt first."""
         low, high = self._successes.min(axis=0), self._successes.max(axis=0)
-        extra = np.where(self.space.local, EXTRAPOLATION * np.maximum(high - low, 1), np.inf)
+        extra = np.where(self.space.unbounded, EXTRAPOLATION * np.maximum(high - low, 1), np.inf)
         return np.array([low - extra, high + extra])
 
-    def is_at_reach(self, places: Array) -> Array:
-        low, high = self.reach()
+    def is_at_frontier(self, places: Array) -> Array:
+        low, high = self.frontier()
         return np.any(np.minimum(places - low, high - places) < ON_EDGE, axis=1)
 
     def running(self, values: Array) -> Array:
@@ -175,7 +175,7 @@ class Pool:
         At the failure boundary it tells where that lies, and beyond the boundary nothing.
         """
         doubts = (self.posterior.deviation(places) / self.ranges).max(axis=1)
-        doubts[self.is_at_reach(places)] = 1
+        doubts[self.is_at_frontier(places)] = 1
         gaps = distances(places, np.vstack([self._successes, self._failures]))
         for row, place in enumerate(places if len(self._failures) else ()):
             safe, middle = (self.safe_side(place, caution) for caution in (CAUTION, 0))
@@ -200,7 +200,7 @@ class Pool:
         """Lay the cube over the samples along inputs without bounds, if it fits them badly."""
         table, space = self.account.observations.x, self.space
         spans = np.ptp(table, axis=0)
-        free = space.local & ~space.log & (spans > 0)
+        free = space.unbounded & ~space.log & (spans > 0)
         if np.any(np.abs(np.log(spans[free] / space.width[free])) > np.log(RESPACING)):
             variables = [
                 replace(variable, start=lowest + span / 2, size=span / 2) if is_free else variable

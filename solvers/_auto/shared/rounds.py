@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.descent.trust_region import POOR_RATIO, RESTORING_FALL
 from pysurrogate.solvers._auto.shared.design import design, point_of
 from pysurrogate.solvers._auto.shared.learning import Learner
 from pysurrogate.solvers._auto.shared.model import EXACT, PooledModel, Solution
@@ -18,8 +19,6 @@ from pysurrogate.solvers._search.method import (
 )
 from pysurrogate.solvers._search.search import Search
 
-POOR_RATIO = 0.1  # of the promised gain; a point that gains less, and
-RESTORING_FALL = 0.5  # leaves more than this of the violation, is a miss
 MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
 ROUNDS = 12  # likewise; smooth simulators take three
 
@@ -51,7 +50,7 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
             continue
         # 3. Simulate every member.
         values = with_margins(model, solution, base).values
-        is_closing = base is not None and base.feasible and not search.standings.accepts(base)
+        is_closing = base is not None and base.admissible and not search.standings.is_feasible(base)
         point = yield Proposal(point_of(search, values, exact=is_closing), "search", values)
         yield from search.finish()
         if point and not point.usable:
@@ -68,9 +67,8 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
 
 def _concede_rounding(search: Search, point: Point) -> Steps:
     """Accept what the printed digits explain: no further point would meet all members' equalities."""
-    assert point.assessment is not None
-    is_short = point.feasible and point.inside and not search.standings.accepts(point)
-    if is_short and search.feasibility.rounded_outputs(point.assessment.values):
+    is_short = point.admissible and point.inside and not search.standings.is_feasible(point)
+    if is_short and search.feasibility.rounded_outputs(point.assessed.values):
         yield Concede(1.0)
 
 
@@ -81,7 +79,7 @@ def _is_trusted(model: PooledModel, solution: Solution) -> bool:
 
 def _is_optimum(model: PooledModel, point: Point, solution: Solution) -> bool:
     promises_gain = model.gain(point.objective, solution) > model.least_gain
-    return model.search.standings.accepts(point) and not promises_gain
+    return model.search.standings.is_feasible(point) and not promises_gain
 
 
 def _is_progress(
