@@ -80,8 +80,8 @@ def summary(runs: dict[Key, Row]) -> str:
 def main() -> None:
     options = arguments(__doc__)
     keys = [(n, top, s, seed) for n in MODELS for top in TOPS for s in STARTS for seed in SEEDS]
-    wanted = [] if options.publish_only else keys
-    runs = run_missing(RESULTS / "bounds.jsonl", run_model, wanted, options.jobs)
+
+    runs = run_missing(RESULTS / "bounds.jsonl", run_model, keys, options)
     publish("measurements.md", "bounds", summary(runs))
 
 

@@ -138,7 +138,7 @@ def summary(group: str, runs: dict[Key, Row]) -> str:
             continue
         column = {
             key: np.array([row[key] for row in found], dtype=float)
-            for key in found[0].keys() - {"key"}
+            for key in found[0].keys() - {"key", "commit"}
         }
         goal, sense, calls = found[0]["reference"], found[0]["sense"], column["calls"]
         values = sense * np.sort(np.nan_to_num(sense * column["value"], nan=np.inf))
@@ -209,7 +209,7 @@ def main() -> None:
     for group in options.parts:
         if group == "noise":
             runs = run_missing(
-                RESULTS / "noise.jsonl", noisy_line, [(seed,) for seed in range(5)], options.jobs
+                RESULTS / "noise.jsonl", noisy_line, [(seed,) for seed in range(5)], options
             )
             header = ["reported", "standard error", "true", "luckiest draw"]
             text = table(
@@ -225,8 +225,8 @@ def main() -> None:
                 run_missing(
                     RESULTS / "cases.jsonl",
                     run_job,
-                    keys * (not options.publish_only),
-                    options.jobs,
+                    keys,
+                    options,
                     fresh=group == "cases",
                 ),
             )

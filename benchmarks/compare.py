@@ -1,6 +1,6 @@
 """Set `auto` beside its peers on the published half of the suite, and write docs/benchmarks.md.
 
-Runs are stored in benchmarks/results. Delete auto.jsonl and time.jsonl to measure a changed `auto`.
+Runs are stored in benchmarks/results. Give --again to measure a changed `auto`.
 """
 
 from dataclasses import replace
@@ -28,11 +28,7 @@ def by_kind(scores: Scores) -> str:
         counts = ", ".join(str(signs.count(sign)) for sign in (-1, 0, 1))
         rows.append([kind, *(f"{way.ratio('auto', 'best', names):.2g}" for way in ways), counts])
     header = ["kind", "half the budget", "all of it", "half, to 1e-6", "all, to 1e-6"]
-    versions = {run.get("version") for name in NAMES for run in scores.of("auto", name)}
-    return (
-        f"{table([*header, 'won, tied, lost'], rows)}\n\nOur runs are of code version"
-        f" {', '.join(sorted(map(str, versions)))}."
-    )
+    return table([*header, "won, tied, lost"], rows)
 
 
 def by_peer(scores: Scores) -> str:
@@ -131,8 +127,10 @@ def main() -> None:
     options = arguments(__doc__, ["peers", "auto", "time"])
 
     def runs(part: str, run: Any, keys: list[Any]) -> dict[Key, Row]:
-        is_wanted = part in options.parts and not options.publish_only
-        return run_missing(RESULTS / f"{part}.jsonl", run, keys * is_wanted, options.jobs)
+        wanted = keys if part in options.parts else []
+        return run_missing(
+            RESULTS / f"{part}.jsonl", run, wanted, options, lambda _: part != "peers"
+        )
 
     theirs = [
         (peer, name, seed)

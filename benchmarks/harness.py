@@ -1,12 +1,13 @@
 """What the benchmarks share: a resumable store of runs, and tables written into the manual."""
 
 import argparse
-import hashlib
 import json
 import re
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,24 @@ Row = dict[str, Any]
 
 
 @cache
-def code_version() -> str:
-    """Return a digest of the solvers' source, which changes whenever their results may."""
-    files = sorted((ROOT / "solvers").rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
+def commit() -> str:
+    """Return the commit that is checked out, with a plus if its code has been changed since."""
+
+    def git(*words: str) -> str:
+        return subprocess.check_output(["git", *words], cwd=ROOT, text=True).strip()
+
+    changed = git("status", "--porcelain", "--", "*.py", "pyproject.toml")
+    return git("rev-parse", "--short=7", "HEAD") + ("+" if changed else "")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a command is asked for. `arguments` says what each means."""
+
+    jobs: int = 1
+    again: bool = False
+    publish_only: bool = False
+    parts: Sequence[str] = ()
 
 
 def stored(path: Path) -> dict[Key, Row]:
@@ -37,32 +52,45 @@ def run_missing(
     path: Path,
     run: Callable[..., Row],
     keys: Iterable[Key],
-    jobs: int = 1,
-    is_stale: Callable[[Row], bool] = lambda row: False,
+    options: Options,
+    is_ours: Callable[[Key], bool] = lambda key: True,
     fresh: bool = False,
 ) -> dict[Key, Row]:
-    """Call `run(*key)` for each key that `path` lacks or has stale, and keep each result at once.
+    """Call `run(*key)` for each key that `path` lacks, and keep each result at once with its commit.
 
-    With `fresh`, each call has a process of its own, as `peak_megabytes` needs.
+    If asked to run again, do so too where another commit has made a run that `is_ours`. With `fresh`,
+    each call has a process of its own, as `peak_megabytes` needs.
     """
     done = stored(path)
-    wanted = [key for key in keys if key not in done or is_stale(done[key])]
+    if options.publish_only:
+        return done
+    stamp = commit()
+    wanted = [
+        key
+        for key in keys
+        if key not in done or (options.again and is_ours(key) and done[key].get("commit") != stamp)
+    ]
     replaces = any(key in done for key in wanted)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with ProcessPoolExecutor(jobs, max_tasks_per_child=1 if fresh else None) as pool:
+    with ProcessPoolExecutor(options.jobs, max_tasks_per_child=1 if fresh else None) as pool:
         futures = {pool.submit(run, *key): key for key in wanted}
         for count, future in enumerate(as_completed(futures), start=1):
             key = futures[future]
             if error := future.exception():
                 print(f"{key} raised {error!r}", file=sys.stderr)
                 continue
-            done[key] = {"key": key, **future.result()}
+            done[key] = {"key": key, **future.result(), "commit": stamp}
             with path.open("a") as file:
                 file.write(_line(done[key]))
             print(f"{count}/{len(futures)}", *key, file=sys.stderr, flush=True)
     if replaces:  # until now the later of two lines counted
         path.write_text("".join(map(_line, stored(path).values())))
     return done
+
+
+def theirs(key: Key) -> bool:
+    """Stands for `is_ours` in a store of peers' runs or of true optima, which our code cannot move."""
+    return False
 
 
 def _line(row: Row) -> str:
@@ -92,9 +120,10 @@ def publish(page: str, section: str, text: str) -> None:
     path.write_text(updated)
 
 
-def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Namespace:
+def arguments(description: str | None, parts: Iterable[str] = ()) -> Options:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time")
+    parser.add_argument("--again", action="store_true", help="repeat the runs of other commits")
     parser.add_argument(
         "--publish-only", action="store_true", help="write the tables from the stored runs"
     )
@@ -106,7 +135,7 @@ def arguments(description: str | None, parts: Iterable[str] = ()) -> argparse.Na
             default=names,
             help=f"by default all: {', '.join(names)}",
         )
-    return parser.parse_args()
+    return Options(**vars(parser.parse_args()))
 
 
 def solve(model: Any, **options: Any) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from benchmarks.harness import code_version
 from benchmarks.suite import PROBLEMS
 from benchmarks.suite.problem import Problem
 from pysurrogate import BlackBox
@@ -87,5 +86,4 @@ def run_auto(variant: str, name: str, seed: int) -> dict[str, Any]:
         "seconds": round(seconds, 2),
         "cut": False,
         "crash": crash,
-        "version": code_version(),
     }

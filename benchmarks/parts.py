@@ -9,9 +9,9 @@ from benchmarks.compare import KINDS
 from benchmarks.harness import RESULTS, Row, arguments, publish, run_missing, stored, table
 from benchmarks.ours import run_auto
 from benchmarks.scores import Scores, geometric_mean, seeds
-from pysurrogate.solvers._auto.surrogates import constants, rugged_terms
+from pysurrogate._emulators import rugged
 
-_AUTO = "pysurrogate.solvers._auto."
+_AUTO = "pysurrogate.solvers._auto"
 _VALLEYS = ["levy-8", "gallagher-21-4", "bueche-rastrigin-5", "schaffer-10", "schwefel-6"]
 _VALLEYS += ["step-ellipsoid-5", "stepped-columns-6", "mixed-ackley-6"]
 _FAILING = KINDS["failing"]
@@ -28,47 +28,47 @@ def _faint(terms_of: Any) -> Any:
 
     def faint(*offsets: Any) -> Any:
         terms = terms_of(*offsets)
-        terms[-1 - constants.ADDITIVE_WIDTHS : -1] *= 1e-14
+        terms[-1 - rugged.ADDITIVE_WIDTHS : -1] *= 1e-14
         return terms
 
     return faint
 
 
 _EVEN = {
-    f"surrogates.rugged_terms.{name}": _faint(getattr(rugged_terms, name))
+    f"{rugged.__name__}.{name}": _faint(getattr(rugged, name))
     for name in ("change_terms", "variance_terms")
 }
-_GLOBAL_POINTS = ("global_point", "valleys.global_point")
+_FULL_WIDTH = {f"{_AUTO}.design.width": lambda _: 1}
 # For each part: the problems that it serves, and what stands in for which of its names.
 PARTS: dict[str, tuple[list[str], dict[str, Any]]] = {
-    "pauses": (_VALLEYS, {"valleys.Valleys._should_pause": lambda *_: False}),
+    "pauses": (_VALLEYS, {f"{_AUTO}.valleys.Valleys._should_pause": lambda *_: False}),
     "hops and polls": (
         _VALLEYS,
-        dict.fromkeys(_GLOBAL_POINTS, lambda explorer: explorer.propose()),
+        {f"{_AUTO}.explorer.Explorer.global_point": lambda explorer: explorer.propose()},
     ),
     "ripples that grow": (_VALLEYS, _EVEN),
     "the same, on funnels": (_FUNNELS, _EVEN),
-    "the ring": (KINDS["noisy"], {"exploration.constants.RING_SHARE": 0}),
+    "the ring": (KINDS["noisy"], {f"{_AUTO}.ring.RING_SHARE": 0}),
     "vertices": (
         ["g01-13"],
-        {"exploration.candidates.vertices": lambda _, centre: centre.z[None]},
+        {f"{_AUTO}.candidates.vertices": lambda search, fit, centre: centre.z[None]},
     ),
     "flags as classes": (
         ["flagged-beam-4", "recycle-plant-8"],
-        {"hazards.constants.FLAG_SAMPLES": np.inf},
+        {"pysurrogate.solvers._search.surrogates.FLAG_SAMPLES": np.inf},
     ),
     "the classifier": (
         _FAILING,
-        {"exploration.explorer.safety": _unaware, "exploration.design.safety": _unaware},
+        {f"{_AUTO}.acquisition.safety": _unaware, f"{_AUTO}.design.safety": _unaware},
     ),
-    "a design that draws in": (_FAILING, {"exploration.design.reach": lambda _: 1}),
-    "the same, where most of the box fails": (_HOSTILE, {"exploration.design.reach": lambda _: 1}),
+    "a design that draws in": (_FAILING, _FULL_WIDTH),
+    "the same, where most of the box fails": (_HOSTILE, _FULL_WIDTH),
 }
 
 
 def run_without(part: str, name: str, seed: int) -> Row:
     for target, stand_in in PARTS[part][1].items() if part in PARTS else ():
-        mock.patch(_AUTO + target, stand_in).start()
+        mock.patch(target, stand_in).start()
     try:
         return run_auto("auto", name, seed)
     finally:
@@ -86,7 +86,7 @@ def main() -> None:
     keys = [(p, n, seed) for p, (names, _) in PARTS.items() for n in names for seed in seeds(n)]
     keys += [("auto", name, seed) for name in _HOSTILE + _FUNNELS for seed in seeds(name)]
     runs = stored(RESULTS / "auto.jsonl") | run_missing(
-        RESULTS / "parts.jsonl", run_without, keys * (not options.publish_only), options.jobs
+        RESULTS / "parts.jsonl", run_without, keys, options
     )
     rows = [
         [

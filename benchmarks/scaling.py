@@ -117,8 +117,8 @@ def summary(runs: dict[Key, Row]) -> str:
 def main() -> None:
     options = arguments(__doc__)
     keys = [(n, v, seed) for n, s in SUBJECTS.items() for seed in range(s.seeds) for v in VARIANTS]
-    wanted = [] if options.publish_only else keys
-    runs = run_missing(RESULTS / "scaling.jsonl", run_subject, wanted, options.jobs)
+
+    runs = run_missing(RESULTS / "scaling.jsonl", run_subject, keys, options)
     publish("measurements.md", "scaling", summary(runs))
 
 

@@ -49,9 +49,7 @@ def summary(runs: dict[Key, Row], names: list[str]) -> str:
 def main() -> None:
     options = arguments(__doc__)
     keys = [(name, seed, whole) for seed in SEEDS for name in EXACT for whole in (False, True)]
-    runs = run_missing(
-        RESULTS / "stopping.jsonl", run, keys * (not options.publish_only), options.jobs
-    )
+    runs = run_missing(RESULTS / "stopping.jsonl", run, keys, options)
     single = [name for name in EXACT if name not in MULTIMODAL]
     publish("measurements.md", "one basin", summary(runs, single))
     publish("measurements.md", "many basins", summary(runs, MULTIMODAL))

@@ -1,6 +1,5 @@
 """Measure `auto` with good and bad approximations, and beside SMT, for docs/measurements.md."""
 
-from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -64,20 +63,16 @@ def main() -> None:
     options = harness.arguments(__doc__, ["auto", "smt", "coarse-grid"])
 
     def wanted(part: str, keys: list[Key]) -> list[Key]:
-        return keys if part in options.parts and not options.publish_only else []
-
-    def current(file: str, run: Callable[..., Row], keys: list[Key]) -> dict[Key, Row]:
-        version = harness.code_version()
-        return harness.run_missing(
-            RESULTS / file, run, keys, options.jobs, lambda row: row["version"] != version
-        )
+        return keys if part in options.parts else []
 
     keys = [*product(NAMES, ["none"], [0], SEEDS), *product(NAMES, ("good", *BAD), COSTS, SEEDS)]
-    ours = current("approximations.jsonl", run_auto, wanted("auto", keys))
+    ours = harness.run_missing(
+        RESULTS / "approximations.jsonl", run_auto, wanted("auto", keys), options
+    )
     keys = wanted("coarse-grid", list(product((False, True), SEEDS)))
-    grids = current("coarse-grid.jsonl", coarse_grid.run, keys)
+    grids = harness.run_missing(RESULTS / "coarse-grid.jsonl", coarse_grid.run, keys, options)
     keys = wanted("smt", list(product(PUBLISHED, COSTS, SEEDS)))
-    theirs = harness.run_missing(RESULTS / "smt.jsonl", run_smt, keys, options.jobs)
+    theirs = harness.run_missing(RESULTS / "smt.jsonl", run_smt, keys, options, harness.theirs)
     publish("measurements.md", "approximations", savings(ours))
     publish("measurements.md", "smt", beside_smt(ours, theirs))
     publish("measurements.md", "coarse grid", coarse_grid.summary(grids))

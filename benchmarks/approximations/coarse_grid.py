@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import Key, Row, code_version, solve, table
+from benchmarks.harness import Key, Row, solve, table
 from pysurrogate.casestudies import groundwater
 
 COSTS = (25, 50, 100)
@@ -26,7 +26,7 @@ def run(is_guided: bool, seed: int) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         journal, model = Path(folder) / "run.jsonl", groundwater.create_model(is_guided)
         solve(model, max_evals=COSTS[-1], seed=seed, callback=watch, journal=journal)
-    return {"trace": trace, "version": code_version()}
+    return {"trace": trace}
 
 
 def summary(runs: dict[Key, Row]) -> str:

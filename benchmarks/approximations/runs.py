@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from benchmarks import pairs
 from benchmarks.approximations import problems
-from benchmarks.harness import Row, code_version, solve
+from benchmarks.harness import Row, solve
 from pysurrogate import BlackBox
 
 PAIRS = problems.PUBLISHED | problems.TUNING
@@ -78,7 +78,6 @@ def run_auto(name: str, kind: str, cost: float, seed: int) -> Row:
         "simulations": max(run.evaluations.values()),
         "calls": max(calls.values(), default=0),
         "seconds": round(time.process_time() - began, 1),
-        "version": code_version(),
     }
 
 

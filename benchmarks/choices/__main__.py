@@ -16,15 +16,13 @@ def main() -> None:
     options = harness.arguments(__doc__)
     names = [name for name, problem in PROBLEMS.items() if problem.is_set_aside]
     ours, peers = list(SOLVERS)[:2], list(SOLVERS)[2:]
-    truths = harness.run_missing(RESULTS / "true-choices.jsonl", truth, zip(PROBLEMS), options.jobs)
+    truths = harness.run_missing(
+        RESULTS / "true-choices.jsonl", truth, zip(PROBLEMS), options, harness.theirs
+    )
     keys = [(solver, name, seed) for solver in peers for name in names for seed in PEER_SEEDS]
     keys += [(solver, name, seed) for solver in ours for name in names for seed in OUR_SEEDS]
     done = harness.run_missing(
-        RESULTS / "choices.jsonl",
-        run,
-        () if options.publish_only else keys,
-        options.jobs,
-        lambda row: row["version"] not in ("", harness.code_version()),
+        RESULTS / "choices.jsonl", run, keys, options, lambda key: key[0] in ours
     )
 
     def errors(solver: str, name: str) -> np.ndarray:

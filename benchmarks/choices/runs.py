@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from benchmarks.choices.problems import PROBLEMS, Problem
-from benchmarks.harness import code_version, solve
+from benchmarks.harness import solve
 
 TIME_LIMIT = 120  # seconds, after which egobox is cut short
 
@@ -103,5 +103,4 @@ def run(solver: str, name: str, seed: int) -> dict[str, Any]:
         "best": min(feasible, default=None),
         "calls": min(len(rows), problem.budget),
         "seconds": round(time.process_time() - began, 1),
-        "version": code_version() if solver.startswith("auto") else "",
     }

@@ -6,21 +6,19 @@ from scipy.stats import gmean
 from benchmarks import harness
 from benchmarks.fronts import grey_box, runs
 from benchmarks.fronts.problems import PROBLEMS, hypervolume, true_front
-from benchmarks.harness import RESULTS, Row
+from benchmarks.harness import RESULTS
 
 SEEDS = range(5)
 TWIN_POINTS = (grey_box.BUDGET, 200)
 
 
-def _is_stale(row: Row) -> bool:
-    return row["version"] not in ("", harness.code_version())
-
-
-def black_boxes(jobs: int, is_fixed: bool) -> None:
-    truths = harness.run_missing(RESULTS / "true-fronts.jsonl", true_front, zip(PROBLEMS), jobs)
+def black_boxes(options: harness.Options) -> None:
+    truths = harness.run_missing(
+        RESULTS / "true-fronts.jsonl", true_front, zip(PROBLEMS), options, harness.theirs
+    )
     keys = [(solver, name, seed) for solver in runs.SOLVERS for name in PROBLEMS for seed in SEEDS]
     done = harness.run_missing(
-        RESULTS / "fronts.jsonl", runs.run, () if is_fixed else keys, jobs, _is_stale
+        RESULTS / "fronts.jsonl", runs.run, keys, options, lambda key: key[0] == "auto"
     )
 
     def missed(solver: str, name: str) -> float:
@@ -42,12 +40,14 @@ def black_boxes(jobs: int, is_fixed: bool) -> None:
     harness.publish("measurements.md", "fronts", harness.table(header, rows))
 
 
-def grey_boxes(jobs: int, is_fixed: bool) -> None:
+def grey_boxes(options: harness.Options) -> None:
     names = list(grey_box.MODELS)
     keys = [(name, count) for name in names for count in TWIN_POINTS]
-    twins = harness.run_missing(RESULTS / "twin-fronts.jsonl", grey_box.twin_front, keys, jobs)
-    keys = [] if is_fixed else [(name, seed) for name in names for seed in SEEDS]
-    done = harness.run_missing(RESULTS / "grey-fronts.jsonl", grey_box.run, keys, jobs, _is_stale)
+    twins = harness.run_missing(
+        RESULTS / "twin-fronts.jsonl", grey_box.twin_front, keys, options, harness.theirs
+    )
+    keys = [(name, seed) for name in names for seed in SEEDS]
+    done = harness.run_missing(RESULTS / "grey-fronts.jsonl", grey_box.run, keys, options)
     rows = []
     for name in names:
         dense = np.array(twins[name, TWIN_POINTS[-1]]["front"])
@@ -72,4 +72,4 @@ PARTS = {"black": black_boxes, "grey": grey_boxes}
 if __name__ == "__main__":
     options = harness.arguments(__doc__, PARTS)
     for part in options.parts:
-        PARTS[part](options.jobs, options.publish_only)
+        PARTS[part](options)

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401 - registers the solver
 
-from benchmarks.harness import code_version, solve
+from benchmarks.harness import solve
 from pysurrogate import BlackBox
 
 BUDGET = 30
@@ -139,5 +139,4 @@ def run(name: str, seed: int) -> dict[str, Any]:
     values = found.front[list(senses)].to_numpy() * [int(sense) for sense in senses.values()]
     return {
         "front": [[float(f"{x:.8g}") for x in row] for row in values],
-        "version": code_version(),
     }

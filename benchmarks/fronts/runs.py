@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from benchmarks.fronts.problems import PROBLEMS, Problem, nsga2
-from benchmarks.harness import code_version, solve
+from benchmarks.harness import solve
 
 _POPULATION = 10  # of NSGA-II; its default of 100 would leave it no second generation
 
@@ -65,5 +65,4 @@ def run(solver: str, name: str, seed: int) -> dict[str, Any]:
     return {
         "front": [[float(f"{value:.8g}") for value in row] for row in front],
         "seconds": round(time.process_time() - began, 1),
-        "version": code_version() if solver == "auto" else "",
     }

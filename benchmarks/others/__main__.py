@@ -78,11 +78,11 @@ def summary(runs: dict[Key, Row], duals: dict[Key, Row]) -> str:
 
 def main() -> None:
     options = arguments(__doc__)
-    names = [] if options.publish_only else list(CASES)
-    keys = [(name, seed) for seed in range(SEEDS) for name in names]
-    runs = run_missing(RESULTS / "others.jsonl", run_to_optimum, keys, options.jobs)
-    keys = [(name,) for name in names]
-    duals = run_missing(RESULTS / "duals.jsonl", run_for_duals, keys, options.jobs)
+
+    keys = [(name, seed) for seed in range(SEEDS) for name in CASES]
+    runs = run_missing(RESULTS / "others.jsonl", run_to_optimum, keys, options)
+    keys = [(name,) for name in CASES]
+    duals = run_missing(RESULTS / "duals.jsonl", run_for_duals, keys, options)
     publish("measurements.md", "others", summary(runs, duals))
 
 

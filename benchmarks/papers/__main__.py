@@ -13,8 +13,8 @@ def main() -> None:
         raise SystemExit(f"There is no part {unknown.pop()!r}. Choose from: {', '.join(known)}.")
     for module in _MODULES:
         parts = [part for part in options.parts if part in module.RUNS]
-        for part in parts * (not options.publish_only):
-            module.RUNS[part](options.jobs)
+        for part in parts:
+            module.RUNS[part](options)
         if parts:
             module.publish_tables()
 

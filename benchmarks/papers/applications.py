@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.stats import kendalltau
 
-from benchmarks.harness import RESULTS, Row, publish, run_missing, solve, stored, table
+from benchmarks.harness import RESULTS, Options, Row, publish, run_missing, solve, stored, table
 from benchmarks.papers.figures import chapter_3_options
-from benchmarks.papers.fingerprints import fingerprint
 from benchmarks.papers.verdicts import LEAST_SEEDS, Cell, shown
 from pysurrogate.casestudies import CASES
 
@@ -31,15 +30,6 @@ def _settings(case: str, algorithm: str) -> dict[str, Any]:
     return own | {"max_evals": CASES[case].max_evals}
 
 
-def _code(case: str, algorithm: str) -> str:
-    settings = _settings(case, algorithm)
-    return fingerprint(settings["method"], settings, problems=CASES[case].create_model.__module__)
-
-
-def _is_stale(row: Row) -> bool:
-    return row["code"] != _code(*row["key"][:2])
-
-
 def _run(case: str, algorithm: str, seed: int) -> Row:
     began = time.process_time()
     run = solve(CASES[case].create_model(), seed=seed, **_settings(case, algorithm))
@@ -47,17 +37,16 @@ def _run(case: str, algorithm: str, seed: int) -> Row:
         "value": run.best.objective if run.best.feasible else None,
         "calls": len(run.history),
         "seconds": round(time.process_time() - began, 1),
-        "code": _code(case, algorithm),
     }
 
 
-def _rerun(jobs: int) -> None:
+def _rerun(options: Options) -> None:
     rows = [(case, name) for case, (_, _, names) in _CASES.items() for name in ("auto", *names)]
     keys = [(*row, seed) for seed in range(LEAST_SEEDS) for row in rows]
-    run_missing(STORE, _run, keys, jobs, _is_stale)
+    run_missing(STORE, _run, keys, options)
 
 
-RUNS: dict[str, Callable[[int], None]] = {"applications": _rerun}
+RUNS: dict[str, Callable[[Options], None]] = {"applications": _rerun}
 
 
 def publish_tables() -> None:
@@ -66,7 +55,7 @@ def publish_tables() -> None:
         found = {
             n: [r for key, r in runs.items() if key[:2] == (case, n)] for n in (*names, "auto")
         }
-        cells = {name: Cell.of(own, _is_stale) for name, own in found.items()}
+        cells = {name: Cell.of(own) for name, own in found.items()}
         losses = [cells[name].mean * (-1 if maximize else 1) for name in names]
         is_ranked = case != "asp-flood"
         for place, (name, ours) in enumerate(cells.items()):

@@ -7,10 +7,9 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.harness import RESULTS, Row, publish, run_missing, stored, table
+from benchmarks.harness import RESULTS, Options, Row, publish, run_missing, stored, table
 from benchmarks.papers import comparison
 from benchmarks.papers.figures import FIGURES, Figure
-from benchmarks.papers.fingerprints import fingerprint
 from benchmarks.papers.runs import measure
 from benchmarks.papers.set_ups import SET_UPS, feasible_start
 from benchmarks.papers.verdicts import Cell, shown
@@ -132,26 +131,16 @@ _TRIALS = [
 ]
 
 
-def _code(problem: str, method: str) -> str:
-    settings = _FIGURES[problem, method].settings
-    return fingerprint(settings["method"], settings)
-
-
-def _is_stale(row: Row) -> bool:
-    return row["code"] != _code(*row["key"][1:3])
-
-
 def _run(change: str, problem: str, method: str, seed: int) -> Row:
-    row = EXPERIMENTS[change][0](_FIGURES[problem, method], seed)
-    return row | {"code": _code(problem, method)}
+    return EXPERIMENTS[change][0](_FIGURES[problem, method], seed)
 
 
-def _rerun(jobs: int) -> None:
+def _rerun(options: Options) -> None:
     keys = [(*trial, seed) for trial in _TRIALS for seed in range(comparison.seeds(trial[2]))]
-    run_missing(STORE, _run, keys, jobs, _is_stale)
+    run_missing(STORE, _run, keys, options)
 
 
-RUNS: dict[str, Callable[[int], None]] = {"causes": _rerun}
+RUNS: dict[str, Callable[[Options], None]] = {"causes": _rerun}
 
 
 def publish_tables() -> None:
@@ -163,7 +152,7 @@ def publish_tables() -> None:
         changes = [trial[0] for trial in _TRIALS if trial[1:] == (problem, method)]
         for change in changes:
             found = [row for key, row in runs.items() if key[:3] == (change, problem, method)]
-            after = Cell.of(found, _is_stale)
+            after = Cell.of(found)
             rows.append([*start, change, after, shown(comparison.verdict(after, figure))])
         if verdict == "worse" and not changes:
             rows.append([*start, "**no experiment**", "", ""])

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks.harness import RESULTS, Key, Row, publish, run_missing, stored, table
+from benchmarks.harness import RESULTS, Key, Options, Row, publish, run_missing, stored, table
 from benchmarks.papers.figures import FIGURES, Figure
-from benchmarks.papers.fingerprints import fingerprint
 from benchmarks.papers.runs import measure
 from benchmarks.papers.verdicts import LEAST_SEEDS, Cell, shown, tally
 
@@ -27,18 +26,8 @@ def _settings(source: str, problem: str, method: str) -> dict[str, Any]:
     return _BY_KEY[source, problem, method].settings
 
 
-def _code(source: str, problem: str, method: str) -> str:
-    settings = _settings(source, problem, method)
-    return fingerprint(settings["method"], settings, _BY_PROBLEM[source, problem].measure)
-
-
-def _is_stale(row: Row) -> bool:
-    return row.get("code") != _code(*row["key"][:3])
-
-
 def _run(source: str, problem: str, method: str, seed: int) -> Row:
-    row = measure(_BY_PROBLEM[source, problem], _settings(source, problem, method), seed)
-    return row | {"code": _code(source, problem, method)}
+    return measure(_BY_PROBLEM[source, problem], _settings(source, problem, method), seed)
 
 
 def seeds(method: str) -> int:
@@ -47,26 +36,26 @@ def seeds(method: str) -> int:
     return 20 if method in ("so-mi", "sskm") else 10
 
 
-def _rerun(is_wanted: Callable[[str], bool], jobs: int) -> None:
+def _rerun(is_wanted: Callable[[str], bool], options: Options) -> None:
     rows = [
         key for key in (*_BY_KEY, *((*key, "auto") for key in _BY_PROBLEM)) if is_wanted(key[2])
     ]
     rows.sort(key=lambda key: _SLOW.index(key[2]) if key[2] in _SLOW else -1)
     keys = [(*key, seed) for key in rows for seed in range(seeds(key[2]))]
     keys.sort(key=lambda key: key[-1] >= LEAST_SEEDS)  # every verdict first, then sharper ones
-    run_missing(STORE, _run, keys, jobs, _is_stale)
+    run_missing(STORE, _run, keys, options)
 
 
-RUNS: dict[str, Callable[[int], None]] = {
-    "methods": lambda jobs: _rerun(lambda method: method not in (*_SLOW, "auto"), jobs),
-    "slow-methods": lambda jobs: _rerun(lambda method: method in _SLOW, jobs),
-    "auto": lambda jobs: _rerun(lambda method: method == "auto", jobs),
+RUNS: dict[str, Callable[[Options], None]] = {
+    "methods": lambda options: _rerun(lambda method: method not in (*_SLOW, "auto"), options),
+    "slow-methods": lambda options: _rerun(lambda method: method in _SLOW, options),
+    "auto": lambda options: _rerun(lambda method: method == "auto", options),
 }
 
 
 def cell(runs: dict[Key, Row], figure: Figure, method: str) -> Cell:
     wanted = (figure.table, figure.problem, method)
-    return Cell.of([row for key, row in runs.items() if key[:3] == wanted], _is_stale)
+    return Cell.of([row for key, row in runs.items() if key[:3] == wanted])
 
 
 def verdict(ours: Cell, figure: Figure) -> str | None:
@@ -100,11 +89,11 @@ def publish_tables() -> None:
         v == "level" and (c.mean - f.mean) * (-1 if f.maximize else 1) > f.rounding
         for v, c, f in zip(verdicts, cells, comparable)
     )
-    stale = sum(c.is_stale for c in cells)
+
     headline = (
         f"**Of {_summary(verdicts)}.** In {behind} of the level rows our mean is the worse one. Without"
         f" the columns in which [the thesis searched only whole numbers](#why-rows-are-worse), there"
-        f" are {_summary(others)}. Rows with stale runs: {stale}."
+        f" are {_summary(others)}. "
     )
     rows = (
         [f.table, _name(f), f.method, f.budget, _published(f.mean, f.error), c, shown(v)]

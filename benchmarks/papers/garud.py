@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.harness import publish, table
+from benchmarks.harness import Options, publish, table
 from benchmarks.papers.verdicts import Cell, judged, shown, tally
 from pysurrogate import sampling
 from pysurrogate.casestudies import styrene
@@ -192,7 +192,7 @@ def _with_rbf() -> str:
     return table(["function", "points", "smart", "maximin"], rows)
 
 
-RUNS: dict[str, Callable[[int], None]] = {"garud": lambda jobs: None}
+RUNS: dict[str, Callable[[Options], None]] = {"garud": lambda options: None}
 
 
 def publish_tables() -> None:

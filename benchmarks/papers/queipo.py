@@ -8,8 +8,7 @@ import numpy as np
 from scipy import optimize
 from scipy.stats import mannwhitneyu, qmc
 
-from benchmarks.harness import RESULTS, Row, publish, run_missing, stored, table
-from benchmarks.papers.fingerprints import digest
+from benchmarks.harness import RESULTS, Options, Row, publish, run_missing, stored, table
 from benchmarks.papers.verdicts import judged, shown, tally
 from pysurrogate import estimate_minimum
 from pysurrogate.casestudies import asp_flood
@@ -75,11 +74,6 @@ def _estimates(samples: Any, shape: Any, minimum: float, span: float) -> Row:
     }
 
 
-def _code() -> str:
-    problems = (asp_flood.__name__, "pysurrogate.casestudies.problems")
-    return digest(("pysurrogate._runs.estimate", *problems))
-
-
 def _run(name: str, count: int) -> Row:
     function, bounds, minimum, span = _problem(name)
     rng = np.random.default_rng(0)
@@ -90,15 +84,15 @@ def _run(name: str, count: int) -> Row:
     plain = _estimates(samples, shape, minimum, span)
     noisy = (samples * (1 + noise * (rng.random(samples.shape) - 0.5)) for noise in _NOISES)
     noises = [_estimates(own, shape or plain["shape"], minimum, span) for own in noisy]
-    return {"plain": plain, "noisy": noises, "code": _code()}
+    return {"plain": plain, "noisy": noises}
 
 
-def _rerun(jobs: int) -> None:
+def _rerun(options: Options) -> None:
     keys = [(name, count) for name, (_, errors) in _PUBLISHED.items() for count in errors]
-    run_missing(STORE, _run, keys, jobs, lambda row: row["code"] != _code())
+    run_missing(STORE, _run, keys, options)
 
 
-RUNS: dict[str, Callable[[int], None]] = {"queipo": _rerun}
+RUNS: dict[str, Callable[[Options], None]] = {"queipo": _rerun}
 
 
 def publish_tables() -> None:
@@ -108,7 +102,7 @@ def publish_tables() -> None:
             if not (run := runs.get((name, count))):
                 rows.append([name, count, shape, "", paper, "not run", *[""] * 4])
                 continue
-            plain, label = run["plain"], name + " (stale)" * (run["code"] != _code())
+            plain = run["plain"]
             median = np.median(plain["errors"])
             error = _MEDIAN_ERROR * np.std(plain["errors"], ddof=1) / _DESIGNS**0.5
             verdict = None
@@ -116,7 +110,7 @@ def publish_tables() -> None:
                 verdicts.append(verdict := judged(abs(median) - paper, 2**0.5 * error, 0.05))
             rows.append(
                 [
-                    label,
+                    name,
                     count,
                     shape,
                     tuple(plain["shape"]),
@@ -129,7 +123,7 @@ def publish_tables() -> None:
                 ]
             )
             noisy_rows.append(
-                [label, count, f"{median:.1f}", *(_noisy(n, plain) for n in run["noisy"])]
+                [name, count, f"{median:.1f}", *(_noisy(n, plain) for n in run["noisy"])]
             )
     header = ["problem", "points", "table 3", "our shape", "table 4, %", "ours, %", "verdict"]
     header += ["best sample, %", "one estimate, %", "interval covers"]

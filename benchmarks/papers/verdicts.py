@@ -1,7 +1,7 @@
 """Means over seeds, and the rule by which one is better than, level with or worse than another."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,11 +27,10 @@ class Cell:
     """The runs behind one figure. A value of `None` is a run that found nothing feasible."""
 
     outcomes: tuple[float | None, ...]
-    is_stale: bool = False
 
     @classmethod
-    def of(cls, rows: list[Row], is_stale: Callable[[Row], bool], column: str = "value") -> "Cell":
-        return cls(tuple(row[column] for row in rows), any(map(is_stale, rows)))
+    def of(cls, rows: list[Row], column: str = "value") -> "Cell":
+        return cls(tuple(row[column] for row in rows))
 
     @property
     def values(self) -> list[float]:
@@ -64,7 +63,8 @@ class Cell:
             text += f" ± {self.error * (self.error > 1e-12 * abs(self.mean)):.2g}"
         infeasible = seeds - len(self.values)
         remarks = [f"{seeds} seed{'s' * (seeds > 1)}"]
-        remarks += [f"{infeasible} infeasible"] * bool(infeasible) + ["stale"] * self.is_stale
+        if infeasible:
+            remarks.append(f"{infeasible} infeasible")
         return f"{text} ({', '.join(remarks)})"
 
 

@@ -53,14 +53,13 @@ def growth_table(runs: dict[Key, Row]) -> str:
 
 def main() -> None:
     options = arguments(__doc__, ["calls", "growth"])
-    wanted = [] if options.publish_only else options.parts
-    keys = [(name, seed) for seed in range(SEEDS) for name in MODELS] * ("calls" in wanted)
-    runs = run_missing(RESULTS / "shared.jsonl", run, keys, options.jobs)
     if "calls" in options.parts:
+        keys = [(name, seed) for seed in range(SEEDS) for name in MODELS]
+        runs = run_missing(RESULTS / "shared.jsonl", run, keys, options)
         publish("measurements.md", "shared", calls_table(runs))
-    keys = [(name, 0, n) for n in MEMBERS[::-1] for name in GROWING] * ("growth" in wanted)
-    runs = run_missing(RESULTS / "growth.jsonl", run, keys, options.jobs, fresh=True)
     if "growth" in options.parts:
+        keys = [(name, 0, members) for members in MEMBERS[::-1] for name in GROWING]
+        runs = run_missing(RESULTS / "growth.jsonl", run, keys, options, fresh=True)
         publish("measurements.md", "growth", growth_table(runs))
 
 

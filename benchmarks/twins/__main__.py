@@ -26,8 +26,8 @@ def summary(runs: dict[Key, Row]) -> str:
 
 def main() -> None:
     options = arguments(__doc__)
-    keys = [] if options.publish_only else [(seed,) for seed in SEEDS]
-    runs = run_missing(RESULTS / "twins.jsonl", run_model, keys, options.jobs)
+    keys = [(seed,) for seed in SEEDS]
+    runs = run_missing(RESULTS / "twins.jsonl", run_model, keys, options)
     publish("measurements.md", "twins", summary(runs))
 
 

@@ -3,13 +3,14 @@
 import tempfile
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import RESULTS, Row, arguments, publish, run_missing, table
+from benchmarks.harness import RESULTS, Options, Row, arguments, publish, run_missing, table
 from benchmarks.suite import functions
 from benchmarks.suite.problem import Problem, cube
 from benchmarks.workers import clock, killed
@@ -43,10 +44,17 @@ def _staggered(imports_pyomo: bool, workers: int, budget: int, seed: int) -> Row
     return run_sleeping(imports_pyomo, workers, budget, seed)
 
 
-def sleeping(jobs: int) -> str:
+def sleeping(options: Options) -> str:
     path, budgets = RESULTS / "sleeping.jsonl", (80, 240)
-    run_missing(path, _staggered, product([False], [1], budgets, SEEDS), 2 * len(SEEDS))
-    runs = run_missing(path, run_sleeping, product([False, True], [8], [240], SEEDS))
+    run_missing(
+        path,
+        _staggered,
+        product([False], [1], budgets, SEEDS),
+        replace(options, jobs=2 * len(SEEDS)),
+    )
+    runs = run_missing(
+        path, run_sleeping, product([False, True], [8], [240], SEEDS), replace(options, jobs=1)
+    )
     rows = []
     for imports_pyomo, budget in product([False, True], budgets):
         serial = [runs[False, 1, budget, seed] for seed in SEEDS]
@@ -68,10 +76,12 @@ def _on_clock(name: str, method: str, workers: int, seed: int) -> Row:
     }
 
 
-def simulated(jobs: int) -> str:
+def simulated(options: Options) -> str:
     methods = ("dycors", "auto")
     keys = product(PROBLEMS, methods, BUDGETS, SEEDS)
-    stored = run_missing(RESULTS / "workers.jsonl", _on_clock, keys, jobs)
+    stored = run_missing(
+        RESULTS / "workers.jsonl", _on_clock, keys, options, lambda key: key[1] == "auto"
+    )
 
     def runs(*key: Any) -> list[Row]:
         return [stored[*key, seed] for seed in SEEDS]
@@ -98,7 +108,7 @@ def simulated(jobs: int) -> str:
     return table([*header, "DYCORS", "`auto` busy", "its ms a point"], rows)
 
 
-def replaced(jobs: int) -> str:
+def replaced(options: Options) -> str:
     with tempfile.TemporaryDirectory() as folder:
         outcome = killed.kill_repeatedly(Path(folder), workers=4, kills=10, budget=100)
     header = ["times killed", "recorded", "as failed", "calls finished", "cut off", "error"]
@@ -109,7 +119,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (sleeping, simulated, replaced)}
     options = arguments(__doc__, parts)
     for name in options.parts:
-        publish("measurements.md", name, parts[name](options.jobs))
+        publish("measurements.md", name, parts[name](options))
 
 
 if __name__ == "__main__":

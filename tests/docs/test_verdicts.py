@@ -1,11 +1,11 @@
 """The rules behind docs/papers.md."""
 
-import ast
+import json
 
 import pytest
 
-from benchmarks.harness import run_missing, stored
-from benchmarks.papers.fingerprints import reached, without_docstrings
+from benchmarks import harness
+from benchmarks.harness import Options, run_missing, stored
 from benchmarks.papers.verdicts import Cell, tally
 
 
@@ -29,33 +29,28 @@ def test_too_few_runs_get_no_verdict_and_too_few_answers_a_bad_one():
 
 
 def test_a_cell_says_what_it_rests_on():
-    assert [str(Cell(*cell)) for cell in ([()], [(2.5,)], [(1, 3, None), True])] == [
+    assert [str(Cell(*cell)) for cell in ([()], [(2.5,)], [(1, 3, None)])] == [
         "not run",
         "2.5 (1 seed)",
-        "2 ± 1 (3 seeds, 1 infeasible, stale)",
+        "2 ± 1 (3 seeds, 1 infeasible)",
     ]
 
 
-def test_a_fingerprint_follows_code_and_not_prose():
-    modules = {name.rpartition(".")[2] for name in reached(("pysurrogate.solvers._papers.ego",))}
-    assert {"inner", "landscape", "_kriging", "_designs"} <= modules and "so_mi" not in modules
-    sources = (
-        "def f():\n return 1",
-        'def f():\n """Doc."""\n return (1)  # why',
-        "def f():\n return 2",
-    )
-    first, reworded, changed = (ast.unparse(without_docstrings(source)) for source in sources)
-    assert first == reworded != changed
-
-
 def fresh(seed):
-    return {"code": "new"}
+    return {"is_new": True}
 
 
-def test_a_stale_run_is_replaced(tmp_path):
-    (path := tmp_path / "runs.jsonl").write_text(
-        '{"key":[0],"code":"old"}\n{"key":[1],"code":"kept"}\n'
-    )
-    run_missing(path, fresh, [(0,), (1,), (2,)], is_stale=lambda row: row["code"] == "old")
-    assert [row["code"] for row in stored(path).values()] == ["new", "kept", "new"]
-    assert len(path.read_text().splitlines()) == 3
+@pytest.mark.parametrize(
+    ("options", "made"),
+    [(Options(), [3]), (Options(again=True), [0, 3]), (Options(again=True, publish_only=True), [])],
+)
+def test_a_run_is_stamped_only_when_it_is_made(options, made, tmp_path, monkeypatch):
+    monkeypatch.setattr(harness, "commit", lambda: "today")
+    rows = [{"key": [seed], "commit": own} for seed, own in enumerate(["old", "today", "old"])]
+    (path := tmp_path / "runs.jsonl").write_text("".join(f"{json.dumps(row)}\n" for row in rows))
+    run_missing(path, fresh, zip(range(4)), options, is_ours=lambda key: key != (2,))
+    for (seed,), row in stored(path).items():
+        assert row == (
+            {"key": [seed], "is_new": True, "commit": "today"} if seed in made else rows[seed]
+        )
+    assert len(path.read_text().splitlines()) == len({0, 1, 2, *made})

@@ -4,8 +4,8 @@ from benchmarks.twins import runs
 from benchmarks.twins.recipe import built
 from benchmarks.twins.runs import run_model
 from benchmarks.twins.user import User
+from pysurrogate.solvers._auto import restarts
 from pysurrogate.solvers._auto.descent.descent import Descent
-from pysurrogate.solvers._auto.exploration import constants
 from tests.helpers import solve
 
 
@@ -38,5 +38,5 @@ def test_the_twin_shows_up_a_dropped_constraint(monkeypatch):
 
 def test_the_twin_shows_up_a_run_that_ends_too_soon(monkeypatch):
     monkeypatch.setattr(Descent, "_least_gain", lambda self: 1e3)
-    monkeypatch.setattr(constants, "OTHER_GAIN", 1e3)
+    monkeypatch.setattr(restarts, "OTHER_GAIN", 1e3)
     assert run_model(2)["outcome"] == "false optimum"

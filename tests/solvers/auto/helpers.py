@@ -6,7 +6,8 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._problem.problem import Problem
 from pysurrogate._simulation.attempt import attempt
 from pysurrogate._simulation.ledger import Ledger
-from pysurrogate.solvers._search.search import Search
+from pysurrogate.solvers._search.search import Budget, Search
+from pysurrogate.solvers._search.surrogates import Surrogates
 
 
 def square(function, size=2, limited=False, domain=pyo.Reals, upper=1, noisy=False):
@@ -23,7 +24,7 @@ def square(function, size=2, limited=False, domain=pyo.Reals, upper=1, noisy=Fal
 def searched(model, rows, budget=100, subsolver=False):
     """Return a search that has simulated the rows."""
     algebra = Algebra(Problem(model, subsolver=subsolver))
-    search = Search(algebra, Ledger(algebra.problem.units), budget, seed=0)
+    search = Search(algebra, Ledger(algebra.problem.units), Budget(budget), seed=0)
     for row in rows:
         simulated(search, row)
     return search
@@ -41,6 +42,10 @@ def simulated(search, row):
     point.simulations = evaluation.simulations
     search.standings.complete(point, evaluation.assessment)
     return point
+
+
+def composite(search, centre=None, local=True):
+    return Surrogates(search, local).fit(centre or search.best)
 
 
 def differences(function, point, step=1e-5):

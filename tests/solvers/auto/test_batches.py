@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from pysurrogate import Study
+from pysurrogate._emulators.outputs import ByOutput
+from pysurrogate.solvers._auto import valleys
 from pysurrogate.solvers._auto.batches import Turns
-from pysurrogate.solvers._auto.descent import constants
 from pysurrogate.solvers._auto.descent.descent import Descent
-from pysurrogate.solvers._auto.surrogates.unit import UnitSurrogate
 from pysurrogate.solvers._auto.valleys import Valleys
 from pysurrogate.solvers._search.method import WAIT
 from tests.helpers import box_model
@@ -32,8 +32,8 @@ def valley(x):
 
 
 def test_many_workers_reach_the_optimum_in_few_rounds_with_few_fits(monkeypatch):
-    fits, fit = [], UnitSurrogate._fit
-    monkeypatch.setattr(UnitSurrogate, "_fit", lambda *given: fits.append(fit(*given)))
+    fits, fit = [], ByOutput.fit
+    monkeypatch.setattr(ByOutput, "fit", lambda *given: fits.append(fit(*given)) or fits[-1])
     points = steadily(valley, size=5, workers=40, budget=6 * 40)
     assert min(map(valley, points)) < 1e-6
     assert np.sum(np.abs(points - 0.3).max(axis=1) < 0.1) > 60  # a descent has most of the workers
@@ -49,9 +49,9 @@ def test_several_valleys_are_descended_at_once():
 
 
 def test_a_paused_side_descent_that_goes_on_as_the_main_one_leaves_no_worker_idle(monkeypatch):
-    def should_pause(valleys, descent, known):
+    def should_pause(self, descent, known):
         """The first side descent pauses, and leads. Then the main one gives way to it."""
-        if not sides and descent is not valleys._running[0]:
+        if not sides and descent is not self._running[0]:
             sides.append(descent)
             return True
         return bool(sides) and descent not in sides
@@ -61,7 +61,7 @@ def test_a_paused_side_descent_that_goes_on_as_the_main_one_leaves_no_worker_idl
     monkeypatch.setattr(Valleys, "_should_pause", should_pause)
     for name in ("must_polish", "is_slow_to_gain"):
         monkeypatch.setattr(Valleys, name, False)
-    monkeypatch.setattr(constants, "LONGEST_PAUSE", -1)
+    monkeypatch.setattr(valleys, "LONGEST_PAUSE", -1)
     steadily(lambda x: np.sum((x**2 - 0.36) ** 2), size=2, workers=64, budget=7 * 64)
     assert len(sides[0].points) > 1
 

@@ -4,14 +4,15 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from pysurrogate._algebra.prediction import Prediction
+from pysurrogate._surrogates.composite import STRATA, Composite
 from pysurrogate.solvers._auto.descent.geometry import missing_direction
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
 from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits, TrialStep, TrustRegion
 from pysurrogate.solvers._auto.hazards import HalfSpace
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
-from tests.solvers.auto.helpers import scattered, searched, simulated, square
+from tests.solvers.auto.helpers import composite, scattered, searched, simulated, square
 
 
 class UnitScales(Scales):
@@ -134,8 +135,7 @@ def step_within(kind, low, high, **options):
     """Return the step towards (1, 1) under x + y <= 1.4, from a centre at (0.9, 0.6)."""
     model = square(lambda x: (np.sum((x - 1) ** 2), x.sum() - 1.4), limited=True)
     search = searched(model, [[0.9, 0.6], *scattered(14)], subsolver=kind is InPyomo)
-    surrogate = Composite(search, local=True)
-    surrogate.update(centre := search.points[0])
+    surrogate = composite(search, centre := search.points[0])
     limits = StepLimits(centre, np.array(low), np.array(high), **options)
     return kind(search, surrogate, Scales(search)).solve(limits)
 
@@ -160,8 +160,9 @@ def test_both_subproblems_find_the_closed_form(kind, low, options, z):
 
 
 def test_a_step_backs_off_by_the_constraints_standard_error(monkeypatch):
-    samples = np.outer(STRATA / STRATA.std(), [1, 0.1])
-    monkeypatch.setattr(Composite, "sample", lambda self, points: samples[:, None])
+    errors = (STRATA / STRATA.std())[:, None, None]
+    samples = Prediction(errors, 0.1 * errors, errors[..., :0])
+    monkeypatch.setattr(Composite, "sample", lambda *_: samples)
     assert step_within(OnArrays, [0, 0], [1, 1], back_off=True).z == pytest.approx(
         [0.65] * 2, abs=1e-3
     )
@@ -173,8 +174,7 @@ def test_a_jump_finds_the_best_integers_where_rounding_is_infeasible():
 
     model = square(knapsack, limited=True, domain=pyo.Integers, upper=6)
     search = searched(model, [[3, 3], [0, 0], [6, 0], [0, 6], [6, 6], [2, 1], [1, 3], [5, 4]])
-    surrogate = Composite(search, local=True)
-    surrogate.update(centre := search.points[0])
+    surrogate = composite(search, centre := search.points[0])
     limits = StepLimits(centre, np.zeros(2), np.ones(2), jump=True)
     step = OnArrays(search, surrogate, Scales(search)).solve(limits)
     lattice = [knapsack(x) for x in np.ndindex(7, 7)]

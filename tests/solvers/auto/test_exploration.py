@@ -3,13 +3,19 @@ import pytest
 import sympy
 from scipy.stats import norm
 
-from pysurrogate.solvers._auto.acquisition import log_local_penalty, log_score, normal_fit
+from pysurrogate._algebra.prediction import Prediction
+from pysurrogate._surrogates.composite import STRATA, Composite
+from pysurrogate.solvers._auto.acquisition import (
+    improvement_on,
+    log_local_penalty,
+    normal_fit,
+    scorer,
+)
 from pysurrogate.solvers._auto.explorer import Explorer
 from pysurrogate.solvers._auto.restarts import next_start
 from pysurrogate.solvers._auto.scales import Scales
-from pysurrogate.solvers._auto.surrogates.composite import STRATA, Composite
 from pysurrogate.solvers._search.acquisition import log_expected_improvement
-from tests.solvers.auto.helpers import scattered, searched, square
+from tests.solvers.auto.helpers import composite, scattered, searched, square
 
 LINE = np.linspace(0, 1, 11)[:, None]
 
@@ -49,9 +55,10 @@ def test_a_normal_is_recovered_from_its_strata_whatever_the_upper_tail():
 @pytest.mark.parametrize("feasible", [True, False])
 def test_the_score_is_expected_improvement_times_the_chance_of_feasibility(feasible, monkeypatch):
     search = searched(square(lambda x: (1.0, -1 if feasible else 1), limited=True), [[0, 0]])
-    samples = np.array([1.2, -0.1]) + np.outer(STRATA, [0.5, 0.2])
-    monkeypatch.setattr(Composite, "sample", lambda self, points: samples[:, None])
-    score = log_score(Composite(search, local=False), np.ones((1, 2)), search.best)
+    errors = STRATA[:, None, None]
+    samples = Prediction(1.2 + 0.5 * errors, -0.1 + 0.2 * errors, errors[..., :0])
+    monkeypatch.setattr(Composite, "sample", lambda *_: samples)
+    score = scorer(search, composite(search), improvement_on(search.best), 0)(np.ones((1, 2)))
     truth = norm.cdf(0.1 / 0.2) * (improvement(1 - 1.2, 0.5) if feasible else 1)
     assert np.exp(score) == pytest.approx([truth], rel=0.01)
 
@@ -86,7 +93,7 @@ def test_the_next_descent_starts_beyond_a_ridge(function, start):
     assert optimum.z == pytest.approx([0.2])
     explorer.optima.append(optimum)
     explorer.visited.update(
-        point for point in search.points if point is optimum or not point.feasible
+        point for point in search.points if point is optimum or not point.admissible
     )
     found = next_start(explorer, scales)
     assert (found and found.z[0]) == pytest.approx(start)

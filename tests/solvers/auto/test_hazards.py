@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 from sklearn.svm import SVC
 
-from pysurrogate.solvers._auto.design import reach
+from pysurrogate._emulators.classifier import Classifier
+from pysurrogate.solvers._auto.design import width
 from pysurrogate.solvers._auto.hazards import least_distance, parting_plane, safe_sides, safety
-from pysurrogate.solvers._auto.hazards.classifier import Classifier
-from pysurrogate.solvers._auto.surrogates.composite import Composite
 from pysurrogate.solvers._search.surrogates import flags
 from tests.helpers import solve
-from tests.solvers.auto.helpers import scattered, searched, square
+from tests.solvers.auto.helpers import composite, scattered, searched, square
 
 LINE = np.linspace(0, 1, 11)[:, None]
 
@@ -105,8 +104,8 @@ def test_a_two_valued_output_that_other_variables_can_offset_is_no_flag():
 def test_a_flag_is_held_only_round_a_centre_that_passes_it():
     search = limited(lambda x: float(x > 0.55))
     for centre, predicted in ((2, [0, 0]), (9, [0, 1])):
-        (surrogate := Composite(search, local=True)).update(search.points[centre])
-        assert surrogate.mean(LINE[[1, 8]])[:, 1] == pytest.approx(predicted, abs=0.25)
+        surrogate = composite(search, search.points[centre])
+        assert surrogate.mean(LINE[[1, 8]]).inequalities[:, 0] == pytest.approx(predicted, abs=0.25)
 
 
 @pytest.mark.parametrize("rule", ["g <= 0", "g == 0", "g <= 1/2"])
@@ -118,12 +117,12 @@ def test_an_optimum_at_the_edge_of_a_flag_is_found(rule):
     assert best.feasible and best.objective == pytest.approx(2 * 0.3**2, abs=3e-3)
 
 
-def test_the_designs_reach_halves_at_each_failure_and_recovers_slowly():
+def test_the_designs_width_halves_at_each_failure_and_recovers_slowly():
     search = failing(lambda x: x[0] > 0.5, [[0.9], [0.1], [0.8], [0.7], [0.2]])
-    assert reach(search) == 1  # these are no design's points
+    assert width(search) == 1  # these are no design's points
     for point in search.points:
         point.origin = "design"
-    assert reach(search) == pytest.approx(0.8 * 1.25 * 0.5 * 0.5 * 1.25)
+    assert width(search) == pytest.approx(0.8 * 1.25 * 0.5 * 0.5 * 1.25)
 
 
 def test_a_start_in_a_box_that_mostly_fails_is_searched_round():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pysurrogate.solvers._auto.descent.descent import Descent
+from pysurrogate.solvers._auto.descent.trust_region import TrustRegion
 from pysurrogate.solvers._auto.explorer import Explorer
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.valleys import Valleys
@@ -38,7 +39,7 @@ def test_the_rules_for_a_pause(case, pauses, monkeypatch):
     scales.objective = 1.0
     monkeypatch.setattr(explorer, "is_rugged", lambda: case.get("rugged", False))
     monkeypatch.setattr(explorer, "expected_gain", lambda: case.get("promised", 0))
-    descent = Descent(search, scales, search.points[1])
+    descent = Descent(TrustRegion(search, scales, search.points[1]))
     descent.points += [simulated(search, [0.5 - move * k / 5]) for k in range(1, 6)]
     if "fails" in case:  # as the objectives have run out
         descent.points.append(simulated(search, [0.4]))
