@@ -8,6 +8,7 @@ from benchmarks import pairs
 from pysurrogate import Study
 from pysurrogate.casestudies import styrene_plant
 from pysurrogate.solvers._auto.scales import Scales
+from pysurrogate.solvers._search.method import Mark
 from tests.helpers import Counted, Ending, box_model, solve
 
 
