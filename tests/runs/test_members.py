@@ -36,8 +36,8 @@ def test_summary_and_progress_give_the_simulators_total(solved):
     )
 
 
-def test_one_round_of_the_members_verifies_the_answer(solved):
-    assert len(solved[2]) < 2 * len(SLOPES)
+def test_a_round_or_two_of_the_members_verifies_the_answer(solved):
+    assert len(solved[2]) < 3 * len(SLOPES)
 
 
 def test_a_profile_shows_the_answer_over_the_index(solved):

@@ -45,7 +45,8 @@ def test_each_method_takes_the_same_points_in_any_units(method):
     runs = []
     for decades, shift in ((0, 0), (9, 1e5)):
         copy = Rescaled(lambda: limited(domain), np.random.default_rng(3), decades, shift)
-        history = solve(copy.model, method=method, max_evals=12).run.history
+        # With one seed in ten, rounding decides between two candidates that tie.
+        history = solve(copy.model, method=method, max_evals=12, seed=1).run.history
         scale, level = copy.objective(1) - copy.objective(0), copy.objective(0)
         # Rounding decides the order of points that tie within a batch.
         runs.append(

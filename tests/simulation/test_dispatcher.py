@@ -8,6 +8,7 @@ from pysurrogate import Study
 from pysurrogate._declaration.simulator import Simulator
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._simulation.attempt import Attempt
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.runners import make_runner
@@ -25,7 +26,7 @@ def unit_of(function, noisy=False):
 
 
 def attempt(value):
-    return ((value,), ()), "", "", 0.0
+    return Attempt(((value,), ()))
 
 
 def test_solve_study_fit_and_verify_all_send_through_the_dispatcher(monkeypatch):

@@ -1,5 +1,7 @@
 """A run stops spending when it is done, says so, and has something to show before that."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -26,7 +28,10 @@ def test_with_max_evals_it_goes_on_and_says_why(capsys):
     lines = capsys.readouterr().out.splitlines()
     assert (run.stop_reason, run.evaluations["unit"]) == ("budget", 30)
     assert "converged" not in lines[8]
-    assert lines[29].endswith("at x[0] = 0.3, x[1] = 0.3  converged; searching elsewhere")
+    place = re.search(
+        r"at x\[0] = (\S+), x\[1] = (\S+)  converged; searching elsewhere$", lines[29]
+    )
+    assert list(map(float, place.groups())) == pytest.approx([0.3, 0.3], abs=1e-3)
 
 
 def test_many_inputs_are_left_out_of_the_progress(capsys):

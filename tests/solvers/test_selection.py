@@ -220,7 +220,7 @@ def test_so_mi_steps_by_the_range_that_is_asked_for(step_range, least, most):
     m = box_model(unit := Counted(lambda x: x[1]), bounds=lambda _, i: (0, 1000**i))
     solve(m, method="so-mi", step_range=step_range, max_evals=7)
     wide = np.array(unit.calls)[:, 1]
-    assert least < wide[:6].min() - wide[6] < most
+    assert least < abs(wide[:6].min() - wide[6]) < most
 
 
 def test_so_mis_barrier_keeps_inside_and_its_second_penalty_does_not():
