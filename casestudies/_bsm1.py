@@ -22,13 +22,11 @@ _YH, _YA, _FP, _IXB, _IXP = 0.67, 0.24, 0.08, 0.08, 0.06
 def _react(tank: Any, change: Any) -> None:
     """Add the ASM1 reactions (Henze et al. 1987) to `change`."""
     ss, xs, xbh, xba = max(tank[1], 0), max(tank[3], 0), max(tank[4], 0), max(tank[5], 0)
-    so, sno, snh, snd, xnd = (
-        max(tank[7], 0),
-        max(tank[8], 0),
-        max(tank[9], 0),
-        max(tank[10], 0),
-        max(tank[11], 0),
-    )
+    so = max(tank[7], 0)
+    sno = max(tank[8], 0)
+    snh = max(tank[9], 0)
+    snd = max(tank[10], 0)
+    xnd = max(tank[11], 0)
     oxic, anoxic = so / (0.2 + so), 0.8 * 0.2 / (0.2 + so) * sno / (0.5 + sno)
     growth = 4 * ss / (10 + ss) * xbh
     aerobic, denitrifying = growth * oxic, growth * anoxic
@@ -79,12 +77,10 @@ def advance(tanks: Any, layers: Any, integrals: Any, gains: Any, influent: Any, 
     Return, for each row, the mean squared errors of oxygen and nitrate, and their last values.
     """
     record = np.zeros((len(influent), 4))
-    by_tank, by_layer, flux, sludge = (
-        np.zeros((5, 13)),
-        np.zeros((10, 8)),
-        np.zeros(10),
-        np.zeros(13),
-    )
+    by_tank = np.zeros((5, 13))
+    by_layer = np.zeros((10, 8))
+    flux = np.zeros(10)
+    sludge = np.zeros(13)
     reading = delayed = tanks[1, 8]
     for step in range(len(influent) * STEPS_PER_ROW):
         row = step // STEPS_PER_ROW
@@ -96,10 +92,8 @@ def advance(tanks: Any, layers: Any, integrals: Any, gains: Any, influent: Any, 
         record[row, 0] += oxygen_error**2 / STEPS_PER_ROW
         record[row, 1] += (1 - tanks[1, 8]) ** 2 / STEPS_PER_ROW
         record[row, 2], record[row, 3] = tanks[4, 7], tanks[1, 8]
-        wanted_air, wanted_recycle = (
-            gains[0] * oxygen_error + integrals[0],
-            gains[2] * nitrate_error + integrals[1],
-        )
+        wanted_air = gains[0] * oxygen_error + integrals[0]
+        wanted_recycle = gains[2] * nitrate_error + integrals[1]
         air, recycle = min(max(wanted_air, 0), 360), min(max(wanted_recycle, 0), 92230)
         integrals[0] += STEP * (gains[0] * oxygen_error / gains[1] + (air - wanted_air) / 0.0002)
         integrals[1] += STEP * (

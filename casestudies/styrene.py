@@ -30,9 +30,8 @@ SPECIES = (
 
 _R, _T0 = 8.314, 298.15  # kJ/(kmol K), K
 _MOLAR_MASS = np.array([106.168, 104.152, 2.016, 78.114, 16.043, 92.141, 28.054, 18.015])
-_ENTHALPY = np.array(
-    [29810, 147500, 0, 82980, -74900, 50030, 52340, -242000]
-)  # of formation, kJ/kmol
+# Of formation, in kJ/kmol
+_ENTHALPY = np.array([29810, 147500, 0, 82980, -74900, 50030, 52340, -242000])
 _GIBBS = np.array([130700, 213900, 0, 129700, -50870, 122100, 68160, 0])
 _HEAT_CAPACITY = np.array(  # kJ/(kmol K), by powers of the temperature
     [

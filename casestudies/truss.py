@@ -150,11 +150,9 @@ def displacements(
     """Return each node's displacement in mm, by the finite-element method."""
     truss = _truss(kind)
     nodes = np.array(truss.nodes(heights), dtype=float)
-    stiffness, forces, free = (
-        np.zeros((nodes.size,) * 2),
-        np.zeros(nodes.shape),
-        np.ones(nodes.shape, bool),
-    )
+    stiffness = np.zeros((nodes.size,) * 2)
+    forces = np.zeros(nodes.shape)
+    free = np.ones(nodes.shape, bool)
     for (first, second), section in zip(truss.bars, sections, strict=True):
         span, stretch = nodes[second - 1] - nodes[first - 1], np.zeros(nodes.shape)
         stretch[[first - 1, second - 1]] = -span, span

@@ -101,11 +101,9 @@ def _routed(plan: Sequence[float], on_sediment: float, in_groundwater: float) ->
     cover[_IDLE] += np.sum(cover[:2] * retired, axis=0)
     cover[:2] *= ~retired
     hectares = cover.transpose(1, 0, 2).reshape(10, -1) * _HECTARES[:, None]
-    loads, flows, areas = (
-        np.zeros((11, len(baseflow))),
-        np.zeros((11, len(baseflow))),
-        np.append(_HECTARES, 0),
-    )
+    loads = np.zeros((11, len(baseflow)))
+    flows = np.zeros((11, len(baseflow)))
+    areas = np.append(_HECTARES, 0)
     flows[:10] = 10 * (hectares @ runoff + np.outer(_HECTARES, baseflow))  # m³
     loads[:10] = hectares @ dissolved + on_sediment * _SLOPES[:, None] * (hectares @ sediment)
     loads[:10] += 0.01 * in_groundwater * np.outer(_HECTARES, baseflow)
@@ -138,11 +136,9 @@ def _daily_yields() -> tuple[Any, ...]:
     temperature = 7 - 13 * np.cos(2 * np.pi * (day - 20) / 365) + rng.normal(0, 4, len(day))
     evaporation = np.maximum(0, 1.5 - 1.9 * np.cos(2 * np.pi * (day - 15) / 365))
     storage = np.outer(25400 / _CURVE_NUMBERS - 254, 20 * np.diff(np.sqrt(np.arange(11) / 10)) - 1)
-    runoff, erosion, baseflow = (
-        np.zeros((len(day), 4, 10)),
-        np.zeros((len(day), 4, 10)),
-        np.zeros(len(day)),
-    )
+    runoff = np.zeros((len(day), 4, 10))
+    erosion = np.zeros((len(day), 4, 10))
+    baseflow = np.zeros(len(day))
     snow, soil, groundwater = 0.0, 130.0, 0.0
     for today, (fall, warmth) in enumerate(zip(precipitation, temperature)):
         rain, melt = (fall, min(snow, 4.5 * warmth)) if warmth > 0 else (0.0, 0.0)

@@ -143,9 +143,7 @@ class Surrogate(RegressorMixin, BaseEstimator):
             and np.shape(X)[1:] == (getattr(self, "n_features_in_", None),)
             and np.isfinite(X).all()
         ):
-            return self._scaled(
-                np.asarray(X)
-            )  # searches predict too often to afford the full check
+            return self._scaled(np.asarray(X))  # searches predict too often for the full check
         check_is_fitted(self)
         return self._scaled(validate_data(self, X, reset=False, dtype=float))
 

@@ -137,10 +137,8 @@ class RBF(Surrogate):
         """Return the squared power function, Gutmann's 1 / mu, at points in the user's units."""
         if getattr(self, "_inverse_of", None) is not self.weights_:
             size = len(self.weights_) + len(self.tail_)
-            self._inverse, self._inverse_of = (
-                linalg.lu_solve(self._factor(), np.eye(size)),
-                self.weights_,
-            )
+            self._inverse = linalg.lu_solve(self._factor(), np.eye(size))
+            self._inverse_of = self.weights_
         scaled = self._scaled(points)
         rows = np.hstack([self._kernel(scaled), monomial_matrix(scaled, self.powers_)])
         own = _KERNELS[self.kernel](0.0, ARRAYS)

@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from benchmarks.harness import (
-    RESULTS,
-    Key,
-    Row,
-    arguments,
-    publish,
-    run_missing,
-    table,
-)
+from benchmarks.harness import RESULTS, Key, Row, arguments, publish, run_missing, table
 from benchmarks.shared.models import MODELS
 from benchmarks.shared.runs import run
 

@@ -4,11 +4,7 @@ import resource
 import time
 from functools import partial
 
-from benchmarks.harness import (
-    Row,
-    peak_megabytes,
-    solve,
-)
+from benchmarks.harness import Row, peak_megabytes, solve
 from benchmarks.others import twin
 from benchmarks.others.hiding import Case
 from benchmarks.shared.models import MODELS, as_equations

@@ -234,10 +234,8 @@ def _joined(trees: Iterable[tuple[Array, ...]], constant: float) -> Trees:
     parts = list(zip(*trees))
     sizes = list(map(len, parts[0]))
     roots = np.cumsum([0, *sizes[:-1]])
-    (columns, thresholds, left, right, values), shifts = (
-        map(np.concatenate, parts),
-        roots.repeat(sizes),
-    )
+    (columns, thresholds, left, right, values) = map(np.concatenate, parts)
+    shifts = roots.repeat(sizes)
     left, right = (np.where(left < 0, -1, side + shifts) for side in (left, right))
     return Trees(roots, columns.astype(int), thresholds, left, right, values, float(constant))
 

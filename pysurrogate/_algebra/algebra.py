@@ -15,7 +15,7 @@ from pysurrogate._algebra.subsolvers.outcome import Subsolver
 from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._algebra.witness import has_witness
 from pysurrogate._certificate import Certificate
-from pysurrogate._declaration.simulator import Inputs
+from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.problem import Problem
@@ -119,6 +119,18 @@ class Algebra:
     ) -> Evaluation:
         """Start to evaluate the searched `values`. `hint` is a guess at every working variable."""
         return Evaluation(self._calls(values, hint, aim))
+
+    def replay(
+        self,
+        values: Array,
+        made: Mapping[str, Simulation],
+        hint: Array | None = None,
+        aim: Aim | None = None,
+    ) -> Evaluation:
+        """Evaluate as far as the simulations reach that were `made` for these values, by unit."""
+        evaluation = self.evaluate(values, hint, aim)
+        evaluation.advance(lambda unit, _: made.get(unit.name))
+        return evaluation
 
     def assess_rows(self, values: Array, outputs: Array) -> list[Assessment]:
         """Evaluate rows of searched values at once, given the outputs of an explicit model's unit."""

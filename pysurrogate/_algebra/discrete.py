@@ -21,9 +21,7 @@ from pysurrogate._problem.walks import Walk, evaluated
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
-_LARGEST_M = (
-    1e3  # in a rule's sizes; beyond it, SCIP's tolerance on a binary would let the rule leak
-)
+_LARGEST_M = 1e3  # in a rule's sizes; with more, SCIP's tolerance on a binary lets the rule leak
 
 
 class ScipModel(ScaledModel):

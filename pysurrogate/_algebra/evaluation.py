@@ -19,8 +19,6 @@ from pysurrogate._types import Array
 class Assessment(Prediction):
     """The algebra at one point whose outputs are known."""
 
-    # each at most zero where it holds
-    equalities: Array
     values: Array  # of every working variable
 
     @classmethod

@@ -66,9 +66,9 @@ class PenaltyProblem:
         Of several objectives, the `aim` says what is best. Without one, all count alike.
         """
         held: Ranges = {}
-        if hint is not None and not self._discrete.all():
-            held = self.holding_discrete(hint)  # a step that is a little off must not switch them
         start = self._holding(values, hint)
+        if hint is not None and not self._discrete.all():
+            held = self.holding_discrete(start)  # a step that is a little off must not switch them
         start[list(outputs)] = list(outputs.values())
         found = self._refined(self._settling(start, list(outputs), held, aim), start)
         if found is None and hint is not None:
@@ -154,9 +154,8 @@ class PenaltyProblem:
         return Task(start, objective, gaps, limits, ranges, peaks)
 
     def holding_discrete(self, values: Array) -> Ranges:
-        """Return the ranges that hold the hidden discrete variables at `values`."""
-        hidden = set(self.minimiser.discrete).difference(self.searched)
-        return {number: (values[number].item(),) * 2 for number in sorted(hidden)}
+        """Return the ranges that hold all discrete variables at `values`."""
+        return {number: (values[number].item(),) * 2 for number in self.minimiser.discrete}
 
     def assess(self, values: Array) -> Assessment:
         """Return the algebra at these values. What is not finite is undefined."""

@@ -18,9 +18,7 @@ from pysurrogate._problem.walks import Walk, holding, rebuilt, terms
 
 Row = tuple[float, Any, float]  # lower <= body <= upper
 
-STRICT = (
-    1e-5  # of a margin's variation, by which a strict inequality holds: more than SCIP's tolerance
-)
+STRICT = 1e-5  # of a margin's variation, by which a strict inequality holds: above SCIP's tolerance
 # An exponent is cut off here where the result has levelled off to within SCIP's tolerance. Beyond,
 # it would pass for infinity, and such points for infeasible.
 _LEVEL = 16

@@ -100,9 +100,8 @@ class Smooth:
     def fit(self, observations: Observations, centre: Centre, effort: int = EFFORT) -> Restored:
         changes = observations.y - centre.y
         transforms = candidates(changes, centre, self._asymptotes, self._noisy)
-        posterior = self.process(observations.x, centre.x, transforms, changes, effort).restored(
-            centre
-        )
+        process = self.process(observations.x, centre.x, transforms, changes, effort)
+        posterior = process.restored(centre)
         self._asymptotes = posterior.asymptotes
         return posterior
 

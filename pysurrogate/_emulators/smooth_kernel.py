@@ -162,10 +162,8 @@ class SmoothProcess(Process, Stackable):
     @staticmethod
     def stacked(parts: Sequence["SmoothProcess"]) -> Callable[[Array], Tangents]:
         kernels, weights = [p.kernel for p in parts], np.array([p.weights for p in parts])
-        metric, samples = (
-            np.array([k.metric for k in kernels]),
-            np.array([k.points for k in kernels]),
-        )
+        metric = np.array([k.metric for k in kernels])
+        samples = np.array([k.points for k in kernels])
         terms = np.array([[k.linear, k.quadratic, k.centre_noise] for k in kernels])
         linear, quadratic, centre_noise = terms.T[..., None, None]
         columns, halves = samples.mT.copy(), np.sum(samples**2, axis=2)[:, None] / 2

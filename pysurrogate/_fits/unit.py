@@ -197,9 +197,8 @@ def _ledger(
                     {s.inputs: reordered(s, *names) for s in calls}.values()
                 )
             known = {(sample.inputs, sample.outputs) for sample in unit.samples}
-            keep_failures = bool(
-                ledger[unit].successes
-            )  # if all failed, the inputs are not the cause
+            # If all have failed, the inputs are not the cause.
+            keep_failures = bool(ledger[unit].successes)
             block._samples += [
                 reordered(s, unit.simulator.inputs, list(block.inputs))
                 for s in ledger[unit].simulations

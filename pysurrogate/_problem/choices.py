@@ -51,11 +51,9 @@ class ChoiceReader:
 
     def as_input(self, choice: ChoiceData, guard: int | None) -> Label | dict[Label, int]:
         """Return the only label that a unit can get, or else the variable of each."""
-        working, own, left = (
-            self._working,
-            self.read(choice),
-            sorted(choice._open_labels(), key=str),
-        )
+        working = self._working
+        own = self.read(choice)
+        left = sorted(choice._open_labels(), key=str)
         if len(left) == 1:
             return left[0]
         if _is_in_disjunct(choice):  # the search needs a label even where the binaries have none

@@ -38,10 +38,8 @@ class Latest:
 
     def size_near(self, output: int, value: float, sizes: Array) -> float:
         """Return how much the output varies where it is near `value`. `sizes` are all variables'."""
-        changes, places = (
-            self.values(output) - value,
-            np.array(self._places) / sizes[self._searched],
-        )
+        changes = self.values(output) - value
+        places = np.array(self._places) / sizes[self._searched]
         if not (ran := np.isfinite(changes)).any():  # a unit in a disjunct may have been idle
             return 0.0
         return max(_SLOPES * _slope(places[ran], changes[ran]), _drop(changes[ran]))

@@ -15,10 +15,8 @@ _ROUND_MARKER_GAP, _MARKER_DIGITS = 1e5, 4  # or if it has few digits, as 1e10 a
 _ROUND_MARKERS = 2  # unless more values lie out there, as a simulator may print no more digits
 _SAME = 1e-12  # values that differ by less than this share are equal but for rounding
 _NEIGHBOURS = 5  # the nearest so many values must lie on a grid, which chance would not give
-_GRIDS = (
-    3e-9,
-    1e-3,
-)  # the finest that can be told, of the value; the coarsest of a printer, of the size
+_FINEST_GRID = 3e-9  # that can be told, as a share of the value
+_COARSEST_GRID = 1e-3  # of a printer, as a share of the size
 
 
 def honest_range(distinct: Array) -> float:
@@ -60,9 +58,9 @@ def last_place(earlier: Array, value: float, size: float) -> float:
     magnitude, step = abs(value) + gaps[-1], 0.0
     for gap in gaps.tolist():
         larger = gap
-        while step > _GRIDS[0] * magnitude:  # Euclid's algorithm
+        while step > _FINEST_GRID * magnitude:  # Euclid's algorithm
             larger, step = step, abs(math.remainder(larger, step))
         step = gap / max(round(gap / larger), 1)  # which has less rounding error than `larger`
     counts = np.round(gaps / step)
     on_grid = counts.all() and np.abs(gaps - counts * step).max() < _SAME * magnitude
-    return step if on_grid and _GRIDS[0] * magnitude < step <= _GRIDS[1] * size else 0.0
+    return step if on_grid and _FINEST_GRID * magnitude < step <= _COARSEST_GRID * size else 0.0

@@ -136,6 +136,11 @@ class Space:
             return clipped
         return np.where(self.discrete, self.to_unit(self.to_values(points)), clipped)
 
+    def box(self, centre: Array, radius: Array | float, held: Array) -> tuple[Array, Array]:
+        """Return the corners of the allowed points so near the centre, with some columns `held`."""
+        low, high = (np.where(held, centre, self.snap(centre + side * radius)) for side in (-1, 1))
+        return low, high
+
     def spread(self, uniform: Array) -> Array:
         """Return points for numbers in [0, 1], with an equal share for each discrete value."""
         points = np.where(self.unbounded, 0.5 + _UNBOUNDED_SPREAD * (2 * uniform - 1), uniform)

@@ -25,19 +25,11 @@ from pysurrogate._simulation.attempt import Unprepared
 from pysurrogate._simulation.processes.handle import LAST_MOMENT
 from pysurrogate._texts import texts
 from pysurrogate._types import FilePath, Label
-from pysurrogate.errors import (
-    ModelError,
-    OptionError,
-    SimulationError,
-    _unknown,
-    _warn,
-)
+from pysurrogate.errors import ModelError, OptionError, SimulationError, _unknown, _warn
 
 _SENDING = ("file", "json", "arguments")
 _READERS = {"numbers": lines.numbers, "json": documents.from_json, "csv": documents.from_csv}
-_CONTROL = re.compile(
-    r"\x1b\[[\d;?]*[a-zA-Z]|[\x00\x1a\ufeff]"
-)  # a terminal's colours, and padding
+_CONTROL = re.compile(r"\x1b\[[\d;?]*[a-zA-Z]|[\x00\x1a\ufeff]")  # terminal colours, and padding
 _WHOLE_WORD = re.compile(r"([\w-]+=)?\{+[^{}]+\}+")
 
 

@@ -88,9 +88,7 @@ class ResultFile:
             if self.path.is_file():
                 changed = self.path.stat().st_mtime
                 tick = _TICK if changed % 1 else _COARSE_TICK
-                time.sleep(
-                    min(max(changed + tick - time.time(), 0), tick)
-                )  # so that a change shows
+                time.sleep(min(max(changed + tick - time.time(), 0), tick))  # so a change shows
                 self._stamp, self._old = self._stamped(), self.path.read_bytes()
             yield
 

@@ -26,7 +26,6 @@ class Composite:
     algebra: Algebra
     cubes: Mapping[str, Cube]
     posteriors: Mapping[str, Posterior]
-
     aim: Aim | None = None
     is_drawn: bool = False
 
@@ -90,3 +89,7 @@ class Composite:
             return self.posteriors[unit.name].quantiles(places, normals)
 
         return self.algebra.predict(np.tile(points, (len(STRATA), 1, 1)), respond).aimed(self.aim)
+
+    def inequality_errors(self, point: Array, rng: np.random.Generator) -> Array:
+        """Return the standard error of each inequality at one point."""
+        return np.nan_to_num(self.sample(point[None], rng).inequalities[:, 0].std(axis=0))

@@ -74,9 +74,9 @@ class Cube:
         values = self._values(member, inputs)
         outputs, slopes = posterior.tangent(self.space.to_unit(values))
         slopes = slopes / self.space.stretch(values)[:, None]
-        return outputs, slopes[
-            member.places_in(self.account.unit)
-        ] if self.account.is_shared else slopes
+        if self.account.is_shared:
+            slopes = slopes[member.places_in(self.account.unit)]
+        return outputs, slopes
 
     def coordinates(self, member: PlacedUnit, handles: Sequence[Any]) -> list[Any]:
         """Return the member's place as algebra, given the handles of all working variables."""

@@ -219,10 +219,8 @@ class _Constraints:
     def tangent(self, values: Array, moves: Array) -> tuple[Prediction, Prediction]:
         steps = _STEP * self.space.stretch(values)
         steps = np.where(values + steps > self.space.upper, -steps, steps)
-        here, moved = (
-            values[..., None, :],
-            values[..., None, :] + steps[..., None] * np.eye(self.space.size),
-        )
+        here = values[..., None, :]
+        moved = values[..., None, :] + steps[..., None] * np.eye(self.space.size)
         rises = self.predict(moved).inequalities - self.predict(here).inequalities
         slopes = np.nan_to_num(rises * (moves / steps)[..., None], posinf=0, neginf=0)
         return self.predict(values), Prediction(slopes[..., :0], slopes, slopes[..., :0])

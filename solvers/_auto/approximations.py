@@ -15,14 +15,7 @@ from pysurrogate._surrogates.cheap import Cheap
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    EndDesign,
-    Proposal,
-    Relay,
-    Single,
-    Steps,
-    called,
-)
+from pysurrogate.solvers._search.method import EndDesign, Proposal, Relay, Single, Steps, called
 from pysurrogate.solvers._search.search import Search
 from pysurrogate.solvers._search.surrogates import Surrogates
 
@@ -149,7 +142,6 @@ class Trust:
     def _evidence(self) -> float:
         """Return that of the unit with the least."""
         search, surrogates = self.search, self._surrogates
-
         # The optima are all alike in value, and so no test.
         tests = len(self._suggested) + TESTS
         least = max(tests, search.budget.least_design, search.space.most_labels)

@@ -9,11 +9,7 @@ import numpy as np
 
 from pysurrogate._spacing import distances
 from pysurrogate._types import Array
-from pysurrogate.solvers._search.method import (
-    WAIT,
-    Relay,
-    Steps,
-)
+from pysurrogate.solvers._search.method import WAIT, Relay, Steps
 from pysurrogate.solvers._search.search import Search
 
 PARALLEL = 3  # points under way, from which a descent is worth more of them than its own steps

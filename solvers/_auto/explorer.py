@@ -7,11 +7,7 @@ import numpy as np
 from pysurrogate._surrogates.unit import rugged
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import candidates, strategy
-from pysurrogate.solvers._auto.acquisition import (
-    improvement_on,
-    log_local_penalty,
-    scorer,
-)
+from pysurrogate.solvers._auto.acquisition import improvement_on, log_local_penalty, scorer
 from pysurrogate.solvers._auto.approximations import Screen
 from pysurrogate.solvers._auto.batches import Stock, batch_size
 from pysurrogate.solvers._search.history import Point
@@ -26,7 +22,7 @@ VERDICT_POINTS = 5  # after so many, the rugged and the smooth surrogates are co
 # Candidates
 RIVALS = 3  # the best points outside all descents, round which candidates are drawn too
 RIVAL_CHANCE = 0.5  # of seeking improvement on a rival; on a polished optimum, little is expected
-REFINING_WIDTHS = (0.1, 0.03)  # at each of these distances; a descent does the finer work
+REFINING_WIDTHS = (0.1, 0.03)  # at which the best candidates are varied; a descent does the rest
 RUGGED_WIDTHS = (1.5, 1, 0.3, 0.1)  # factors of all those distances, as ripples have any length
 
 # Scores

@@ -53,10 +53,8 @@ def parting_plane(
     offsets = np.vstack([*successes, *failures]) - centre
     labels = np.repeat([-1.0, 1.0], [len(successes), len(failures)])
     distance = np.linalg.norm(offsets, axis=1)
-    chosen, nearest_failure = (
-        np.argsort(distance)[:PLANE_POINTS],
-        distance[labels > 0].min(),
-    )
+    chosen = np.argsort(distance)[:PLANE_POINTS]
+    nearest_failure = distance[labels > 0].min()
     if not 0 < nearest_failure < RELEVANT_RADII * radius * np.sqrt(len(centre)):
         return None
     while (labels[chosen] > 0).any():

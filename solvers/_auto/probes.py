@@ -10,11 +10,7 @@ from pysurrogate._problem.space import size_of
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import zoom
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Proposal,
-    Resize,
-    Steps,
-)
+from pysurrogate.solvers._search.method import Proposal, Resize, Steps
 from pysurrogate.solvers._search.search import Search
 
 # Probes of unbounded variables. An effect is a change in a result, as a share of its usual one.

@@ -13,10 +13,7 @@ from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.shared.design import point_of
 from pysurrogate.solvers._auto.shared.model import PooledModel
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Mark,
-    Proposal,
-)
+from pysurrogate.solvers._search.method import Mark, Proposal
 
 START_CANDIDATES = 15  # the best so many are tested for a new basin; worse ones seldom win
 START_SHARE = 0.5  # without surrogates, the start is the remotest of this better share,

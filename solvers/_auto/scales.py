@@ -6,9 +6,7 @@ from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Mark,
-)
+from pysurrogate.solvers._search.method import Mark
 from pysurrogate.solvers._search.search import Search
 
 _POINTS = 100  # the first so many give the scales; later ones crowd round optima

@@ -14,12 +14,7 @@ from pysurrogate.solvers._auto.restarts import beyond_ridge, next_start
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.zoom import Zoom
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Mark,
-    MarkPoints,
-    Steps,
-    wait,
-)
+from pysurrogate.solvers._search.method import Mark, MarkPoints, Steps, wait
 from pysurrogate.solvers._search.search import Search
 
 # Elsewhere

@@ -13,10 +13,7 @@ import numpy as np
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import TINY, boxed
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Resize,
-    Steps,
-)
+from pysurrogate.solvers._search.method import Resize, Steps
 from pysurrogate.solvers._search.search import Search
 
 FILLS = 1e-2  # of its outer range: a variable as large as that is searched over all of it

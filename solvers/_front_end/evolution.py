@@ -10,7 +10,6 @@ from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.search import Search
 
-# Evolution
 MEMBERS_PER_INPUT, MOST_MEMBERS = 15, 150  # differential evolution's usual population
 GENERATIONS = 40  # enough to tell the basins apart; a descent gains the digits
 CROSSOVERS = (0.2, 0.9)  # for inputs that act apart, and together
@@ -21,8 +20,6 @@ CLIMB_WIDTH, CLIMB_GROWTH = 0.1, 1.5  # of the first step, and its factor after 
 PATH = (0.25, 0.5, 0.75)  # shares of the way between two optima at which a ridge is sought
 RUNNERS_UP = 2  # other valleys that are simulated too, as the simulator may rank them otherwise,
 RUNNER_UP_SHARE = 0.5  # if they lack less than this share of the best one's depth
-
-# The rehearsal. Counts for each input are for one more than there are.
 TIME_SHARE = 0.1  # of the time that is left, for each of evolution, climbs and rehearsal
 
 

@@ -21,17 +21,10 @@ from pysurrogate.solvers._front_end.evolution import TIME_SHARE, Evolution
 from pysurrogate.solvers._front_end.options import settings_of
 from pysurrogate.solvers._loop.loop import Loop
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    WAIT,
-    Proposal,
-    Resize,
-    Single,
-    Steps,
-    called,
-)
+from pysurrogate.solvers._search.method import WAIT, Proposal, Resize, Single, Steps, called
 from pysurrogate.solvers._search.search import Search
 
-# The rehearsal. Counts for each input are for one more than there are.
+# Counts for each input are for one more than there are.
 CHECKS = 12  # places at which an approximation may fail before the run begins without it
 CALLS_PER_INPUT = 20  # at most, as in a run of the default budget
 COST_PER_INPUT = 0.45  # in simulations, at most: more saves no more, and is lost if it misleads

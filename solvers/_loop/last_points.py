@@ -1,11 +1,8 @@
 """The points that the end of a run can add without a simulation."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
 
 from pysurrogate._algebra.prediction import Aim
-from pysurrogate._declaration.simulator import Inputs, Simulation
-from pysurrogate._declaration.unit import Unit
 from pysurrogate.solvers._loop.resume import asked_record
 from pysurrogate.solvers._search.front import LEAST_ADVANCE, ends, gaps
 from pysurrogate.solvers._search.history import Point
@@ -68,12 +65,7 @@ def _resettled(search: Search, aim: Aim, sources: Iterable[Point], least: float)
 def assessed(search: Search) -> Iterator[Point]:
     """Yield the pending points that an interrupt has left with all their simulations made."""
     for point in list(search.pending):
-        evaluation = search.algebra.evaluate(point.values, None, point.aim)
-        evaluation.advance(partial(_made, point))
+        evaluation = search.algebra.replay(point.values, point.simulations, aim=point.aim)
         if evaluation.simulations and not evaluation.needed:
             search.standings.complete(point, evaluation.assessment)
             yield point
-
-
-def _made(point: Point, unit: Unit, _: Inputs) -> Simulation | None:
-    return point.simulations.get(unit.name)

@@ -251,10 +251,8 @@ class Loop:
             yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
         for suggestion in suggestions:  # noqa: UP028 - a list takes no replies
             yield suggestion
-        method, budget = (
-            Relay(self.settings.method.steps(search, **self.settings.own)),
-            search.budget,
-        )
+        method = Relay(self.settings.method.steps(search, **self.settings.own))
+        budget = search.budget
         while not budget.reserve or (search.remaining > 0 and self._free < _NUDGE):
             if not (yield from method.step()):
                 break

@@ -97,9 +97,8 @@ def _ranked(search: Search) -> list[Point]:
     """Return the points near the best draw, in the order of a regression through them."""
     assert search.best is not None
     centre = search.best
-    points = sorted(search.usable, key=lambda p: (p is not centre, np.linalg.norm(p.z - centre.z)))[
-        :_NEAREST
-    ]
+    points = sorted(search.usable, key=lambda p: (p is not centre, np.linalg.norm(p.z - centre.z)))
+    points = points[:_NEAREST]
     if len(points) < _FEWEST or not search.space.size:
         return points
     offsets = np.array([point.z - centre.z for point in points])

@@ -220,9 +220,7 @@ def start_values(search: Search) -> Array | None:
     if space.size and np.isnan(starts).all():
         return None
     middle = np.full(space.size, 0.5)
-    middle[space.labelled] = search.streams.loop.random(
-        space.labelled.sum()
-    )  # labels have no middle
+    middle[space.labelled] = search.streams.loop.random(space.labelled.sum())  # they have no middle
     values = np.where(np.isnan(starts), space.to_values(middle), starts) + 0.0
     if not (space.allows(values) and search.region.allows(values, _TYPED)):
         return None
@@ -253,9 +251,8 @@ def restore(search: Search) -> None:
             if point.aim == aim_of(search, record):
                 for assessment in _assessments(search, point, answer):
                     is_better = (assessment.objectives < point.objectives).any()
-                    if (
-                        is_better or not search.standings.is_feasible(point)
-                    ) and search.standings.would_be_feasible(point, assessment):
+                    is_wanted = is_better or not search.standings.is_feasible(point)
+                    if is_wanted and search.standings.would_be_feasible(point, assessment):
                         search.standings.reassess(point, assessment)
 
 
@@ -284,10 +281,10 @@ def _assessments(search: Search, point: Point, answer: Record) -> Iterator[Asses
     yield search.algebra.assess(
         values, {n: point.assessed.values[n] for u in ran for n in u.outputs}
     )
-    evaluation = search.algebra.evaluate(point.values, values, point.aim)
-    evaluation.advance(lambda unit, _: point.simulations.get(unit.name))
-    if evaluation.assessment is not None:
-        yield evaluation.assessment
+    if found := search.algebra.replay(
+        point.values, point.simulations, values, point.aim
+    ).assessment:
+        yield found
 
 
 def _inputs_of(search: Search, point: Point) -> str:

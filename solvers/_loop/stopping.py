@@ -18,10 +18,7 @@ from pysurrogate.solvers._loop.answer import refusal
 from pysurrogate.solvers._loop.progress import Transcript, learning_line, progress_at
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Mark,
-    Single,
-)
+from pysurrogate.solvers._search.method import Mark, Single
 from pysurrogate.solvers._search.search import Search
 
 _GONE = 1e9  # sizes from its start, beyond which a variable leaves the surrogates too few digits

@@ -96,12 +96,10 @@ def _target_points(
 ) -> list[Array]:
     """Return distinct minimisers of the bumpiness, outside the dense areas or else inside them."""
     search = landscape.search
-    reference, areas = (
-        RBF(degree=int(len(landscape.points) > search.space.size)).fit(
-            landscape.points, landscape.values
-        ),
-        dense_areas(search.history.taken, search.rng),
+    reference = RBF(degree=int(len(landscape.points) > search.space.size)).fit(
+        landscape.points, landscape.values
     )
+    areas = dense_areas(search.history.taken, search.rng)
 
     def auxiliary(points: Array) -> Array:
         value = bumpiness(

@@ -140,10 +140,8 @@ def _new_directions(search: Search, kept: Array, count: int) -> Array:
     for _ in range(count):
         ours, theirs = (_unit_rows(kept[0] - points) for points in (pool, rows[1:]))
         alignment = np.abs(ours @ theirs.T).max(axis=1) if len(theirs) else -distances(pool, rows)
-        rows, pool = (
-            np.vstack([rows, pool[alignment.argmin()]]),
-            np.delete(pool, alignment.argmin(), axis=0),
-        )
+        rows = np.vstack([rows, pool[alignment.argmin()]])
+        pool = np.delete(pool, alignment.argmin(), axis=0)
     return rows[len(kept) :]
 
 

@@ -14,9 +14,7 @@ from pysurrogate._algebra.prediction import Aim
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.history import Point
 
-_COLLAPSED = (
-    1e-6  # of the range of all points: a front that spans less is one point, but for errors
-)
+_COLLAPSED = 1e-6  # of the range of all points: a front that spans less is as good as one point
 
 _MOST_POINTS = 300  # among which gaps are sought, as the pairs grow with their square
 _MOST_GAPS = 600  # the longest so many are measured
@@ -115,10 +113,8 @@ def gaps(front: Front) -> list[Gap]:
     pairs = np.flatnonzero(KDTree(shares).query(middles)[0] >= _INSIDE * lengths / 2)
     pairs = pairs[np.argsort(-lengths[pairs])[:_MOST_GAPS]]
     gains = _pareto.OpenRegion(np.full(len(best), 1 + _pareto.MARGIN), shares).gains(middles[pairs])
-    anchors, scales = (
-        best + ranges * middles,
-        ranges * np.maximum(sides, _LEAST_SIDE * lengths[:, None]),
-    )
+    anchors = best + ranges * middles
+    scales = ranges * np.maximum(sides, _LEAST_SIDE * lengths[:, None])
     return [
         Gap(
             (front.points[first[pair]], front.points[second[pair]]),

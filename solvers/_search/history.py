@@ -137,10 +137,8 @@ class History:
 
     def set_aside_far(self) -> bool:
         """Keep only those usable that are near in a resized space. Return whether any are not."""
-        unbounded, usable = (
-            self._problem.space.unbounded,
-            [point for point in self.points if point.usable],
-        )
+        unbounded = self._problem.space.unbounded
+        usable = [point for point in self.points if point.usable]
         self.usable[:] = [p for p in usable if np.abs(p.z[unbounded] - 0.5).max(initial=0) < FAR]
         self.marked[Mark.SETTLED].clear()
         return len(self.usable) < len(usable)

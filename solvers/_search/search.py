@@ -150,9 +150,8 @@ class Search:
             if len(pool) > 4 * len(self.points) + 500:
                 pool = pool[self.streams.design.choice(len(pool), 500)]
         # Of few candidates, so that points do not all go to the corners.
-        chosen = [*farthest(pool[:20], self.history.taken, 1)] or [
-            *farthest(pool, self.history.taken, 1)
-        ]
+        taken = self.history.taken
+        chosen = [*farthest(pool[:20], taken, 1)] or [*farthest(pool, taken, 1)]
         if not chosen:
             return WAIT
         point = self.attainable(chosen[0])

@@ -108,11 +108,8 @@ class Standings:
         """Return what the point's simulations give under another aim, if that is feasible."""
         if not self.problem.plan.hidden or self.problem.noisy:
             return None
-        evaluation = self.algebra.evaluate(point.values, None, aim)
-        evaluation.advance(lambda unit, _: point.simulations.get(unit.name))
-        return (
-            evaluation.assessment if self.would_be_feasible(point, evaluation.assessment) else None
-        )
+        found = self.algebra.replay(point.values, point.simulations, aim=aim).assessment
+        return found if self.would_be_feasible(point, found) else None
 
     def would_be_feasible(self, point: Point, assessment: Assessment | None) -> bool:
         """Return whether the point would be feasible with other values of its hidden variables."""

@@ -79,10 +79,8 @@ class _Process:
         assert self._child.stdin and self._child.stdout
         self._child.stdin.write(f"{job}\n".encode())
         self._child.stdin.flush()
-        reply, deadline = (
-            self._reader.submit(self._child.stdout.readline),
-            time.monotonic() + seconds,
-        )
+        reply = self._reader.submit(self._child.stdout.readline)
+        deadline = time.monotonic() + seconds
         while not futures.wait([reply], POLL).done:
             if time.monotonic() > deadline:
                 raise TimeoutError

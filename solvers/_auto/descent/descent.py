@@ -23,12 +23,7 @@ from pysurrogate.solvers._auto.descent.trust_region import (
     TrustRegion,
 )
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Mark,
-    MarkPoints,
-    Proposal,
-    Steps,
-)
+from pysurrogate.solvers._search.method import Mark, MarkPoints, Proposal, Steps
 from pysurrogate.solvers._search.search import Search
 
 # Jumps
@@ -36,9 +31,7 @@ JUMP_DISCOUNT = 0.5  # of a jump's predicted gain, for each recent miss
 JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 
 # Which steps are worth a simulation
-PRECISION = (
-    1e-8  # the least gain, as a share of the objective's local scale; a fit resolves no more
-)
+PRECISION = 1e-8  # the least gain, in the objective's local scale; a fit resolves no more
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
 LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
 TIE = 1e3  # least gains within which a second basin counts as the same optimum
@@ -51,9 +44,7 @@ RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for n
 UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
 UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
-
-# Geometry
-FITTED_RADII = 30  # of those; a fit would explain the near samples away as noise on farther ones
+FITTED_RADII = 30  # within which samples count, or a fit would explain the near ones away as noise
 
 # Closing. Violations are shares of each constraint's usual variation.
 SETTLED = 1e-5  # of the objective's scale: once steps promise less, the centre is worth closing
@@ -67,10 +58,7 @@ class Descent:
     """
 
     def __init__(
-        self,
-        box: TrustRegion,
-        geometry_steps: float = np.inf,
-        precision: float = 0.0,
+        self, box: TrustRegion, geometry_steps: float = np.inf, precision: float = 0.0
     ) -> None:
         self._geometry_steps, self._precision = geometry_steps, precision
         self.search, self.scales, self.box = box.search, box.scales, box

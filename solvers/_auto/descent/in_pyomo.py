@@ -34,12 +34,7 @@ class InPyomo:
             if found is None or found.hint is None:
                 return None
             values = found.hint
-        whole = np.array(self.problem.plan.searched)[self.search.space.discrete].tolist()
-        return self._solve(
-            limits,
-            values,
-            penalty.holding_discrete(values) | {n: (values[n], values[n]) for n in whole},
-        )
+        return self._solve(limits, values, penalty.holding_discrete(values))
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
         """Solve over expansions about the given values of the working variables."""
@@ -48,10 +43,9 @@ class InPyomo:
         searched, penalty = problem.plan.searched, self.algebra.penalty
         radius = float(np.max(limits.high - limits.low, where=~space.discrete, initial=0)) / 2
         links: dict[int, Any] = {}
+        held = held | unknown_branches(self.search)
         for unit in problem.units:
-            if not self.search.ledger[unit].successes and unit.guard is not None:
-                held = held | {unit.guard: (0, 0)}  # nothing could be predicted of its branch
-            elif unit.guard is None or held.get(unit.guard, (0, 1))[1]:
+            if unit.guard is None or held.get(unit.guard, (0, 1))[1]:
                 links |= dict(zip(unit.outputs, self._expansions(unit, about, radius)))
         corners = np.array([limits.low, limits.high])
         ends = np.where(space.labelled, corners, space.to_values(corners))
@@ -87,6 +81,12 @@ class InPyomo:
             place = np.where(list(map(callable, z)), centre.x, place)
         steps = [own - at for own, at in zip(z, place.tolist())]
         return self.fit.posteriors[unit.name].expansions(steps, place, width)
+
+
+def unknown_branches(search: Search) -> Ranges:
+    """Return the ranges that rule out each disjunct of whose simulator nothing can be predicted."""
+    unknown = (unit for unit in search.problem.units if not search.ledger[unit].successes)
+    return {unit.guard: (0, 0) for unit in unknown if unit.guard is not None}
 
 
 def onto(z: Array, *marks: Array) -> Array:

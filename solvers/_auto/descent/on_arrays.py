@@ -18,7 +18,7 @@ PAIR_MOVES = 800  # of two integers, tried at once; along a constraint no single
 INTEGER_ROUNDS = 30  # of neighbourhood search, each one prediction on arrays
 MIXED_ROUNDS, MIXED_MOVES = 2, 2  # with continuous variables, where each move costs an SLSQP solve
 FEASIBLE_PREDICTION = 1e-7  # less predicted infeasibility is SLSQP's tolerance, and counts as none
-SAME_POINT = 1e-9  # likewise, after SLSQP
+SAME_POINT = 1e-9  # coordinates that differ by less are equal, after SLSQP
 
 # The continuous relaxation. Violations are in half widths of the region.
 STEP_SOLVE = (40, 1e-10)  # SLSQP's iterations and tolerance: the last steps need many digits
@@ -39,11 +39,9 @@ class OnArrays:
         self.back_offs = np.zeros(len(search.algebra.rules.inequalities))
 
     def solve(self, limits: StepLimits) -> Step | None:
-
         z = self._relaxed(limits, limits.centre.z)
         if limits.back_off and len(self.back_offs):
-            samples = self.fit.sample(z[None], self.search.streams.steps).inequalities[:, 0]
-            self.back_offs = np.nan_to_num(samples.std(axis=0))
+            self.back_offs = self.fit.inequality_errors(z, self.search.streams.steps)
             z = self._relaxed(limits, z)
         if (self.space.discrete & (limits.low < limits.high)).any():
             z = self._rounded(limits, z)

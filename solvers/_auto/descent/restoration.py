@@ -10,11 +10,7 @@ import numpy as np
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
-from pysurrogate.solvers._auto.descent.trust_region import (
-    FEASIBLE_STEP,
-    LARGEST_RADIUS,
-    StepLimits,
-)
+from pysurrogate.solvers._auto.descent.trust_region import FEASIBLE_STEP, LARGEST_RADIUS, StepLimits
 from pysurrogate.solvers._auto.hazards import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.history import Point
@@ -79,18 +75,14 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
 def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLimits:
     space = search.space
     reach = np.where(space.discrete, float(jump), radius)
-    low, high = (np.where(reach, space.snap(centre.z + s * reach), centre.z) for s in (-1, 1))
+    low, high = space.box(centre.z, reach, held=reach == 0)
     if jump:
         low[space.labelled], high[space.labelled] = 0, 1
     sides = safe_sides(search, centre, radius)
     return StepLimits(centre, low, high, sides, jump, back_off=True, restoration=True)
 
 
-def close(
-    subproblem: Subproblem,
-    start: Point,
-    spare: Callable[[], Steps] = wait,
-) -> Steps:
+def close(subproblem: Subproblem, start: Point, spare: Callable[[], Steps] = wait) -> Steps:
     """Step until a point is feasible, or else concede the closest. Return the points, that one last.
 
     A simulator that rounds does not answer a short step at all. So after a miss, and at once where
@@ -135,6 +127,5 @@ def _closing_limits(search: Search, centre: Point) -> StepLimits:
     """Return a small box, in which discrete variables and those on a bound stay."""
     space, z = search.space, centre.z
     radius = max(CLOSING_REACH * centre.violation, LEAST_CLOSING_RADIUS)
-    stays = space.discrete | (z <= space.low) | (z >= space.high)
-    low, high = (np.where(stays, z, space.snap(z + side * radius)) for side in (-1, 1))
+    low, high = space.box(z, radius, held=space.discrete | (z <= space.low) | (z >= space.high))
     return StepLimits(centre, low, high, back_off=True, restoration=True, closing=True)

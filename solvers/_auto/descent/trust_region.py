@@ -23,9 +23,7 @@ LEAST_RADIUS = 1e-9  # shorter steps change the objective by no more than roundi
 POOR_RATIO = 0.1  # up to here a step is a miss, and the region shrinks
 GOOD_RATIO = 0.6  # above this it grows,
 GROWTH = 2  # to so many times the step's length
-EXACT_RATIO = (
-    1e-3  # a ratio this near one, where a variable is unbounded, may mean too small a size,
-)
+EXACT_RATIO = 1e-3  # a ratio this near one may mean too small a size of an unbounded variable,
 UNBOUNDED_GROWTH = 10  # so the region grows by this instead
 SHRINK = 0.75  # after a miss; slower than is usual, as each miss also improves the surrogates
 SHRINK_INPUTS = 4  # with more inputs it shrinks still slower: a miss more often means ignorance
@@ -56,10 +54,8 @@ LEAST_JUMP_RADIUS = 0.02  # the continuous variables need some room to follow a 
 JUMP_MISSES, JUMP_MISSES_PER_VARIABLE = 6, 2  # allowed in a row: about one each way, and some spare
 HIDDEN_JUMP_VARIABLES = 3  # hidden ones count up to so many: the subsolver weighs all at once
 
-# Which steps are worth a simulation
-FEASIBLE_STEP = 1e-4  # from a feasible one, it may be predicted no more infeasible than this
-
-# Guards against rounding
+# Tolerances
+FEASIBLE_STEP = 1e-4  # the predicted infeasibility that a step from a feasible centre may have
 SAME_VALUE = 1e-12  # coordinates that differ by less are equal
 TINY = 1e-300  # keeps a divisor positive
 
@@ -122,9 +118,7 @@ class TrustRegion:
         self.funnel = max(FIRST_FUNNEL * crowd, FUNNEL_OVER_START * scales.of(centre))
         self.multiplier = 0.0  # what it last cost in objective to remove a unit of infeasibility
         self.misses = self.jump_misses = self._failures = 0  # in a row
-        self._may_be_tiny = bool(
-            self.space.unbounded.any()
-        )  # beside the model, until a step misses
+        self._may_be_tiny = bool(self.space.unbounded.any())  # beside the model, until a miss
         self._overshot = False  # whether the last point was infeasible
 
     @property

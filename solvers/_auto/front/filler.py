@@ -11,11 +11,7 @@ from pysurrogate import _pareto
 from pysurrogate._algebra.prediction import Aim
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import candidates
-from pysurrogate.solvers._auto.acquisition import (
-    Score,
-    expected_gains,
-    scorer,
-)
+from pysurrogate.solvers._auto.acquisition import Score, expected_gains, scorer
 from pysurrogate.solvers._auto.descent.on_arrays import relaxed
 from pysurrogate.solvers._auto.descent.trust_region import StepLimits
 from pysurrogate.solvers._auto.explorer import GlobalSurrogates
@@ -31,9 +27,7 @@ from pysurrogate.solvers._search.search import Search
 CAUTION = 1.0  # standard errors by which a cautious point is taken to be worse than predicted,
 CAUTIOUS_SPREAD = 0.4  # and the share of them that it keeps, so that some point always scores
 WIDE_LIMITS = (1.5, 10)  # of a bold point's reference, which is else the worst that was simulated
-BOLD_SPREAD = (
-    2  # times its standard errors, as a fit to one piece of the front is too sure of the rest
-)
+BOLD_SPREAD = 2  # times its standard errors: a fit to one piece is too sure of the others
 
 # Scores
 REFINING_WIDTHS = (0.1, 0.02)  # at which the best candidates are varied
@@ -129,32 +123,22 @@ class Filler:
             yield gap.aim, (gap.sides[0].z + gap.sides[1].z) / 2
         if search.space.discrete.any() and not search.space.discrete.all():
             other = front.points[search.streams.candidates.integers(len(front))]
-            for moved in search.streams.candidates.permutation(search.space.neighbours(other.z))[
-                :1
-            ]:
+            neighbours = search.space.neighbours(other.z)
+            for moved in search.streams.candidates.permutation(neighbours)[:1]:
                 yield Aim(tuple(other.objectives.tolist()), sides), moved
 
     def _polished(self, aim: Aim, start: Array, scales: Scales) -> list[Array]:
         """Return the aim's optimum over the continuous variables, with and without a margin."""
-        search, space, fit = (
-            self.search,
-            self.search.space,
-            self._surrogates.smooth.latest.aimed(aim),
-        )
-        start, radius = space.snap(start), POLISH_RADIUS
-        low, high = (
-            np.where(space.discrete, start, space.snap(start + side * radius)) for side in (-1, 1)
-        )
+        search, space, rng = self.search, self.search.space, self.search.streams.candidates
+        fit, start = self._surrogates.smooth.latest.aimed(aim), space.snap(start)
+        low, high = space.box(start, POLISH_RADIUS, held=space.discrete)
         centre = min(search.front.points, key=lambda point: np.linalg.norm(point.z - start))
-        limits = StepLimits(centre, low, high, safe_sides(search, centre, radius))
+        limits = StepLimits(centre, low, high, safe_sides(search, centre, POLISH_RADIUS))
         least = LEAST_BACK_OFF * scales.constraints[: len(search.algebra.rules.inequalities)]
         points = [relaxed(fit, limits, start, least)]
-        errors = (
-            fit.sample(points[0][None], search.streams.candidates).inequalities[:, 0].std(axis=0)
-        )
-        if np.any(errors > least):
-            points.append(relaxed(fit, limits, points[0], least + BACK_OFF * np.nan_to_num(errors)))
-        repaired = (search.region.repair(point, search.streams.candidates) for point in points)
+        if np.any((errors := fit.inequality_errors(points[0], rng)) > least):
+            points.append(relaxed(fit, limits, points[0], least + BACK_OFF * errors))
+        repaired = (search.region.repair(point, rng) for point in points)
         return [point for point in repaired if point is not None]
 
 

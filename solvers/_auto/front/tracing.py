@@ -10,11 +10,7 @@ from pysurrogate.solvers._auto.front.filler import FAINT_GAIN, Filler
 from pysurrogate.solvers._auto.front.stepper import RESTORATION_STEPS, Stepper
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.front import ends
-from pysurrogate.solvers._search.method import (
-    AimAt,
-    Steps,
-    aimed,
-)
+from pysurrogate.solvers._search.method import AimAt, Steps, aimed
 from pysurrogate.solvers._search.search import Search
 
 # The horizon

@@ -12,12 +12,7 @@ from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent.in_pyomo import onto
 from pysurrogate.solvers._auto.shared.model import PooledModel
 from pysurrogate.solvers._auto.shared.pool import LEAST_DISTANCE, Pool
-from pysurrogate.solvers._search.method import (
-    EndDesign,
-    LearnSizes,
-    Single,
-    Steps,
-)
+from pysurrogate.solvers._search.method import EndDesign, LearnSizes, Single, Steps
 from pysurrogate.solvers._search.search import Search
 
 DESIGN_PER_INPUT, DESIGN_EXTRA = 2, 2  # a slope and a curvature along each input

@@ -15,8 +15,7 @@ from pysurrogate.solvers._auto.shared.pool import Pool
 FIRST_RADIUS = 0.08  # of a member's move, within which an expansion has no optimum of its own
 GROWTH = 3  # of a radius that binds, at most
 TOLERATED_ERROR = 3e-3  # of an expansion at the end of a move; beyond it the radius is halved
-STILL = 1e-6  # a shorter move ends them too, as the error is then the surrogate's rounding
-
+STILL = 1e-6  # a shorter move ends the solves, as the error is then the surrogate's rounding
 _AT_LIMIT = 0.99  # of a radius; an interior-point solver stops a little short
 
 # Quadratics over a member's whole box, for discrete choices

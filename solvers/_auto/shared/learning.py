@@ -24,7 +24,7 @@ SURE = 7e-3  # over the number of units: a smaller error is not worth a call, be
 GRAVE = 10  # times that; such an error would waste a whole point, and so may exceed the allowance,
 OVERDRAFT = 1.5  # up to so many times
 TREND = 0.02  # the error that is allowed away from the solution
-REGRET = 4  # least gains that they may promise, at a solution that is fit to be verified
+REGRET = 4  # least gains that sampled slopes may promise, at a solution that is fit to be verified
 RIVALS = 2  # samples of them in a row must promise less, as one may by chance
 APART = 0.2  # from calls under way, below which a candidate counts less
 TIME_SHARE = 0.3  # of what is left of a time limit, so that a point can still be verified
@@ -33,7 +33,6 @@ CHOICE_GROWTH = 1.5  # of the samples, after which SCIP makes the discrete choic
 # Other valleys
 LOOKS = 3  # for them in a round, at most, as each takes many solves
 OPTIMISM = 2  # standard errors, by which a place that is worth a call may be better than predicted
-
 BASIN_CANDIDATES = 100  # at random in each member's box
 BASIN_GAIN = 1e-3  # of its outputs' worth, which another place must promise
 

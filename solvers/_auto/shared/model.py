@@ -12,6 +12,7 @@ import numpy as np
 from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._declaration.pool import pools
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.descent.in_pyomo import unknown_branches
 from pysurrogate.solvers._auto.shared.expansions import MoveLimits, wide_quadratics
 from pysurrogate.solvers._auto.shared.pool import CAUTION, Pool
 from pysurrogate.solvers._search.history import Point
@@ -21,7 +22,7 @@ SLOPE_SPREAD = 2  # of sampled slopes, in standard errors, as a fit to few sampl
 GAIN_PER_CALL = 5e-7  # a point must promise this for each of its units
 ROUGH, EXACT = 1e-5, 1e-10  # errors that end the solves while learning, and before verifying
 SOLVES = 15  # at most; Newton's method needs a few once the radii no longer bind
-CLOSED = 3 * ROUGH  # an output farther from its solution shows that the algebra is infeasible
+CLOSED = 3 * ROUGH  # an output farther from its prediction shows that the algebra is infeasible
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,6 @@ class PooledModel:
             links = self._expansions(values)
             if (found := self._solve(values, links, moves, self.caution, limits)) is None:
                 return self.assessed(values)
-
             expanded = found.copy()
             expanded[list(links)] = self.search.problem.working.evaluated(links.values(), found)
             settled = [each.adapt(values, expanded, precision) for each in moves]
@@ -99,8 +99,9 @@ class PooledModel:
             values = incumbent.values
             links = {y: v for pool in self.known for y, v in wide_quadratics(pool, values).items()}
             links |= {} if wide else self._expansions(values)
-            found = self.penalty.solve(self.with_outputs(values), links, self._unknown_branches())
-            if found is not None and self._discrete(found) != self._discrete(values):
+            start, discrete = self.with_outputs(values), self.penalty.minimiser.discrete
+            found = self.penalty.solve(start, links, unknown_branches(self.search))
+            if found is not None and np.any(found[discrete] != values[discrete]):
                 incumbent = self._better(incumbent, found)
         return incumbent
 
@@ -149,7 +150,7 @@ class PooledModel:
             lowest, highest = ranges.get(number, (low, high))
             ranges[number] = max(low, lowest), min(high, highest)
         ranges = {n: own for n, own in ranges.items() if n not in self.penalty.minimiser.leaping}
-        start, held = self.with_outputs(values), self._discrete(values)
+        start, held = self.with_outputs(values), self.penalty.holding_discrete(values)
         safe = self._safe_sides(values, caution)
         attempts = [(ranges, safe), ({}, safe), (ranges, [])] if safe else [(ranges, []), ({}, [])]
         found = (
@@ -166,13 +167,6 @@ class PooledModel:
                 if side := pool.safe_side(places[row], caution):
                     sides.append(side.limit(pool.coordinates(row)))
         return [side for side in sides if callable(side)]
-
-    def _discrete(self, values: Array) -> Ranges:
-        return {n: (values[n].item(),) * 2 for n in self.penalty.minimiser.discrete}
-
-    def _unknown_branches(self) -> Ranges:
-        unknown = [pool for pool in self.pools if not pool.account.successes]
-        return {u.guard: (0, 0) for pool in unknown for u in pool.members if u.guard is not None}
 
     def assessed(self, values: Array) -> Solution:
         gaps = np.abs(self.with_outputs(values) - values)

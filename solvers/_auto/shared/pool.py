@@ -22,11 +22,11 @@ from pysurrogate.solvers._search.search import Search
 # Learning
 BEYOND = 0.01  # the weight of doubt beyond the failure boundary
 EDGE = 0.05  # and, on it, of the distance from a sample
-SLOPE_STEP = 0.02  # over which they are sampled: well below a length scale
+SLOPE_STEP = 0.02  # over which slopes are sampled: well below a length scale
 LEAST_DISTANCE = 1e-4  # from a sample; a call that is nearer teaches a global fit nothing
 
-# Verifying
-ROUGHNESS = 1e-3  # likewise if a correction is larger, as at a kink,
+# The common surrogate is not trusted
+ROUGHNESS = 1e-3  # if a correction is larger, as at a kink,
 SURPRISE = 3e-3  # or if the last point was predicted worse,
 RESOLVED = 0.01  # or if a member's own range is less, so that it looks like one point
 
@@ -38,7 +38,7 @@ RESPACING = 2  # the cube is laid out anew when the samples span so many times m
 EXTRAPOLATION = 1.0  # spans of the samples, by which a solution may leave them
 
 # The failure boundary, in half widths of the gap from its middle towards the successes
-CAUTION = 1.0  # of a point that is to be verified, as one failure spoils it;
+CAUTION = 1.0  # of a point that is to be verified, as one failure spoils it
 FAILURE_RADIUS = 0.25  # of the region round a member, to which a failure must be relevant
 ON_EDGE = 1e-4  # a member that is nearer than this lies on the boundary
 

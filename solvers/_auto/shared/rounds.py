@@ -12,18 +12,12 @@ from pysurrogate.solvers._auto.shared.design import design, point_of
 from pysurrogate.solvers._auto.shared.learning import Learner
 from pysurrogate.solvers._auto.shared.model import EXACT, PooledModel, Solution
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import (
-    Concede,
-    Proposal,
-    Steps,
-)
+from pysurrogate.solvers._search.method import Concede, Proposal, Steps
 from pysurrogate.solvers._search.search import Search
 
-MISSES = 3  # in all, after which each member gets a local surrogate and a trust region
+MISSES = 3  # of points, after which each member gets a local surrogate and a trust region
 ROUNDS = 12  # likewise; smooth simulators take three
-
-# The failure boundary, in half widths of the gap from its middle towards the successes
-CAUTION_GROWTH = 2  # times this after each that did
+CAUTION_GROWTH = 2  # of the distance kept from failures, after each point that one has spoilt
 
 MARGIN = 10  # standard errors inside each inequality: all must hold, and true errors are larger
 MARGIN_SAMPLES = 6  # of the errors, from which those are taken
