@@ -72,7 +72,6 @@ class _Process:
     def __init__(self) -> None:
         self._child = start_helper(scip_worker.__name__, stderr=subprocess.STDOUT)
         self._reader, self._reply = futures.ThreadPoolExecutor(1), b""
-
         self.end = weakref.finalize(self, _end, self._child, self._reader)
 
     def ask(self, job: str, seconds: float) -> bytes:
