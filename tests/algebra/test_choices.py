@@ -70,6 +70,7 @@ def test_choices_that_scip_left_unproven_get_a_thorough_search_at_the_end(monkey
     assert "SCIP stopped" not in run.message
 
 
+@pytest.mark.slow
 def test_choices_that_stay_unproven_are_called_so():
     run = solve(schedule(12)[0], timelimit=2).run
     assert run.best.feasible and run.stop_reason == "time"
@@ -100,6 +101,7 @@ def test_a_step_takes_a_few_solves_however_many_choices_there_are(monkeypatch):
     assert calls.count("solve_discrete") <= 3 * run.evaluations["unit"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", ["SOS2", "BIGM_SOS1", "BIGM_BIN", "CC", "DCC", "DLOG", "LOG", "MC", "INC"]
 )
@@ -121,6 +123,7 @@ def test_a_piecewise_linear_function():
     reaches(m, 3.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ego"])
 @pytest.mark.parametrize(("level", "optimum"), [(1, 0.45), (2, 0.2)])
 def test_a_special_ordered_set_of_inputs_holds_at_every_simulation(level, optimum, method):
@@ -194,6 +197,7 @@ def test_a_function_need_not_be_defined_where_its_disjunct_is_not_chosen(formula
     reaches(m, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [
@@ -240,6 +244,7 @@ def test_choices_that_contradict_each_other_are_reported_before_simulating():
     assert not unit.calls
 
 
+@pytest.mark.slow
 def test_the_best_set_of_optional_units_is_found_and_only_chosen_ones_run():
     """Unit i makes yield * log(1 + feed) for a fixed charge. Feed costs 1.5, and product pays 3."""
     yields, charges = [1.2, 2.9, 1.6, 2.4, 2.0], [0.5, 9.0, 1.0, 4.0, 6.0]
@@ -260,6 +265,7 @@ def test_the_best_set_of_optional_units_is_found_and_only_chosen_ones_run():
     assert min(call[0] for unit in units for call in unit.calls) >= 0.1 - 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("big", [1e2, 1e6, 1e10])
 def test_a_users_big_m_does_not_leak(big):
     """Two plants, each with a fixed charge. The cheap one is capped at 1.5 while the other is shut."""

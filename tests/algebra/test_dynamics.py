@@ -35,6 +35,7 @@ def reactor(hidden, bounds, transformation, **discretisation):
     return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "transformation", "discretisation"),
     [
@@ -73,6 +74,7 @@ def fin(nodes, modulus):
     return m
 
 
+@pytest.mark.slow
 def test_shooting_is_not_used_where_it_would_blow_up():
     assert Problem(fin(6, 1)).explicit
     assert not Problem(m := fin(40, 60)).explicit
@@ -115,6 +117,7 @@ def test_a_slope_is_no_larger_than_its_start_values_show():
     assert problem.sizes.variables[slopes].max() < 100
 
 
+@pytest.mark.slow
 def test_a_hidden_rate_constant_is_not_lost_on_a_plateau():
     """While little gasoline is made, hardly anything depends on the rate at which it cracks."""
     run = solve(rebuilt.CASES["gas oil"].with_units(), max_evals=8).run

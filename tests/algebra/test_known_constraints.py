@@ -6,6 +6,7 @@ from pysurrogate import BlackBox
 from tests.helpers import Counted, Ending, box_model, solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "holds"),
     [

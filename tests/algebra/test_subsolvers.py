@@ -129,6 +129,7 @@ def test_a_fault_of_scip_is_reported_with_its_log(monkeypatch):
         solve(schedule(4)[0])
 
 
+@pytest.mark.slow
 def test_a_program_that_hangs_ends_with_the_time_limit(without_pounce, tmp_path):
     mark = tmp_path / "simulated"
     program(tmp_path, f'[ -e {mark} ] && exec sleep 1000\nexec {POUNCE} "$@"')
@@ -136,6 +137,7 @@ def test_a_program_that_hangs_ends_with_the_time_limit(without_pounce, tmp_path)
     assert run.stop_reason == "time" and "'ipopt' failed" in run.message
 
 
+@pytest.mark.slow
 def test_scip_takes_the_current_choices_as_its_start(monkeypatch):
     logs, real = [], scip.through_file
     monkeypatch.setattr(scip, "through_file", lambda *a: logs.append(real(*a)) or logs[-1])
@@ -150,6 +152,7 @@ def test_a_resumed_run_with_no_time_left_still_loads_its_best_point(tmp_path):
     assert pyo.value(m.cost) == pytest.approx(first.best.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subsolver", [None, "scip_direct"])
 def test_a_long_log_does_not_block_scip(subsolver, monkeypatch):
     monkeypatch.setitem(scip._PARAMETERS, "display/freq", 1)
@@ -178,6 +181,7 @@ print(results.run.stop_reason, results.run.best.feasible, m.flow.value is not No
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_ends_scip_and_the_simulated_point_is_loaded(number):
     with subprocess.Popen(
@@ -230,6 +234,7 @@ def test_ipopt_stands_in_for_pounce(without_pounce, tmp_path):
     assert len((tmp_path / "calls").read_text()) > 15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["recycle", "implicit_states", "hidden_integers"])
 def test_scip_stands_in_for_pounce(name, request):
     optimum = pairs.truth(builder := pairs.PAIRS[name])

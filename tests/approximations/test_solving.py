@@ -37,6 +37,7 @@ def test_the_answer_is_the_simulators_though_the_approximation_prefers_another_v
     assert len(function.calls) == len(run.history) == run.evaluations["unit"] == 10
 
 
+@pytest.mark.slow
 def test_a_free_one_finds_the_deepest_of_many_valleys_at_once():
     run = solve(rippled(size=3), max_evals=9).run
     assert run.history["y"][0] < 0.01 and run.best.objective < 1e-6
@@ -59,6 +60,7 @@ def test_one_that_costs_and_misleads_is_soon_no_longer_called():
     assert "not trusted" in run.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cheap",
     [
@@ -139,6 +141,7 @@ def test_a_stored_journal_with_such_calls_opens(tmp_path):
     assert len(solve(m, max_evals=4, journal=path).run.history) == 4 and not cheap.calls
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_report_give_the_agreement(tmp_path):
     run = solve(rippled(), max_evals=6, journal=tmp_path / "run.jsonl").run
     simulated = run.history["y"]
@@ -152,6 +155,7 @@ def test_the_summary_and_the_report_give_the_agreement(tmp_path):
     assert not records(tmp_path / "run.jsonl", "approximation")  # what is free is not kept
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", [0, 0.05])
 def test_a_study_asks_for_experiments_alone_and_runs_as_the_solver_does(cost):
     with Study(rippled(cost=cost, function=None), max_evals=6) as study:
@@ -211,12 +215,14 @@ def test_it_gets_whole_numbers_and_labels():
     assert (m.oil.value, m.stages.value) == ("b", 13) and "failed" not in run.summary()
 
 
+@pytest.mark.slow
 def test_members_share_the_approximation():
     m = periods(approximation=lambda x, c: 0.9 * tilted(x, c) + 0.02 * x)
     run = solve(m, max_evals=5, target=least_of_periods() + 1e-4).run
     assert run.stop_reason == "target" and run.summary().count("Approximation of") == 1
 
 
+@pytest.mark.slow
 def test_the_units_of_the_model_change_nothing():
     plain = solve(rippled(), max_evals=6).run.history["y"]
     scaled = rippled(

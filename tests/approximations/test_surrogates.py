@@ -46,6 +46,7 @@ def test_the_cost_is_the_marginal_likelihood_under_zellners_prior():
     assert transforms.link(factor).scales == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "is_log", "scale"),
     [

@@ -57,6 +57,7 @@ def test_truss_check_values():
         truss.displacements("dome", [5] * 24, [500] * 7)
 
 
+@pytest.mark.slow
 def test_watershed_check_values():
     assert (watershed.cost([1] * 10 + [11] * 10), watershed.cost([1] * 20)) == pytest.approx(
         (1001770, 9683777), rel=1e-5
@@ -100,6 +101,7 @@ def test_hydropower_optima_by_enumeration(case, best):
     assert max(hydropower.simulate(case, plan) for plan in allowed.tolist()) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_wastewater_steady_states_and_check_values():
     tanks, layers, controls = wastewater.steady_state()
     assert tanks[4, 1:] == pytest.approx(
@@ -220,6 +222,7 @@ def test_each_problem_at_one_other_point(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -245,6 +248,7 @@ def test_the_dispatch_stand_in_closes_its_energy_balance():
     assert 700 / work == pytest.approx(0.62 * carnot)
 
 
+@pytest.mark.slow
 def test_the_dispatch_reaches_the_optimum_and_the_prices_of_its_equations():
     twin, m = dispatch.create_model(), dispatch.create_model()
     for model in (twin, m):

@@ -173,6 +173,7 @@ def test_the_chemicals_cost_what_their_masses_do():
     assert pyo.value(m.chemicals) == pytest.approx(kilograms @ [0.3, 4, 3.5] / 1e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["groundwater", "kite", "asp-flood"])
 def test_a_stand_in_is_solved_drawn_and_called_one(name):
     module = {"groundwater": groundwater, "kite": kite, "asp-flood": asp_flood}[name]

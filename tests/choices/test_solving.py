@@ -92,6 +92,7 @@ def test_choices_with_hidden_algebra_and_one_that_no_unit_sees():
     assert m.cost() == pytest.approx(1.7, abs=1e-4) and run.best.variables["supplier"] == "near"
 
 
+@pytest.mark.slow
 def test_a_choice_in_a_disjunct_is_made_only_there():
     m = pyo.ConcreteModel()
     m.x, m.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 5))
@@ -108,6 +109,7 @@ def test_a_choice_in_a_disjunct_is_made_only_there():
     assert (m.make.solvent.value, m.cost()) == ("ethanol", pytest.approx(0.4, abs=1e-4))
 
 
+@pytest.mark.slow
 def test_members_with_their_own_labels_share_one_simulator():
     own = {0: ["water", "acetone"], 1: ["ethanol", "water"], 2: ["acetone", "ethyl acetate"]}
     m, function = pyo.ConcreteModel(), Counted(loss)
@@ -124,6 +126,7 @@ def test_members_with_their_own_labels_share_one_simulator():
     assert [tick.get_text() for tick in run.plot_profile("solvent").get_yticklabels()][:2] == own[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "so-mi", "so-i", "so-ic", "dds"])
 def test_the_methods_for_integers_take_labels(method):
     costs = np.random.default_rng(0).permuted(np.tile(np.arange(5.0), (3, 1)), axis=1)

@@ -152,6 +152,7 @@ async def slowly(x):
     return {"cost": x + 1, "mass": 2, "log": open(os.devnull)}  # noqa: PTH123
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["here", "notebook", "workers", "threads"])
 def test_an_async_function_with_an_extra_that_cannot_be_sent(where):
     async def in_a_running_loop():
@@ -176,6 +177,7 @@ numbers = st.floats(-1e12, 1e12)
 results = st.tuples(st.integers(0, len(FORMS) - 1), numbers, numbers)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The fit of")
 @settings(max_examples=2)
 @given(st.lists(results, min_size=30, max_size=30))

@@ -17,6 +17,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -34,6 +35,7 @@ def test_the_reference_pages_are_current():
     assert (ROOT / "docs/api.md").read_text() == generate.api_page()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs():
     cells = nbclient.execute(nbformat.read(ROOT / "docs/styrene.ipynb", 4)).cells
     assert "40.42" in str(cells[1].outputs)

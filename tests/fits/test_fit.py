@@ -15,6 +15,7 @@ from pysurrogate.models import MARS, Polynomial
 from tests.helpers import Counted, bowl, box_model, solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pounce", "scip_direct"])
 def test_an_ordinary_solver_finds_the_styrene_optimum_from_15_samples(name):
     m = styrene.create_model()

@@ -95,6 +95,7 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back(run, tmp_path):
     assert len(again.front.merge(run.front, on=["kind", "x"])) >= len(run.front) - 1
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_design_behind_each_point(run, tmp_path):
     run.report(path := tmp_path / "run.html")
     with opened(path) as (page, events):

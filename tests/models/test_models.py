@@ -57,6 +57,7 @@ def variables(values):
     return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -85,6 +86,7 @@ def test_a_grid_search_over_a_pipeline_finds_the_degree():
     assert search.fit(X, X[:, 0] * X[:, 1]).best_params_ == {"polynomial__degree": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ALL, ids=str)
 @given(
     seed=st.integers(0, 999),

@@ -114,6 +114,7 @@ def test_prediction_and_algebra_are_the_estimators_after_saving(estimator, tmp_p
         assert pyo.value(expression) == pytest.approx(value, rel=0, abs=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [network(), *TREES], ids=name)
 def test_the_mixed_integer_form_leaves_the_output_one_value(estimator):
     fitted, m = clone(estimator).fit(X, Y), plant(None)

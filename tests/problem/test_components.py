@@ -13,6 +13,7 @@ from pysurrogate.errors import ModelError
 from tests.helpers import recycle, solve, valley
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_nested", [False, True])
 def test_logic_in_a_disjunct_holds_where_that_is_chosen(is_nested):
     m, y = valley()
@@ -30,6 +31,7 @@ def test_logic_in_a_disjunct_holds_where_that_is_chosen(is_nested):
         assert (m.a.value, m.b.value) == pytest.approx(best, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_disjunction_enforces_disjuncts_on_a_deactivated_block():
     m, y = valley()
     m.store = pyo.Block()
@@ -55,6 +57,7 @@ def test_a_reference_is_another_name_for_a_component():
     assert m.dual[m.stage[1].limit] == pytest.approx(-3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_reference_takes_no_constraint_out_of_its_disjunct():
     m, y = valley()
     m.either = Disjunction(expr=[[m.x <= 1], [m.x >= 2]])
@@ -76,6 +79,7 @@ def test_rounding_in_an_integers_bound_loses_no_value(bounds, sense, best):
     assert m.n.value == best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("other", "least"),
     [

@@ -84,6 +84,7 @@ def test_mistakes_are_reported_at_once():
         box_model(program("", "{{T}}"))
 
 
+@pytest.mark.slow
 def test_the_shipped_example_runs(tmp_path):
     done = python(ROOT / "examples/external/optimise.py", cwd=tmp_path)
     assert "Best design" in done.stdout, done.stderr

@@ -101,6 +101,7 @@ def test_only_what_this_call_wrote_is_a_result(is_copied, mode, text, result):
             command([1.0])
 
 
+@pytest.mark.slow
 def test_workers_take_turns_at_one_output_file():
     name = str(Path("shared.txt").resolve())
     code = f"import time; print(sys.argv[1], file=open({name!r}, 'w'), flush=True); time.sleep(0.3)"

@@ -107,6 +107,7 @@ def test_a_doubt_is_told(printing, read, text, message):
         assert printing(text, read) == [1.5, -2.5]
 
 
+@pytest.mark.slow
 def test_units_and_doubts_come_back_from_a_worker(printing):
     with pytest.warns(SurrogateWarning, match="ends on a summary"):
         text = "n,y,z\n,W,-\n1,1500,2\nTotal,1500,2\n"

@@ -20,6 +20,7 @@ def solved(tmp_path_factory):
     plt.close("all")
 
 
+@pytest.mark.slow
 def test_the_history_has_one_set_of_columns(solved):
     _, run, calls, _ = solved
     assert list(run.history.columns[:5]) == ["unit", "unit.x", "unit.c", "unit.y", "objective"]
@@ -50,6 +51,7 @@ def test_a_profile_shows_the_answer_over_the_index(solved):
         run.plot_profile("z")
 
 
+@pytest.mark.slow
 def test_the_report_has_one_panel_for_the_simulator(solved, tmp_path):
     solved[1].report(tmp_path / "run.html")
     page = (tmp_path / "run.html").read_text()

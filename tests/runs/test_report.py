@@ -10,6 +10,8 @@ from pysurrogate.casestudies import truss, watershed
 from tests.browser import opened
 from tests.helpers import box_model, solve
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><img src=x onerror=alert(1)>"
 FORMULA, DOLLARS = "=1+1", r"$\nosuch$"
 

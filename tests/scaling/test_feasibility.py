@@ -71,6 +71,7 @@ def test_the_warning_names_only_the_small_constraints_and_comes_before_any_simul
     assert not function.calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subsolver", [None, "pounce"])
 def test_a_trace_limit_binds_on_an_output_that_spans_decades(subsolver):
     m = box_model(lambda x: math.exp(-30 * x[0] * (1.25 - (x[1] - 0.5) ** 2)), bounds=(0, 1))
@@ -93,6 +94,7 @@ def hidden_behind(printer, builder, factor=1):
     return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("builder", [pairs.recycle, pairs.loop_of_two])
 @pytest.mark.parametrize("per", [1, 3.6])
 def test_a_recycle_through_five_printed_digits_closes(builder, per):
@@ -166,6 +168,7 @@ def test_no_solution_names_the_constraints_furthest_off_for_their_size():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subsolver", [None, "pounce"])
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_summary_names_inputs_on_a_bound_and_binding_constraints(unit, subsolver):
@@ -197,6 +200,7 @@ def test_an_old_journals_rows_are_judged_by_todays_rule(tmp_path):
     assert run.best.objective <= 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1, 1e-12])
 @pytest.mark.parametrize("form", ["inequality", "equality", "hidden"])
 def test_an_output_with_a_pole_does_not_loosen_its_constraint(form, unit):
@@ -215,6 +219,7 @@ def test_an_output_with_a_pole_does_not_loosen_its_constraint(form, unit):
     assert run.history.query("feasible")[["x[0]", "x[1]"]].sum(axis=1).max() < 1 + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 4])
 def test_a_rate_that_is_nearly_zero_at_most_points_keeps_its_size(seed):
     m = pyo.ConcreteModel()
@@ -227,6 +232,7 @@ def test_a_rate_that_is_nearly_zero_at_most_points_keeps_its_size(seed):
     assert solve(m, max_evals=20, seed=seed).run.best.objective == pytest.approx(0.005, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_recycle_is_solved_although_its_reactor_is_off_at_most_first_points():
     run = solve(pairs.williams_otto(pairs.black_box), seed=1, max_evals=60, target=121.1).run
     assert run.best.feasible

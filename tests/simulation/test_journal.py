@@ -84,6 +84,7 @@ def test_a_full_disk_stops_the_run_and_returns_the_results(journal, monkeypatch)
     assert pyo.value(m.cost) == min(map(bowl, function.calls))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_sigkill_loses_only_what_was_under_way(workers, tmp_path):
     outcome = kills.kill_repeatedly(tmp_path, workers, kills=2)
@@ -91,6 +92,7 @@ def test_sigkill_loses_only_what_was_under_way(workers, tmp_path):
     assert (outcome.repeated, outcome.wrong, outcome.survivors) == (0, 0, 0)
 
 
+@pytest.mark.slow
 @posix_only
 def test_sigterm_ends_the_run_cleanly(tmp_path):
     assert kills.kill_repeatedly(tmp_path, 2, kills=1, how=signal.SIGTERM).survivors == 0

@@ -12,7 +12,7 @@ from pysurrogate import Study, _locks
 from pysurrogate.errors import JournalError, SurrogateWarning
 from tests.helpers import box_model, eventually, posix_only, solve
 
-pytestmark = posix_only
+pytestmark = [pytest.mark.slow, posix_only]
 
 HOLDER = """
 import errno, fcntl, pathlib, sys

@@ -16,6 +16,7 @@ def noise_of(function, **options):
     return run.history["y"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [

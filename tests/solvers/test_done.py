@@ -64,12 +64,14 @@ def test_a_promise_elsewhere_keeps_the_run_going():
     assert any(gain_after_first_descent(seed) > 0.05 for seed in range(1, 9))
 
 
+@pytest.mark.slow
 def test_a_model_with_a_recycle_ends_too():
     run = solve(pairs.loop_of_two(pairs.black_box)).run
     assert run.stop_reason == "converged" and max(run.evaluations.values()) <= 25
     assert run.best.objective == pytest.approx(pairs.truth(pairs.loop_of_two), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_plant_has_a_feasible_point_within_twelve_simulations():
     run = solve(styrene_plant.create_model(), max_evals=60, callback=lambda at: at.feasible).run
     assert run.best.feasible and run.evaluations["reactor"] <= 12

@@ -32,6 +32,7 @@ def hill_model(method, function):
     return m, whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_contract(method, tmp_path):
     first, second = Counted(hill), Counted(hill)
@@ -76,6 +77,7 @@ def test_a_tiny_budget_returns_its_best_point(method, budget):
     assert (len(history), pyo.value(m.cost)) == (budget, history["y"].min())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [m.name for m in METHODS.values() if any(o.name == "constraints" for o in m.options)]
 )
@@ -88,6 +90,7 @@ def test_either_handling_of_constraints_can_be_chosen(method):
     assert not runs[0].history[["x[0]", "x[1]"]].equals(runs[1].history[["x[0]", "x[1]"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -39,6 +39,7 @@ def test_a_dual_is_the_change_of_the_objective_with_a_bound(sense, method):
     assert prices == pytest.approx([0.4 * sense, -0.6 * sense, 0], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["recycle", "loop_of_two", "implicit_states", "williams_otto"])
 def test_duals_agree_with_those_of_the_twin(name):
     ours, twin = (with_duals(pairs.PAIRS[name](unit)) for unit in (pairs.black_box, pairs.algebra))
@@ -51,6 +52,7 @@ def test_duals_agree_with_those_of_the_twin(name):
     assert found == pytest.approx(true, rel=0.02, abs=1e-4 * max(map(abs, true)))
 
 
+@pytest.mark.slow
 def test_duals_hold_the_discrete_choices_fixed_and_can_be_loaded_later():
     m = limited()
     m.bill = pyo.Var(bounds=(0, 9))

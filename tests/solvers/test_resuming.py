@@ -16,6 +16,7 @@ def two_valleys(function, constant=0):
     return m
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "constant"), [(0, 0), (1, 0), (2, 0), (0, 5)])
 def test_a_finished_journal_gives_its_answer_again(seed, constant, tmp_path):
     function = Counted(lambda heat: heat + 0.3 * heat**2)

@@ -112,6 +112,7 @@ def test_an_error_in_the_callback_loses_nothing(bugs):
     assert "ZeroDivisionError" in bugs.pop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [lambda: 1 / 0, lambda: np.nan, lambda: np.inf, lambda: None])
 def test_failures_are_recorded_and_the_optimum_beside_them_is_found(failure):
     m = box_model(lambda x: failure() if x[0] > 0.31 else bowl(x))
@@ -142,6 +143,7 @@ def test_a_simulator_that_always_fails_stops_early_with_its_traceback():
     assert len(results.run.history) == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "so-m-c"])
 def test_a_noisy_answer_is_a_mean_and_not_the_luckiest_draw(method):
     rng = np.random.default_rng(0)
@@ -177,6 +179,7 @@ def test_the_estimate_as_a_target_stops_the_run():
     assert run.stop_reason == ("target" if "has reached" in run.advice else "budget")
 
 
+@pytest.mark.slow
 def test_pyomo_solve_on_the_command_line(tmp_path):
     (tmp_path / "unit.py").write_text(
         "import pyomo.environ as pyo\nfrom pysurrogate import BlackBox\n"

@@ -169,6 +169,7 @@ def dressed(draw):
     return runs, whole.encode(pick("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"))
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(dressed())
 def test_a_table_in_any_dress_reads_as_the_clean_one_or_is_refused(tmp_path_factory, drawn):

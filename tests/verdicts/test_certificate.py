@@ -137,6 +137,7 @@ def test_a_kind_of_component_that_is_unknown_is_refused_by_name():
             refuses(m)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_hidden", [0, 1])
 def test_a_constraint_that_the_reader_drops_still_holds_at_the_answer(is_hidden, monkeypatch):
     read = reader._Reader.read_constraint
@@ -163,6 +164,7 @@ def test_a_run_whose_best_point_was_refused_claims_no_optimum(monkeypatch):
     assert y.value == 1
 
 
+@pytest.mark.slow
 def test_a_size_that_is_far_too_large_excuses_nothing(monkeypatch):
     measure = Gauge.measure
 

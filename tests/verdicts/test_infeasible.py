@@ -11,6 +11,8 @@ from pysurrogate._problem import bounds, reader
 from pysurrogate._problem.reader import read_model
 from tests.helpers import Counted, Ending, box_model, solve, valley
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("coolers", "share"), [(3, 0.6), (0.7, 3), (1e6 / 3, 7e-6)])
 def test_a_variable_with_equal_bounds_leaves_a_model_feasible(coolers, share):

@@ -7,6 +7,7 @@ from pysurrogate import BlackBox
 from tests.helpers import RECYCLE_OPTIMUM, Counted, Ending, recycle, solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [4, None])
 def test_a_bound_that_never_binds_changes_neither_the_answer_nor_its_cost(start):
     free = solve(recycle((1, None), start)).run.evaluations["reactor"]
@@ -17,6 +18,7 @@ def test_a_bound_that_never_binds_changes_neither_the_answer_nor_its_cost(start)
         assert results.run.evaluations["reactor"] <= 1.25 * free
 
 
+@pytest.mark.slow
 def test_a_wide_range_that_looks_meant_is_left_for_the_scale_of_the_answer():
     assert solve(recycle((1, 3e5)), max_evals=60).run.best.objective == pytest.approx(
         RECYCLE_OPTIMUM, rel=1e-5
@@ -48,6 +50,7 @@ def test_round_bounds_are_searched_where_nothing_near_zero_comes_closer_to_a_lim
     assert solve(m).run.best.objective == pytest.approx(1, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("top", "optimum"), [(None, 7), (1e6, 7), (1e6, 300_000)])
 def test_an_integer_without_a_start_or_a_near_bound_is_searched(top, optimum):
     m = pressure(lambda p: 1 + (p / optimum - 1) ** 2, bounds=(0, top))
@@ -79,6 +82,7 @@ def test_simulations_from_all_over_a_wide_range_do_not_flatten_the_slope_near_ze
     assert m.p.value == pytest.approx(2, rel=1e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("top", "seed"), [(5000, 0), (5000, 2), (3e5, 0), (3e5, 2)])
 def test_a_variable_is_not_left_at_zero_on_the_word_of_points_far_beyond_the_answer(top, seed):
     m = pyo.ConcreteModel()

@@ -24,6 +24,7 @@ def test_a_descent_goes_on_where_its_step_leads_to_an_old_point():
     assert results.run.best.objective < (least + 1e-4 if is_claimed else 10)
 
 
+@pytest.mark.slow
 def test_the_slope_off_a_bound_is_measured_close_to_the_answer():
     gains = np.array([0.5069234773799511, 1.1884341979221853, 0.9955862949161483])
     prices = [0.6790988680116623, 0.7474166895463294, 2.9657209099168673, 2.2351697058939664]
@@ -36,6 +37,7 @@ def test_the_slope_off_a_bound_is_measured_close_to_the_answer():
     assert solve(m).run.best.objective == pytest.approx(least, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_descent_stays_in_a_narrow_valley_of_a_hidden_variable():
     m = box_model(lambda x: (x[0] - 0.3) ** 2 + np.exp(x[1]) - 2 * x[1])
     m.z = pyo.Var(bounds=(0, 3), initialize=2.24)
@@ -69,6 +71,7 @@ def test_an_objective_without_end_has_no_optimum(size):
     assert "without end, as 'x[0]'" in results.run.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cost", "ending"), [(lambda z: z, Ending.optimal), (pyo.sin, Ending.locallyOptimal)]
 )

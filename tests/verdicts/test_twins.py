@@ -8,6 +8,8 @@ from pysurrogate.solvers._auto import restarts
 from pysurrogate.solvers._auto.descent.descent import Descent
 from tests.helpers import solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_model_ends_as_scip_says_of_its_twin(seed):

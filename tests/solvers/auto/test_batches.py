@@ -14,6 +14,8 @@ from pysurrogate.solvers._auto.valleys import Valleys
 from pysurrogate.solvers._search.method import WAIT
 from tests.helpers import box_model
 
+pytestmark = pytest.mark.slow
+
 
 def steadily(function, size, workers, budget):
     """Tell the oldest trial and ask one more, and return the points. No worker may be left idle."""

@@ -140,6 +140,7 @@ def step_within(kind, low, high, **options):
     return kind(search, surrogate, Scales(search)).solve(limits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [OnArrays, InPyomo])
 @pytest.mark.parametrize(
     ("low", "options", "z"),

@@ -108,6 +108,7 @@ def test_a_flag_is_held_only_round_a_centre_that_passes_it():
         assert surrogate.mean(LINE[[1, 8]]).inequalities[:, 0] == pytest.approx(predicted, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["g <= 0", "g == 0", "g <= 1/2"])
 def test_an_optimum_at_the_edge_of_a_flag_is_found(rule):
     model = square(lambda x: (np.sum((x - 0.9) ** 2), float(x.sum() > 1.2)), limited=True)

@@ -9,6 +9,7 @@ from benchmarks.suite import PROBLEMS
 from tests.helpers import solve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "simulations", "error"),
     [

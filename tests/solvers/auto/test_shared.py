@@ -12,6 +12,8 @@ from pysurrogate import BlackBox, Study
 from pysurrogate._algebra.penalty import PenaltyProblem
 from tests.helpers import Counted, Ending, least_of_periods, periods, solve, tilted
 
+pytestmark = pytest.mark.slow
+
 SLOPES = tuple(np.linspace(1.5, 6, 12).tolist())
 
 
@@ -199,7 +201,8 @@ def test_members_of_very_different_ranges_are_each_resolved():
     m.unit = BlackBox(range(4), lambda x: np.sqrt(1 + x), lambda m, t: {"x": m.x[t]}, ["y"])
     terms = (m.x[t] / k - 2 * m.unit[t].outputs["y"] / k**0.5 for t, k in enumerate(sizes))
     m.cost = pyo.Objective(expr=sum(terms))
-    assert solve(m).run.best.objective == pytest.approx(sum(-1 - 1 / k for k in sizes), rel=1e-4)
+    best = solve(m, max_evals=60).run.best
+    assert best.objective == pytest.approx(sum(-1 - 1 / k for k in sizes), rel=1e-4)
 
 
 def test_the_calls_of_one_external_function_are_learnt_together():

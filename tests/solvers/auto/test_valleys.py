@@ -11,6 +11,8 @@ from pysurrogate.solvers._auto.valleys import Valleys
 from tests.helpers import solve
 from tests.solvers.auto.helpers import searched, simulated, square
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("case", "pauses"),
