@@ -193,13 +193,13 @@ def descend(likelihood: Likelihood, start: SmoothProcess, effort: int) -> Smooth
 
     def cost(vector: Array) -> tuple[float, Array]:
         nonlocal best, effort
-        if (effort := effort - 1) < 0:
-            raise _Spent
         steps, change = vector * units, np.eye(inputs)
         change[free] += steps[: -len(TERMS)]
         moved = Hyperparameters(metric @ change, logs + steps[-len(TERMS) :])
         process = likelihood.process(moved) if vector.any() else start
         best = min(best, process, key=_cost)
+        if (effort := effort - 1) <= 0:
+            raise _Spent
         by_metric, by_logs = process.cost_gradient()
         by_logs[(process.kernel.hyperparameters.logs <= LOWEST_LOGS) & (by_logs > 0)] = 0
         by_steps = np.concatenate([np.linalg.solve(change.T, by_metric)[free], by_logs])

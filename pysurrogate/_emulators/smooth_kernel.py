@@ -7,6 +7,7 @@ times the metric, `gram` holds their dot products, and `halves` half their squar
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -61,6 +62,7 @@ class Hyperparameters:
         return type(self)(self.metric, np.minimum(np.maximum(self.logs, LOWEST_LOGS), HIGHEST_LOGS))
 
 
+@cache
 def usual_log_scale(inputs: int) -> float:
     """Return the logarithm of the default inverse length scale."""
     return np.log(SCALES_ACROSS / np.sqrt(inputs))
@@ -81,7 +83,7 @@ class Prior:
         scales = (EQUAL_SCALES * (spread @ spread) + USUAL_SCALE * excess**2) / 2
         # Orthogonal rows span the most volume (Hadamard). The log of the shortfall is an LKJ prior.
         log_volume = np.log(np.abs(lapack.dgetrf(metric)[0].diagonal())).sum()
-        rotation = NO_ROTATION * (mean * inputs + np.sum(shifts) - log_volume)
+        rotation = NO_ROTATION * (mean * inputs + np.add.reduce(shifts, None) - log_volume)
         by_polynomials = SMALL_POLYNOMIAL * logs[LINEAR], SMALL_POLYNOMIAL * logs[QUADRATIC]
         self._by_logs = np.array([*by_polynomials, NO_NUGGET, 0.0 if noisy else NO_NOISE])
         by_mean = USUAL_SCALE * excess / inputs + NO_ROTATION
@@ -138,13 +140,16 @@ class SmoothKernel:
     def _signal(self, gram: Array, left: Array, right: Array) -> Array:
         """The Gaussian g gives g(u, v) - g(u, 0) - g(0, v) + 1, with no cancellation near 0."""
         if gram.max(initial=0) < SAFE_EXPONENT:
-            joint = np.expm1(gram) * np.exp(-left)[:, None] * np.exp(-right)
+            signal = np.expm1(gram)  # in place from here on, as these tables are large
+            signal *= np.exp(-left)[:, None]
+            signal *= np.exp(-right)
         else:
             total = left[:, None] + right
             near = np.expm1(np.minimum(gram, NEGLIGIBLE_ONE)) * np.exp(-total)
-            joint = np.where(gram < NEGLIGIBLE_ONE, near, _bell(gram - total))
-        gaussian = joint + np.expm1(-left)[:, None] * np.expm1(-right)
-        return gaussian + (self.linear + self.quadratic * gram) * gram
+            signal = np.where(gram < NEGLIGIBLE_ONE, near, _bell(gram - total))
+        signal += np.expm1(-left)[:, None] * np.expm1(-right)
+        signal += (self.linear + self.quadratic * gram) * gram
+        return signal
 
 
 class SmoothProcess(Process, Stackable):
