@@ -46,6 +46,7 @@ def schedule(count):
     return m, np.array(weights)[order] @ np.cumsum(np.array(times)[order]) + 2.5
 
 
+@pytest.mark.slow
 def test_a_schedule_of_many_disjunctions_is_put_in_the_best_order():
     m, optimum = schedule(6)
     reaches(m, optimum)
@@ -182,6 +183,7 @@ def test_a_disjunction_that_lets_the_objective_run_away_names_the_variable():
     assert not m.unit._simulator.function.calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula", [lambda x: pyo.log(x - 1), lambda x: (x - 1) ** 0.6, lambda x: 1 / x]
 )

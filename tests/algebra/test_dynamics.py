@@ -82,6 +82,7 @@ def test_shooting_is_not_used_where_it_would_blow_up():
     assert solve(m, max_evals=15).run.best.objective == pytest.approx(decay, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_an_unstable_system_is_steered_with_its_equations_solved_together():
     """With a free end, the least effort is that of the closed form for one linear constraint."""
     m = pyo.ConcreteModel()

@@ -9,6 +9,7 @@ from tests.helpers import solve, valley
 
 pytestmark = pytest.mark.slow
 
+
 COSTS = {  # of a hidden z in (-2, 2): the cost, the best z, and the cost there
     "abs at its kink": (lambda z: abs(z - 0.3), 0.3, 0),
     "abs across its kink": (lambda z: 0.2 * abs(z - 0.3) + (z - 1.1) ** 2, 1, 0.15),

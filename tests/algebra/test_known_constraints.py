@@ -5,8 +5,9 @@ import pytest
 from pysurrogate import BlackBox
 from tests.helpers import Counted, Ending, box_model, solve
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.parametrize(
     ("rule", "holds"),
     [

@@ -97,7 +97,6 @@ def test_at_the_edge_of_its_domain_a_root_has_a_steep_secant_in_any_units(size):
     assert linearised([x, y], roots, zeros, sizes)[1].toarray() == pytest.approx(steep)
 
 
-@pytest.mark.slow
 def test_the_number_of_limits_does_not_change_the_search():
     def points(count):
         m = pyo.ConcreteModel()

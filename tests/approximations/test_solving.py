@@ -28,6 +28,7 @@ def records(path, kind):
     return [r for r in map(json.loads, path.read_text().splitlines()) if r.get("kind") == kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", [0, 0.1])
 def test_the_answer_is_the_simulators_though_the_approximation_prefers_another_valley(cost):
     function = Counted(forrester)
@@ -120,6 +121,7 @@ def test_a_bad_declaration_is_refused(options, message):
         box_model(**options)
 
 
+@pytest.mark.slow
 def test_paid_calls_are_journalled_and_never_repeated(tmp_path):
     cheap, path = Counted(tilted_ripples), tmp_path / "run.jsonl"
     first = solve(rippled(cheap, 0.05), max_evals=8, journal=path).run
@@ -175,6 +177,7 @@ def test_paid_calls_go_to_the_workers():
     assert run.best.objective < 1e-3 and len(sent) >= len(cheap.calls) + 14 > 30
 
 
+@pytest.mark.slow
 def test_a_recycle_closes_on_the_simulator_in_few_simulations():
     def declare(block, function, inputs, outputs):
         cheap = {"approximation": lambda x: 1.1 * function(*x)[0]}
@@ -186,6 +189,7 @@ def test_a_recycle_closes_on_the_simulator_in_few_simulations():
     assert len(run.history) <= 7 and pairs.residual(pairs.recycle, m) < 1e-6
 
 
+@pytest.mark.slow
 def test_a_slow_free_one_keeps_a_time_limit_and_leaves_most_of_it_to_the_simulator(monkeypatch):
     def slow(x):
         delays.append(10)

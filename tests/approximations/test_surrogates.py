@@ -14,6 +14,8 @@ from tests.approximations.helpers import rippled, ripples
 from tests.helpers import bowl
 from tests.solvers.auto.helpers import composite
 
+pytestmark = pytest.mark.slow
+
 
 def surrogate_after_a_run(m):
     settings = settings_of({"max_evals": 9})
@@ -46,7 +48,6 @@ def test_the_cost_is_the_marginal_likelihood_under_zellners_prior():
     assert transforms.link(factor).scales == pytest.approx(3, abs=0.1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "is_log", "scale"),
     [

@@ -48,6 +48,7 @@ def test_the_value_is_the_start():
     assert function.calls == [("ethyl acetate", 0.5)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "called", "best"),
     [
@@ -82,6 +83,7 @@ def test_a_label_that_always_fails_is_left():
     assert m.solvent.value == "ethanol" and 0 < run.history["failed"].sum() <= 6
 
 
+@pytest.mark.slow
 def test_choices_with_hidden_algebra_and_one_that_no_unit_sees():
     m = extraction()
     m.supplier, m.extra = Choice(["near", "far"]), pyo.Var(bounds=(0, 5))
@@ -162,6 +164,7 @@ def test_each_design_covers_the_labels_evenly(name):
     assert sorted(labels) == sorted([*SOLVENTS] * 2) and len(set(places)) == 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_direct", [True, False])
 def test_a_journal_survives_labels_being_added_reordered_and_removed(tmp_path, is_direct):
     function, path = Counted(loss), tmp_path / "run.jsonl"

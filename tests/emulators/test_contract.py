@@ -141,7 +141,6 @@ def test_drawn_errors_agree_with_the_moments(posterior):
     assert np.all(np.abs(errors.mean(axis=0)) <= 0.25 * deviation + 1e-12)
 
 
-@pytest.mark.slow
 def test_a_draw_keeps_the_centre_and_has_the_slopes_of_drawn_errors(posterior):
     rng, centre = np.random.default_rng(0), posterior.centre.x
     value, slopes = posterior.tangent(centre)

@@ -4,6 +4,8 @@ import pytest
 from pysurrogate.casestudies import CASES, truss, watershed
 from tests.helpers import solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("material", "modulus", "price"), [("steel", 200, 12), ("carbon fibre", 290, 45)]

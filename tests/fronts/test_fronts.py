@@ -14,6 +14,8 @@ from pysurrogate.errors import ModelError, OptionError, SurrogateWarning
 from tests.fronts.helpers import distances, off_front, two_goals, with_hidden_split
 from tests.helpers import Counted, bowl, solve
 
+pytestmark = pytest.mark.slow
+
 WHOLE = 1.1**2 - 1 / 6  # the hypervolume of `distances` up to 1.1
 
 
@@ -21,7 +23,6 @@ def share(front):
     return moocore.hypervolume(front[["cost", "risk"]].to_numpy(), ref=1.1) / WHOLE
 
 
-@pytest.mark.slow
 def test_a_front_is_simulated_even_and_precise_at_its_ends():
     m, seen = two_goals(function := Counted(distances)), []
     results = solve(m, max_evals=25, callback=seen.append)
@@ -51,7 +52,6 @@ def test_senses_and_units_do_not_matter_and_an_objective_may_be_algebra():
     assert share(front) > 0.96 and front[["cost", "risk"]].min().max() < 1e-5
 
 
-@pytest.mark.slow
 def test_a_concave_front_in_two_pieces_on_a_simulated_constraint():
     m = two_goals(lambda x: (x @ x, (x[0] - x[1]) ** 2), bounds=(0, 1.2))
     m.cost.set_value(m.x[0])
@@ -73,7 +73,6 @@ def test_a_piece_far_beyond_the_first_is_found():
     assert least == pytest.approx(np.min(np.sin(9 * grid) / 2 - grid), abs=1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 4])
 def test_more_objectives_find_each_end_and_the_inside(count):
     corners = np.array([(0, 0), (1, 0), (0, 1), (1, 1)])[:count]
@@ -99,7 +98,6 @@ def test_a_recycle_is_closed_in_every_row():
     assert (front["x[0]"] / 2 + front["x[1]"] ** 2 / 10 - front["x[1]"]).abs().max() <= 1e-6
 
 
-@pytest.mark.slow
 def test_a_known_equality_holds_in_every_call():
     m = two_goals(function := Counted(distances))
     m.circle = pyo.Constraint(expr=(m.x[0] - 0.5) ** 2 + (m.x[1] - 0.5) ** 2 == 0.5)
@@ -108,7 +106,6 @@ def test_a_known_equality_holds_in_every_call():
     assert (front["x[1]"] <= 1e-3).sum() >= 7
 
 
-@pytest.mark.slow
 def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_path, monkeypatch):
     monkeypatch.setattr("pysurrogate.solvers._loop.last_points._MOST_POINTS", 30)
     m, path = with_hidden_split(function := Counted(bowl)), tmp_path / "run.jsonl"
@@ -122,7 +119,6 @@ def test_hidden_variables_give_many_rows_from_one_simulation_and_all_resume(tmp_
     assert len(again._record.points) < len(run._record.points) + 10
 
 
-@pytest.mark.slow
 def test_hidden_binaries_give_their_whole_front_from_fixed_inputs():
     weights, worths = np.array([3, 5, 2, 7]), np.array([4, 5, 3, 9])
     m = pyo.ConcreteModel()
@@ -136,7 +132,6 @@ def test_hidden_binaries_give_their_whole_front_from_fixed_inputs():
     assert len(run.history) == 1
 
 
-@pytest.mark.slow
 def test_disjuncts_give_the_pieces_of_a_front(monkeypatch):
     monkeypatch.setattr("pysurrogate.solvers._loop.last_points._MOST_POINTS", 0)
     m = pyo.ConcreteModel()
@@ -154,7 +149,6 @@ def test_disjuncts_give_the_pieces_of_a_front(monkeypatch):
         assert (m.new.indicator_var.value, m.old.indicator_var.value) == (is_new, not is_new)
 
 
-@pytest.mark.slow
 def test_integers_and_labels_give_the_enumerated_front():
     loss, price = {"tin": 9, "zinc": 4, "lead": 12}, {"tin": 1, "zinc": 3, "lead": 2}
     m = pyo.ConcreteModel()
@@ -173,7 +167,6 @@ def test_integers_and_labels_give_the_enumerated_front():
     assert m.metal.value == "tin"
 
 
-@pytest.mark.slow
 def test_a_shared_simulator():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(4), bounds=(0, 2))
@@ -183,7 +176,6 @@ def test_a_shared_simulator():
     assert share(solve(m, max_evals=14).run.front) > 0.94
 
 
-@pytest.mark.slow
 def test_failures_and_workers():
     def simulate(x):
         if x[0] > 0.7:
@@ -223,7 +215,6 @@ def test_a_journal_of_one_objective_starts_a_run_with_two_and_back(tmp_path):
     assert last.front["danger"].tolist() == [run.front["risk"].min()]
 
 
-@pytest.mark.slow
 def test_stall_follows_the_hypervolume():
     run = solve(two_goals(), max_evals=200, stall=5).run
     assert run.stop_reason == "stall" and 30 < len(run.history) < 100

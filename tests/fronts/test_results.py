@@ -41,6 +41,7 @@ def run(journal):
     return solve(model(), max_evals=16, journal=journal).run
 
 
+@pytest.mark.slow
 def test_each_row_can_be_loaded_into_a_new_model(run):
     m = model()
     for row, design in run.front.iterrows():

@@ -107,6 +107,7 @@ def test_the_expression_equals_the_prediction(model, seed, decades, shift, size)
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ALL, ids=str)
 def test_a_model_is_smooth_at_samples_survives_saving_and_takes_constants(model, tmp_path):
     X, y = sample()

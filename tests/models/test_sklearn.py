@@ -100,6 +100,7 @@ def optimum(m, solver="scip_direct"):
     return pyo.value(m.cost)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Without `block`")
 @pytest.mark.parametrize("estimator", SMOOTH + TREES, ids=name)
 def test_prediction_and_algebra_are_the_estimators_after_saving(estimator, tmp_path):
@@ -128,6 +129,7 @@ def test_the_mixed_integer_form_leaves_the_output_one_value(estimator):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 @pytest.mark.parametrize("estimator", [network(), *TREES[1:4]], ids=name)
 def test_scip_finds_the_optimum_of_a_dense_search(estimator, sense):

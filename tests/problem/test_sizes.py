@@ -130,6 +130,7 @@ def test_a_unit_that_scale_model_has_changed_is_refused_by_name(name, rename):
     assert not function.calls
 
 
+@pytest.mark.slow
 def test_a_unit_that_scale_model_has_left_alone_is_solved():
     solve(m := transformed("spare", False, Counted()), max_evals=15)
     assert [m.x[0].value, m.x[1].value, m.spare.value] == pytest.approx([0.3, 0.3, 5], abs=1e-3)

@@ -16,6 +16,7 @@ def program(code, *arguments, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [

@@ -58,6 +58,7 @@ def test_output_as_programs_print_it(printing, read, text):
         assert printing(text, read) == [1.5, -2.5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("read", "text"),
     [

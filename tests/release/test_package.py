@@ -13,6 +13,8 @@ from packaging.requirements import Requirement
 
 from tests.helpers import ROOT, python
 
+pytestmark = pytest.mark.slow
+
 LINKED = ("models", "solvers", "casestudies")
 
 
@@ -75,7 +77,6 @@ def test_importing_the_package_is_light():
     )
 
 
-@pytest.mark.slow
 def test_a_clone_without_links_is_imported_from_its_root(clone):
     code = (
         "import pysurrogate.models, pysurrogate as p;"
@@ -87,7 +88,6 @@ def test_a_clone_without_links_is_imported_from_its_root(clone):
     )
 
 
-@pytest.mark.slow
 def test_the_wheel_of_such_a_clone_holds_every_source_file_and_runs(clone, tmp_path):
     built = python("-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, clone)
     assert built.returncode == 0, built.stderr
@@ -131,7 +131,6 @@ def test_packages_that_may_break_us_have_an_upper_bound():
             assert any(each.operator in ("<", "==") for each in need.specifier), need
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "imports",
     [

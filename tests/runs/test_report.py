@@ -12,6 +12,7 @@ from tests.helpers import box_model, solve
 
 pytestmark = pytest.mark.slow
 
+
 MARKUP = "</script><img src=x onerror=alert(1)>"
 FORMULA, DOLLARS = "=1+1", r"$\nosuch$"
 

@@ -19,6 +19,7 @@ START = np.array([0, 0.35, 0.47, 0.55, 0.69, 1])
 forrester = PROBLEMS["garud-1"].function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_a_design_obeys_integers_log_scales_and_constraints(design):
     box = sampling.Box(

@@ -257,5 +257,6 @@ def test_a_few_wild_values_do_not_loosen_an_inequality():
         assert list(study.run.history["feasible"]) == [False, False, True, False, True, False]
 
 
+@pytest.mark.slow
 def test_the_offset_of_a_torn_stream_without_a_start_does_not_loosen_its_equation():
     assert scaling.run_subject("loop_of_two", "shifted", 7)["violation"] < 1e-6

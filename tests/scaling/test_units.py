@@ -14,10 +14,11 @@ from pysurrogate._problem.walks import terms
 from pysurrogate.solvers._front_end.options import METHODS
 from tests.helpers import Counted, Ending, bowl, box_model, solve
 
+pytestmark = pytest.mark.slow
+
 QUICK = [*list(pairs.PAIRS)[:7], "styrene (stand-in)", "hydropower"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK)
 def test_a_model_in_any_units_reaches_its_optimum_as_soon(name):
     own, scaled = (
@@ -40,7 +41,6 @@ def limited(domain=pyo.Reals):
     return m
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_takes_the_same_points_in_any_units(method):
     domain = pyo.Integers if METHODS[method].variables == "integer" else pyo.Reals
@@ -142,7 +142,6 @@ def test_huge_outputs_are_no_markers_and_tiny_markers_are():
         assert solve(m, max_evals=35).run.best.objective / unit < 1e-6
 
 
-@pytest.mark.slow
 def test_an_exponential_is_solved_from_far_up_its_slope():
     m = box_model(lambda x: (x[0] - 3) ** 2, size=1, bounds=(0, 100))
     m.h = pyo.Var(bounds=(0, 100))
@@ -161,7 +160,6 @@ def films(unit, function=None, equal=False):
     return m
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*extrapolates")
 @pytest.mark.parametrize("equal", [False, True])
 @pytest.mark.parametrize("unit", [1e-13, 1.7e11])
@@ -202,7 +200,6 @@ def test_a_tiny_output_is_fitted_inserted_and_verified():
     assert m.unit.verify()["relative_gap"].item() == pytest.approx(0.1 / 1.04)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_stream_that_is_off_at_the_first_points_can_still_be_used(unit):
     """Selling pays only in a narrow range of x, and no equality ties the sales to the unit."""
@@ -232,7 +229,6 @@ def test_a_size_that_is_far_too_large_proves_no_infeasibility(monkeypatch):
     assert solve(copy.model, max_evals=1).run.stop_reason == "budget"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_contradiction_that_only_scip_sees_is_proved_in_any_units(unit):
     m = box_model(function := Counted(), bounds=(-unit, unit))

@@ -84,6 +84,7 @@ def test_a_stall_holds_only_for_the_options_that_led_to_it(journal):
     assert solve(model(), **options).run.stop_reason == "budget"
 
 
+@pytest.mark.slow
 def test_the_users_data_reach_a_loaded_run_and_its_report(journal):
     with pytest.warns(SurrogateWarning, match="1 of 3 rows"):
         live = solve(model(data=DATA), max_evals=4, journal=journal).run
@@ -108,6 +109,7 @@ def test_what_release_0_1_0_stored_as_results_passes_the_gate(tmp_path):
     assert run.best.objective == 0.5 and not function.calls
 
 
+@pytest.mark.slow
 def test_a_long_journal_is_judged_as_its_run_was(journal):
     def limited(least):
         m = box_model(lambda x: None if x[0] < -0.8 else bowl(x))

@@ -14,6 +14,8 @@ from pysurrogate._simulation.runners import dask
 from pysurrogate.errors import SimulationError, SurrogateWarning
 from tests.helpers import box_model, eventually, is_gone, solve
 
+pytestmark = pytest.mark.slow
+
 
 def local_client(**options):
     quiet = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
@@ -77,14 +79,12 @@ def test_an_interrupt_ends_the_simulation_on_its_worker(processes, tmp_path):
     assert eventually(lambda: is_gone(int(next(tmp_path.glob("*.pid")).stem)))
 
 
-@pytest.mark.slow
 def test_killed_workers_lose_only_what_was_under_way(tmp_path):
     outcome = killed.kill_repeatedly(tmp_path, workers=2, kills=2, budget=14)
     assert (outcome.kills, outcome.recorded, outcome.failed) == (2, 14, 0)
     assert outcome.finished + outcome.cut_off <= 14 + 2 * 2
 
 
-@pytest.mark.slow
 def test_without_workers_the_time_limit_ends_the_run(threads, capsys):
     def expire(progress):
         threads.cluster.scale(0)
@@ -96,14 +96,12 @@ def test_without_workers_the_time_limit_ends_the_run(threads, capsys):
     assert "waiting for workers" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_the_time_limit_keeps_what_runs_and_withdraws_what_waits(threads):
     m = box_model(lambda x: time.sleep(2.5) or x[0])
     run = solve(m, executor=threads.get_executor(), workers=3, timelimit=1).run
     assert (run.stop_reason, run.evaluations) == ("time", {"unit": 1})
 
 
-@pytest.mark.slow
 def test_a_cluster_that_replaces_no_worker_ends_a_run_without_limits(threads, monkeypatch):
     monkeypatch.setattr(dask, "_ABANDONED", 1)
     m = box_model(lambda x: time.sleep(0.3) or x[0])
@@ -131,7 +129,6 @@ def test_workers_that_come_later_are_used(threads, tmp_path):
     assert history["y"].tolist() == [1, 1]
 
 
-@pytest.mark.slow
 def test_a_result_is_kept_if_its_worker_dies_before_it_is_fetched(tmp_path):
     def simulate(x):
         with (tmp_path / "calls").open("a") as log:

@@ -16,6 +16,8 @@ from pysurrogate._simulation.runners import jobs
 from pysurrogate.errors import SimulationError, SurrogateWarning
 from tests.helpers import Ending, bowl, box_model, posix_only, solve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
@@ -99,7 +101,6 @@ def test_a_broken_pool_stops_the_run_and_records_no_failure():
     assert run.history["failed"].tolist() == [False]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
@@ -141,7 +142,6 @@ def test_a_function_that_becomes_unpicklable_stops_the_run():
     assert run.history["failed"].tolist() == [False]
 
 
-@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize(("times", "failed"), [(1, False), (9, True)])
 def test_a_terminated_worker_is_the_simulations_doing_only_if_it_repeats(times, failed, tmp_path):
@@ -156,7 +156,6 @@ def test_a_terminated_worker_is_the_simulations_doing_only_if_it_repeats(times, 
     assert (history["failed"].tolist(), (tmp_path / "calls").read_text()) == ([failed], "xx")
 
 
-@pytest.mark.slow
 def test_the_time_limit_ends_a_wait_for_workers(capsys):
     executor = Flaky(never)
     run = solve(box_model(), executor=executor, timelimit=2, tee=True).run
@@ -165,7 +164,6 @@ def test_the_time_limit_ends_a_wait_for_workers(capsys):
     assert "waiting for workers" in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_a_timeout_ends_a_wait_for_workers_and_is_no_failure():
     run = stopped(box_model(lambda x: x[0], timeout=1), "No worker", executor=Flaky(never))
     assert run.history["failed"].tolist() == [False] * 2

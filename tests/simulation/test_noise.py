@@ -8,6 +8,8 @@ import pytest
 
 from tests.helpers import box_model, solve
 
+pytestmark = pytest.mark.slow
+
 NUMPYS = "import numpy\nrng = numpy.random.default_rng(1)\ndef simulate(x): return rng.normal()"
 
 
@@ -16,7 +18,6 @@ def noise_of(function, **options):
     return run.history["y"].tolist()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [

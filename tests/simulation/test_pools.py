@@ -109,6 +109,7 @@ def test_a_failure_holds_for_all_members(tmp_path):
     assert simulator.calls.count((1, 3)) == 1
 
 
+@pytest.mark.slow
 def test_a_journal_with_a_history_for_each_member_is_pooled(tmp_path):
     journal = shutil.copy(ROOT / "tests/data/journal-v1-members.jsonl", tmp_path)
     before, simulator = Run.load(journal).history, Counted(tilted)

@@ -9,6 +9,8 @@ import pytest
 
 from tests.helpers import box_model, eventually, is_gone, posix_only, solve
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import ctypes, os, subprocess, sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -35,7 +37,6 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "options", "how"),
     [

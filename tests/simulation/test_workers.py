@@ -17,10 +17,9 @@ from pysurrogate.errors import ModelError
 from pysurrogate.solvers._front_end import driver
 from tests.helpers import Counted, box_model, eventually, is_gone, solve
 
-pytestmark = pytest.mark.usefixtures("start_method")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("start_method")]
 
 
-@pytest.mark.slow
 def test_lambdas_run_in_workers_that_end_with_the_run():
     before = set(psutil.Process().children())
     m = box_model(lambda x: (x[0] - 0.3) ** 2 + (x[1] - 0.3) ** 2)
@@ -47,7 +46,6 @@ def apart(request, start_method):
         yield {"executor": pool}
 
 
-@pytest.mark.slow
 def test_a_timeout_ends_the_simulation_and_its_children(apart, tmp_path):
     def hang(x):
         if x[0] == 1:
@@ -65,7 +63,6 @@ def test_a_timeout_ends_the_simulation_and_its_children(apart, tmp_path):
     assert eventually(lambda: is_gone(int((tmp_path / "pid").read_text())))
 
 
-@pytest.mark.slow
 def test_a_simulation_that_kills_its_worker_is_one_failure(apart, tmp_path):
     def simulate(x):
         with (tmp_path / "calls").open("a") as log:
@@ -86,7 +83,6 @@ def test_a_function_that_cannot_be_sent_is_refused_at_once():
         solve(box_model(function), workers=2)
 
 
-@pytest.mark.slow
 def test_each_worker_draws_its_own_noise(apart):
     np.random.seed(0)  # noqa: NPY002 - as a user's simulator may
     m = box_model(lambda x: time.sleep(0.1) or np.random.rand())  # noqa: NPY002
@@ -119,7 +115,6 @@ def test_workers_have_loaded_the_function_before_the_model_is_read(tmp_path, mon
     assert len(list(tmp_path.glob("*.pid"))) == 3  # ours, and each worker imports it for itself
 
 
-@pytest.mark.slow
 def test_a_worker_imports_neither_pyomo_nor_scipy(apart, tmp_path):
     if "executor" in apart and apart["executor"]._mp_context.get_start_method() == "fork":
         pytest.skip("such a pool has all that we have")

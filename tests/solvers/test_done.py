@@ -43,6 +43,7 @@ def test_a_target_that_is_not_met_keeps_the_run_going():
     assert solve(box_model(size=1), target=-1).run.stop_reason == "budget"
 
 
+@pytest.mark.slow
 def test_a_finished_journal_goes_on_only_when_given_max_evals(tmp_path):
     simulator, journal = Counted(), tmp_path / "run.jsonl"
     spent = len(solve(box_model(simulator, size=1), journal=journal).run.history)
@@ -52,6 +53,7 @@ def test_a_finished_journal_goes_on_only_when_given_max_evals(tmp_path):
     assert len(simulator.calls) == 40
 
 
+@pytest.mark.slow
 def test_a_promise_elsewhere_keeps_the_run_going():
     def ripples(x):  # the least is -2, at 0.55 in each input
         return np.sum((x - 0.55) ** 2 / 2 - np.cos(12 * (x - 0.55)))

@@ -9,8 +9,9 @@ from benchmarks import pairs
 from pysurrogate import BlackBox
 from tests.helpers import Counted, Ending, bowl, box_model, solve
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 @pytest.mark.parametrize("name", pairs.PAIRS)
 def test_a_flowsheet_reaches_the_optimum_of_its_algebraic_twin(name):
     builder = pairs.PAIRS[name]
@@ -54,7 +55,6 @@ def test_a_unit_in_a_branch_that_logic_forbids_is_never_simulated():
     assert pyo.value(m.cost) == pytest.approx(-1, abs=1e-3)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("subsolver", ["pounce", "scip_direct"])
 def test_any_subsolver_and_the_model_is_left_as_it_was(subsolver):
     def structure():

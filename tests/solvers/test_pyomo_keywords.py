@@ -29,6 +29,7 @@ def limited(sense=pyo.minimize, form=lambda m: m.x[0] >= 0.5):
     return with_duals(m)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ego"])
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
 def test_a_dual_is_the_change_of_the_objective_with_a_bound(sense, method):

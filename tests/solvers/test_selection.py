@@ -231,6 +231,7 @@ def test_so_mis_barrier_keeps_inside_and_its_second_penalty_does_not():
     assert np.median(inside) < 0.6 < np.median(outside)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [-1000, 1000])
 def test_so_mis_printed_penalty_grows_with_a_constant_and_ours_does_not(offset):
     def run(constant, scale):

@@ -55,6 +55,7 @@ def test_the_start_comes_first_and_global_random_state_is_untouched():
     assert before == (random.getstate(), np.random.get_state()[1].tolist())  # noqa: NPY002
 
 
+@pytest.mark.slow
 def test_nothing_feasible_loads_nothing_and_shows_the_least_violated():
     m = box_model()
     m.impossible = pyo.Constraint(expr=m.unit.outputs["y"] <= -1)

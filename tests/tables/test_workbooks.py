@@ -98,6 +98,7 @@ def test_too_many_rows_are_refused_before_they_are_read(tmp_path):
         Fit.from_table(table, "y", model="kriging")
 
 
+@pytest.mark.slow
 def test_so_are_those_of_a_units_data_unless_a_constant_selects_among_them(tmp_path):
     rows = "".join(f"{n % 5},{n // 5},{2 * (n % 5)}\n" for n in range(20_005))
     table, m = saved(tmp_path, "x,p,y\n" + rows), pyo.ConcreteModel()

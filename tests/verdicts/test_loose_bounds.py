@@ -41,6 +41,7 @@ def test_a_round_bound_that_is_meant_is_searched_up_to():
     assert m.p.value == pytest.approx(8e5, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_round_bounds_are_searched_where_nothing_near_zero_comes_closer_to_a_limit():
     m = pyo.ConcreteModel()
     m.x = pyo.Var([0, 1], bounds=(0, 1e9))

@@ -9,6 +9,7 @@ from pysurrogate.solvers._auto.descent.subproblem import Step
 from tests.helpers import Ending, box_model, solve, valley
 
 
+@pytest.mark.slow
 def test_a_descent_goes_on_along_a_step_in_the_algebra():
     m = box_model(lambda x: (x[0] - 1) ** 2 + (x[1] - 1) ** 2, bounds=(-2, 2))
     m.cost.expr += pyo.Expr_if(m.x[0] ** 2 + m.x[1] ** 2 <= 1, 0, 2)

@@ -38,6 +38,7 @@ def test_the_last_points_are_the_optimum_a_deviation_inside_the_limit(limit, opt
     assert ring(explorer) == pytest.approx(optimum, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_noisy_limit_is_approached_from_within():
     def simulate(x):
         return [np.sum((x - 2) ** 2), x[0] - 1.5] + 0.05 * rng.normal(size=2)

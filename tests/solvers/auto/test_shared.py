@@ -14,6 +14,7 @@ from tests.helpers import Counted, Ending, least_of_periods, periods, solve, til
 
 pytestmark = pytest.mark.slow
 
+
 SLOPES = tuple(np.linspace(1.5, 6, 12).tolist())
 
 
