@@ -144,7 +144,9 @@ def summary(group: str, runs: dict[Key, Row]) -> str:
         values = sense * np.sort(np.nan_to_num(sense * column["value"], nan=np.inf))
         middle, worst = float(np.median(values)), values[-1]
         if group == "flowsheets":
-            residual = f"{np.nan_to_num(column['residual']).max():.0e}" * (name in pairs.PAIRS)
+            residual = (
+                f"{np.nan_to_num(column['residual']).max():.0e}" if name in pairs.PAIRS else ""
+            )
             cells = [
                 f"{goal:.7g}",
                 f"{abs(worst / goal - 1):.0e}",

@@ -47,7 +47,8 @@ def by_problem(scores: Scores) -> str:
             return ""
         share = scores.error(solver, name) / PROBLEMS[name].range
         is_found = np.median([bool(run["trace"]) for run in scores.of(solver, name)]) > 0.5
-        return (f"{1e4 * share:.0f}" if is_found else "none") + "†" * scores.was_cut(solver, name)
+        text = f"{1e4 * share:.0f}" if is_found else "none"
+        return f"{text}†" if scores.was_cut(solver, name) else text
 
     solvers = ["auto", *PEERS]
     rows = [[n, PROBLEMS[n].budget, *(cell(solver, n) for solver in solvers)] for n in NAMES]

@@ -93,8 +93,11 @@ def main() -> None:
             part,
             len(names),
             *(f"{gain(Scores(runs, share), part):.2g}" for share in (0.5, 1)),
-            ", ".join(f"{Scores(runs).failed(solver, names):.0%}" for solver in (part, "auto"))
-            * (names in (_FAILING, _HOSTILE)),
+            (
+                ", ".join(f"{Scores(runs).failed(solver, names):.0%}" for solver in (part, "auto"))
+                if names in (_FAILING, _HOSTILE)
+                else ""
+            ),
         ]
         for part, (names, _) in PARTS.items()
     ]

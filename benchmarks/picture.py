@@ -58,7 +58,8 @@ def cobyqa(seed: int) -> Trace:
 
     def objective(x: Any) -> float:
         value = cost(*x[:2], simulate(*x[:2]))
-        trace.extend([(simulate.cache_info().misses, value)] * int(abs(gap(x)) <= TOLERANCE))
+        if abs(gap(x)) <= TOLERANCE:
+            trace.append((simulate.cache_info().misses, value))
         return value
 
     start = np.random.default_rng(seed).uniform(*np.transpose(BOUNDS))

@@ -132,7 +132,7 @@ def steps() -> str:
         )
         rows.append(
             [
-                f"`{method}`{' RKM' * bool(options)}, 30 variables, at simulation 400",
+                f"`{method}`{' RKM' if options else ''}, 30 variables, at simulation 400",
                 _method_step(name, method, options),
                 "",
             ]

@@ -53,11 +53,15 @@ def truth(name: str) -> dict[str, float]:
                 start,
                 method="SLSQP",
                 bounds=[(0, 1)] * len(lower),
-                constraints=[{"type": "ineq", "fun": lambda z, at=at: -at(z)[1:]}]
-                * bool(problem.constraints),
+                constraints=(
+                    [{"type": "ineq", "fun": lambda z, at=at: -at(z)[1:]}]
+                    if problem.constraints
+                    else []
+                ),
                 options={"ftol": 1e-12},
             )
-            ends += [at(end.x)[0]] * bool(np.all(at(end.x)[1:] <= 1e-7))
+            if np.all(at(end.x)[1:] <= 1e-7):
+                ends.append(at(end.x)[0])
     return {"optimum": min(ends), "range": float(np.median(np.abs(np.array(drawn) - min(ends))))}
 
 

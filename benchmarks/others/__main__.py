@@ -56,9 +56,12 @@ def summary(runs: dict[Key, Row], duals: dict[Key, Row]) -> str:
         )
         reached.append(hits := int(np.sum(errors <= ACCURACY)))
         step, whole, dual = float(np.median(steps)), float(np.median(twins)), duals[name,]
-        ratios += [step / whole] * (whole > SLOW)
+        if whole > SLOW:
+            ratios.append(step / whole)
         dual_error = (
-            f"{dual['error']:.2%}" + " (warned)" * dual["warned"] if "error" in dual else ""
+            f"{dual['error']:.2%}" + (" (warned)" if dual["warned"] else "")
+            if "error" in dual
+            else ""
         )
         rows.append(
             [

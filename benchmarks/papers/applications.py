@@ -68,7 +68,7 @@ def publish_tables() -> None:
                 ]
                 against = cells["auto"].verdict(ours.mean, ours.error, 0, maximize)
             seconds = f"{max((row['seconds'] for row in found[name]), default=np.nan):.0f}"
-            label = f"{case} (stand-in)" + " ↑" * maximize
+            label = f"{case} (stand-in)" + (" ↑" if maximize else "")
             rows.append([label, name, *places, ours, shown(against), seconds])
         if is_ranked:
             agreements.append(

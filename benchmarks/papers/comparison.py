@@ -65,13 +65,13 @@ def verdict(ours: Cell, figure: Figure) -> str | None:
 def _name(figure: Figure) -> str:
     return (
         figure.problem
-        + f" ({figure.measure})" * (figure.measure != "value")
-        + " ↑" * figure.maximize
+        + (f" ({figure.measure})" if figure.measure != "value" else "")
+        + (" ↑" if figure.maximize else "")
     )
 
 
 def _published(mean: float, error: float = 0) -> str:
-    return f"{mean:.8g}" + f" ± {error:.3g}" * bool(error)
+    return f"{mean:.8g}" + (f" ± {error:.3g}" if error else "")
 
 
 def _summary(verdicts: list[str | None]) -> str:
@@ -93,7 +93,7 @@ def publish_tables() -> None:
     headline = (
         f"**Of {_summary(verdicts)}.** In {behind} of the level rows our mean is the worse one. Without"
         f" the columns in which [the thesis searched only whole numbers](#why-rows-are-worse), there"
-        f" are {_summary(others)}. "
+        f" are {_summary(others)}."
     )
     rows = (
         [f.table, _name(f), f.method, f.budget, _published(f.mean, f.error), c, shown(v)]

@@ -134,6 +134,6 @@ def publish_tables() -> None:
 
 
 def _noisy(noisy: Row, plain: Row) -> str:
-    remarks = ["differs"] * bool(mannwhitneyu(noisy["errors"], plain["errors"]).pvalue < 0.05)
-    remarks += [f"shape {tuple(noisy['shape'])}"] * (noisy["shape"] != plain["shape"])
+    remarks = ["differs"] if mannwhitneyu(noisy["errors"], plain["errors"]).pvalue < 0.05 else []
+    remarks += [f"shape {tuple(noisy['shape'])}"] if noisy["shape"] != plain["shape"] else []
     return ", ".join([f"{np.median(noisy['errors']):.1f}", *remarks])

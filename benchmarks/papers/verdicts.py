@@ -62,7 +62,7 @@ class Cell:
         if len(self.values) > 1:
             text += f" ± {self.error * (self.error > 1e-12 * abs(self.mean)):.2g}"
         infeasible = seeds - len(self.values)
-        remarks = [f"{seeds} seed{'s' * (seeds > 1)}"]
+        remarks = [f"{seeds} seed{'s' if seeds > 1 else ''}"]
         if infeasible:
             remarks.append(f"{infeasible} infeasible")
         return f"{text} ({', '.join(remarks)})"
@@ -71,4 +71,4 @@ class Cell:
 def tally(verdicts: Iterable[str | None]) -> str:
     counts = Counter(verdicts)
     text = ", ".join(f"{counts[name]} {name}" for name in VERDICTS)
-    return text + f" ({counts[None]} more without {LEAST_SEEDS} seeds)" * bool(counts[None])
+    return text + (f" ({counts[None]} more without {LEAST_SEEDS} seeds)" if counts[None] else "")

@@ -88,7 +88,7 @@ def simulated(options: Options) -> str:
 
     def minutes(name: str, method: str, workers: int, goal: float) -> str:
         serial, own = (_seconds(runs(name, method, count), goal) for count in (1, workers))
-        speed_up = f" ({serial / own:.0f} x)" * (workers > 1 and serial < np.inf)
+        speed_up = f" ({serial / own:.0f} x)" if workers > 1 and serial < np.inf else ""
         return f"{own / 60:.3g}{speed_up}" if own < np.inf else "never"
 
     rows = []
@@ -119,7 +119,8 @@ def main() -> None:
     parts = {part.__name__: part for part in (sleeping, simulated, replaced)}
     options = arguments(__doc__, parts)
     for name in options.parts:
-        publish("measurements.md", name, parts[name](options))
+        if not (options.publish_only and name == "replaced"):  # which stores no runs
+            publish("measurements.md", name, parts[name](options))
 
 
 if __name__ == "__main__":

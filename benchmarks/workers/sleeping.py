@@ -47,7 +47,7 @@ print(json.dumps({"trace": trace, "busy": round(busy, 3)}))
 def run(imports_pyomo: bool, workers: int, budget: int, seed: int) -> dict[str, Any]:
     """Return the trace and the busy share. The clock starts with the call of `solve`."""
     with tempfile.TemporaryDirectory() as folder:
-        module = "import pyomo.environ as pyo\n" * imports_pyomo + _SIMULATOR
+        module = ("import pyomo.environ as pyo\n" if imports_pyomo else "") + _SIMULATOR
         Path(folder, "plant.py").write_text(module)
         command = [sys.executable, "-c", _SCRIPT, *map(str, (workers, budget, seed))]
         ended = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True)

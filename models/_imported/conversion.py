@@ -12,7 +12,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.utils.validation import check_is_fitted
 
 from pysurrogate._types import Array, Record
-from pysurrogate.errors import DataError, OptionError, _warn
+from pysurrogate.errors import DataError, OptionError, _counted, _warn
 from pysurrogate.models._base import Surrogate
 from pysurrogate.models._imported.estimators import (
     TREES,
@@ -40,9 +40,9 @@ def from_sklearn(fitted: Any, output: int | None = None) -> Surrogate:
         check_is_fitted(fitted)
         return fitted
     count, name = output_count(fitted), _described(fitted)
-    if output not in (*range(count), *[None] * (count == 1)):
+    if not (output in range(count) or (output is None and count == 1)):
         raise OptionError(
-            f"{name} has {count} output{'s' * (count > 1)}, so `output` must be a position from 0 to"
+            f"{name} has {_counted(count, 'output')}, so `output` must be a position from 0 to"
             f" {count - 1}, not {output!r}."
         )
     steps, first = steps_of(fitted, output or 0), first_step(fitted)
