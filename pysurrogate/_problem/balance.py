@@ -56,6 +56,7 @@ class Balance:
         self._depths: dict[int, int] = defaultdict(int)  # of each equality's deepest sized variable
         self._changes: dict[int, tuple[float, float]] = {}
 
+    @np.errstate(all="ignore")  # trial values overflow and divide by zero
     def run(self) -> None:
         """Go outwards from what has a size, first through the equations that lack only one."""
         equalities = [rule for rule in self.working.rules if rule.equality]
@@ -163,10 +164,9 @@ class Balance:
         """Return the change in a rule for each of the steps in one variable."""
         self._moving, self.value_at_steps.named = number, {}
         change = np.zeros(_STEPS.size)
-        with np.errstate(all="ignore"):
-            for factor, part in self._parts(number, rule):
-                values = factor * self.value_at_steps(part)
-                change += values[1:] - values[0]
+        for factor, part in self._parts(number, rule):
+            values = factor * self.value_at_steps(part)
+            change += values[1:] - values[0]
         return change.reshape(_STEPS.shape)
 
     def _stepped(self, handle: Any) -> Any:

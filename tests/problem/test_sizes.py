@@ -188,3 +188,13 @@ def test_the_size_of_an_output_near_zero(values, size):
     for place, value in enumerate(values):
         latest.add(np.array([10.0 * place, value]))
     assert latest.size_near(1, 0.0, sizes=np.array([10.0, 1.0])) == pytest.approx(size)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_objective_may_divide_by_an_output_that_is_not_yet_known():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0.5, 4))
+    m.unit = BlackBox(lambda x: x / (1 + x**2), {"x": m.x}, ["made"])
+    m.cost = pyo.Objective(expr=3 / m.unit.outputs["made"])
+    solve(m, max_evals=20)
+    assert pyo.value(m.cost) == pytest.approx(6, rel=1e-4)
