@@ -47,6 +47,13 @@ def run_for_duals(name: str) -> Row:
     return {"error": max(errors), "warned": any("duals" in str(each.message) for each in caught)}
 
 
+def _dual_error(dual: Row) -> str:
+    if "error" not in dual:
+        return ""
+    text = f"{dual['error']:.2%}"
+    return f"{text} (warned)" if dual["warned"] else text
+
+
 def summary(runs: dict[Key, Row], duals: dict[Key, Row]) -> str:
     rows, reached, ratios = [], [], []
     for name, case in CASES.items():
@@ -55,19 +62,14 @@ def summary(runs: dict[Key, Row], duals: dict[Key, Row]) -> str:
             [[row[column] for row in found] for column in ("error", "calls", "step", "twin")], float
         )
         reached.append(hits := int(np.sum(errors <= ACCURACY)))
-        step, whole, dual = float(np.median(steps)), float(np.median(twins)), duals[name,]
+        step, whole = float(np.median(steps)), float(np.median(twins))
         if whole > SLOW:
             ratios.append(step / whole)
-        dual_error = (
-            f"{dual['error']:.2%}" + (" (warned)" if dual["warned"] else "")
-            if "error" in dual
-            else ""
-        )
         rows.append(
             [
                 *(f"`{name}`" if name in shipped.CASES else name, case.kind, found[0]["units"]),
                 *(f"{found[0]['optimum']:.6g}", f"{hits} of {len(found)}", int(np.median(calls))),
-                *(f"{step:.2f}", f"{whole:.2f}", dual_error),
+                *(f"{step:.2f}", f"{whole:.2f}", _dual_error(duals[name,])),
             ]
         )
     header = ["model", "kind", "units", "optimum", "runs that reach it", "simulations a unit"]

@@ -134,6 +134,9 @@ def publish_tables() -> None:
 
 
 def _noisy(noisy: Row, plain: Row) -> str:
-    remarks = ["differs"] if mannwhitneyu(noisy["errors"], plain["errors"]).pvalue < 0.05 else []
-    remarks += [f"shape {tuple(noisy['shape'])}"] if noisy["shape"] != plain["shape"] else []
-    return ", ".join([f"{np.median(noisy['errors']):.1f}", *remarks])
+    parts = [f"{np.median(noisy['errors']):.1f}"]
+    if mannwhitneyu(noisy["errors"], plain["errors"]).pvalue < 0.05:
+        parts.append("differs")
+    if noisy["shape"] != plain["shape"]:
+        parts.append(f"shape {tuple(noisy['shape'])}")
+    return ", ".join(parts)
