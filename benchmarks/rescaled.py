@@ -10,7 +10,8 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import identify_variables, replace_expressions
 from pyomo.gdp import Disjunct
 
-from pysurrogate._declaration.block import Unfitted, UnitBlock
+from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.unfitted import Unfitted
 
 _NESTED = (pyo.Block, Disjunct)
 

@@ -107,6 +107,9 @@ class BlackBox(pyo.Block):
     a dict of name to variable. The function returns a number, a sequence or a mapping; `None`
     declares a unit of data alone.
 
+    A `Port` may stand in either dict, or in its place. The function then gets or returns a dict of the
+    port's members, in which an indexed one is a dict by index.
+
     `log_scale` names the inputs to search by their logarithm. `noisy` says that repeats differ.
     `data` holds earlier results, as a DataFrame or a file. `timeout` ends a simulation after so
     many seconds. Units with the same function share its results and surrogates, unless `share` is

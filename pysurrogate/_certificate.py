@@ -20,8 +20,9 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
 from pyomo.network import Arc, Port
 
-from pysurrogate._declaration.block import Unfitted, UnitBlock
+from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
+from pysurrogate._declaration.unfitted import Unfitted
 from pysurrogate.errors import ModelError
 
 TOLERANCE = 2e-6  # of a constraint's terms: a little more than the search allows itself

@@ -10,7 +10,7 @@ from pyomo.gdp import Disjunct
 
 from pysurrogate._algebra.subsolvers.scip import Scip
 from pysurrogate._certificate import Certificate, Claim
-from pysurrogate._declaration.block import Unfitted
+from pysurrogate._declaration.unfitted import Unfitted
 from pysurrogate._problem.walks import holding
 
 _NESTED = (pyo.Block, Disjunct)

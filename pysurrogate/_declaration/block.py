@@ -7,14 +7,15 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
-from pyomo.core.base.constraint import ScalarConstraint
 from pyomo.core.base.indexed_component import IndexedComponent
-from pyomo.core.base.param import Param
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.network.port import IndexedPort, PortData
 
 from pysurrogate._declaration.choice import ChoiceData, IndexedChoice
 from pysurrogate._declaration.simulator import NeedsNames, Simulation, Simulator
+from pysurrogate._declaration.streams import Tree
+from pysurrogate._declaration.unfitted import UnfittedOutputs
 from pysurrogate.errors import ModelError, _unknown
 
 
@@ -36,8 +37,10 @@ class UnitBlock(BlockData):
                 f"The approximation_cost of '{self.name}' is one call's share of a simulation, so it"
                 f" must be at least 0 and below 1, not {cost!r}."
             )
+        inputs, input_tree = _opened(inputs, self.name)
+        outputs, output_tree = _opened(outputs, self.name)
         self.inputs = _named_inputs(inputs, self.name)
-        self._declare_outputs(outputs)
+        self._declare_outputs(outputs, has_ports=bool(output_tree))
         log_scale, timeout = _as_list(options["log_scale"]), options["timeout"]
         for name in log_scale:
             if name not in self.inputs:
@@ -65,12 +68,14 @@ class UnitBlock(BlockData):
             function if options["share"] else None,
             approximation=self._with_names(approximation),
             approximation_cost=float(cost),
+            input_tree=input_tree,
+            output_tree=output_tree,
         )
         self._simulator.check_signature(self.name)
         self._simulator.approximated.check_signature(self.name)
         self._tables = [] if options["data"] is None else [options["data"]]
         self._samples, self._cheap_samples = [], []
-        self.unfitted = Unfitted()
+        self.unfitted = UnfittedOutputs(self.inputs.values(), self.outputs)
 
     def _with_names(self, function: Any) -> Any:
         if not isinstance(function, NeedsNames):
@@ -80,7 +85,7 @@ class UnitBlock(BlockData):
             self.name, list(self.inputs), list(map(str, self.outputs)), labels
         )
 
-    def _declare_outputs(self, outputs: Any) -> None:
+    def _declare_outputs(self, outputs: Any, has_ports: bool) -> None:
         if isinstance(outputs, Component | VarData):
             outputs = {variable.name: variable for variable in _members(outputs)}
         names = _as_list(outputs)
@@ -96,13 +101,64 @@ class UnitBlock(BlockData):
         if not isinstance(outputs, Mapping):
             self.outputs = pyo.Var(names)
             return
+        advice = "Bind it to a variable and write a constraint on that."
+        if has_ports:
+            advice = "In place of a port of expressions, give the inlet that it feeds."
         for name, variable in outputs.items():
             if not isinstance(variable, VarData):
                 raise ModelError(
                     f"Output '{name}' of unit '{self.name}' must be one Pyomo variable, not "
-                    f"{variable}. Bind it to a variable and write a constraint on that."
+                    f"{variable}. {advice}"
                 )
         self.outputs = dict(outputs)
+
+
+def _opened(declared: Any, unit: str) -> tuple[Any, Tree]:
+    """Return the inputs or outputs with each port's numbers in its place; and the tree, if any has."""
+    named: dict[str, Any] = {}
+
+    def branch(name: str, part: Any, is_member: bool) -> Tree | str:
+        if isinstance(part, PortData):
+            return members(part, f"{name}.")
+        if (
+            isinstance(part, IndexedComponent)
+            and part.is_indexed()
+            and (is_member or _is_port(part))
+        ):
+            return {i: branch(f"{name}[{_index(i)}]", each, True) for i, each in part.items()}
+        if name in named:
+            raise ModelError(f"Unit '{unit}' has two values called '{name}'. Rename one.")
+        named[name] = part
+        return name
+
+    def members(port: PortData, prefix: str) -> Tree:
+        for name in (name for name, member in port.vars.items() if member is None):
+            raise ModelError(
+                f"Member '{name}' of the port '{port.name}' of unit '{unit}' has no variable."
+                " Expand the model's arcs first, or give it one."
+            )
+        if not port.vars:
+            raise ModelError(f"The port '{port.name}' of unit '{unit}' has no members.")
+        return {n: branch(prefix + n, member, True) for n, member in port.vars.items()}
+
+    if isinstance(declared, PortData):
+        return named, members(declared, "")
+    if isinstance(declared, Mapping) and any(map(_is_port, declared.values())):
+        return named, {str(key): branch(str(key), part, False) for key, part in declared.items()}
+    for port in filter(_is_port, declared if isinstance(declared, list | tuple) else [declared]):
+        raise ModelError(
+            f"Unit '{unit}' needs a name for the port '{port.name}'. Give a dict of name to port,"
+            " or one port by itself."
+        )
+    return declared, {}
+
+
+def _is_port(item: Any) -> bool:
+    return isinstance(item, PortData | IndexedPort)
+
+
+def _index(index: Any) -> str:
+    return ",".join(map(str, index)) if isinstance(index, tuple) else str(index)
 
 
 def _named_inputs(inputs: Any, unit: str) -> dict[str, Any]:
@@ -141,51 +197,3 @@ def _as_list(items: Any) -> list[Any]:
     single = isinstance(items, str | NumericValue | ChoiceData | IndexedChoice)
     single |= getattr(items, "ctype", None) in (pyo.Var, pyo.Param, pyo.Expression)
     return [items] if single or not isinstance(items, Iterable) else list(items)
-
-
-class Unfitted(ScalarConstraint):
-    """The constraint that makes an ordinary solver refuse a unit that has no equations yet.
-
-    Its body and bounds read as 0 == 0, for whoever prints or checks the model. Solver interfaces ask
-    for the whole expression, for evaluated bounds or for the body's linear form, and each of those
-    raises an error that names the unit.
-    """
-
-    lb = ub = 0
-    equality, strict_lower, strict_upper = True, False, False
-
-    def __init__(self) -> None:
-        super().__init__(rule=_rule)
-
-    @property
-    def expr(self) -> Any:
-        raise ModelError(str(self.body))
-
-    def to_bounded_expression(self, evaluate_bounds: bool = False) -> Any:
-        return self.expr if evaluate_bounds else super().to_bounded_expression()
-
-
-class _Gap(NumericValue):
-    """The gap between a unit's outputs and its simulator."""
-
-    __slots__ = ("unit",)
-    ctype = Param  # which Pyomo's check of units passes over
-
-    def __init__(self, unit: Any) -> None:
-        self.unit = unit
-
-    def __call__(self, exception: bool = True) -> float:
-        return 0.0
-
-    def __str__(self) -> str:
-        return (
-            f"Unit '{self.unit.name}' is a black box with no equations. Solve the model with "
-            f"SolverFactory('surrogate'), or call {self.unit.name}.fit() to insert a surrogate."
-        )
-
-    def is_potentially_variable(self) -> bool:
-        return True
-
-
-def _rule(unit: Any) -> Any:
-    return (_Gap(unit), 0)

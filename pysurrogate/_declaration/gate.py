@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._declaration.streams import Tree, flattened
 from pysurrogate._numbers import number
 from pysurrogate.errors import _counted
 
@@ -30,11 +31,12 @@ class Gate:
     outputs: tuple[str, ...]
     units: tuple[str, ...]
     role: str = "function"
+    tree: Tree = dataclasses.field(default_factory=dict)  # if a port is among the outputs
 
     def __call__(self, value: Any) -> Reading:
         doubts: list[str] = []
         try:
-            parts = self._parts(value, doubts)
+            parts = self._parts(flattened(self.tree, value), doubts)
             numbers = tuple(map(_as_float, parts, self.outputs, self.units))
         except _Refused as refusal:
             return f"The {self.role} of unit '{self.unit}' {refusal}", ()

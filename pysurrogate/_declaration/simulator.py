@@ -4,7 +4,7 @@ import inspect
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from types import BuiltinMethodType, MethodType
 from typing import Any, Literal
@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pysurrogate._declaration.gate import Gate
+from pysurrogate._declaration.streams import Tree, nested
 from pysurrogate._types import Label
 from pysurrogate.errors import ModelError
 
@@ -59,6 +60,8 @@ class Simulator:
     approximation: Callable[..., Any] | None = None
     approximation_cost: float = 0.0  # of one call, in simulations
     role: Literal["function", "approximation"] = "function"  # of `function`, in its unit
+    input_tree: Tree = field(default_factory=dict)  # empty unless a port is among them
+    output_tree: Tree = field(default_factory=dict)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         return self  # clones share the function, which may hold a lock or a licence
@@ -98,16 +101,24 @@ class Simulator:
         )
 
     def gate(self, unit: str) -> Gate:
-        return Gate(unit, self.outputs, self.output_units or ("",) * len(self.outputs), self.role)
+        units = self.output_units or ("",) * len(self.outputs)
+        return Gate(unit, self.outputs, units, self.role, self.output_tree)
 
     def bind(self, inputs: Sequence[Any]) -> Callable[[], Any]:
         """Return the call of the function on `inputs`, ready to be made here or elsewhere."""
         assert self.function is not None
         if self.style == "keywords":
-            return partial(self.function, **dict(zip(self.inputs, inputs)))
+            return partial(self.function, **self._keywords(inputs))
         if self.style == "array":
             return partial(self.function, np.array(inputs, dtype=float))
         return partial(self.function, *inputs)
+
+    def _keywords(self, inputs: Sequence[Any]) -> dict[str, Any]:
+        """A program's files have a place for each number, so it gets no dicts."""
+        named = dict(zip(self.inputs, inputs))
+        if not self.input_tree or isinstance(self.function, NeedsNames):
+            return named
+        return nested(self.input_tree, named)
 
     def check_signature(self, unit: str) -> None:
         if self.function is None:
@@ -116,16 +127,15 @@ class Simulator:
             signature = inspect.signature(self.function, **_UNEVALUATED)
         except (TypeError, ValueError):  # compiled functions may have none
             return
+        keywords = self._keywords(self.inputs)
         try:
             if self.style == "keywords":
-                signature.bind(**dict.fromkeys(self.inputs))
+                signature.bind(**keywords)
             else:
                 signature.bind(None)
         except TypeError as error:
             given = (
-                f"the keywords {', '.join(self.inputs)}"
-                if self.style == "keywords"
-                else "one array"
+                f"the keywords {', '.join(keywords)}" if self.style == "keywords" else "one array"
             )
             raise ModelError(
                 f"The {self.role} of unit '{unit}' takes {signature}, but would be called with "

@@ -16,10 +16,11 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
 
-from pysurrogate._declaration.block import Unfitted, UnitBlock
+from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
+from pysurrogate._declaration.unfitted import Unfitted
 from pysurrogate._declaration.variable import Variable, family, finite
 from pysurrogate._measures import units_of
 from pysurrogate._problem.choices import ChoiceReader, add_special_set

@@ -1,0 +1,1 @@
+"""IDAES flowsheets with a relation or a whole unit hidden, beside their twins."""
