@@ -49,6 +49,7 @@ class Claim:
     objectives: Mapping[str, float] = field(default_factory=dict)
     digits: Mapping[str, float] = field(default_factory=dict)  # what printed outputs leave open
     traces: Mapping[str, float] = field(default_factory=dict)  # what is as good as zero
+    floors: Mapping[str, float] = field(default_factory=dict)  # lower bounds that stand for zero
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Certificate:
     def objection(self, claim: Claim) -> Objection | None:
         """Return the component that is furthest from holding, if any does not."""
         self._claim, self._names = claim, {}
+        self._peaks: dict[int, float] = {}  # the largest term of each indexed constraint
         self._results.clear()
         given = [(self._variables[n], n) for n in claim.values if n in self._variables]
         for variable, name in given:
@@ -116,7 +118,8 @@ class Certificate:
                 continue
             seen.add(id(member))
             if member.ctype is pyo.Constraint:
-                yield self._range(member, member.to_bounded_expression())
+                found = self._range(member, member.to_bounded_expression())
+                yield None if found and self._is_noise(member, found.amount) else found
             elif member.ctype is pyo.LogicalConstraint:
                 yield None if _holds(member.expr) else Objection(member.name)
             elif member.ctype is pyo.SOSConstraint:
@@ -128,6 +131,19 @@ class Certificate:
                 yield None if count == 1 or (count and not member.xor) else Objection(member.name)
             elif member.ctype is pyo.Block or _is_chosen(member):
                 yield from self._block(member, seen)
+
+    def _is_noise(self, constraint: Any, amount: float) -> bool:
+        """Return whether an equality is off by rounding, beside the others of its indexed constraint."""
+        family = constraint.parent_component()
+        is_listed = isinstance(family, pyo.ConstraintList)
+        if self._tolerance is not None or is_listed or not constraint.equality:
+            return False
+        if id(family) not in self._peaks:
+            terms = (
+                term for member in family.values() if member.active for term in _terms(member.body)
+            )
+            self._peaks[id(family)] = max(filter(math.isfinite, terms), default=0.0)
+        return amount <= _ROUNDING * self._peaks[id(family)]
 
     def _unit(self, unit: Any, calls: Mapping[str, Any]) -> Iterator[Objection | None]:
         call = next((calls[name] for name, b in self._units if b is unit and name in calls), None)
@@ -159,6 +175,8 @@ class Certificate:
     def _domain(self, variable: Any) -> Objection | None:
         if not (variable.is_continuous() or variable.value in variable.domain):
             return Objection(f"domain of {variable.name}")
+        if (floor := self._of(variable, self._claim.floors)) and 0 <= variable.value < floor:
+            return None
         found = self._range("", (variable.lb, variable, variable.ub))
         return found and Objection(f"bounds of {variable.name}", found.amount, found.allowed)
 

@@ -79,10 +79,13 @@ def free(m: Any) -> None:
         release(_temperature(drum), 358, 378)
     top, bottom = fs.top.vap_outlet, fs.bottom.liq_outlet
     purity = top.mole_frac_comp[0, "benzene"]
-    fs.purity = pyo.Constraint(expr=purity >= 0.76)
-    sales = top.flow_mol[0] * purity + bottom.flow_mol[0] * bottom.mole_frac_comp[0, "toluene"]
-    steam = 4e-6 * (fs.middle.heat_duty[0] + fs.bottom.heat_duty[0])
-    fs.profit = pyo.Objective(expr=sales - steam, sense=pyo.maximize)
+    fs.purity = pyo.Constraint(expr=purity >= 0.75)
+    sales = (
+        top.flow_mol[0] * purity**3 + bottom.flow_mol[0] * bottom.mole_frac_comp[0, "toluene"] ** 3
+    )
+    reflux, boil_up = fs.mixer.reflux.flow_mol[0], fs.mixer.boil_up.flow_mol[0]
+    utilities = 1e-7 * fs.middle.heat_duty[0] + 0.02 * (reflux + boil_up)
+    fs.profit = pyo.Objective(expr=sales - utilities, sense=pyo.maximize)
 
 
 def _hide_drum(m: Any) -> None:

@@ -61,7 +61,9 @@ def _add_reactor(fs: Any) -> None:
         has_heat_transfer=True,
     )
     reactor.conversion = pyo.Var(initialize=0.75, bounds=(0, 1))
-    fed, left = (p.flow_mol_phase_comp[0, "Vap", "toluene"] for p in (reactor.inlet, reactor.outlet))
+    fed, left = (
+        p.flow_mol_phase_comp[0, "Vap", "toluene"] for p in (reactor.inlet, reactor.outlet)
+    )
     reactor.converted = pyo.Constraint(expr=reactor.conversion * fed == fed - left)
     reactor.conversion.fix()
     reactor.heat_duty.fix(0)
@@ -118,7 +120,9 @@ def free(m: Any) -> None:
     fs.product_flow = pyo.Constraint(expr=product >= 0.15)
     fs.purity = pyo.Constraint(expr=product / (product + impurity) >= 0.8)
     heating = 2.2e-7 * fs.heater.heat_duty[0] + 1.9e-7 * fs.hot_flash.heat_duty[0]
-    fs.cost = pyo.Objective(expr=3600 * 24 * 365 * (heating - 0.212e-7 * fs.cold_flash.heat_duty[0]))
+    fs.cost = pyo.Objective(
+        expr=3600 * 24 * 365 * (heating - 0.212e-7 * fs.cold_flash.heat_duty[0])
+    )
 
 
 def _arguments(reactor: Any) -> dict[str, Any]:

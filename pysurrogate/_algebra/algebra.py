@@ -7,6 +7,7 @@ import numpy as np
 
 from pysurrogate._algebra.evaluation import Assessment, Calls, Evaluation
 from pysurrogate._algebra.flow import Flow, Respond, bound_rules
+from pysurrogate._algebra.following import FollowedProblem
 from pysurrogate._algebra.penalty import PenaltyProblem, start_values_from
 from pysurrogate._algebra.prediction import Aim, Prediction
 from pysurrogate._algebra.region import known_region
@@ -22,7 +23,9 @@ from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.tape import Sweep
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
+from pysurrogate.errors import _listed
 
+_NAMED = 5  # rules in a message
 _SURPRISE = np.log(100)  # a size that was off by more than this factor may have spoilt a solve
 
 
@@ -37,6 +40,7 @@ class Algebra:
         self.problem, self.subsolvers = problem, Team(solver)
         self.certificate = Certificate(problem.model, problem.tolerance)
         self._is_thorough = False
+        self._open: list[str] = []  # the rules that no solve from the start has met
         working, plan = problem.working, problem.plan
         self.region = known_region(working, plan, problem.space)
 
@@ -56,7 +60,8 @@ class Algebra:
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
-        return PenaltyProblem(self.problem, self.subsolvers)
+        kind = FollowedProblem if self.problem.sizes.state else PenaltyProblem
+        return kind(self.problem, self.subsolvers)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Do as `Problem.resize`, and lay out the region again."""
@@ -70,12 +75,28 @@ class Algebra:
         written = len(problem.working.rules) - sum(len(unit.outputs) for unit in problem.units)
         if not (suspicion or written > 1 or self.region.constraints):
             return ""
-        is_proved = (suspicion and suspicion.is_certain) or self.penalty.proves_infeasible()
-        if not is_proved or self.has_witness():
+        if not (suspicion and suspicion.is_certain):
+            # SCIP errs on badly sized models, so it is asked only if local searches find nothing.
+            if self.penalty.finds_solution():
+                return ""
+            self._open = self.penalty.open_rules()
+            if not self.penalty.minimiser.proves_infeasible(self.penalty.start):
+                return ""
+        if self.has_witness():
             return ""
         return str(
             suspicion
             or "no values of the variables meet all constraints, whatever the units return"
+        )
+
+    @property
+    def unsolved(self) -> str:
+        """What must be said if the algebra was not solved from the start, even with any outputs."""
+        if self.problem.explicit or not self._open:
+            return ""
+        return (
+            " The algebra could not be solved from the start values, whatever the units return."
+            f" These stayed open: {_listed(self._open, _NAMED)}."
         )
 
     def has_witness(self) -> bool:
@@ -108,7 +129,7 @@ class Algebra:
         """Return what a run's message must say of its subsolvers, if anything."""
         if self.problem.explicit:  # they had no part in the search
             return ""
-        remark = self.subsolvers.remark(feasible)
+        remark = ("" if feasible else self.unsolved) + self.subsolvers.remark(feasible)
         if not self.penalty.minimiser.is_unproven:
             return remark
         limit = " SCIP stopped on a limit, so the discrete choices are only the best that it found."

@@ -82,8 +82,7 @@ class DiscreteModel(ScipModel):
 
     def load(self, values: Array) -> None:
         super().load(values)
-        for (row, side), slack in self.model.task.slack.items():
-            slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
+        self.load_slacks()
         self.model.task.cost.value = float(np.nan_to_num(evaluated(self._cost)))
 
     def _added(self, rule: Rule, size: float) -> Any:

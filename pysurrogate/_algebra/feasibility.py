@@ -111,6 +111,8 @@ class Feasibility:
             return []
         gauge, printing = sizes.at(assessment.values), self._printing(assessment)
         found = [self._breach(p, float(excess[p]), gauge, float(printing[p])) for p in places]
+        if self.problem.tolerance is None:
+            found = [b for b, p in zip(found, places) if not _is_noise(b, self.rules[p], gauge)]
         return sorted(found, key=lambda breach: -breach.amount / breach.size)
 
     def rounded_outputs(self, values: Array) -> dict[int, float]:
@@ -170,3 +172,9 @@ class Feasibility:
             moved = self.algebra.assess(values, {number: values[number] + step})
             total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)
         return _HALF * np.nan_to_num(total, posinf=0)
+
+
+def _is_noise(breach: Breach, rule: Rule, gauge: Gauge) -> bool:
+    """Return whether an equality of traces is off by no more than rounding does to its family."""
+    is_missed = rule.equality and breach.amount > breach.strict
+    return is_missed and len(rule.family) > 1 and breach.amount <= ROUNDING * gauge.peak(rule)

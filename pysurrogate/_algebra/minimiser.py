@@ -42,7 +42,7 @@ _SECOND_PROOF = _PROOF | {"presolving/maxrounds": 0, "numerics/feastol": 1e-5}
 
 
 @dataclass(frozen=True)
-class _Solution:
+class Solution:
     values: Array
     cost: float = math.inf  # the objective with the penalty
     slack: float = math.inf  # the largest of the links'
@@ -61,6 +61,7 @@ class Minimiser:
             n for n, variable in enumerate(self.working.variables) if variable.discrete
         ]
         self.is_unproven = False
+        self.dead_end: Array | None = None  # where the last solve that failed has stopped
         self._models: dict[type, tuple[int, Any]] = {}
         bodies = [rule.body for rule in self.working.rules]
         bodies += [objective.expression for objective in self.working.objectives]
@@ -107,15 +108,15 @@ class Minimiser:
         outcomes = (self._team.solve_discrete(model.model, p) for p in (_PROOF, _SECOND_PROOF))
         return all(outcome.status == "infeasible" for outcome in outcomes)
 
-    def _is_off(self, solution: _Solution) -> bool:
+    def _is_off(self, solution: Solution) -> bool:
         return bool(self._stepped) and solution.slack > _EXACT
 
-    def _is_better(self, new: _Solution, old: _Solution | None) -> bool:
+    def _is_better(self, new: Solution, old: Solution | None) -> bool:
         if old is None:
             return True
         return (self._is_off(new), new.cost + _GAIN) < (self._is_off(old), old.cost)
 
-    def _polished(self, task: Task, start: Array, leeway: float = 0.0) -> _Solution | None:
+    def _polished(self, task: Task, start: Array, leeway: float = 0.0) -> Solution | None:
         """Return the local optimum from `start`, with the allowed choices that are nearest to it.
 
         `leeway` is by how much the start may have crossed a step.
@@ -141,7 +142,7 @@ class Minimiser:
 
     def _piece_by_piece(
         self, model: ScaledModel, task: Task, rules: list[tuple[Rule, float]], leeway: float
-    ) -> _Solution | None:
+    ) -> Solution | None:
         """Solve on the piece at the start, and go on across the sides that bind while that gains."""
         ends = np.array([self._range(n, task.ranges) for n in range(len(task.start))])
         fixed = {n: lower for n, (lower, upper) in enumerate(ends.tolist()) if lower == upper}
@@ -160,7 +161,7 @@ class Minimiser:
                 break
         return best
 
-    def _solved(self, model: ScaledModel, task: Task) -> _Solution | None:
+    def _solved(self, model: ScaledModel, task: Task) -> Solution | None:
         """Return the local optimum. A solve that ends above its start is made again close to that.
 
         An interior-point solver's barrier can lift a variable out of a narrow valley.
@@ -178,14 +179,14 @@ class Minimiser:
 
     def _from_start(
         self, model: ScaledModel, task: Task, ranges: Ranges
-    ) -> tuple[_Solution | None, float]:
+    ) -> tuple[Solution | None, float]:
         """Return the solution within these ranges, and the cost at the start."""
         model.load(task.start)
         model.restrict(ranges, fix=True)
         level = evaluated(model.model.goal)
         return self._solution(model, self._team.solve_continuous(model.model)), level
 
-    def _has_left(self, model: ScaledModel, task: Task, found: _Solution, level: float) -> bool:
+    def _has_left(self, model: ScaledModel, task: Task, found: Solution, level: float) -> bool:
         is_far = np.any(np.abs(found.values - task.start) > _VALLEYS[0] * model.sizes)
         if not (is_far and found.is_closed and found.cost > level + _UPHILL):
             return False
@@ -193,8 +194,8 @@ class Minimiser:
         return found.cost > level + _UPHILL + _RESTORING * model.violation()
 
     def _chosen(
-        self, task: Task, incumbent: _Solution | None, parameters: dict[str, Any]
-    ) -> _Solution | None:
+        self, task: Task, incumbent: Solution | None, parameters: dict[str, Any]
+    ) -> Solution | None:
         """Return SCIP's solution. Links get slacks only if needed, as those blur its objective."""
         model = self._model(DiscreteModel)
         model.restrict(self._box(model, task.start) | task.ranges)
@@ -212,11 +213,13 @@ class Minimiser:
                 found.values[number] = self._nearest(number, found.values[number], task.ranges)
         return found
 
-    def _solution(self, model: ScaledModel, outcome: Outcome) -> _Solution | None:
-        if not outcome.found or np.isnan(values := model.values()).any():
+    def _solution(self, model: ScaledModel, outcome: Outcome) -> Solution | None:
+        values = model.values()
+        if not outcome.found or np.isnan(values).any():
+            self.dead_end = values
             return None
         cost = evaluated(model.model.goal)
-        return _Solution(values, math.inf if math.isnan(cost) else cost, model.slack())
+        return Solution(values, math.inf if math.isnan(cost) else cost, model.slack())
 
     def _box(self, model: DiscreteModel, start: Array) -> Ranges:
         """Return bounds without which SCIP's relaxation of a disjunction might have no optimum."""
@@ -226,7 +229,7 @@ class Minimiser:
             box[number] = tuple(np.clip(ends, *self._range(number, {})).tolist())
         return box
 
-    def _check_bounded(self, task: Task, solution: _Solution) -> None:
+    def _check_bounded(self, task: Task, solution: Solution) -> None:
         """Raise if a variable has run away, unless it may only have followed a surrogate."""
         model, values = self._model(DiscreteModel), solution.values
         is_predicted = any(len(self.working.variables_in(gap)) > 1 for gap, _ in task.links)
@@ -263,6 +266,6 @@ class Minimiser:
         return Presolver(self.working)
 
 
-def _will_do(task: Task, solution: _Solution | None) -> bool:
+def _will_do(task: Task, solution: Solution | None) -> bool:
     """Return whether the task asks only for some point that holds its links, and this is one."""
     return not callable(task.objective) and solution is not None and solution.is_closed

@@ -20,6 +20,7 @@ from pysurrogate._algebra.scaled import Ranges, Task
 from pysurrogate._algebra.subsolvers.team import Team
 from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
 
 _TRACE = 1e3  # times its variation near the start, which caps the size of a predicted output
@@ -48,6 +49,11 @@ class PenaltyProblem:
     def start(self) -> Array:
         return self.sizes.typical if self._last is None else self._last
 
+    @property
+    def first(self) -> Array | None:
+        """The solution at which a run should begin, if there is a better one than its start values."""
+        return None
+
     def project(self, values: Array, held: Ranges) -> Array | None:
         """Return the searched values nearest to `values` that some outputs would make feasible."""
         self._team.check_time()
@@ -65,12 +71,8 @@ class PenaltyProblem:
 
         Of several objectives, the `aim` says what is best. Without one, all count alike.
         """
-        held: Ranges = {}
         start = self._holding(values, hint)
-        if hint is not None and not self._discrete.all():
-            held = self.holding_discrete(start)  # a step that is a little off must not switch them
-        start[list(outputs)] = list(outputs.values())
-        found = self._refined(self._settling(start, list(outputs), held, aim), start)
+        found = self._settled(start, outputs, hint, aim)
         if found is None and hint is not None:
             return self.settle(values, outputs, None, aim)
         if found is None and self._last is not None:  # that may have been a wild point
@@ -85,7 +87,8 @@ class PenaltyProblem:
 
     def improve(self, values: Array, outputs: list[int]) -> Array:
         """Return a settled point with the best discrete choices that a thorough search finds."""
-        found = self._refined(self._settling(values, outputs, {}), values, thorough=True)
+        simulated = dict(zip(outputs, values[outputs].tolist()))
+        found = self._refined(self._settling(values, simulated, {}), values, thorough=True)
         if found is None:
             return values
         found[self.searched + outputs] = values[self.searched + outputs]
@@ -106,12 +109,27 @@ class PenaltyProblem:
         """
         return self._refined(partial(self._task, links, ranges, objective, limits), start)
 
+    def drift(self, start: Array) -> Any:
+        """Return what to add to an objective that would leave the hidden variables adrift."""
+        return 0.0
+
+    def _settled(
+        self, start: Array, outputs: Mapping[int, float], hint: Array | None, aim: Aim | None
+    ) -> Array | None:
+        start[list(outputs)] = list(outputs.values())
+        held = self._held(None if hint is None else start)
+        return self._refined(self._settling(start, outputs, held, aim), start)
+
+    def _held(self, hint: Array | None) -> Ranges:
+        """A step that is a little off must not switch the discrete variables."""
+        return {} if hint is None or self._discrete.all() else self.holding_discrete(hint)
+
     def _settling(
-        self, start: Array, outputs: list[int], held: Ranges, aim: Aim | None = None
+        self, start: Array, outputs: Mapping[int, float], held: Ranges, aim: Aim | None = None
     ) -> Callable[[Array], Task]:
         whole = np.array(self.searched, dtype=int)[self._discrete].tolist()
         ranges = held | {number: (start[number].item(),) * 2 for number in whole}
-        links = {number: start[number].item() for number in (*self.searched, *outputs)}
+        links = {number: start[number].item() for number in self.searched} | dict(outputs)
         return partial(self._task, links, ranges, aim, ())
 
     def _refined(
@@ -151,7 +169,8 @@ class PenaltyProblem:
         peaks: list[Any] = []
         if isinstance(objective, Aim):
             peaks, objective = objective.parts(each.expression for each in self.working.objectives)
-        return Task(start, objective, gaps, limits, ranges, peaks)
+        holds_inputs = not links.keys().isdisjoint(self.searched)
+        return Task(start, objective, gaps, limits, ranges, peaks, holds_inputs=holds_inputs)
 
     def holding_discrete(self, values: Array) -> Ranges:
         """Return the ranges that hold all discrete variables at `values`."""
@@ -164,16 +183,23 @@ class PenaltyProblem:
         )
         return Assessment(*finite.parts, values)
 
-    def proves_infeasible(self) -> bool:
-        """Return whether the algebra provably has no solution, even with all outputs free."""
-        # SCIP errs on badly sized models, so it is asked only if local searches find nothing. They
-        # start ever nearer zero, since an unbounded variable's size may be far too large a guess.
+    def finds_solution(self) -> bool:
+        """Return whether local searches solve the algebra, with all outputs free."""
+        # They start ever nearer zero, since an unbounded variable's size may be far too large a guess.
         lower, upper = np.array([(v.lower, v.upper) for v in self.working.variables]).T
         for share in _SHRUNK_STARTS:
             start = np.clip(self.start * np.where(np.isinf(upper - lower), share, 1), lower, upper)
             if self.solve(start, self._input_links(start[self.searched]), {}, 0.0) is not None:
-                return False
-        return self.minimiser.proves_infeasible(self.start)
+                return True
+        return False
+
+    def open_rules(self) -> list[str]:
+        """Return the rules that the last failed solve has left furthest from holding."""
+        end = self.start if self.minimiser.dead_end is None else self.minimiser.dead_end
+        rules, excess = list(chain(*self.flow.rules)), self.assess(end).excess
+        shares = np.nan_to_num(excess / [self.sizes.usual(rule)[0] for rule in rules], nan=np.inf)
+        worst = (place for place in np.argsort(-shares).tolist() if shares[place] > TOLERANCE)
+        return list(dict.fromkeys(rules[place].name for place in worst))
 
     def check_bounded(self) -> None:
         """Raise if the objective can run away under some choice of disjuncts, at guessed outputs."""

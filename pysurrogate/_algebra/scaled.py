@@ -16,7 +16,7 @@ from pysurrogate._types import Array
 Ranges = dict[int, tuple[float, float]]
 
 _OFFSET = 100  # sizes from zero, beyond which a variable is counted from its usual value
-_PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
+PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Task:
     ranges: Ranges = field(default_factory=dict)  # in place of some variables' bounds
     peaks: Sequence[Any] = ()  # the largest of which is added to the objective
     zeros: Sequence[Any] = ()  # what must be zero
+    holds_inputs: bool = False  # whether those are among the links
 
 
 class ScaledModel:
@@ -57,6 +58,7 @@ class ScaledModel:
             )
         ]
         self._own = np.array([variable.limits for variable in working.variables])
+        self._leeway = sizes.state.leeway if sizes.state else 0.0
         self._ranges = np.full_like(self._own, np.nan)
         self._peaks: list[Any] = []
         self.restrict({})
@@ -83,7 +85,7 @@ class ScaledModel:
         for zero in task.zeros:
             block.rules.add(self.translate(zero) == 0)
         cost = sum(task.links[row][1] * slack for (row, _), slack in block.slack.items())
-        goal = self.translate(task.objective) + _PENALTY * cost
+        goal = self.translate(task.objective) + PENALTY * cost
         self._peaks = [self.translate(term) for term in task.peaks]
         if self._peaks:
             block.peak = pyo.Var(initialize=0)
@@ -97,6 +99,7 @@ class ScaledModel:
         wanted = self._own.copy()
         wanted[list(ranges)] = np.reshape(list(ranges.values()), (-1, 2))
         ends = (wanted - self.origins[:, None]) / self.sizes[:, None]
+        ends[:, 0] -= self._leeway / self.sizes * (wanted[:, 0] == 0) * (wanted[:, 1] > 0)
         for number in {*np.flatnonzero((wanted != self._ranges).any(axis=1)).tolist(), *ranges}:
             handle, (lower, upper) = self.handles[number], ends[number].tolist()
             handle.bounds = finite(lower), finite(upper)
@@ -109,6 +112,11 @@ class ScaledModel:
         for handle, value in zip(self.handles, ((values - self.origins) / self.sizes).tolist()):
             handle.set_value(value, skip_validation=True)
         self._load_peak()
+
+    def load_slacks(self) -> None:
+        """Give the slacks the values at which the links hold."""
+        for (row, side), slack in self.model.task.slack.items():
+            slack.value = max(0.0, side * float(np.nan_to_num(evaluated(self._gaps[row]))))
 
     def values(self) -> Array:
         """Return the solution, with no value outside its range by rounding or a solver's leeway."""

@@ -10,10 +10,12 @@ import numpy as np
 from pysurrogate._emulators.contract import (
     EFFORT,
     Centre,
+    Constant,
     Emulator,
     Observations,
     Posterior,
     Tangents,
+    Tilted,
     stack,
 )
 from pysurrogate._types import Array
@@ -124,3 +126,16 @@ class Held:
     def fit(self, observations: Observations, centre: Centre, effort: int = EFFORT) -> Posterior:
         outputs = np.where(self.held, centre.y, observations.y)
         return self.inner.fit(replace(observations, y=outputs), centre, effort)
+
+
+@dataclass(frozen=True)
+class Sloped:
+    """Another emulator, which learns only how the outputs depart from these expected `slopes`."""
+
+    inner: Emulator
+    slopes: Array
+
+    def fit(self, observations: Observations, centre: Centre, effort: int = EFFORT) -> Posterior:
+        rest = observations.y - (observations.x - centre.x) @ self.slopes
+        inner = self.inner.fit(replace(observations, y=rest), centre, effort) if len(rest) else None
+        return Tilted(centre, inner or Constant(centre), self.slopes)

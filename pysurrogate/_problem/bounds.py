@@ -141,6 +141,7 @@ def _filled(variable: Variable, lower: float | None, upper: float | None) -> Var
 def limits(working: WorkingModel, number: int) -> tuple[float, float]:
     """Return a variable's own bounds, narrowed by the linear rules that hold it alone."""
     lower, upper = working.variables[number].limits
+    lower = max(lower, working.variables[number].floor)
     for rule in working.rules:
         if rule.variables == [number] and is_bound(rule):
             line = generate_standard_repn(rule.body)

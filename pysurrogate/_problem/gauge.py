@@ -21,6 +21,7 @@ class Gauge:
 
     def __init__(self, working: WorkingModel, points: Array) -> None:
         self._value = Walk(lambda handle: points[working.index(handle)], computed)
+        self._peaks: dict[int, float] = {}  # by family
 
     def variation(self, expression: Any) -> float:
         """Return the change that moving each variable by its size would make, at the slopes here."""
@@ -37,6 +38,12 @@ class Gauge:
     def magnitude(self, rule: Rule) -> float:
         """Return the rule's largest term here."""
         return max(self._terms(rule))
+
+    def peak(self, rule: Rule) -> float:
+        """Return the largest term here in the rule's family, or 0 if it has none."""
+        if id(rule.family) not in self._peaks:
+            self._peaks[id(rule.family)] = max(map(self.magnitude, rule.family), default=0.0)
+        return self._peaks[id(rule.family)]
 
     def size(self, rule: Rule) -> float:
         return self.measure(rule)[0]

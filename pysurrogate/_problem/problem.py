@@ -18,6 +18,8 @@ from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
+from pysurrogate._problem.state import LARGE, State
+from pysurrogate._problem.structure import Structure
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError
@@ -47,6 +49,8 @@ class Problem:
             )
         for unit in working.units:
             unit.check_size()
+        if working.is_base_case:
+            self.structure.check_square()
         inputs = {number for unit in working.units for number in unit.inputs}
         if loosen:
             working.variables[:] = [
@@ -64,9 +68,14 @@ class Problem:
         self.units = [unit for stage in plan.stages for unit in stage]
         for number in plan.overgrown:
             variables[number] = working.variables[number]
+        self.traces: set[int] = set()  # the streams that no trust region should hold back
+        self.state = state = self._converged_start() if loosen else None
+        if state:
+            self._begin_at(state, variables)
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
-        self.sizes = sizes = Sizes(working, {number: variables[number] for number in plan.searched})
+        searched = {number: variables[number] for number in plan.searched}
+        self.sizes = sizes = Sizes(working, searched, None if self.explicit else state)
         self.unstarted: list[int] = []  # the columns whose starts the algebra is to give
         for column, number in enumerate(plan.searched):
             variable = variables[number]
@@ -95,6 +104,15 @@ class Problem:
         return max(len(unit.varying) for unit in self.units)
 
     @cached_property
+    def structure(self) -> Structure:
+        return Structure(self.working)
+
+    @cached_property
+    def decisions(self) -> list[int]:
+        """The user's variables that the equations leave free, the likeliest to be meant so first."""
+        return [n for n in self.structure.decisions() if self.working.sources[n] is not None]
+
+    @cached_property
     def coupling_equalities(self) -> list[str]:
         """The equalities that only the right choice of inputs can meet: recycles, specifications."""
         plan = self.plan
@@ -117,7 +135,7 @@ class Problem:
         working = self.working
         parts = [
             [
-                replace(v, start=None, lower=v.limits[0], upper=v.limits[1])
+                replace(v, start=None, lower=max(v.limits[0], v.floor), upper=v.limits[1])
                 for v in working.variables
             ],
             [(str(r.body), r.lower, r.upper, r.guard, r.size) for r in working.rules],
@@ -142,6 +160,35 @@ class Problem:
         if (definition := self.plan.torn_definition(number)) is None:
             return None
         return float(np.nan_to_num(self.working.evaluated([definition.expression], values)[0]))
+
+    def _converged_start(self) -> State | None:
+        """Return the start of a flowsheet, if it is one to stay near.
+
+        A small model's is only if that has a recycle or a specification, and no hidden choices.
+        """
+        working, plan = self.working, self.plan
+        is_large = bool(plan.hidden) and sum(rule.equality for rule in working.rules) >= LARGE
+        has_choices = any(working.variables[number].discrete for number in plan.hidden)
+        if not is_large and (has_choices or not self.coupling_equalities):
+            return None
+        state = State.at_start(working)
+        return state if state.is_converged else None
+
+    def _begin_at(self, state: State, variables: list[Variable]) -> None:
+        """Make streams of the inputs that equalities tie, and let traces below their floors."""
+        working, plan = self.working, self.plan
+        for number in range(len(variables)) if plan.hidden else ():
+            if (own := state.without_floor(number, working.variables[number])).floor > 0:
+                working.variables[number] = variables[number] = own
+                working.handles[number].setlb(0)
+        inputs = {number for unit in self.units for number in unit.inputs}
+        tied = {plan.searched[column] for column in plan.tied_columns()}
+        if plan.hidden:
+            tied = {n for rule in working.rules if rule.equality for n in rule.variables}
+        for number in inputs & tied & set(plan.searched):
+            variables[number] = state.as_stream(number, variables[number])
+            if variables[number].is_stream and state.is_trace[number] and state.values[number]:
+                self.traces.add(number)
 
     def _searchable(self, number: int, variables: list[Variable]) -> Variable:
         variable = variables[number]

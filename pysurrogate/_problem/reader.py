@@ -34,7 +34,7 @@ from pysurrogate._problem.components import (
 )
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.walks import evaluated, rebuilt, terms
-from pysurrogate._problem.working_model import Objective, PlacedUnit, WorkingModel
+from pysurrogate._problem.working_model import Objective, PlacedUnit, Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
 _MOST_OBJECTIVES = 4  # with more, nearly every point is on the front
@@ -56,6 +56,7 @@ class _Reader(StreamBasedExpressionVisitor):
         self.copies: dict[int, Any] = {}  # of variables and named expressions
         self.calls: dict[tuple[Any, ...], Any] = {}  # of external functions
         self.read: dict[int, Any] = {}  # components, and named expressions that were checked
+        self.families: dict[int, list[Rule]] = {}
         self.claims: dict[int, list[PlacedUnit]] = {}
         self.orders: dict[Hashable, tuple[str, ...]] = {}  # of each shared simulator's keywords
         self.guard: int | None = None
@@ -115,6 +116,9 @@ class _Reader(StreamBasedExpressionVisitor):
         body = self.checked(self.copy(body), body)
         rule = self.working.add_rule(constraint.name, body, lower, upper, self.guard)
         rule.size, rule.source = self.sizes.of(constraint), self.original(constraint)
+        if not isinstance(indexed := constraint.parent_component(), pyo.ConstraintList):
+            rule.family = self.families.setdefault(id(indexed), [])
+            rule.family.append(rule)
         if "logic_to_linear" in constraint.name:  # Pyomo marks them by nothing but their names
             rule.kind = "logic"
         elif family(constraint.name).endswith("_disc_eq"):
@@ -159,7 +163,7 @@ class _Reader(StreamBasedExpressionVisitor):
     def read_objectives(self) -> None:
         found = list(self.model.component_data_objects(pyo.Objective, active=True))
         if not found:
-            raise ModelError("The model has no active objective. Add a pyo.Objective.")
+            self.working.objectives.append(Objective("", 0.0, 1.0, "", None))
         if len(found) > _MOST_OBJECTIVES:
             names = ", ".join(f"'{objective.name}'" for objective in found[: 2 * _MOST_OBJECTIVES])
             raise ModelError(

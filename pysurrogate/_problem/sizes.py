@@ -16,6 +16,7 @@ from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.narrowing import Latest, Narrowing, is_wild
 from pysurrogate._problem.samples import honest_range, middle_range
 from pysurrogate._problem.space import size_of
+from pysurrogate._problem.state import State
 from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 
@@ -41,8 +42,10 @@ class Sizes:
     their changes.
     """
 
-    def __init__(self, working: WorkingModel, searched: Mapping[int, Variable]) -> None:
-        self.working, self._searched = working, list(searched)
+    def __init__(
+        self, working: WorkingModel, searched: Mapping[int, Variable], state: State | None = None
+    ) -> None:
+        self.working, self._searched, self.state = working, list(searched), state
         self._described = variables = [searched.get(n, v) for n, v in enumerate(working.variables)]
         self._lower, self._upper = np.reshape([(v.lower, v.upper) for v in variables], (-1, 2)).T
         self.outputs = [number for unit in working.units for number in unit.outputs]
@@ -231,6 +234,10 @@ class Sizes:
         if number in self._narrowing.outputs:
             value, size = self._narrowing.outputs[number]
             return value, min(size, honest_range(seen) or size)
+        if self.state and (is_searched <= variable.is_stream) and not variable.discrete:
+            magnitude = self.working.variables[number].size or self.state.magnitudes[number]
+            if math.isfinite(magnitude) and math.isfinite(value := self.state.values[number]):
+                return min(max(value, variable.limits[0]), variable.limits[1]), magnitude
         point = self._narrowing.point
         if not is_searched and point is not None and math.isfinite(point[number]):
             typical = point[number]
@@ -245,7 +252,8 @@ class Sizes:
         if is_searched and (variable.bounded or self.working.variables[number].start):
             return typical, size_of(variable)
         if not variable.size and len(seen) and number in self.outputs:
-            return typical, honest_range(seen) or abs(typical) or math.nan
+            spread = max(honest_range(seen), abs(typical)) if self.state else honest_range(seen)
+            return typical, spread or abs(typical) or math.nan
         return typical, variable.size or (1.0 if variable.integer else math.nan)
 
 

@@ -34,6 +34,7 @@ class Space:
         self.integer = np.array([v.integer for v in variables], dtype=bool)
         self.discrete = np.array([v.discrete for v in variables], dtype=bool)
         self.unbounded = np.array([not v.bounded for v in variables], dtype=bool)
+        self.streams = np.array([v.is_stream for v in variables], dtype=bool)
         self.labelled = np.array([bool(v.choice) for v in variables], dtype=bool)
         self.choices: dict[str, list[int]] = {}
         for column in np.flatnonzero(self.labelled).tolist():

@@ -30,6 +30,8 @@ class Rule:
     size: float | None = None  # if the user has given one, or the terms are all constant
     source: Any = None  # the user's constraint, if it is one
     choice: str = ""  # the name of the choice, if this is its rule that one binary is 1
+    # The members of its indexed constraint, unless that is a mere list. They share this object.
+    family: list["Rule"] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def equality(self) -> bool:
@@ -93,6 +95,11 @@ class WorkingModel:
     def objective(self) -> Objective:
         """The only one, or the first of several."""
         return self.objectives[0]
+
+    @property
+    def is_base_case(self) -> bool:
+        """Whether the model has no objective. A nameless zero stands for one."""
+        return not self.objective.name
 
     def add_variable(self, variable: Variable, source: Any = None) -> int:
         handle = self.model.x.add()

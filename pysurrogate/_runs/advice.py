@@ -42,6 +42,8 @@ def advise(run: RunRecord) -> str:
             "Nothing is feasible yet. Check the violated constraints, then give a feasible start or"
             " more simulations."
         )
+    if run.is_base_case:
+        return "Free some variables and add an objective to optimise from here."
     if run.has_front:
         return _on_front(run)
     if reason in _SETTLED:

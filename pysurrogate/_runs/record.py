@@ -102,6 +102,11 @@ class RunRecord:
         return len(self.objectives) > 1
 
     @property
+    def is_base_case(self) -> bool:
+        """Whether the model has no objective."""
+        return not self.objective["name"]
+
+    @property
     def knee(self) -> int | None:
         """The row of the front that is the answer."""
         return self.front.index(self.best) if self.best in self.front else None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from pysurrogate._runs.record import MANY, Answer, RunRecord, failures
 from pysurrogate._types import Record
 from pysurrogate.errors import _counted, _listed
 
-_LISTED = 50  # active constraints
+_LISTED = 15  # active constraints
+_LINES = 25  # of variables
+_GROUPS = 8  # of the others
 _OUTPUTS = 12  # of an approximation
 
 
@@ -66,13 +69,15 @@ def _front_lines(run: RunRecord) -> list[str]:
 
 
 def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
-    briefly = run.has_many_members
+    briefly = run.has_many_members or max(len(best._units), len(best.active)) > _LINES
     title = f"Its knee, row {run.knee}" if run.has_front else "Best design"
+    title = "Base case" if run.is_base_case else title
     headlines = [
         f"  {o['name']} ({o['sense']}) = {shown(best.objectives[o['name']], 8)} {o['units']}".rstrip()
         for o in run.objectives
+        if o["name"]
     ]
-    if best.standard_error is not None:
+    if best.standard_error is not None and headlines:
         headlines[0] += (
             f" +/- {best.standard_error:.2g} (standard error of {best.replicates} replicates)"
         )
@@ -86,11 +91,15 @@ def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
 
 
 def _variable_lines(best: Answer, briefly: bool) -> list[str]:
-    """Return a line for each design variable or, `briefly`, for each large indexed one."""
-    lines, large = [], _large_families(best.variables) if briefly else {}
+    """Return a line for each design variable or, `briefly`, for each large indexed one.
+
+    A last one counts the others in their blocks.
+    """
+    large = _large_families(best.variables) if briefly else {}
+    lines: dict[str, list[str]] = {}  # with the variables that each stands for
     for name, units in best._units.items():
-        line = f"{name} = {shown(best.variables[name], 8)}"
-        values = [best.variables[member] for member in large.get(_family(name), ())]
+        line, members = f"{name} = {shown(best.variables[name], 8)}", large.get(_family(name), [])
+        values = [best.variables[member] for member in members]
         if any(isinstance(value, str) for value in values):
             counts = ", ".join(f"{x} ({count} times)" for x, count in Counter(values).items())
             line = f"{_family(name)}: {counts}"
@@ -98,8 +107,22 @@ def _variable_lines(best: Answer, briefly: bool) -> list[str]:
             line = (
                 f"{_family(name)}: {len(values)} values from {min(values):.6g} to {max(values):.6g}"
             )
-        lines.append(f"  {line} {units}".rstrip())
-    return list(dict.fromkeys(lines))
+        if len(lines) < _LINES:
+            lines[f"  {line} {units}".rstrip()] = members or [name]
+    told = {name for members in lines.values() for name in members}
+    # A choice's binaries say no more than its label.
+    rest = [n for n in best.variables if n not in told and n.rpartition(".")[0] not in told]
+    if not rest:
+        return list(lines)
+    groups = [f"{group} ({count})" for group, count in Counter(_groups(rest)).most_common()]
+    return [*lines, f"  and {_counted(len(rest), 'more variable')}: {_listed(groups, _GROUPS)}"]
+
+
+def _groups(names: list[str]) -> list[str]:
+    """Return each name down to the first block in which they differ, without indices."""
+    paths = [family(name).split(".") for name in names]
+    depth = 1 + len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*paths))))
+    return [".".join(path[:depth]) for path in paths]
 
 
 def _active(names: list[str], briefly: bool) -> str:

@@ -67,7 +67,12 @@ class Cube:
 
     def places(self, member: Unit, inputs: Array) -> Array:
         """Return the member's places, given its own inputs along a last axis."""
-        return self.space.to_unit(self._values(member, inputs))
+        floors = [variable.floor for variable in self.space.variables]
+        return self.space.to_unit(np.maximum(self._values(member, inputs), floors))
+
+    def is_floored(self, member: Unit, inputs: Array) -> Array:
+        """Return which inputs are traces below their bounds, and so reach the simulator as those."""
+        return self._values(member, inputs) < [variable.floor for variable in self.space.variables]
 
     def tangent(self, posterior: Posterior, member: Unit, inputs: Array) -> Tangents:
         """Return the member's outputs, and their slopes by its own inputs in the user's units."""

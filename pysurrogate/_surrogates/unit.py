@@ -9,7 +9,7 @@ from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._emulators import windows
 from pysurrogate._emulators.contract import Centre, Constant, Emulator, Observations, Posterior
 from pysurrogate._emulators.input_warp import NO_INPUT_WARP, WarpedInputs
-from pysurrogate._emulators.outputs import ByOutput, Contest, Held
+from pysurrogate._emulators.outputs import ByOutput, Contest, Held, Sloped
 from pysurrogate._emulators.rugged import Rugged, Terms
 from pysurrogate._emulators.smooth import Smooth
 from pysurrogate._emulators.smooth_kernel import usual_log_scale
@@ -79,10 +79,14 @@ def usual_window(cube: Cube, local: bool, thinned: bool = True) -> Window:
 class UnitSurrogate:
     """`posterior` is that of the latest fit, and `simulations` its centre's and then the others."""
 
-    def __init__(self, cube: Cube, window: Window, kind: Kind = smooth) -> None:
+    def __init__(
+        self, cube: Cube, window: Window, kind: Kind = smooth, slopes: Array | None = None
+    ) -> None:
         self.cube, self.window = cube, window
         self.serves_all = window.choose is windows.scattered
         self.emulator = kind(cube, self.serves_all) if cube.space.size else None
+        if self.emulator and slopes is not None:
+            self.emulator = Sloped(self.emulator, slopes * cube.space.width[:, None])
         middle = Centre(
             np.full(cube.space.size, 0.5), np.zeros(cube.outputs), np.ones(cube.outputs)
         )
@@ -117,7 +121,7 @@ class UnitSurrogate:
             rows = self._rows(observations, centre, radius)
             self.simulations = [anchor, *(successes[row] for row in rows.tolist())]
             self._fit = partial(Constant, centre)
-            if len(rows) and self.emulator:
+            if self.emulator and (len(rows) or isinstance(self.emulator, Sloped)):
                 emulator = self.emulator if held is None else Held(self.emulator, held)
                 chosen = windows.clipped(observations.rows(rows), centre)
                 self._fit = partial(emulator.fit, chosen, centre)

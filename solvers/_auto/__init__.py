@@ -9,6 +9,8 @@ from collections.abc import Generator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pysurrogate.solvers._auto import probes, strategy
 from pysurrogate.solvers._auto.approximations import Trust, with_pairs
 from pysurrogate.solvers._auto.batches import batch_size, is_parallel
@@ -21,7 +23,7 @@ from pysurrogate.solvers._auto.ring import noisy_point
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
 from pysurrogate.solvers._auto.zoom import Zoom
-from pysurrogate.solvers._search.method import Method, Steps
+from pysurrogate.solvers._search.method import EndDesign, Method, Proposal, Steps
 from pysurrogate.solvers._search.search import Search
 
 DESIGN_PER_INPUT, DESIGN_EXTRA = 1.5, 2  # a little more than a linear model needs
@@ -88,6 +90,11 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     # The design has at least what a linear model needs. It also sizes the unbounded variables.
     ample = int(DESIGN_PER_INPUT * inputs) + DESIGN_EXTRA
     ample = min(ample, int(GLOBAL_SHARE * search.budget.limit))
+    if strategy.closes_start(search):
+        yield from _closed_start(search)
+    if strategy.follows_start(search) and search.usable:
+        yield EndDesign()
+        return ample
     first = yield from probes.probe(search)
     known = len(search.points)
     probed = yield from probes.try_boxes(search, first)
@@ -106,6 +113,15 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     if is_coupled and not unbounded:
         yield from trust.until_earned(design(search, ample + spent))
     return ample
+
+
+def _closed_start(search: Search) -> Steps:
+    """Close the recycles from the first point, as a sequential simulator would."""
+    if not search.points:
+        yield Proposal(
+            search.attainable(search.space.snap(np.full(search.space.size, 0.5))), "design"
+        )
+    yield from restore(search)
 
 
 def _survey(search: Search, trust: Trust) -> Steps:

@@ -33,7 +33,7 @@ def probe(search: Search) -> Generator[Any, Any, Probes]:
     problem, space = search.problem, search.space
     own = [problem.working.variables[number] for number in problem.plan.searched]
     free = np.flatnonzero(space.unbounded & ~space.log).tolist()
-    columns = [j for j in free if not own[j].size]
+    columns = [j for j in free if not (own[j].size or space.variables[j].is_stream)]
     if columns and not search.points:  # the start values break a constraint
         yield Proposal(search.attainable(space.snap(np.full(space.size, 0.5))), "design")
     tied = problem.plan.tied_columns()

@@ -5,11 +5,13 @@ import numpy as np
 from pysurrogate._algebra.prediction import Prediction
 from pysurrogate._problem.sizes import TOLERANCE
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import Mark
 from pysurrogate.solvers._search.search import Search
 
 _POINTS = 100  # the first so many give the scales; later ones crowd round optima
+_STEP = 0.1  # of each size: how far a design would lie from a flowsheet's start, which has none
 _INSIDE = 10  # steps aim so many times inside the tolerance, to end feasible despite small errors
 
 
@@ -20,7 +22,7 @@ class Scales:
     """
 
     def __init__(self, search: Search) -> None:
-        self._feasibility = search.feasibility
+        self._feasibility, problem = search.feasibility, search.problem
         # Restoration crowds round one feasible point, which would make any violation look large.
         restoring = search.history.marked[Mark.RESTORING]
         points = [point for point in search.usable if point not in restoring][:_POINTS]
@@ -30,6 +32,10 @@ class Scales:
             float(np.median(objectives - objectives.min())) or search.standings.objective_size
         )
         self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
+        if strategy.follows_start(search):
+            size = problem.sizes.at(assessed[0].values).objective_size(problem.working.objective)
+            self.objective = _STEP * size or self.objective
+            self._usual = _STEP * self._feasibility.variations
 
     @property
     def tolerance(self) -> Array:

@@ -34,6 +34,23 @@ def restores_first(search: Search) -> bool:
     return bool(is_open) and not problem.noisy
 
 
+def closes_start(search: Search) -> bool:
+    """Return whether the first point is closed before any design: it is converged, or all we need."""
+    problem = search.problem
+    return (bool(problem.state) or problem.working.is_base_case) and descends(search)
+
+
+def follows_start(search: Search) -> bool:
+    """Return whether steps from a converged start take the place of a design.
+
+    Most points of a design would lie where the hidden algebra is hard to solve, and far from closed.
+    """
+    problem = search.problem
+    return (
+        bool(problem.state and problem.plan.hidden) and descends(search) and not problem.has_front
+    )
+
+
 def only_descends(search: Search) -> bool:
     """Return whether there is no box in which to look for other valleys."""
     return bool(search.space.unbounded.all())

@@ -27,7 +27,8 @@ _FIRST = 9  # points
 
 def has_box(variable: Variable) -> bool:
     """Return whether the variable is searched locally, although it has both bounds."""
-    return not variable.bounded and bool(np.isfinite(variable.limits).all())
+    is_local = not (variable.bounded or variable.is_stream)
+    return is_local and bool(np.isfinite(variable.limits).all())
 
 
 def width(variable: Variable) -> float:

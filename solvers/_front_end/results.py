@@ -41,7 +41,8 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
     results.problem.name = problem.working.title or "unknown"
     is_minimised = problem.working.objective.sign > 0
     results.problem.sense = ProblemSense.minimize if is_minimised else ProblemSense.maximize
-    results.problem.number_of_objectives = len(problem.working.objectives)
+    is_base_case = problem.working.is_base_case
+    results.problem.number_of_objectives = 0 if is_base_case else len(problem.working.objectives)
     results.problem.number_of_variables = sum(
         source is not None for source in problem.working.sources
     )
@@ -54,7 +55,9 @@ def pyomo_results(model: Any, search: Search, run: Run, answer: Point | None) ->
     is_local = run.stop_reason == "exhausted" and not is_global(search)
     reason = "converged" if is_local else run.stop_reason
     results.solver.termination_condition, results.solver.status = _ENDINGS[reason]
-    if not problem.has_front:
+    if is_base_case and reason == "converged":  # as Ipopt says it
+        results.solver.termination_condition = Ending.optimal
+    if not (problem.has_front or is_base_case):
         setattr(
             results.problem, "upper_bound" if is_minimised else "lower_bound", run.best.objective
         )

@@ -5,6 +5,7 @@ import numpy as np
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
+from pysurrogate._problem.working_model import Rule
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
 
@@ -12,6 +13,7 @@ _SUBSTANTIAL = 1e-4  # of the objective's size: a smaller gain is not worth a lo
 _APART = 1e-3  # in the unit cube; a point nearer the answer owes its gain to its violation
 _ACTIVE = 1e-4  # a slack below this share of a constraint's size counts as none
 _ON_BOUND = 1e-7  # likewise, of a variable's size
+_ON_BOUND_OF_FLOWSHEET = 1e-5  # whose subsolver leaves wider gaps
 _NAMED = 3  # constraints in a message
 _BINDS = 0.01  # a tolerance above this share of a constraint's size hardly lets it bind
 
@@ -87,11 +89,22 @@ def active(search: Search, point: Point) -> list[str]:
     names, gauge = [], problem.sizes.at(values)
     for rule, residual in zip(search.algebra.rules.inequalities, point.assessed.inequalities):
         # The constraints that stand for logic have names which would tell the user nothing.
-        if rule.variables and rule.kind != "logic" and rule.is_in_force(values):
+        if (
+            rule.variables
+            and rule.kind != "logic"
+            and rule.is_in_force(values)
+            and not _is_trace(search, rule)
+        ):
             slack = _ACTIVE * gauge.size(rule)
             if -slack <= residual <= max(slack, problem.tolerance or 0):
                 names.append(rule.name)
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
+
+
+def _is_trace(search: Search, rule: Rule) -> bool:
+    """Return whether the rule is the bound of a trace, which is always near it."""
+    state = search.problem.state
+    return bool(state and rule.source is None and state.is_trace[rule.variables].all())
 
 
 def _bounds_met(search: Search, point: Point) -> list[str]:
@@ -100,11 +113,16 @@ def _bounds_met(search: Search, point: Point) -> list[str]:
     for unit in problem.units:
         for number in unit.inputs if unit.name in point.simulations else ():
             variables.setdefault(number, problem.working.variables[number])
+    for number in problem.decisions if problem.state else ():
+        variables.setdefault(number, problem.working.variables[number])
     for number, variable in variables.items():
+        if number in problem.traces:
+            continue
         size = abs(values[number]) if variable.log else problem.sizes.variables[number]
+        gap = size * (_ON_BOUND_OF_FLOWSHEET if problem.sizes.state else _ON_BOUND)
         is_free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
         for side, bound in zip(("lower", "upper"), variable.limits):
-            if is_free and abs(values[number] - bound) <= _ON_BOUND * size:
+            if is_free and abs(values[number] - bound) <= gap:
                 names.append(f"{side} bound of {variable.name}")
     return names
 

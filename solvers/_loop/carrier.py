@@ -11,7 +11,7 @@ from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.dispatcher import Dispatcher
 from pysurrogate.errors import _warn
-from pysurrogate.solvers._loop.process import one_thread
+from pysurrogate.solvers._loop.process import computing
 from pysurrogate.solvers._loop.resume import asked_record, is_allowed, same_inputs
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import Single
@@ -51,7 +51,7 @@ class Carrier:
         point, evaluation, stage = waiting.point, waiting.evaluation, waiting.evaluation.needed
         if evaluation in self._dropped:
             return
-        with one_thread():
+        with computing():
             if simulation.inputs != stage[waiting.unit][1]:
                 self._follow(waiting, simulation)
                 return

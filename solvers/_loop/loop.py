@@ -4,8 +4,6 @@ import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
-
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault, TimeUp
@@ -20,7 +18,7 @@ from pysurrogate.errors import _warn
 from pysurrogate.solvers._loop import last_points, noise
 from pysurrogate.solvers._loop.answer import final_point, too_small
 from pysurrogate.solvers._loop.carrier import Carrier
-from pysurrogate.solvers._loop.process import no_collection, one_thread
+from pysurrogate.solvers._loop.process import computing, no_collection
 from pysurrogate.solvers._loop.progress import Transcript
 from pysurrogate.solvers._loop.records import Reports, end_record, opening_record
 from pysurrogate.solvers._loop.resume import (
@@ -30,7 +28,7 @@ from pysurrogate.solvers._loop.resume import (
     recalled,
     restore,
     same_ending,
-    start_values,
+    start_proposal,
     unsuited,
 )
 from pysurrogate.solvers._loop.settings import Settings
@@ -96,6 +94,7 @@ class Loop:
         self._warned: set[str] = set()
         self._stopping = Stopping(search, settings, self.transcript)
         algebra.subsolvers.deadline = self._stopping.deadline
+        algebra.subsolvers.log = self.transcript.keep
         self._carrier = Carrier(
             search, self.dispatcher, self._after_point, self._stopping.after_single
         )
@@ -109,7 +108,7 @@ class Loop:
     def open(self) -> None:
         """Record the start of the run, and take in what is already known."""
         # Each point of other models takes a subsolver, which leaves cycles behind.
-        with one_thread(), no_collection() if self.problem.explicit else contextlib.nullcontext():
+        with computing(), no_collection() if self.problem.explicit else contextlib.nullcontext():
             self._open()
 
     def ask(self) -> Request | None:
@@ -150,7 +149,7 @@ class Loop:
 
     def conclusion(self) -> tuple[list[Record], Point | None]:
         """Return the records that end the run and, if it is feasible, its answer."""
-        with one_thread():
+        with computing():
             self._reports.revise()
             point, feasible = final_point(self.search)
             end, answer = end_record(self.search, self.stop, point, feasible)
@@ -185,7 +184,7 @@ class Loop:
     @contextlib.contextmanager
     def _computing(self) -> Iterator[None]:
         try:
-            with one_thread():
+            with computing():
                 yield
         except TimeUp:
             self.stop = self.stop or self._stopping.out_of_time()
@@ -210,6 +209,8 @@ class Loop:
             self.stop = Stop(Reason.INFEASIBLE, f"The algebra alone is infeasible: {reason}.")
             return
         self.settings.check_method(self.problem)
+        if remark := self.algebra.unsolved:
+            _warn(f"{remark.strip()} The run goes on, as another point may do better.")
         if not self.problem.explicit:
             self.algebra.penalty.check_bounded()
         if starts := self.algebra.starts():
@@ -245,10 +246,8 @@ class Loop:
         search = self.search
         suggestions = (yield from self._prelude(search)) if self._prelude else []
         wanted = self.settings.method.wants_start(search)
-        if wanted and (values := start_values(search)) is not None:
-            z = search.history.locate(values)
-            moved = search.attainable(z)
-            yield Proposal(moved, "start" if np.array_equal(moved, z) else "design")
+        if wanted and (start := start_proposal(search)):
+            yield start
         for suggestion in suggestions:  # noqa: UP028 - a list takes no replies
             yield suggestion
         method = Relay(self.settings.method.steps(search, **self.settings.own))

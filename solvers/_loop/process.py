@@ -4,8 +4,8 @@ import contextlib
 import gc
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
@@ -14,9 +14,14 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
-    """Limit BLAS while we compute: our matrices are small, and the simulators need the cores."""
-    return _libraries().limit(limits=1, user_api="blas")
+@contextlib.contextmanager
+def computing() -> Iterator[None]:
+    """Limit BLAS, as our matrices are small and the simulators need the cores; and silence NumPy.
+
+    A user's algebra overflows at trial values, and what is not finite is taken as undefined.
+    """
+    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        yield
 
 
 @contextlib.contextmanager

@@ -136,6 +136,10 @@ class Transcript:
             # On Windows, a redirected stdout has few characters.
             encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
             print(str(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        self.keep(text)
+
+    def keep(self, text: Any) -> None:
+        """Write to the log alone."""
         if self._log:  # a log that can no longer be written is no reason to end a run
             with contextlib.suppress(OSError), self._log.open("a", encoding="utf-8") as file:
                 print(text, file=file)

@@ -22,6 +22,7 @@ from pysurrogate.solvers._search.search import Search
 Values = dict[int, Any]  # of the working variables that stand for the user's
 
 _LISTED = 50  # variables and constraints in a summary
+_SMALL = 25  # variables, which fit a screen
 _WORST = 10  # violated constraints in an answer, and variables in a message
 
 
@@ -101,13 +102,7 @@ def end_record(
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += remark(search, best, feasible) + refusal(search)
-    unbounded = [variable for variable in search.space.variables if not variable.bounded]
-    if lacking := [v.name for v in unbounded if np.isinf(v.limits).any()]:
-        message += f" Lacking bounds, {_listed(lacking, _WORST)} could only be searched locally."
-    if loose := [v.name for v in unbounded if np.isfinite(v.limits).all()]:
-        message += (
-            f" With such loose bounds, {_listed(loose, _WORST)} could only be searched locally."
-        )
+    message += "" if search.problem.working.is_base_case else _locality(search)
     if reason != "error":
         message += search.algebra.remark(feasible)
     record |= {"message": message, "answer": answer}
@@ -120,13 +115,23 @@ def end_record(
     return record, best if feasible else None
 
 
+def _locality(search: Search) -> str:
+    """Return what must be said of the variables that were not searched between bounds."""
+    local = [variable for variable in search.space.variables if not variable.bounded]
+    others, text = [variable for variable in local if not variable.is_stream], ""
+    if len(others) < len(local):
+        text += " Streams were searched near the converged start."
+    if lacking := [v.name for v in others if np.isinf(v.limits).any()]:
+        text += f" Lacking bounds, {_listed(lacking, _WORST)} could only be searched locally."
+    if loose := [v.name for v in others if np.isfinite(v.limits).all()]:
+        text += f" With such loose bounds, {_listed(loose, _WORST)} could only be searched locally."
+    return text
+
+
 def _fields(search: Search, point: Point, feasible: bool, values: Values, whole: bool) -> Record:
     """Return the fields of an `Answer`. Unless `whole`, hidden variables are cut to a few."""
     problem, working = search.problem, search.problem.working
-    hidden = sorted(problem.plan.hidden, key=lambda number: not working.variables[number].discrete)
-    shown = dict.fromkeys(
-        [*problem.plan.searched, *hidden[:_LISTED], *list(problem.plan.definitions)[:_LISTED]]
-    )
+    shown = _shown(problem)
     variables = _named(problem, values, values if whole else shown, binaries=True)
     measures = {working.variables[number].name: working.variables[number].units for number in shown}
     worst = [] if feasible else violated(search, point)[:_WORST]
@@ -147,6 +152,16 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
         "active": active(search, point)[: None if whole else _LISTED],
         "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
     } | hidden_field(search, point, variables)
+
+
+def _shown(problem: Problem) -> list[int]:
+    """Return the variables of a summary: all of a small model, or else the decisions and inputs."""
+    plan = problem.plan
+    hidden = sorted(plan.hidden, key=lambda number: not problem.working.variables[number].discrete)
+    if len(everything := [*plan.searched, *hidden, *plan.definitions]) <= _SMALL:
+        return everything
+    inputs = [number for number in plan.searched if number not in problem.traces]
+    return list(dict.fromkeys([*problem.decisions[:_LISTED], *inputs]))
 
 
 def _violation(search: Search, point: Point) -> float | None:

@@ -22,6 +22,7 @@ from pysurrogate._problem.space import Space, size_of
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.history import Point
+from pysurrogate.solvers._search.method import Proposal
 from pysurrogate.solvers._search.search import Search
 
 _SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
@@ -213,16 +214,35 @@ def same_inputs(unit: Unit, row: Simulation, inputs: Inputs) -> bool:
     )
 
 
-def start_values(search: Search) -> Array | None:
-    """Return the variables' current values, with those unset at mid-range, if they are allowed."""
-    space = search.space
+def start_proposal(search: Search) -> Proposal | None:
+    """Return the start values or the nearest point that the algebra allows, if there are any."""
+    problem = search.problem
+    solved = None if problem.explicit else search.algebra.penalty.first
+    if (values := _start_values(search, solved)) is None:
+        return None
+    z = search.history.locate(values)
+    if problem.state:
+        return Proposal(z, "start", solved)
+    moved = search.attainable(z)
+    return Proposal(moved, "start" if np.array_equal(moved, z) else "design")
+
+
+def _start_values(search: Search, solved: Array | None) -> Array | None:
+    """Return the variables' current values, with those unset at mid-range, if they are allowed.
+
+    Those of a converged start are moved to where they are: its solver has left them a little off.
+    """
+    space, state = search.space, search.problem.state
     starts = np.array([variable.start for variable in space.variables], dtype=float)
+    if solved is not None:
+        starts = solved[search.problem.plan.searched]
     if space.size and np.isnan(starts).all():
         return None
     middle = np.full(space.size, 0.5)
     middle[space.labelled] = search.streams.loop.random(space.labelled.sum())  # they have no middle
     values = np.where(np.isnan(starts), space.to_values(middle), starts) + 0.0
-    if not (space.allows(values) and search.region.allows(values, _TYPED)):
+    values = np.clip(values, space.lower, space.upper) if state else values
+    if not (space.allows(values) and (state or search.region.allows(values, _TYPED))):
         return None
     if search.region.allows(values):
         return values

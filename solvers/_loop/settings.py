@@ -41,6 +41,8 @@ class Settings:
 
 
 def _obstacle(method: Method, problem: Problem) -> str:
+    if problem.working.is_base_case and not method.flowsheets:
+        return "a model without an objective"
     if problem.coupling_equalities and not method.flowsheets:
         return f"a recycle or an equality on outputs, such as '{problem.coupling_equalities[0]}'"
     for variable in problem.space.variables:

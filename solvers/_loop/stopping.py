@@ -70,6 +70,8 @@ class Stopping:
         for account in search.ledger.accounts.values():
             if report := account.broken():
                 return Stop(Reason.FAILURES, report)
+        if search.problem.working.is_base_case and search.answer:
+            return _base_case_solved(search)
         if search.best and self._meets_target(search.best) and not search.problem.noisy:
             self.is_target_met = True
             if search.answer and self._meets_target(search.answer):
@@ -143,6 +145,13 @@ class Stopping:
             Reason.TARGET,
             f"The objective has reached the target of {self.sign * (self._target or 0):.8g}.",
         )
+
+
+def _base_case_solved(search: Search) -> Stop:
+    message = "The model has no objective, and its base case is solved."
+    if search.problem.structure.has_choices:
+        message += " With its discrete choices, it may have other solutions."
+    return Stop(Reason.CONVERGED, message)
 
 
 def converged(search: Search, message: str) -> Stop:

@@ -65,7 +65,11 @@ class Examiner:
             simulator = self._simulators[name]
             inputs = dict(zip(simulator.inputs, simulation.inputs))
             calls[name] = inputs, dict(zip(simulator.outputs, simulation.outputs or ()))
-        return Claim(values, calls, problem.in_user_senses(point.objectives))
+        floors = {v.name: v.floor for v in problem.working.variables if v.floor > 0}
+        objectives = (
+            {} if problem.working.is_base_case else problem.in_user_senses(point.objectives)
+        )
+        return Claim(values, calls, objectives, floors=floors)
 
     def _digits(self, point: Point) -> Array:
         """Return how far each variable moves with the last printed places of the outputs."""
@@ -87,7 +91,7 @@ class Examiner:
             widths = np.array([min(v.upper - v.lower, 1) for v in problem.working.variables])
             widths[[n for unit in problem.units for n in unit.outputs + unit.targets]] = 0
             usual = np.maximum(usual, widths)
-        return TOLERANCE * usual
+        return np.maximum(TOLERANCE * usual, [v.floor for v in problem.working.variables])
 
     def _by_name(self, amounts: Array) -> dict[str, float]:
         return {name: float(amounts[number]) for name, number in self._numbers.items()}

@@ -56,7 +56,8 @@ class Surrogates:
                 self.cheap[name] = Cheap(approximation, cube, local, check_time)
                 self.units[name] = self.cheap[name].corrected
             else:
-                self.units[name] = UnitSurrogate(cube, usual_window(cube, local), kind)
+                slopes = _expected_slopes(search, unit, cube) if local else None
+                self.units[name] = UnitSurrogate(cube, usual_window(cube, local), kind, slopes)
             self._fitted_for.append(unit)
         self.latest = self._composite()
 
@@ -87,6 +88,14 @@ class Surrogates:
         cubes = {name: unit.cube for name, unit in self.units.items()}
         posteriors = {name: unit.posterior for name, unit in self.units.items()}
         return Composite(self.search.algebra, cubes, posteriors, self._aim)
+
+
+def _expected_slopes(search: Search, unit: PlacedUnit, cube: Cube) -> Array | None:
+    """Return what a converged start suggests of a unit between streams, if anything."""
+    state = search.problem.state
+    if not state or cube.account.is_shared or cube.space.log.any():
+        return None
+    return slopes if (slopes := state.carried(unit)).any() else None
 
 
 @dataclass(frozen=True)

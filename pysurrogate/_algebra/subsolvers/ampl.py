@@ -29,11 +29,21 @@ _OPTIONS = {
     "compl_inf_tol": 1e-11,
     "kappa_d": 1,
 }
+# A small barrier leaves a start where it is. A failed solve is better made again with a shorter step.
+_WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "slack_bound_push": 1e-6, "compl_inf_tol": 1e-9}
+_SECOND_TRIES = (
+    "mu_strategy_fallback",
+    "dual_divergence_retry",
+    "feral_increase_quality_retry",
+    "feral_infeasibility_scaling_retry",
+    "infeasibility_mu_strategy_retry",
+    "infeasibility_perturbed_start_retry",
+)
 _SOLVED, _INFEASIBLE = range(200), range(200, 300)  # AMPL's codes
 
 
 def through_file(model: Any, run: Callable[[Path], Answer]) -> Outcome:
-    """Write `PROBLEM` into a new folder, `run` a solver there, and load its answer."""
+    """Write `PROBLEM` into a new folder, `run` a solver there, and load where it has ended."""
     with tempfile.TemporaryDirectory(prefix="pysurrogate", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         try:
@@ -48,10 +58,11 @@ def through_file(model: Any, run: Callable[[Path], Answer]) -> Outcome:
         (folder / LOG).touch()
         status, values, remark = run(folder)
         outcome = Outcome(status, f"{(folder / LOG).read_text(errors='replace')}\n{remark}")
-    if outcome.found and len(values) != len(written.variables):
+    if len(values) == len(written.variables):
+        for variable, value in zip(written.variables, values):
+            variable.set_value(value, skip_validation=True)
+    elif outcome.found:
         return Outcome("crashed", f"{outcome.log}\nIts solution is incomplete.")
-    for variable, value in zip(written.variables, values if outcome.found else ()):
-        variable.set_value(value, skip_validation=True)
     return outcome
 
 
@@ -61,11 +72,15 @@ class InteriorPoint:
     def __init__(self, name: str, executable: str) -> None:
         self.name, self._executable = name, str(Path(executable).resolve())
 
-    def solve(self, model: Any, seconds: float) -> Outcome:
-        return through_file(model, lambda folder: self._run(folder, min(seconds, LONGEST)))
+    def solve(self, model: Any, seconds: float, is_warm: bool = False) -> Outcome:
+        """A solve that `is_warm` starts at or near a solution."""
+        chosen = dict(_OPTIONS)
+        if is_warm:
+            chosen |= _WARM | dict.fromkeys(_SECOND_TRIES if self.name == "pounce" else (), "no")
+        options = [f"{name}={value}" for name, value in chosen.items()]
+        return through_file(model, lambda folder: self._run(folder, min(seconds, LONGEST), options))
 
-    def _run(self, folder: Path, seconds: float) -> Answer:
-        options = [f"{name}={value}" for name, value in _OPTIONS.items()]
+    def _run(self, folder: Path, seconds: float, options: list[str]) -> Answer:
         try:
             with (folder / LOG).open("w") as log:
                 subprocess.run(
@@ -88,7 +103,7 @@ class InteriorPoint:
             return "crashed", (), f"It left no solution to read: {error}"
         if answer.solve_code in _SOLVED or stalled(answer.message):
             return "solved", answer.primals, ""
-        return "infeasible" if answer.solve_code in _INFEASIBLE else "failed", (), ""
+        return "infeasible" if answer.solve_code in _INFEASIBLE else "failed", answer.primals, ""
 
 
 def stalled(message: Any) -> bool:

@@ -3,12 +3,13 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
 
+from pysurrogate._algebra.subsolvers.ampl import InteriorPoint
 from pysurrogate._algebra.subsolvers.choice import default_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import (
     Outcome,
@@ -37,6 +38,7 @@ class Team:
         self.scip = chosen if isinstance(chosen, Scip) else Scip()
         self.deadline = math.inf  # on the monotonic clock
         self.is_broken = False
+        self.log: Callable[[str], None] = lambda text: None  # takes those of solves that went wrong
         self._histories: dict[str, _History] = defaultdict(_History)
 
     @cached_property
@@ -48,10 +50,12 @@ class Team:
         if time.monotonic() >= self.deadline:
             raise TimeUp
 
-    def solve_continuous(self, model: Any) -> Outcome:
+    def solve_continuous(self, model: Any, is_warm: bool = False) -> Outcome:
         seconds = max(self.deadline - time.monotonic(), _GRACE)
         if self.continuous is self.scip:
             return self._noted(self.scip, self.scip.solve(model, seconds, _AS_LOCAL_SOLVER))
+        if isinstance(self.continuous, InteriorPoint):
+            return self._noted(self.continuous, self.continuous.solve(model, seconds, is_warm))
         return self._noted(self.continuous, self.continuous.solve(model, seconds))
 
     def solve_discrete(self, model: Any, parameters: Mapping[str, Any]) -> Outcome:
@@ -75,6 +79,10 @@ class Team:
         history = self._histories[solver.name]
         is_suspect = outcome.status == "crashed" or not (outcome.found or history.statuses)
         history.add(outcome)
+        if not outcome.found:
+            self.log(
+                f"The log of a solve by {solver.name} ({outcome.status}):\n{outcome.log.strip()}"
+            )
         keeps_crashing = history.statuses[-_CRASHES:] == ["crashed"] * _CRASHES
         if keeps_crashing or (is_suspect and not solver.solve(_trivial(), _GRACE).found):
             self.is_broken = True
@@ -90,12 +98,12 @@ class _History:
 
     def __init__(self) -> None:
         self.statuses: list[Status] = []
-        self._endings: dict[Status, str] = {}  # of the last log of each status
+        self._last_words = ""  # of the latest crash
 
     def add(self, outcome: Outcome) -> None:
         self.statuses.append(outcome.status)
-        if not outcome.found:
-            self._endings[outcome.status] = outcome.ending
+        if outcome.status == "crashed":
+            self._last_words = f" Its last words were: {outcome.ending.splitlines()[-1].strip()}"
 
     def remark(self, name: str, feasible: bool) -> str:
         """Tell of any crash, and of failures that may have decided how the run ended."""
@@ -111,7 +119,7 @@ class _History:
             return ""
         return (
             f" The subsolver '{name}' {verb} in {counts[status]} of its {total} solves, so the run"
-            f" may have missed better points. Its log ends:\n{self._endings[status]}"
+            f" may have missed better points. The option logfile keeps their logs.{self._last_words}"
         )
 
 

@@ -9,9 +9,15 @@ from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._spacing import distances
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.approximations import Screen
 from pysurrogate.solvers._auto.batches import batch_size, is_parallel, most_steps
-from pysurrogate.solvers._auto.descent.geometry import SampledSteps, missing_direction, own_radius
+from pysurrogate.solvers._auto.descent.geometry import (
+    SampledSteps,
+    missing_direction,
+    missing_step,
+    own_radius,
+)
 from pysurrogate.solvers._auto.descent.restoration import CLOSING_STEPS, close
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import (
@@ -32,6 +38,7 @@ JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 
 # Which steps are worth a simulation
 PRECISION = 1e-8  # the least gain, in the objective's local scale; a fit resolves no more
+FLOWSHEET_PRECISION = 1e-7  # likewise in a flowsheet's own scale; a subsolver resolves no more
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
 LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
 TIE = 1e3  # least gains within which a second basin counts as the same optimum
@@ -204,6 +211,8 @@ class Descent:
         # The mean or, after a miss, a posterior sample, unless other workers take those.
         usual = 0 if is_parallel(self.search) else min(box.misses, 1)
         spreads = (usual, *SAMPLE_SPREADS)
+        if strategy.follows_start(self.search):  # where each takes a large solve
+            spreads = (usual, max(SAMPLE_SPREADS))
         self._first_step = None
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
@@ -277,6 +286,8 @@ class Descent:
     def _least_gain(self) -> float:
         value = self.box.centre.objective
         least = max(PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision)
+        if strategy.follows_start(self.search):
+            least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
         if self.search.best is None or self.leads:
             return least
         # A second basin is followed only while it might overtake the first.
@@ -317,6 +328,9 @@ class Descent:
         if self._geometry_steps <= 0 or not box.may_step:
             return None
         self._geometry_steps -= 1
+        if strategy.follows_start(self.search):
+            radius = min(box.radius, own_radius(self.search, centre))
+            return missing_step(self.subproblem, centre, radius)
         z = missing_direction(self.search, centre, box.radius)
         if z is None or centre.assessment is None:
             return None

@@ -1,12 +1,19 @@
 """Steps that teach the surrogates: in directions that they lack, and on draws for spare workers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.batches import batch_size, is_parallel, most_samples
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
-from pysurrogate.solvers._auto.descent.trust_region import LARGEST_RADIUS, TrustRegion
+from pysurrogate.solvers._auto.descent.trust_region import (
+    LARGEST_RADIUS,
+    Step,
+    StepLimits,
+    TrustRegion,
+)
 from pysurrogate.solvers._auto.hazards import safe_sides
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -27,19 +34,11 @@ JITTER = 0.4  # it then moves aside by up to so many lengths, or the batch would
 def missing_direction(search: Search, origin: Point, radius: float) -> Array | None:
     """Return a point in the direction that nearby samples say least about, if they say little."""
     space, centre, length = search.space, origin.z, GEOMETRY_STEP * radius
-    free = ~space.discrete & (space.low < space.high)
-    offsets = search.history.taken - centre
-    distance = np.maximum(np.linalg.norm(offsets, axis=1), length)
-    weights = np.minimum(1, INFORMATIVE_STEPS * length / distance) ** 2
-    directions = offsets[:, free] * (weights / distance)[:, None]
-    coverage, axes = np.linalg.eigh(directions.T @ directions)
     sides = safe_sides(search, origin, radius)
-    for axis in axes.T[coverage < UNEXPLORED][:DIRECTIONS]:
-        points = np.tile(centre, (2, 1))
-        points[:, free] += length * np.array([axis, -axis])
-        points = space.snap(points)
+    for axis in _unexplored(search, centre, length)[:DIRECTIONS]:
+        points = space.snap(centre + length * np.array([axis, -axis]))
         # The safer way first, or else the one that the bounds cut less.
-        order = -np.abs((points - centre)[:, free] @ axis)
+        order = -np.abs((points - centre) @ axis)
         if sides:
             order = np.max([side.excess(points) for side in sides], axis=0)
         for point in points[np.argsort(order)]:
@@ -48,6 +47,32 @@ def missing_direction(search: Search, origin: Point, radius: float) -> Array | N
             if allowed is not None and search.distance(allowed[None])[0] > spacing:
                 return allowed
     return None
+
+
+def missing_step(subproblem: Subproblem, origin: Point, radius: float) -> Step | None:
+    """Likewise return a step on the surrogates, for streams, which can move in few directions."""
+    search, length = subproblem.search, GEOMETRY_STEP * radius
+    if not len(axes := _unexplored(search, origin.z, length)):
+        return None
+    low, high = search.space.box(origin.z, length, held=search.space.discrete)
+    limits = StepLimits(origin, low, high, safe_sides(search, origin, radius))
+    direction = search.streams.steps.normal(size=len(axes)) @ axes
+    for side in (direction, -direction):
+        step = subproblem.solve(subproblem.surrogates.latest, replace(limits, direction=side))
+        if step and np.linalg.norm(axes @ (step.z - origin.z)) > GEOMETRY_SPACING * length:
+            return replace(step, is_geometry=True)
+    return None
+
+
+def _unexplored(search: Search, centre: Array, length: float) -> Array:
+    """Return the axes along which the samples within a few such lengths say next to nothing."""
+    free = ~search.space.discrete & (search.space.low < search.space.high)
+    offsets = search.history.taken - centre
+    distance = np.maximum(np.linalg.norm(offsets, axis=1), length)
+    weights = np.minimum(1, INFORMATIVE_STEPS * length / distance) ** 2
+    directions = offsets[:, free] * (weights / distance)[:, None]
+    coverage, axes = np.linalg.eigh(directions.T @ directions)
+    return axes.T[coverage < UNEXPLORED] @ np.eye(len(centre))[free]
 
 
 def own_radius(search: Search, point: Point) -> float:

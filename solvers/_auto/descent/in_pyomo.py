@@ -53,22 +53,27 @@ class InPyomo:
         ranges = dict(zip(searched, map(tuple, ends.T.tolist())))
         if not limits.restoration:  # the user's own variables keep the step short
             ranges = {n: own for n, own in ranges.items() if n not in penalty.minimiser.leaping}
+        ranges = {n: own for n, own in ranges.items() if n not in problem.traces}
         ranges |= held
         own = space.coordinates([self.handles[number] for number in searched])
         safe = [side.limit(own) for side in limits.safe_sides]
         nearness = sum(((z - at) / (radius or 1)) ** 2 for z, at in zip(own, centre.z.tolist()))
-        aim = self.fit.aim
-        values = penalty.solve(about, links, ranges, nearness if limits.restoration else aim, safe)
+        aim, goal = self.fit.aim, nearness if limits.restoration else None
+        if limits.direction is not None:
+            goal = -sum(z * share / radius for z, share in zip(own, limits.direction.tolist()))
+        if goal is not None:
+            goal += penalty.drift(about)
+        values = penalty.solve(about, links, ranges, aim if goal is None else goal, safe)
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))
         if not limits.closing:
-            z = onto(z, centre.z, space.low, space.high)
+            z = np.where(space.streams, z, onto(z, centre.z, space.low, space.high))
         outputs = dict(zip(links, problem.working.evaluated(links.values(), values).tolist()))
         predicted = self.algebra.assess(values, outputs)
         infeasibility = self.scales.infeasibility(predicted)
         # With no objective to hold them, hidden variables may have drifted onto a plateau.
-        hint = about if limits.restoration and not limits.jump else values
+        hint = about if limits.restoration and not (limits.jump or problem.state) else values
         objective = aim(predicted.objectives) if aim else predicted.objective
         return Step(z, float(objective), float(infeasibility), hint)
 
@@ -80,6 +85,8 @@ class InPyomo:
         if unit.guard is not None and about[unit.guard] < 0.5:  # so its inputs mean nothing
             place = np.where(list(map(callable, z)), centre.x, place)
         steps = [own - at for own, at in zip(z, place.tolist())]
+        for column in np.flatnonzero(cube.is_floored(unit, about[unit.inputs])):
+            steps[column] = 0.0
         return self.fit.posteriors[unit.name].expansions(steps, place, width)
 
 

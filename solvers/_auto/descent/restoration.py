@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import FEASIBLE_STEP, LARGEST_RADIUS, StepLimits
 from pysurrogate.solvers._auto.hazards import safe_sides
@@ -53,21 +54,21 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
     """Take up to so many steps from the centre towards feasibility, and close the last."""
     search = subproblem.search
     scales, misses = Scales(search), 0
+    has_choices = any(variable.discrete for variable in search.problem.working.variables)
     for _ in range(steps):
         if centre.admissible or misses >= RESTORATION_MISSES:
             break
         fit = subproblem.fit(centre)
         radius = LARGEST_RADIUS / 2**misses
         step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
-        if step is None or step.infeasibility > FEASIBLE_STEP:
+        if has_choices and (step is None or step.infeasibility > FEASIBLE_STEP):
             step = subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
-        if step is None:
-            return
-        point = yield from simulated(Proposal(step.z, "search", step.hint))
-        if point and scales.of(point) < scales.of(centre):
+        point = (yield from simulated(Proposal(step.z, "search", step.hint))) if step else None
+        has_gained = bool(point and scales.of(point) < scales.of(centre))
+        # From a converged start, the way to new limits first opens the recycles.
+        if point and (has_gained or (point.usable and strategy.follows_start(search))):
             centre = point
-        else:
-            misses += 1
+        misses += not has_gained
     if centre.admissible:
         yield from close(subproblem, centre)
 

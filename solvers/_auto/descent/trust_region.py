@@ -83,6 +83,7 @@ class StepLimits:
     back_off: bool = False  # keep inside each inequality by its standard error
     restoration: bool = False  # seek the nearest feasible point, whatever its objective
     closing: bool = False  # a restoration so short that every digit of it counts
+    direction: Array | None = None  # go as far as can be this way, whatever the objective
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,87 @@
+"""What a model's equations leave free, whatever their values. A unit has one for each output."""
+
+from collections import Counter
+
+import numpy as np
+from pyomo.contrib.incidence_analysis.dulmage_mendelsohn import dulmage_mendelsohn
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+from pysurrogate._problem.working_model import WorkingModel
+from pysurrogate.errors import ModelError, _counted, _listed
+
+_NAMED = 12  # variables or equations in a message
+_BASE_CASE = "The model has no active objective, so it is solved as a base case"
+
+
+class Structure:
+    """`matrix` says which `variables` each of the `equations` holds, outside any disjunct.
+
+    Variables that equal bounds fix, or that no equation holds, are left out.
+    """
+
+    def __init__(self, working: WorkingModel) -> None:
+        self._working = working
+        rules = (r for r in working.rules if r.equality and r.guard is None and r.variables)
+        rows = [(rule.name, rule.variables) for rule in rules]
+        for unit in (unit for unit in working.units if unit.guard is None):
+            rows += [(working.variables[n].name, [n, *unit.inputs]) for n in unit.outputs]
+        self.equations = [name for name, _ in rows]
+        held = {number for _, numbers in rows for number in numbers}
+        self.variables = sorted(n for n in held if np.ptp(working.variables[n].limits))
+        matrix = sparse.lil_array((len(rows), len(working.variables)))
+        for row, (_, numbers) in enumerate(rows):
+            matrix[row, numbers] = 1
+        self.matrix = matrix.tocsc()[:, self.variables]
+        self._inputs = {number for unit in working.units for number in unit.inputs}
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether discrete variables that no unit sees may decide what is free."""
+        variables = enumerate(self._working.variables)
+        return any(variable.discrete and n not in self._inputs for n, variable in variables)
+
+    def check_square(self) -> None:
+        """Raise if a base case has too many specifications, or too few."""
+        rows, columns = dulmage_mendelsohn(sparse.coo_matrix(self.matrix))
+        faults = []
+        if rows.unmatched:
+            names = [self.equations[row] for row in (*rows.unmatched, *rows.overconstrained)]
+            faults.append(
+                f"It has {_counted(len(rows.unmatched), 'specification')} too many, among the"
+                f" equations {_listed(list(dict.fromkeys(names)), _NAMED)}. Free a variable of"
+                " those, or deactivate one."
+            )
+        if columns.unmatched and not self.has_choices:
+            free = [self.variables[c] for c in (*columns.unmatched, *columns.underconstrained)]
+            free = [number for number in free if self._working.sources[number] is not None]
+            free.sort(key=self._likelihoods().__getitem__, reverse=True)
+            names = [self._working.variables[number].name for number in free]
+            faults.append(
+                f"It lacks {_counted(len(columns.unmatched), 'specification')}, among the variables"
+                f" {_listed(names, _NAMED)}. Fix as many of those, or add a pyo.Objective."
+            )
+        if faults:
+            raise ModelError(f"{_BASE_CASE}. {' '.join(faults)}")
+
+    def decisions(self) -> list[int]:
+        """Return as many variables as are free, and of those that could be, the likeliest."""
+        count, likelihoods = len(self.equations), self._likelihoods()
+        costs = self.matrix @ sparse.diags_array(1 + likelihoods[self.variables])
+        spare = sparse.eye_array(count) * (costs.sum() + 1)  # for equations that are too many
+        matched = min_weight_full_bipartite_matching(sparse.hstack([costs, spare]).tocsr())[1]
+        taken = {self.variables[column] for column in matched if column < len(self.variables)}
+        return [n for n in np.argsort(-likelihoods, kind="stable").tolist() if n not in taken]
+
+    def _likelihoods(self) -> np.ndarray:
+        """Return how much each variable looks like a decision: most if it has bounds of its own."""
+        working = self._working
+        bounds = [variable.limits for variable in working.variables]
+        counts, computed = (
+            Counter(bounds),
+            {n for u in working.units for n in u.outputs + u.targets},
+        )
+        scores = np.array([np.isfinite(own).all() * (1 + 1 / counts[own]) for own in bounds])
+        scores[list(self._inputs)] += 0.01
+        scores[list(computed)] = 0
+        return scores
