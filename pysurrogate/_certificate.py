@@ -133,7 +133,7 @@ class Certificate:
                 yield from self._block(member, seen)
 
     def _is_noise(self, constraint: Any, amount: float) -> bool:
-        """Return whether an equality is off by rounding, beside the others of its indexed constraint."""
+        """Return whether an equality is off by mere rounding, beside its indexed constraint."""
         family = constraint.parent_component()
         is_listed = isinstance(family, pyo.ConstraintList)
         if self._tolerance is not None or is_listed or not constraint.equality:

@@ -13,6 +13,7 @@ from pysurrogate._declaration.pool import pools
 from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.samples import last_place
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
+from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
