@@ -11,6 +11,7 @@ from pysurrogate._emulators.contract import Centre, Constant, Emulator, Observat
 from pysurrogate._emulators.input_warp import NO_INPUT_WARP, WarpedInputs
 from pysurrogate._emulators.outputs import ByOutput, Contest, Held, Sloped
 from pysurrogate._emulators.rugged import Rugged, Terms
+from pysurrogate._emulators.secant import Secant
 from pysurrogate._emulators.smooth import Smooth
 from pysurrogate._emulators.smooth_kernel import usual_log_scale
 from pysurrogate._emulators.windows import Window
@@ -35,6 +36,10 @@ def smooth(cube: Cube, serves_all: bool) -> ByOutput:
 def rugged(cube: Cube, serves_all: bool) -> ByOutput:
     memo: dict[bytes, Terms] = {}
     return ByOutput(lambda: Contest([Rugged(memo)], serves_all), cube.outputs)
+
+
+def secant(cube: Cube, serves_all: bool) -> Secant:
+    return Secant()
 
 
 def contestants(cube: Cube, wrap: Callable[[Smooth], Emulator] = lambda own: own) -> list[Emulator]:

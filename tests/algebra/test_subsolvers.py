@@ -118,9 +118,9 @@ def test_failures_on_the_model_alone_are_not_passed_off_as_infeasibility(without
     program(
         tmp_path, f'[ $(wc -l < $1) -lt 30 ] && exec {POUNCE} "$@"\nexec {POUNCE} "$@" max_iter=0'
     )
-    run = solve(implicit(), max_evals=3).run
+    run = solve(implicit(), max_evals=3, logfile=(log := tmp_path / "run.log")).run
     assert not run.best.feasible and "'ipopt' failed in" in run.message
-    assert "Maximum" in run.message
+    assert "Maximum" in log.read_text() and "Maximum" not in run.message and "\n" not in run.message
 
 
 def test_a_fault_of_scip_is_reported_with_its_log(monkeypatch):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pysurrogate._surrogates.unit import secant, smooth
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
@@ -46,29 +47,32 @@ def restore(search: Search) -> Steps:
     known = len(search.points)
     scales = Scales(search)
     centre = min(search.usable, key=scales.rank)
-    yield from restored(Subproblem(search, scales), centre, RESTORATION_STEPS)
+    kind = secant if strategy.closes_start(search) else smooth
+    yield from restored(Subproblem(search, scales, kind=kind), centre, RESTORATION_STEPS)
     yield MarkPoints(Mark.RESTORING, search.points[known:])
 
 
 def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
     """Take up to so many steps from the centre towards feasibility, and close the last."""
     search = subproblem.search
-    scales, misses = Scales(search), 0
+    scales, misses, radius = Scales(search), 0, LARGEST_RADIUS
     has_choices = any(variable.discrete for variable in search.problem.working.variables)
     for _ in range(steps):
         if centre.admissible or misses >= RESTORATION_MISSES:
             break
         fit = subproblem.fit(centre)
-        radius = LARGEST_RADIUS / 2**misses
         step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
         if has_choices and (step is None or step.infeasibility > FEASIBLE_STEP):
             step = subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
         point = (yield from simulated(Proposal(step.z, "search", step.hint))) if step else None
         has_gained = bool(point and scales.of(point) < scales.of(centre))
+        if not has_gained:
+            misses, radius = misses + 1, radius / 2
+        elif step and step.infeasibility > FEASIBLE_STEP and strategy.closes_start(search):
+            radius *= 2  # which has held the step back, and only unbounded variables can use
         # From a converged start, the way to new limits first opens the recycles.
         if point and (has_gained or (point.usable and strategy.follows_start(search))):
             centre = point
-        misses += not has_gained
     if centre.admissible:
         yield from close(subproblem, centre)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from pysurrogate._algebra.prediction import Aim
 from pysurrogate._surrogates.composite import Composite
+from pysurrogate._surrogates.unit import Kind, smooth
 from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
@@ -15,9 +16,11 @@ from pysurrogate.solvers._search.surrogates import Surrogates
 
 
 class Subproblem:
-    def __init__(self, search: Search, scales: Scales, aim: Aim | None = None) -> None:
+    def __init__(
+        self, search: Search, scales: Scales, aim: Aim | None = None, kind: Kind = smooth
+    ) -> None:
         self.search, self._scales = search, scales
-        self.surrogates = Surrogates(search, local=True, aim=aim)
+        self.surrogates = Surrogates(search, local=True, kind=kind, aim=aim)
         self.is_on_arrays = strategy.steps_on_arrays(search)
 
     def fit(self, centre: Point, radius: float = np.inf) -> Composite:
