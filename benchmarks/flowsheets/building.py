@@ -17,7 +17,6 @@ from pyomo.core.expr import identify_variables
 from pyomo.network import Arc, Port
 from pyomo.util.calc_var_value import calculate_variable_from_constraint
 
-_PASSES = 3  # round a recycle, unit by unit, before all is solved at once
 _DEPTH = 4  # of the properties that follow one from another
 
 
@@ -92,10 +91,10 @@ def _compute_properties(state: Any, known: Any) -> None:
                 known.update(unknown)
 
 
-def converge(model: Any, units: Sequence[Any]) -> None:
+def converge(model: Any, units: Sequence[Any], passes: int = 3) -> None:
     """Go round the `units` one by one, and then solve the whole."""
     assert degrees_of_freedom(model) == 0
-    for turn in range(_PASSES):
+    for turn in range(passes):
         for unit in units:
             ports = list(unit.component_data_objects(Port, descend_into=False))
             inlets = [x for port in ports if port.sources() for x in port.iter_vars(fixed=False)]

@@ -64,8 +64,7 @@ class FollowedProblem(PenaltyProblem):
         self, start: Array, outputs: Mapping[int, float], hint: Array | None, aim: Aim | None
     ) -> Array | None:
         """The start keeps its outputs, and so meets the algebra. A hint does, should no solve work."""
-        held = self._held(None if hint is None else start)
-        found = self._refined(self._settling(start, outputs, held, aim), start)
+        found = self._refined(self._settling(start, outputs, hint is not None, aim), start)
         return start if found is None and hint is not None else found
 
     def _nearest(self, target: Array, held: Ranges) -> Array | None:
@@ -105,7 +104,10 @@ class _Follower(Minimiser):
         model.load(task.start)
         model.load_slacks()
         model.restrict(task.ranges, fix=True)
-        return self._solution(model, self._team.solve_continuous(model.model, is_warm=True))
+        found = self._solution(model, self._team.solve_continuous(model.model, is_warm=True))
+        if found and model.withdraw_leeway():
+            return self._warm(model, replace(task, start=found.values), elastic)
+        return found
 
     def _linked(self, task: Task, values: Array) -> Solution:
         """Return these values with the cost and the slack that the task gives them."""

@@ -73,6 +73,10 @@ class Minimiser:
     def is_smooth(self) -> bool:
         return not self._rough
 
+    @property
+    def has_steps(self) -> bool:
+        return bool(self._stepped)
+
     @cached_property
     def leaping(self) -> set[int]:
         """The inputs that stand for an expression with a step, and so may leap in the shortest move."""
@@ -87,7 +91,8 @@ class Minimiser:
         kept = self._polished(task, task.start)
         is_open = any(np.ptp(self._range(number, task.ranges)) for number in self.discrete)
         if self._rough and has_scip():  # which a model too hard for SCIP does not wait for again
-            is_open |= (bool(self._stepped) or kept is None) and (thorough or not self.is_unproven)
+            is_wanted = kept is None or self._is_off(kept) or (self.has_steps and task.across)
+            is_open |= is_wanted and (thorough or not self.is_unproven)
         if not is_open or _will_do(task, kept):
             return None if kept is None else kept.values
         rival = self._chosen(task, kept, _THOROUGH if thorough else {})
@@ -109,7 +114,7 @@ class Minimiser:
         return all(outcome.status == "infeasible" for outcome in outcomes)
 
     def _is_off(self, solution: Solution) -> bool:
-        return bool(self._stepped) and solution.slack > _EXACT
+        return self.has_steps and solution.slack > _EXACT
 
     def _is_better(self, new: Solution, old: Solution | None) -> bool:
         if old is None:

@@ -88,7 +88,7 @@ class PenaltyProblem:
     def improve(self, values: Array, outputs: list[int]) -> Array:
         """Return a settled point with the best discrete choices that a thorough search finds."""
         simulated = dict(zip(outputs, values[outputs].tolist()))
-        found = self._refined(self._settling(values, simulated, {}), values, thorough=True)
+        found = self._refined(self._settling(values, simulated, False), values, thorough=True)
         if found is None:
             return values
         found[self.searched + outputs] = values[self.searched + outputs]
@@ -101,13 +101,14 @@ class PenaltyProblem:
         ranges: Ranges,
         objective: Any = None,
         limits: Sequence[Any] = (),
+        across: bool = True,
     ) -> Array | None:
         """Return a solution with each variable in `links` as near as may be to its target.
 
         `objective`, which may be an `Aim`, replaces the user's, and `limits` must be at most
-        zero. These are of size one.
+        zero. These are of size one. `across` is as for a `Task`.
         """
-        return self._refined(partial(self._task, links, ranges, objective, limits), start)
+        return self._refined(partial(self._task, links, ranges, objective, limits, across), start)
 
     def drift(self, start: Array) -> Any:
         """Return what to add to an objective that would leave the hidden variables adrift."""
@@ -117,20 +118,18 @@ class PenaltyProblem:
         self, start: Array, outputs: Mapping[int, float], hint: Array | None, aim: Aim | None
     ) -> Array | None:
         start[list(outputs)] = list(outputs.values())
-        held = self._held(None if hint is None else start)
-        return self._refined(self._settling(start, outputs, held, aim), start)
-
-    def _held(self, hint: Array | None) -> Ranges:
-        """A step that is a little off must not switch the discrete variables."""
-        return {} if hint is None or self._discrete.all() else self.holding_discrete(hint)
+        return self._refined(self._settling(start, outputs, hint is not None, aim), start)
 
     def _settling(
-        self, start: Array, outputs: Mapping[int, float], held: Ranges, aim: Aim | None = None
+        self, start: Array, outputs: Mapping[int, float], is_step: bool, aim: Aim | None = None
     ) -> Callable[[Array], Task]:
+        """A step that is a little off must not switch the choices."""
+        stays = is_step and not self._discrete.all()
+        held = self.holding_discrete(start) if stays else {}
         whole = np.array(self.searched, dtype=int)[self._discrete].tolist()
         ranges = held | {number: (start[number].item(),) * 2 for number in whole}
         links = {number: start[number].item() for number in self.searched} | dict(outputs)
-        return partial(self._task, links, ranges, aim, ())
+        return partial(self._task, links, ranges, aim, (), not stays)
 
     def _refined(
         self, task: Callable[[Array], Task], start: Array, thorough: bool = False
@@ -150,6 +149,7 @@ class PenaltyProblem:
         ranges: Ranges,
         objective: Any,
         limits: Sequence[Any],
+        across: bool,
         start: Array,
     ) -> Task:
         sizes = self.sizes.variables.copy()
@@ -170,7 +170,9 @@ class PenaltyProblem:
         if isinstance(objective, Aim):
             peaks, objective = objective.parts(each.expression for each in self.working.objectives)
         holds_inputs = not links.keys().isdisjoint(self.searched)
-        return Task(start, objective, gaps, limits, ranges, peaks, holds_inputs=holds_inputs)
+        return Task(
+            start, objective, gaps, limits, ranges, peaks, holds_inputs=holds_inputs, across=across
+        )
 
     def holding_discrete(self, values: Array) -> Ranges:
         """Return the ranges that hold all discrete variables at `values`."""

@@ -16,6 +16,7 @@ from pysurrogate._types import Array
 Ranges = dict[int, tuple[float, float]]
 
 _OFFSET = 100  # sizes from zero, beyond which a variable is counted from its usual value
+_USED = 1e-3  # of a trace's leeway: more than rounding
 PENALTY = 1e4  # on a slack as large as its variable's size, in multiples of the objective's size
 
 
@@ -31,13 +32,15 @@ class Task:
     peaks: Sequence[Any] = ()  # the largest of which is added to the objective
     zeros: Sequence[Any] = ()  # what must be zero
     holds_inputs: bool = False  # whether those are among the links
+    across: bool = True  # whether to look beyond steps that no slope leads to, which takes SCIP
 
 
 class ScaledModel:
     """Working variable `i` is `origins[i] + sizes[i] * handles[i]`, and integers are unchanged.
 
     `constraints` holds the rules in their order, each over its size. It has `None` for a constant one,
-    and for those `left_out`, by their places.
+    and for those `left_out`, by their places. A flowsheet's traces have some leeway below zero, as
+    Newton's steps for an absent phase would else be cut to nothing.
     """
 
     def __init__(self, sizes: Sizes, left_out: Container[int] = ()) -> None:
@@ -58,7 +61,7 @@ class ScaledModel:
             )
         ]
         self._own = np.array([variable.limits for variable in working.variables])
-        self._leeway = sizes.state.leeway if sizes.state else 0.0
+        self._leeway = sizes.state.leeway if sizes.state else np.zeros(len(self.sizes))
         self._ranges = np.full_like(self._own, np.nan)
         self._peaks: list[Any] = []
         self.restrict({})
@@ -107,6 +110,13 @@ class ScaledModel:
             if handle.fixed:
                 handle.set_value(lower, skip_validation=True)
         self._ranges = wanted
+
+    def withdraw_leeway(self) -> bool:
+        """Hold at zero from now on each trace that a solution has left below. Return whether any is."""
+        values = self.origins + self.sizes * np.array([h.value for h in self.handles], dtype=float)
+        is_below = (self._leeway > 0) & (values < -_USED * self._leeway) & (self._ranges[:, 0] == 0)
+        self._leeway[is_below], self._ranges[is_below] = 0, np.nan
+        return bool(is_below.any())
 
     def load(self, values: Array) -> None:
         for handle, value in zip(self.handles, ((values - self.origins) / self.sizes).tolist()):

@@ -171,7 +171,7 @@ class Problem:
         has_choices = any(working.variables[number].discrete for number in plan.hidden)
         if not is_large and (has_choices or not self.coupling_equalities):
             return None
-        state = State.at_start(working)
+        state = State(working)
         return state if state.is_converged else None
 
     def _begin_at(self, state: State, variables: list[Variable]) -> None:

@@ -30,6 +30,7 @@ _LARGE = 1000  # variables, from which on deriving their sizes takes longer than
 _APART = 0.01  # of some searched variable's size, for a point to teach something new
 _NOISE = 1e-13  # of an equality's usual size, unless
 _STEEP = 10  # its variation is so many times that, and its size elsewhere may be far less
+_SOLVED = 1e-11  # likewise in a flowsheet
 _FLATTER = 1e-4  # of a rule's usual variation; a subsolver copes with a smaller error in it
 _OFF = 1e-6  # of its size, below which a variable counts as zero
 _LEAST_SIZE = 1e-5  # of a variable's value; a subsolver cannot resolve a share of anything smaller
@@ -183,6 +184,8 @@ class Sizes:
     def matters(self, rule: Rule, violation: float) -> bool:
         """Return whether a violation may be more than rounding, which saves measuring most."""
         size, variation = self.usual(rule)
+        if self.state and rule.equality:  # whose sizes are its terms at a solution
+            return violation > min(_SOLVED * size, TOLERANCE / 10)
         is_sure = rule.equality and variation < _STEEP * size
         return violation > (_NOISE * min(size, 1) if is_sure else 0)
 

@@ -4,92 +4,70 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy import sparse
 
 from pysurrogate._declaration.variable import Variable, family
-from pysurrogate._problem.tape import Tape
+from pysurrogate._problem.tape import linearised
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate._types import Array
 
 LARGE = 50  # equalities, from which on a start need only come near most of them
 _MET, _NEAR = 1e-4, 0.3  # residuals, as shares of their largest terms
 _NEGLIGIBLE = 1e-7  # of the largest term in each of its equations: such a value stands for zero
-_TRACE = 1e-5  # of the largest value in its family
-_FLOOR = 1e-8  # of that value: a trace's lower bound below this only keeps it off zero
+_TRACE = 1e-5  # of the largest value in its family: a smaller one is a trace, and has this size
+_RELAXED = 1e-8  # as Ipopt relaxes all bounds
 _WIDE = 10  # times a stream's value: a wider range says nothing of where it runs
 
 
 class State:
-    """`values` are those of all working variables, and `magnitudes` their sizes. Either may be NaN.
+    """`values` are the working variables' starts, and `magnitudes` their sizes. Either may be NaN.
 
-    `misses` holds each equality's residual as a share of its largest term, if it has any.
+    `leeway` is how far a subsolver may take each trace below zero on its way.
     """
 
-    def __init__(self, working: WorkingModel, values: Array) -> None:
-        self._working, self.values = working, values
-        rules = [
-            rule
-            for rule in working.rules
-            if rule.equality and rule.kind != "output" and rule.is_in_force(values)
-            if rule.variables and np.isfinite(values[rule.variables]).all()
-        ]
-        tape = Tape(working.handles)
-        registers, known = tape.add(rule.body for rule in rules), np.nan_to_num(values)
-        residuals = tape.sweep(known).values(registers) - [rule.lower for rule in rules]
-        terms = abs(tape.jacobian(known, np.abs(known))[registers])
-        largest = terms.max(axis=1).toarray() if rules else np.zeros(0)
-        self.misses = np.abs(residuals[largest > 0]) / largest[largest > 0]
-        self.magnitudes = np.where(np.abs(values) > 0, np.abs(values), np.nan)
-        if rules:
-            shares = sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ terms
-            parts = shares.max(axis=0).toarray()
-            self.magnitudes[(parts > 0) & (parts < _NEGLIGIBLE)] = np.nan
-        families = [family(variable.name) for variable in working.variables]
-        peaks: dict[str, float] = defaultdict(float)
-        for name, value in zip(families, np.abs(known).tolist()):
-            peaks[name] = max(peaks[name], value)
-        self.peaks = np.array([peaks[name] for name in families])
+    def __init__(self, working: WorkingModel) -> None:
+        self._working = working
+        self.values = values = np.array([v.start for v in working.variables], dtype=float)
+        self._peaks = _peaks(working, np.nan_to_num(np.abs(values)))
         for unit in working.units:
-            self.peaks[unit.outputs] = self.peaks[unit.targets]
-        self.is_trace = np.abs(values) < _TRACE * self.peaks
-        self.magnitudes[self.is_trace] = _TRACE * self.peaks[self.is_trace]
-        self.leeway = _FLOOR * self.peaks * self.is_trace
-
-    @classmethod
-    def at_start(cls, working: WorkingModel) -> Self:
-        values = np.array([variable.start for variable in working.variables], dtype=float)
-        for unit in working.units:
-            values[unit.outputs] = values[unit.targets]
-        return cls(working, values)
+            for own in (values, self._peaks):
+                own[unit.outputs] = own[unit.targets]
+        self._equalities = [r for r in working.rules if r.equality and r.kind != "output"]
+        self._misses, parts = self._measured()
+        self.is_trace = np.abs(values) < _TRACE * self._peaks
+        is_zero = (values == 0) | ((parts > 0) & (parts < _NEGLIGIBLE))
+        self.magnitudes = np.where(is_zero, np.nan, np.abs(values))
+        self.magnitudes[self.is_trace] = _TRACE * self._peaks[self.is_trace]
+        self.leeway = _RELAXED * self._peaks * self.is_trace
 
     @property
     def is_converged(self) -> bool:
         """Whether it meets the equalities or, in a large model, is near enough to be solved from."""
-        count = sum(r.equality and r.kind != "output" for r in self._working.rules)
-        if count >= LARGE:
-            return bool(np.sum(self.misses < _NEAR) > count / 2)
-        return len(self.misses) > count / 2 and bool(np.all(self.misses < _MET))
+        half = len(self._equalities) / 2
+        if len(self._equalities) >= LARGE:
+            return bool(np.sum(self._misses < _NEAR) > half)
+        return len(self._misses) > half and bool(np.all(self._misses < _MET))
 
     def without_floor(self, number: int, variable: Variable) -> Variable:
-        """Return a trace's variable with zero for a lower bound that stands for it.
+        """Return a trace's variable with zero for a tiny lower bound that stands for it.
 
-        An absent phase may need less than such a bound, which Ipopt relaxes too.
+        An absent phase may need less than such a bound, which other solvers let it have.
         """
-        lower = variable.limits[0]
-        if variable.log or not (self.is_trace[number] and 0 < lower < _FLOOR * self.peaks[number]):
+        lower, tiny = variable.limits[0], _RELAXED * min(self._peaks[number], 1)
+        if variable.log or not (self.is_trace[number] and 0 < lower <= tiny):
             return variable
-        return replace(variable, lower=0.0, outer=(-math.inf, variable.outer[1]), floor=lower)
+        return replace(variable, lower=0.0, floor=lower)
 
     def as_stream(self, number: int, variable: Variable) -> Variable:
-        """Return an input that equations tie to others, to be searched near its value here."""
-        lower, upper = variable.limits
+        """Return an input that equations tie to others, to be searched from its value here."""
+        (lower, upper), peak = variable.limits, float(self._peaks[number])
         start = min(max(float(self.values[number]), lower), upper)
-        peak = float(self.peaks[number])
-        size = variable.size or (max(abs(start), _FLOOR * peak) if start else peak)
-        if variable.discrete or variable.log or math.isnan(start) or not size:
+        size = variable.size or (max(abs(start), _RELAXED * peak) if start else peak)
+        is_sized = variable.size or math.isfinite(self.magnitudes[number])
+        if variable.discrete or variable.log or math.isnan(start) or not is_sized:
             return variable
         if upper - lower < _WIDE * size:
             return replace(variable, start=start, is_stream=True)
@@ -109,11 +87,36 @@ class State:
         slopes, entering = np.zeros((len(inputs), len(outputs))), self.values[unit.inputs]
         for column, leaving in enumerate(self.values[unit.targets].tolist()):
             rows = [row for row, own in enumerate(inputs) if own == outputs[column]]
-            rows = [row for row in rows if entering[row] * leaving > 0]
-            if rows:
+            if rows := [row for row in rows if entering[row] * leaving > 0]:
                 row = min(rows, key=lambda row: abs(entering[row] - leaving))
                 slopes[row, column] = min(leaving / entering[row], 1)
         return slopes
+
+    def _measured(self) -> tuple[Array, Array]:
+        """Return the equalities' residuals and each variable's largest part in one, as shares of terms.
+
+        An equality counts only if its variables have values, and some are not zero.
+        """
+        values = self.values
+        rules = [rule for rule in self._equalities if rule.variables and rule.is_in_force(values)]
+        if not (rules := [rule for rule in rules if np.isfinite(values[rule.variables]).all()]):
+            return np.zeros(0), np.zeros(len(values))
+        known, bodies = np.nan_to_num(values), (rule.body for rule in rules)
+        levels, terms = linearised(self._working.handles, bodies, known, np.abs(known))
+        largest = abs(terms).max(axis=1).toarray()
+        counts, residuals = largest > 0, np.abs(levels - [rule.lower for rule in rules])
+        shares = sparse.diags_array(1 / np.where(counts, largest, 1)) @ abs(terms)
+        return residuals[counts] / largest[counts], shares.max(axis=0).toarray()
+
+
+def _peaks(working: WorkingModel, magnitudes: Array) -> Array:
+    """Return the largest of these in each variable's family. A mere list of variables is none."""
+    names, peaks = [], defaultdict[str, float](float)
+    for variable, source, own in zip(working.variables, working.sources, magnitudes.tolist()):
+        is_listed = source is not None and isinstance(source.parent_component(), pyo.VarList)
+        names.append(name := variable.name if is_listed else family(variable.name))
+        peaks[name] = max(peaks[name], own)
+    return np.array([peaks[name] for name in names])
 
 
 def _quantity(variable: Variable) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """One descent: which step to simulate next, and when none is worth it."""
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ PENDING_SPACING = 0.3  # from points under way, in its lengths, so that workers 
 SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried before a descent ends
 RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for no fault of the fits
 UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
+SHORTER_STEPS = 2  # that are tried at once, if a flowsheet's cannot be solved
 UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
 FITTED_RADII = 30  # within which samples count, or a fit would explain the near ones away as noise
@@ -76,6 +78,7 @@ class Descent:
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
+        self._stuck: set[tuple[Point, bool]] = set()  # centres without one, on the mean or a draw
         self._first_step: Step | None = None  # of the last search for one, worthwhile or not
         self._unsolved = 0  # times that there was none
         self._own_radius = np.inf  # of the centre, once the region was cut to that
@@ -218,7 +221,7 @@ class Descent:
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
             is_jumps_turn = self.search.problem.explicit or turn in (0, len(spreads) - 1)
             drawn = fit.drawn(spread, self.search.streams.steps)
-            if step := self._step_or_jump(drawn, is_jumps_turn and box.may_jump):
+            if step := self._step_or_jump(drawn, is_jumps_turn):
                 return step, spread > usual
         return self._geometry_step() if self.leads or not box.centre.admissible else None, True
 
@@ -250,18 +253,23 @@ class Descent:
         if points[-1].admissible:
             self.box.move_to(points[-1])
 
-    def _step_or_jump(self, fit: Composite, may_jump: bool) -> Step | None:
+    def _step_or_jump(self, fit: Composite, is_jumps_turn: bool) -> Step | None:
         """Return whichever promises more, discounting jumps by their recent misses."""
-        box, step, jump = self.box, None, None
-        if box.may_step:
-            found = self.subproblem.solve(fit, box.limits(jump=False))
-            self._first_step = self._first_step or found
-            step = self._worthwhile(found)
+        box, jump = self.box, None
         self._jump_pause -= 1
-        if may_jump and (step is None or self._jump_pause < 0):
-            jump = self._worthwhile(self.subproblem.solve(fit, box.limits(jump=True)))
-            jump = jump if jump and box.is_jump(jump, box.centre) else None
+        is_due = is_jumps_turn and self._jump_pause < 0
+        step = self._step(fit, across=is_due)
+        # Points that have left the centre where it is say little of other choices.
+        is_fresh = self.subproblem.is_on_arrays or (box.centre, fit.is_drawn) not in self._stuck
+        if is_due or (is_jumps_turn and step is None and is_fresh):
+            if not (step or is_due) and self.subproblem.has_steps:
+                step = self._step(fit, across=True)
+            if box.may_jump:
+                jump = self._worthwhile(self.subproblem.solve(fit, box.limits(jump=True)))
+                jump = jump if jump and box.is_jump(jump, box.centre) else None
             self._jump_pause = 0 if jump else JUMP_PAUSE
+            if not (step or jump):
+                self._stuck.add((box.centre, fit.is_drawn))
         if step is None or jump is None:
             return step or jump
         if not box.centre.admissible:
@@ -270,6 +278,19 @@ class Descent:
             return jump
         self._jump_pause = 1
         return step
+
+    def _step(self, fit: Composite, across: bool) -> Step | None:
+        """In a flowsheet, a solve that fails shortens the step."""
+        if not (box := self.box).may_step:
+            return None
+        for _ in range(SHORTER_STEPS if strategy.follows_start(self.search) else 0):
+            if found := self.subproblem.solve(fit, replace(box.limits(jump=False), across=across)):
+                break
+            box.shrink_below(DEEPEST_CUT * box.radius)
+        else:
+            found = self.subproblem.solve(fit, replace(box.limits(jump=False), across=across))
+        self._first_step = self._first_step or found
+        return self._worthwhile(found)
 
     def _worthwhile(self, step: Step | None) -> Step | None:
         """Return the step if it is new and promises enough."""

@@ -119,7 +119,7 @@ class SampledSteps:
         if not (has_room and box.may_step):
             return None
         drawn = self._subproblem.surrogates.latest.drawn(1, rng)
-        step = self._subproblem.solve(drawn, box.limits(jump=False))
+        step = self._subproblem.solve(drawn, replace(box.limits(jump=False), across=False))
         if step is None:
             return None
         move = step.z - box.centre.z

@@ -1,5 +1,6 @@
 """The subproblem of any model: the user's algebra over quadratic expansions, for a subsolver."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ class InPyomo:
             found = self._solve(limits, other.values if other and self.fit.is_drawn else values, {})
             if found is None or found.hint is None:
                 return None
-            values = found.hint
+            values, limits = found.hint, replace(limits, across=False)
         return self._solve(limits, values, penalty.holding_discrete(values))
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
@@ -63,7 +64,9 @@ class InPyomo:
             goal = -sum(z * share / radius for z, share in zip(own, limits.direction.tolist()))
         if goal is not None:
             goal += penalty.drift(about)
-        values = penalty.solve(about, links, ranges, aim if goal is None else goal, safe)
+        values = penalty.solve(
+            about, links, ranges, aim if goal is None else goal, safe, limits.across
+        )
         if values is None:
             return None
         z = space.snap(space.to_unit(values[searched]))

@@ -23,6 +23,11 @@ class Subproblem:
         self.surrogates = Surrogates(search, local=True, kind=kind, aim=aim)
         self.is_on_arrays = strategy.steps_on_arrays(search)
 
+    @property
+    def has_steps(self) -> bool:
+        """Whether a subsolver chooses among the pieces of steps in the algebra."""
+        return not self.is_on_arrays and self.search.algebra.penalty.minimiser.has_steps
+
     def fit(self, centre: Point, radius: float = np.inf) -> Composite:
         return self.surrogates.fit(centre, radius)
 

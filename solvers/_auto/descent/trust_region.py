@@ -80,6 +80,7 @@ class StepLimits:
     high: Array
     safe_sides: Sequence[HalfSpace] = ()
     jump: bool = False  # whether discrete variables may change, hidden ones too
+    across: bool = True  # whether to look beyond steps in the algebra that no slope leads to
     back_off: bool = False  # keep inside each inequality by its standard error
     restoration: bool = False  # seek the nearest feasible point, whatever its objective
     closing: bool = False  # a restoration so short that every digit of it counts

@@ -74,9 +74,9 @@ class PooledModel:
     def polish(self, values: Array, precision: float, limits: Sequence[Any] = ()) -> Solution:
         """Return the local optimum from `values` within the limits, with the same discrete choices."""
         moves = [MoveLimits(pool) for pool in self.known]
-        for _ in range(SOLVES):
+        for turn in range(SOLVES):
             links = self._expansions(values)
-            if (found := self._solve(values, links, moves, self.caution, limits)) is None:
+            if (found := self._solve(values, links, moves, self.caution, limits, not turn)) is None:
                 return self.assessed(values)
             expanded = found.copy()
             expanded[list(links)] = self.search.problem.working.evaluated(links.values(), found)
@@ -142,6 +142,7 @@ class PooledModel:
         moves: list[MoveLimits],
         caution: float,
         limits: Sequence[Any] = (),
+        across: bool = True,
     ) -> Array | None:
         """Solve within the move limits and the failure boundary or, if need be, without them."""
         self.search.algebra.subsolvers.check_time()
@@ -154,7 +155,7 @@ class PooledModel:
         safe = self._safe_sides(values, caution)
         attempts = [(ranges, safe), ({}, safe), (ranges, [])] if safe else [(ranges, []), ({}, [])]
         found = (
-            self.penalty.solve(start, links, r | held, None, [*sides, *limits])
+            self.penalty.solve(start, links, r | held, None, [*sides, *limits], across)
             for r, sides in attempts
         )
         return next((solution for solution in found if solution is not None), None)
