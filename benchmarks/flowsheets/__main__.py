@@ -79,8 +79,8 @@ def summary(runs: dict[Key, Row]) -> str:
 def main() -> None:
     options = arguments(__doc__)
     keys = [(name, seed) for seed in range(SEEDS) for name in PLANTS]
-    runs = run_missing(RESULTS / "flowsheets.jsonl", run_plant, keys, options)
-    publish("measurements.md", "flowsheets", summary(runs))
+    runs = run_missing(RESULTS / "idaes.jsonl", run_plant, keys, options)
+    publish("measurements.md", "idaes", summary(runs))
 
 
 if __name__ == "__main__":

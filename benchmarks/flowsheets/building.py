@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import idaes
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401 - registers the solver
 from idaes.core import StateBlockData
 from idaes.core.util.initialization import propagate_state
 from idaes.core.util.model_statistics import degrees_of_freedom
+from idaes.logger import ERROR
 from pyomo.common.collections import ComponentSet
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import identify_variables
@@ -78,6 +80,13 @@ def start(unit: Any) -> None:
     solve(unit)
 
 
+def initialise(unit: Any) -> None:
+    """Likewise, by IDAES's own routine."""
+    with idaes.temporary_config_ctx(), LoggingIntercept(module="idaes"):
+        idaes.cfg.default_solver = "pounce"
+        unit.initialize(outlvl=ERROR)
+
+
 def _compute_properties(state: Any, known: Any) -> None:
     """Solve the equations that have one unknown, but for those of phase equilibrium."""
     equations = state.component_data_objects(pyo.Constraint, active=True)
@@ -91,7 +100,9 @@ def _compute_properties(state: Any, known: Any) -> None:
                 known.update(unknown)
 
 
-def converge(model: Any, units: Sequence[Any], passes: int = 3) -> None:
+def converge(
+    model: Any, units: Sequence[Any], passes: int = 3, first: Callable[[Any], None] = start
+) -> None:
     """Go round the `units` one by one, and then solve the whole."""
     assert degrees_of_freedom(model) == 0
     for turn in range(passes):
@@ -101,7 +112,7 @@ def converge(model: Any, units: Sequence[Any], passes: int = 3) -> None:
             for variable in inlets:
                 variable.fix()
             with LoggingIntercept():
-                solve(unit) if turn else start(unit)
+                solve(unit) if turn else first(unit)
                 for arc in (arc for port in ports for arc in port.dests()):
                     propagate_state(arc)
             for variable in inlets:

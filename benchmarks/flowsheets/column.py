@@ -3,23 +3,22 @@
 from typing import Any
 
 import pyomo.environ as pyo
-from idaes.logger import ERROR
 from idaes.models import unit_models as units
 from idaes.models_extra.column_models import TrayColumn
 from idaes.models_extra.column_models.condenser import CondenserType, TemperatureSpec
-from pyomo.common.log import LoggingIntercept
 
 from benchmarks.flowsheets.building import (
     Plant,
     connect,
     converge,
+    initialise,
     release,
     set_stream,
 )
 from benchmarks.flowsheets.flashes import empty, stream
 from pysurrogate import BlackBox
 
-_TRAYS = 14
+_TRAYS = 20
 
 
 def permeation(flow: Any, benzene: Any, temperature: Any, area: Any) -> list[Any]:
@@ -47,8 +46,7 @@ def base() -> Any:
     column.condenser.reflux_ratio.fix(1.2)
     column.reboiler.boilup_ratio.fix(1.6)
     set_stream(column.feed, stream(48, 0.52, 366))
-    with LoggingIntercept(module="idaes"):
-        column.initialize(solver="pounce", outlvl=ERROR)
+    initialise(column)
     set_stream(column.feed, stream(48, 0.52, 366), fix=False)
     fs.membrane = units.Separator(
         outlet_list=["permeate", "retentate"],
@@ -69,7 +67,7 @@ def base() -> Any:
     for share, value in zip(_shares(m), (0.8, 0.2)):
         share.fix(value)
     set_stream(fs.membrane.inlet, stream(25, 0.9, 355), fix=False)
-    converge(m, [fs.membrane, fs.mixer], passes=1)
+    converge(m, [fs.membrane, fs.mixer], passes=1, first=initialise)
     return m
 
 

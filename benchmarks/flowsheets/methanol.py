@@ -12,15 +12,16 @@ from idaes.models.properties.modular_properties import (
 )
 from idaes.models.unit_models.pressure_changer import ThermodynamicAssumption
 from idaes_examples.mod.methanol import methanol_ideal_vapor, methanol_ideal_VLE, methanol_reactions
+from pyomo.common.log import LoggingIntercept
 
 from benchmarks.flowsheets.building import (
     Plant,
     connect,
     converge,
+    initialise,
     release,
     set_stream,
     solve,
-    start,
     stream_of,
 )
 from pysurrogate import BlackBox
@@ -69,7 +70,7 @@ def _add_reactor(fs: Any) -> None:
     reactor.converted = pyo.Constraint(expr=reactor.conversion * fed == fed - left)
     reactor.conversion.fix()
     entering = reactor.control_volume.properties_in[0].temperature
-    reactor.cooled = pyo.Constraint(expr=_temperature(reactor) == entering + 20)
+    reactor.cooled = pyo.Constraint(expr=_temperature(reactor) == entering + 5)
 
 
 def base() -> Any:
@@ -98,23 +99,28 @@ def base() -> Any:
     set_stream(fs.mixer.recycle, _stream(200, -36e3, H2=0.66, CO=0.28, CH4=0.05, CH3OH=0.01), False)
     fs.mixer.outlet.pressure.fix(3e6)
     fs.compressor.outlet.pressure.fix(5.1e6)
-    _temperature(fs.heater).fix(488)
-    _temperature(fs.flash).fix(330)
+    for unit, temperature in ((fs.heater, 488), (fs.flash, 330)):
+        unit.set_point = pyo.Var(initialize=temperature)
+        unit.controlled = pyo.Constraint(expr=_temperature(unit) == unit.set_point)
+        unit.set_point.fix()
     fs.flash.deltaP.fix(-1e6)
     fs.splitter.split_fraction[0, "purge"].fix(0.3)
-    converge(m, [fs.mixer, fs.compressor, fs.heater, fs.reactor, fs.flash, fs.splitter])
+    converge(
+        m, [fs.mixer, fs.compressor, fs.heater, fs.reactor, fs.flash, fs.splitter], first=initialise
+    )
     for package in (fs.gas, fs.two_phase):
         for name, factor in (("flow_mol", 1e-2), ("flow_mol_phase", 1e-2), ("pressure", 1e-6)):
             package.set_default_scaling(name, factor)
-    calculate_scaling_factors(m)
+    with LoggingIntercept(module="idaes"):  # of each factor that it lacks
+        calculate_scaling_factors(m)
     return m
 
 
 def free(m: Any) -> None:
     fs = m.fs
     release(fs.compressor.outlet.pressure[0], 4.2e6, 8e6)
-    release(_temperature(fs.heater), 440, 520)
-    release(_temperature(fs.flash), 310, 380)
+    release(fs.heater.set_point, 440, 505)
+    release(fs.flash.set_point, 310, 380)
     release(fs.splitter.split_fraction[0, "purge"], 0.02, 0.6)
     product = fs.flash.liq_outlet.flow_mol[0] * fs.flash.liq_outlet.mole_frac_comp[0, "CH3OH"]
     power = 2.5e-6 * fs.mixer.outlet.flow_mol[0] * (fs.compressor.outlet.pressure[0] - 3e6) / 1e3
@@ -133,7 +139,7 @@ def _hide_reactor(m: Any) -> None:
     alone, reactor = _empty(), m.fs.reactor
     _add_reactor(alone.fs)
     set_stream(alone.fs.reactor.inlet, stream_of(reactor.inlet))
-    start(alone.fs.reactor)
+    initialise(alone.fs.reactor)
     _write_conversion(alone)
 
     def simulate(**inlet: Any) -> Any:
