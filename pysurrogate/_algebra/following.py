@@ -83,12 +83,15 @@ class _Follower(Minimiser):
     def __init__(self, problem: Problem, team: Team) -> None:
         super().__init__(problem.sizes, team)
         self._is_coupled = bool(problem.coupling_equalities)
+        self._has_solved = False  # until then, a solve that fails is made again from a cold start
 
     def _solved(self, model: ScaledModel, task: Task) -> Solution | None:
         """Try without slacks where that may work. Else narrow wide gaps by least squares first."""
         may_close = not (self._is_coupled and task.holds_inputs)
-        if may_close and ((found := self._warm(model, task, elastic=False)) or not task.links):
+        if may_close and (found := self._warm(model, task, elastic=False)):
             return found
+        if not task.links:
+            return None if self._has_solved else super()._solved(model, task)
         if not may_close and self._linked(task, task.start).slack < _WIDE:
             return self._warm(model, task)
         squares = _SQUARES * sum((weight * gap) ** 2 for gap, weight in task.links)
@@ -105,6 +108,7 @@ class _Follower(Minimiser):
         model.load_slacks()
         model.restrict(task.ranges, fix=True)
         found = self._solution(model, self._team.solve_continuous(model.model, is_warm=True))
+        self._has_solved |= bool(found)
         if found and model.withdraw_leeway():
             return self._warm(model, replace(task, start=found.values), elastic)
         return found

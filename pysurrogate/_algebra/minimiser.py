@@ -110,7 +110,10 @@ class Minimiser:
         model.pose(Task(start))
         model.restrict({})
         model.load(start)
-        outcomes = (self._team.solve_discrete(model.model, p) for p in (_PROOF, _SECOND_PROOF))
+        outcomes = (
+            self._team.solve_discrete(model.model, p, is_proof=True)
+            for p in (_PROOF, _SECOND_PROOF)
+        )
         return all(outcome.status == "infeasible" for outcome in outcomes)
 
     def _is_off(self, solution: Solution) -> bool:

@@ -7,7 +7,9 @@ from pyomo.contrib.incidence_analysis.dulmage_mendelsohn import dulmage_mendelso
 from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from pysurrogate._declaration.variable import family
 from pysurrogate._problem.working_model import WorkingModel
+from pysurrogate._types import Array
 from pysurrogate.errors import ModelError, _counted, _listed
 
 _NAMED = 12  # variables or equations in a message
@@ -46,7 +48,9 @@ class Structure:
         rows, columns = dulmage_mendelsohn(sparse.coo_matrix(self.matrix))
         faults = []
         if rows.unmatched:
-            names = [self.equations[row] for row in (*rows.unmatched, *rows.overconstrained)]
+            # A specification leaves few variables in its equation.
+            lengths, surplus = self.matrix.sum(axis=1), [*rows.unmatched, *rows.overconstrained]
+            names = [self.equations[row] for row in sorted(surplus, key=lambda r: (lengths[r], r))]
             faults.append(
                 f"It has {_counted(len(rows.unmatched), 'specification')} too many, among the"
                 f" equations {_listed(list(dict.fromkeys(names)), _NAMED)}. Free a variable of"
@@ -55,8 +59,10 @@ class Structure:
         if columns.unmatched and not self.has_choices:
             free = [self.variables[c] for c in (*columns.unmatched, *columns.underconstrained)]
             free = [number for number in free if self._working.sources[number] is not None]
-            free.sort(key=self._likelihoods().__getitem__, reverse=True)
             names = [self._working.variables[number].name for number in free]
+            # Every stream has a temperature, but few things have a split fraction.
+            counts = Counter(_kind(variable.name) for variable in self._working.variables)
+            names.sort(key=lambda name: counts[_kind(name)])
             faults.append(
                 f"It lacks {_counted(len(columns.unmatched), 'specification')}, among the variables"
                 f" {_listed(names, _NAMED)}. Fix as many of those, or add a pyo.Objective."
@@ -73,7 +79,7 @@ class Structure:
         taken = {self.variables[column] for column in matched if column < len(self.variables)}
         return [n for n in np.argsort(-likelihoods, kind="stable").tolist() if n not in taken]
 
-    def _likelihoods(self) -> np.ndarray:
+    def _likelihoods(self) -> Array:
         """Return how much each variable looks like a decision: most if it has bounds of its own."""
         working = self._working
         bounds = [variable.limits for variable in working.variables]
@@ -85,3 +91,7 @@ class Structure:
         scores[list(self._inputs)] += 0.01
         scores[list(computed)] = 0
         return scores
+
+
+def _kind(name: str) -> str:
+    return family(name).rpartition(".")[2]

@@ -58,11 +58,17 @@ class Team:
             return self._noted(self.continuous, self.continuous.solve(model, seconds, is_warm))
         return self._noted(self.continuous, self.continuous.solve(model, seconds))
 
-    def solve_discrete(self, model: Any, parameters: Mapping[str, Any]) -> Outcome:
+    def solve_discrete(
+        self, model: Any, parameters: Mapping[str, Any], is_proof: bool = False
+    ) -> Outcome:
         if not has_scip():  # then only a proof of infeasibility is sought, and can be done without
             return Outcome("failed")
         seconds = max(_SCIP_SHARE * (self.deadline - time.monotonic()), _LEAST_SCIP_SECONDS)
-        return self._noted(self.scip, self.scip.solve(model, seconds, parameters))
+        outcome = self.scip.solve(model, seconds, parameters)
+        # A proof that is not found says nothing of the points that a run may miss.
+        return (
+            outcome if is_proof and outcome.status == "failed" else self._noted(self.scip, outcome)
+        )
 
     def remark(self, feasible: bool) -> str:
         """Return what the run's message must say of the solves that went wrong, if anything."""
