@@ -24,7 +24,7 @@ def run_plant(name: str, seed: int) -> Row:
     seconds, goal = time.perf_counter() - began, next(twin.component_data_objects(pyo.Objective))
     inputs = sum(not each.is_fixed() for each in model.fs.unit.inputs.values())
     budget, optimum = PER_INPUT * (inputs + 1), pyo.value(goal)
-    harness.solve(saponification.PLANTS["saponification"].with_unit(), max_evals=2)  # loads all
+    harness.solve(PLANTS["saponification, rate"].with_unit(), max_evals=2)  # loads all
 
     def note(progress: object) -> bool:
         steps.append(progress)

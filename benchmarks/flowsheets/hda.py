@@ -113,7 +113,7 @@ def free(m: Any) -> None:
     fs.hot_flash.vap_outlet.pressure[0].bounds = 105e3, 110e3
     made, lost, product = (
         port.flow_mol_phase_comp[0, "Vap", "benzene"]
-        for port in (fs.cold_flash.inlet, fs.cold_flash.vap_outlet, fs.hot_flash.vap_outlet)
+        for port in (fs.reactor.outlet, fs.splitter.inlet, fs.hot_flash.vap_outlet)
     )
     impurity = fs.hot_flash.vap_outlet.flow_mol_phase_comp[0, "Vap", "toluene"]
     fs.overhead_loss = pyo.Constraint(expr=lost <= 0.2 * made)
@@ -158,7 +158,39 @@ def _hide_reactor(m: Any) -> None:
     m.fs.unit = BlackBox(simulate, m.fs.reactor.inlet, m.fs.reactor.outlet)
 
 
+def _hide_flash(m: Any) -> None:
+    alone, fs = _empty(), m.fs
+    drum = alone.fs.drum = units.Flash(property_package=alone.fs.thermo)
+    temperature = fs.cold_flash.vap_outlet.temperature[0]
+    set_stream(drum.inlet, stream_of(fs.reactor.outlet))
+    drum.vap_outlet.temperature.fix(temperature.value)
+    drum.deltaP.fix(0)
+    start(drum)
+
+    def simulate(feed: Any, temperature: float) -> Any:
+        set_stream(drum.inlet, feed)
+        drum.vap_outlet.temperature.fix(temperature)
+        solve(alone)
+        return stream_of(drum.vap_outlet), stream_of(drum.liq_outlet), drum.heat_duty[0].value
+
+    _write_conversion(m)
+    for part in (
+        fs.cold_flash,
+        fs.to_cold_flash_inlet,
+        fs.to_splitter_inlet,
+        fs.to_hot_flash_inlet,
+    ):
+        getattr(part, "expanded_block", part).deactivate()
+    outlets = {"vapour": fs.splitter.inlet, "liquid": fs.hot_flash.inlet}
+    fs.unit = BlackBox(
+        simulate,
+        {"feed": fs.reactor.outlet, "temperature": temperature},
+        outlets | {"duty": fs.cold_flash.heat_duty[0]},
+    )
+
+
 PLANTS = {
     "HDA, kinetics": Plant("the conversion", base, free, _hide_conversion, _write_conversion),
     "HDA, reactor": Plant("the reactor", base, free, _hide_reactor, _write_conversion),
+    "HDA, flash": Plant("the cold flash", base, free, _hide_flash, _write_conversion),
 }

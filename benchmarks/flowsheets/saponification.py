@@ -11,7 +11,15 @@ from idaes.models.properties.examples.saponification_reactions import (
 )
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
 
-from benchmarks.flowsheets.building import Plant, connect, converge, release, set_stream
+from benchmarks.flowsheets.building import (
+    Plant,
+    connect,
+    converge,
+    release,
+    set_stream,
+    solve,
+    stream_of,
+)
 from pysurrogate import BlackBox
 
 
@@ -99,4 +107,19 @@ def _hide_law(m: Any) -> None:
     m.fs.unit = BlackBox(rate, arguments, {"rate": own})
 
 
-PLANTS = {"saponification": Plant("a rate law", base, free, _hide_law, _write_law)}
+def _hide_tube(m: Any) -> None:
+    alone, tube = base(), m.fs.tube
+
+    def simulate(**inlet: Any) -> Any:
+        set_stream(alone.fs.tube.inlet, inlet)
+        solve(alone.fs.tube)
+        return stream_of(alone.fs.tube.outlet)
+
+    tube.deactivate()
+    m.fs.unit = BlackBox(simulate, tube.inlet, tube.outlet)
+
+
+PLANTS = {
+    "saponification, rate": Plant("a rate law", base, free, _hide_law, _write_law),
+    "saponification, tube": Plant("the tube", base, free, _hide_tube),
+}

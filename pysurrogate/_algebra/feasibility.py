@@ -69,6 +69,12 @@ class Feasibility:
             self._variations = sizes.version, np.array([sizes.usual(r)[1] for r in self.rules])
         return self._variations[1]
 
+    @cached_property
+    def magnitudes(self) -> Array:
+        """The largest term of each constraint at the typical values."""
+        gauge = self.problem.sizes.at(self.problem.sizes.typical)
+        return np.array([gauge.magnitude(rule) for rule in self.rules])
+
     @property
     def usual_tolerances(self) -> Array:
         """The loose tolerances at a usual point, for judging predictions."""

@@ -185,8 +185,11 @@ class Problem:
         tied = {plan.searched[column] for column in plan.tied_columns()}
         if plan.hidden:
             tied = {n for rule in working.rules if rule.equality for n in rule.variables}
+        reach = np.full(len(variables), np.inf)
+        if plan.hidden and self.decisions:
+            reach = state.reach(self.decisions)
         for number in inputs & tied & set(plan.searched):
-            variables[number] = state.as_stream(number, variables[number])
+            variables[number] = state.as_stream(number, variables[number], float(reach[number]))
             if variables[number].is_stream and state.is_trace[number] and state.values[number]:
                 self.traces.add(number)
 

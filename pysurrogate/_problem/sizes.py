@@ -205,11 +205,13 @@ class Sizes:
 
     def _is_worth_estimating(self) -> bool:
         """Return whether the model is small, or the points so far belie some of its sizes."""
-        if len(self._described) < _LARGE or len(self._seen) <= 2:
+        if not self.state and (len(self._described) < _LARGE or len(self._seen) <= 2):
             return True
         spreads = np.fmax.reduce(self._seen) - np.fmin.reduce(self._seen)
         too_large = spreads[self.outputs] * _SURPRISE < self.variables[self.outputs]
-        return bool(np.any(spreads > _SURPRISE * self.variables) or too_large.any())
+        return bool(
+            np.any(spreads > _SURPRISE * self.variables) or (too_large.any() and not self.state)
+        )
 
     def _estimate(self) -> None:
         typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from pysurrogate._declaration.variable import Variable, family
 from pysurrogate._problem.tape import linearised
@@ -19,7 +20,9 @@ _MET, _NEAR = 1e-4, 0.3  # residuals, as shares of their largest terms
 _NEGLIGIBLE = 1e-7  # of the largest term in each of its equations: such a value stands for zero
 _TRACE = 1e-5  # of the largest value in its family: a smaller one is a trace, and has this size
 _RELAXED = 1e-8  # as Ipopt relaxes all bounds
-_WIDE = 10  # times a stream's value: a wider range says nothing of where it runs
+_WIDE = 10  # times a stream's size: a wider range says nothing of where it runs
+_LEAST_REACH = 0.06  # of its value, as the unit's own slopes are unknown
+_DAMPING = 1e-14  # of the linearised equations, which may be singular
 
 
 class State:
@@ -61,11 +64,13 @@ class State:
             return variable
         return replace(variable, lower=0.0, floor=lower)
 
-    def as_stream(self, number: int, variable: Variable) -> Variable:
+    def as_stream(self, number: int, variable: Variable, reach: float) -> Variable:
         """Return an input that equations tie to others, to be searched from its value here."""
         (lower, upper), peak = variable.limits, float(self._peaks[number])
         start = min(max(float(self.values[number]), lower), upper)
-        size = variable.size or (max(abs(start), _RELAXED * peak) if start else peak)
+        # IDAES's usual factors make sizes that are far less than a stream varies.
+        size = max(variable.size or (_RELAXED * peak if start else peak), abs(start))
+        size = min(size, max(reach, _LEAST_REACH * size))
         is_sized = variable.size or math.isfinite(self.magnitudes[number])
         if variable.discrete or variable.log or math.isnan(start) or not is_sized:
             return variable
@@ -73,6 +78,41 @@ class State:
             return replace(variable, start=start, is_stream=True)
         local = replace(variable, lower=-math.inf, upper=math.inf, outer=(lower, upper))
         return replace(local, start=start, size=size, is_stream=True)
+
+    def reach(self, decisions: list[int]) -> Array:
+        """Return how far each variable moves, to first order, when the decisions go to their bounds.
+
+        That may be far less than its value, as for a temperature or an enthalpy.
+        """
+        working, sizes = self._working, np.nan_to_num(self.magnitudes, nan=1.0)
+        handles, values = working.handles, np.nan_to_num(self.values)
+        rows = [
+            r.body for r in working.rules if r.equality and r.variables and r.is_in_force(values)
+        ]
+        for unit in working.units:
+            for output, slopes in zip(unit.outputs, self.carried(unit).T.tolist()):
+                rows.append(
+                    handles[output] - sum(k * handles[n] for k, n in zip(slopes, unit.inputs))
+                )
+        slopes = linearised(handles, rows, values, sizes)[1]
+        slopes = (
+            sparse.diags_array(1 / np.maximum(abs(slopes).max(axis=1).toarray(), 1e-300)) @ slopes
+        )
+        ranges = (
+            np.array([np.ptp(working.variables[n].limits) for n in decisions]) / sizes[decisions]
+        )
+        moves = np.where(ranges < _WIDE, ranges / 2, 1)
+        others = np.setdiff1d(np.arange(len(values)), decisions)
+        # The least moves of the others that keep the equations, even if those are singular.
+        own, damping = slopes[:, others], sparse.eye_array(len(rows)) * _DAMPING
+        system = sparse.block_array([[sparse.eye_array(len(others)), own.T], [own, -damping]])
+        sides = np.vstack(
+            [np.zeros((len(others), len(moves))), slopes[:, decisions].toarray() * moves]
+        )
+        reach = np.zeros(len(values))
+        reach[others] = np.linalg.norm(splu(system.tocsc()).solve(sides)[: len(others)], axis=1)
+        reach[decisions] = moves
+        return reach * sizes
 
     def carried(self, unit: PlacedUnit) -> Array:
         """Return a guess at the unit's slopes, by input and output: a stream carries its state along.

@@ -33,9 +33,11 @@ class Scales:
         )
         self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
         if strategy.follows_start(search):
-            size = problem.sizes.at(assessed[0].values).objective_size(problem.working.objective)
-            self.objective = _STEP * size or self.objective
-            self._usual = _STEP * self._feasibility.variations
+            gauge, feasibility = problem.sizes.at(assessed[0].values), self._feasibility
+            self.objective = (
+                _STEP * gauge.objective_size(problem.working.objective) or self.objective
+            )
+            self._usual = _STEP * np.maximum(feasibility.variations, feasibility.magnitudes)
 
     @property
     def tolerance(self) -> Array:

@@ -30,7 +30,13 @@ _OPTIONS = {
     "kappa_d": 1,
 }
 # A small barrier leaves a start where it is. A failed solve is better made again with a shorter step.
-_WARM = {"mu_init": 1e-4, "bound_push": 1e-6, "slack_bound_push": 1e-6, "compl_inf_tol": 1e-9}
+_WARM = {
+    "mu_init": 1e-4,
+    "bound_push": 1e-6,
+    "slack_bound_push": 1e-6,
+    "compl_inf_tol": 1e-9,
+    "max_iter": 150,
+}
 _SECOND_TRIES = (
     "mu_strategy_fallback",
     "dual_divergence_retry",
