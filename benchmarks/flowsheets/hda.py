@@ -111,9 +111,11 @@ def free(m: Any) -> None:
     release(fs.splitter.split_fraction[0, "purge"], 0.05, 0.5)
     fs.hot_flash.deltaP.unfix()
     fs.hot_flash.vap_outlet.pressure[0].bounds = 105e3, 110e3
+    ports = fs.cold_flash.inlet, fs.cold_flash.vap_outlet
+    if not fs.cold_flash.active:
+        ports = fs.reactor.outlet, fs.splitter.inlet
     made, lost, product = (
-        port.flow_mol_phase_comp[0, "Vap", "benzene"]
-        for port in (fs.reactor.outlet, fs.splitter.inlet, fs.hot_flash.vap_outlet)
+        port.flow_mol_phase_comp[0, "Vap", "benzene"] for port in (*ports, fs.hot_flash.vap_outlet)
     )
     impurity = fs.hot_flash.vap_outlet.flow_mol_phase_comp[0, "Vap", "toluene"]
     fs.overhead_loss = pyo.Constraint(expr=lost <= 0.2 * made)

@@ -12,7 +12,12 @@ from pysurrogate._surrogates.unit import secant, smooth
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
-from pysurrogate.solvers._auto.descent.trust_region import FEASIBLE_STEP, LARGEST_RADIUS, StepLimits
+from pysurrogate.solvers._auto.descent.trust_region import (
+    FEASIBLE_STEP,
+    LARGEST_RADIUS,
+    Step,
+    StepLimits,
+)
 from pysurrogate.solvers._auto.hazards import safe_sides
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.history import Point
@@ -29,6 +34,7 @@ from pysurrogate.solvers._search.search import Search
 
 RESTORATION_STEPS = 10  # enough for Newton's method from afar; a descent goes on from there
 RESTORATION_MISSES = 4  # each halves the steps; after them, the way is left to a descent
+PROBE, UNMOVED = 0.1, 0.1  # the length of a probe, and the share of it that shows no slope
 
 # Closing. Violations are shares of each constraint's usual variation.
 CLOSING_STEPS = 3  # Newton steps from a millionth to rounding, kept back at the budget's end
@@ -56,25 +62,53 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
     """Take up to so many steps from the centre towards feasibility, and close the last."""
     search = subproblem.search
     scales, misses, radius = Scales(search), 0, LARGEST_RADIUS
-    has_choices = any(variable.discrete for variable in search.problem.working.variables)
+    has_design = not strategy.closes_start(search)
     for _ in range(steps):
         if centre.admissible or misses >= RESTORATION_MISSES:
             break
-        fit = subproblem.fit(centre)
-        step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
-        if has_choices and (step is None or step.infeasibility > FEASIBLE_STEP):
-            step = subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
+        step = _towards_feasible(subproblem, centre, radius)
+        is_short = step is None or step.infeasibility > FEASIBLE_STEP
+        if is_short and not has_design and (probe := _probe(search, centre)):
+            yield from simulated(probe)
+            continue
         point = (yield from simulated(Proposal(step.z, "search", step.hint))) if step else None
         has_gained = bool(point and scales.of(point) < scales.of(centre))
         if not has_gained:
             misses, radius = misses + 1, radius / 2
-        elif step and step.infeasibility > FEASIBLE_STEP and strategy.closes_start(search):
-            radius *= 2  # which has held the step back, and only unbounded variables can use
+        elif is_short and not has_design:
+            radius *= 2  # which only unbounded variables can use
         # From a converged start, the way to new limits first opens the recycles.
         if point and (has_gained or (point.usable and strategy.follows_start(search))):
             centre = point
     if centre.admissible:
         yield from close(subproblem, centre)
+
+
+def _towards_feasible(subproblem: Subproblem, centre: Point, radius: float) -> Step | None:
+    search, fit = subproblem.search, subproblem.fit(centre)
+    step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
+    has_choices = any(variable.discrete for variable in search.problem.working.variables)
+    if has_choices and (step is None or step.infeasibility > FEASIBLE_STEP):
+        return subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
+    return step
+
+
+def _probe(search: Search, centre: Point) -> Proposal | None:
+    """Return a move of one input that is in no equation and has not moved, so that its slope shows."""
+    space, problem = search.space, search.problem
+    tied = {n for rule in problem.working.rules if rule.equality for n in rule.variables}
+    inputs = {number for unit in problem.units for number in unit.inputs} - tied
+    is_new = np.ptp(search.history.taken, axis=0) < UNMOVED * PROBE
+    is_new &= (
+        np.isin(problem.plan.searched, list(inputs)) & ~space.discrete & (space.low < space.high)
+    )
+    if not is_new.any():
+        return None
+    z, column = centre.z.copy(), is_new.argmax()
+    z[column] += PROBE if z[column] < 0.5 else -PROBE
+    if search.distance((z := space.snap(z))[None])[0] < UNMOVED * PROBE:
+        return None
+    return Proposal(z, "search", centre.assessed.values)
 
 
 def _limits(search: Search, centre: Point, radius: float, jump: bool) -> StepLimits:
