@@ -27,6 +27,7 @@ from pysurrogate.errors import ModelError
 
 TOLERANCE = 2e-6  # of a constraint's terms: a little more than the search allows itself
 _ROUNDING = 1e-13  # of them, which is all that is added to the user's own tolerance
+_NOISE = 1e-9  # the most that rounding in other members of an indexed equality may excuse
 
 _BLOCKS = (pyo.Block, Disjunct)
 _CHECKED = (pyo.Constraint, pyo.LogicalConstraint, pyo.SOSConstraint, Complementarity, Disjunction)
@@ -143,7 +144,7 @@ class Certificate:
                 term for member in family.values() if member.active for term in _terms(member.body)
             )
             self._peaks[id(family)] = max(filter(math.isfinite, terms), default=0.0)
-        return amount <= _ROUNDING * self._peaks[id(family)]
+        return amount <= min(_ROUNDING * self._peaks[id(family)], _NOISE)
 
     def _unit(self, unit: Any, calls: Mapping[str, Any]) -> Iterator[Objection | None]:
         call = next((calls[name] for name, b in self._units if b is unit and name in calls), None)

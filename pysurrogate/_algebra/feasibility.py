@@ -17,6 +17,7 @@ from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
+_NOISE = 1e-9  # at most, so that one huge member of a family excuses no other
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 _SHARED_PLACES = 2  # times that for a shared simulator: some member's last digit always changes
@@ -183,5 +184,5 @@ class Feasibility:
 
 def _is_noise(breach: Breach, rule: Rule, gauge: Gauge) -> bool:
     """Return whether an equality of traces is off by no more than rounding does to its family."""
-    is_missed = rule.equality and breach.amount > breach.strict
+    is_missed = rule.equality and breach.strict < breach.amount <= _NOISE
     return is_missed and len(rule.family) > 1 and breach.amount <= ROUNDING * gauge.peak(rule)

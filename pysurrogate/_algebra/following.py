@@ -3,7 +3,7 @@
 Its equations are hard to solve from anywhere else, as phases vanish and flows differ by decades.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -66,6 +66,12 @@ class FollowedProblem(PenaltyProblem):
         """The start keeps its outputs, and so meets the algebra. A hint does, should no solve work."""
         found = self._refined(self._settling(start, outputs, hint is not None, aim), start)
         return start if found is None and hint is not None else found
+
+    def _refined(
+        self, task: Callable[[Array], Task], start: Array, thorough: bool = False
+    ) -> Array | None:
+        self.sizes.follow(start)
+        return super()._refined(task, start, thorough)
 
     def _nearest(self, target: Array, held: Ranges) -> Array | None:
         start, outputs = self.start, self.sizes.outputs

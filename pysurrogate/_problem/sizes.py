@@ -147,6 +147,11 @@ class Sizes:
         self._seen, self._narrowing, self._flattest = self._seen[:0], Narrowing(self.latest), {}
         self.learn_rows(table)
 
+    def follow(self, values: Array) -> None:
+        """Raise the sizes of a flowsheet's variables that have outgrown them, as in a new phase."""
+        if self.state and self.state.outgrow(values):
+            self._estimate()
+
     def overrule(self, rule: Rule, size: float) -> None:
         """Give a rule this size for good."""
         rule.size = size
@@ -239,7 +244,7 @@ class Sizes:
         if number in self._narrowing.outputs:
             value, size = self._narrowing.outputs[number]
             return value, min(size, honest_range(seen) or size)
-        if self.state and (is_searched <= variable.is_stream) and not variable.discrete:
+        if self.state and (variable.is_stream or not is_searched) and not variable.discrete:
             magnitude = self.working.variables[number].size or self.state.magnitudes[number]
             if math.isfinite(magnitude) and math.isfinite(value := self.state.values[number]):
                 return min(max(value, variable.limits[0]), variable.limits[1]), magnitude

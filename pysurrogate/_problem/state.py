@@ -20,6 +20,7 @@ _MET, _NEAR = 1e-4, 0.3  # residuals, as shares of their largest terms
 _NEGLIGIBLE = 1e-7  # of the largest term in each of its equations: such a value stands for zero
 _TRACE = 1e-5  # of the largest value in its family: a smaller one is a trace, and has this size
 _RELAXED = 1e-8  # as Ipopt relaxes all bounds
+_OUTGROWN = 1e3  # times its size
 _WIDE = 10  # times a stream's size: a wider range says nothing of where it runs
 _LEAST_REACH = 0.06  # of its value, as the unit's own slopes are unknown
 _DAMPING = 1e-14  # of the linearised equations, which may be singular
@@ -43,7 +44,8 @@ class State:
         self.is_trace = np.abs(values) < _TRACE * self._peaks
         is_zero = (values == 0) | ((parts > 0) & (parts < _NEGLIGIBLE))
         self.magnitudes = np.where(is_zero, np.nan, np.abs(values))
-        self.magnitudes[self.is_trace] = _TRACE * self._peaks[self.is_trace]
+        least = self._peaks * np.where(values == 0, 1, _TRACE)  # a stream that is off may come on
+        self.magnitudes[self.is_trace] = least[self.is_trace]
         self.leeway = _RELAXED * self._peaks * self.is_trace
 
     @property
@@ -53,6 +55,13 @@ class State:
         if len(self._equalities) >= LARGE:
             return bool(np.sum(self._misses < _NEAR) > half)
         return len(self._misses) > half and bool(np.all(self._misses < _MET))
+
+    def outgrow(self, values: Array) -> bool:
+        """Take the magnitudes of a solution if some are far larger, and return whether they are."""
+        if has_grown := bool(np.any(np.abs(values) > _OUTGROWN * self.magnitudes)):
+            self.magnitudes = np.maximum(self.magnitudes, np.abs(values))
+            self.values = np.where(np.isnan(self.values), np.nan, values)
+        return has_grown
 
     def without_floor(self, number: int, variable: Variable) -> Variable:
         """Return a trace's variable with zero for a tiny lower bound that stands for it.

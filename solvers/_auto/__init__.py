@@ -31,6 +31,7 @@ GLOBAL_SHARE = 0.25  # of the budget, at most, before the first descent; descent
 GLOBAL_BUDGET_PER_INPUT = 30  # a larger budget goes to more basins, not to a longer global phase
 POINTS_BETWEEN_WITH_LABELS = 9  # as a descent tries only the labels that it expects to gain
 WINDOWS_BETWEEN_DESCENTS = 2  # among ripples or at the edge of failure, where descents gain little
+BASE_CASE_DESCENTS = 2  # that end without a solution, after which there is likely none
 
 _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on looking."
 
@@ -70,6 +71,8 @@ def _steps(search: Search) -> Steps:
             continue
         if optimum and optimum.admissible and strategy.only_descends(search):
             return "No step promises a gain."
+        if search.problem.working.is_base_case and len(explorer.optima) >= BASE_CASE_DESCENTS:
+            return "No step brings the base case nearer to a solution."
         is_done = search.budget.may_finish and search.has_converged and not valleys.sides
         if is_done and (yield from promise.is_spent()):
             return _DONE

@@ -20,6 +20,7 @@ from pysurrogate.solvers._front_end.options import check_settings, settings_of
 from pysurrogate.solvers._front_end.rehearsal import rehearse
 from pysurrogate.solvers._front_end.results import load_solution, pyomo_results, write_solution
 from pysurrogate.solvers._loop.loop import Loop
+from pysurrogate.solvers._loop.process import computing
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.method import Steps
 from pysurrogate.solvers._search.search import Search
@@ -40,7 +41,8 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
     loop.warn_of_tolerance()
     if run.stop_reason in ("error", "failures"):
         _warn(run.message, stacklevel=3)
-    results = pyomo_results(model, loop.search, run, answer)
+    with computing():
+        results = pyomo_results(model, loop.search, run, answer)
     results.solver.wallclock_time = time.monotonic() - began
     if settings.solnfile:
         write_solution(results, settings.solnfile)
@@ -51,6 +53,7 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
     return results
 
 
+@computing()
 def analyse(model: Any, settings: Settings) -> Algebra:
     """Read the model, and check that the method can take it."""
     solver = None if settings.subsolver is None else chosen_solver(settings.subsolver)

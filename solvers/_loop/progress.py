@@ -57,6 +57,8 @@ class Progress:
                 f"{n} = {shown(x, 5)}" for n, x in self.best_variables.items()
             )
         parts = [_count(self.evaluations, self.max_evals), state, best]
+        if "" in self.objectives:  # a base case, which has none
+            parts[1:] = ["solved" if self.feasible else f"violation {self.violation:.1e}"]
         parts += [_total(name, count) for name, count in self.totals.items()]
         if self.converged:
             parts.append("converged; searching elsewhere")

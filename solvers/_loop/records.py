@@ -161,7 +161,8 @@ def _shown(problem: Problem) -> list[int]:
     if len(everything := [*plan.searched, *hidden, *plan.definitions]) <= _SMALL:
         return everything
     inputs = [number for number in plan.searched if number not in problem.traces]
-    return list(dict.fromkeys([*problem.decisions[:_LISTED], *inputs]))
+    choices = [number for number in hidden if problem.working.variables[number].discrete]
+    return list(dict.fromkeys([*problem.decisions[:_LISTED], *inputs, *choices[:_LISTED]]))
 
 
 def _violation(search: Search, point: Point) -> float | None:
