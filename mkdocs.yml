@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - flowsheets.md
+  - idaes.md
   - trade-offs.md
   - shared.md
   - approximations.md

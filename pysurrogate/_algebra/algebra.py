@@ -84,10 +84,10 @@ class Algebra:
                 return ""
         if self.has_witness():
             return ""
-        return str(
-            suspicion
-            or "no values of the variables meet all constraints, whatever the units return"
-        )
+        reason = "no values of the variables meet all constraints, whatever the units return"
+        if self._open:
+            reason += f". These stayed open: {_listed(self._open, _NAMED)}"
+        return str(suspicion or reason)
 
     @property
     def unsolved(self) -> str:

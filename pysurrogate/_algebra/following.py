@@ -25,6 +25,7 @@ _DRIFT = 1e-3  # of each hidden variable: little, but more than the barrier's pu
 _SQUARES = 100  # of links, beside an objective of size one
 
 _WIDE = 1e-2  # a link's gap, beyond which the exact penalty makes a solve crawl
+_SHORTER = (0.1, 0.01)  # of their sizes, by which decisions may move after solves have failed
 _HALVINGS = 3  # of the way to a point for which the algebra is not solved
 
 
@@ -89,9 +90,23 @@ class _Follower(Minimiser):
     def __init__(self, problem: Problem, team: Team) -> None:
         super().__init__(problem.sizes, team)
         self._is_coupled = bool(problem.coupling_equalities)
+        self._decisions = [n for n in problem.decisions if n not in self.discrete]
         self._has_solved = False  # until then, a solve that fails is made again from a cold start
 
     def _solved(self, model: ScaledModel, task: Task) -> Solution | None:
+        """A solve that fails is made again with the decisions held nearer to its start."""
+        found = self._attempt(model, task)
+        for share in _SHORTER if task.links and self._decisions else ():
+            if found:
+                break
+            ranges = dict(task.ranges)
+            for number in self._decisions:
+                ends = task.start[number] + share * model.sizes[number] * np.array([-1, 1])
+                ranges[number] = tuple(np.clip(ends, *self._range(number, task.ranges)).tolist())
+            found = self._attempt(model, replace(task, ranges=ranges))
+        return found
+
+    def _attempt(self, model: ScaledModel, task: Task) -> Solution | None:
         """Try without slacks where that may work. Else narrow wide gaps by least squares first."""
         may_close = not (self._is_coupled and task.holds_inputs)
         if may_close and (found := self._warm(model, task, elastic=False)):

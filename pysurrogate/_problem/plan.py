@@ -88,6 +88,13 @@ class Plan:
         tied = self._sources([n for rule in self.rules if rule.equality for n in rule.variables])
         return {column for column, number in enumerate(self.searched) if tied >> number & 1}
 
+    def fed_back(self) -> list[int]:
+        """Return the searched variables that share an equality with an output, as in a recycle."""
+        sources = (self._sources(rule.variables) for rule in self.rules if rule.equality)
+        outputs = _mask(self._makers)
+        shared = [bits for bits in sources if bits & outputs]
+        return [number for number in self.searched if any(bits >> number & 1 for bits in shared)]
+
     def torn_definition(self, number: int) -> Definition | None:
         """Return the equality that would give a torn variable, for a first guess at it."""
         rules = (rule for rule in self._equalities if number in self._lines[id(rule)][0])

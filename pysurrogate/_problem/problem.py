@@ -18,7 +18,7 @@ from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
-from pysurrogate._problem.state import LARGE, State
+from pysurrogate._problem.state import LARGE, State, has_wide_bounds
 from pysurrogate._problem.structure import Structure
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
 from pysurrogate._types import Array
@@ -164,13 +164,15 @@ class Problem:
     def _converged_start(self) -> State | None:
         """Return the start of a flowsheet, if it is one to stay near.
 
-        A small model's is only if that has a recycle or a specification, and no hidden choices.
+        A small model's is only if it has no hidden choices; and either equalities that only the right
+        inputs can meet, or a recycled stream with wide bounds.
         """
         working, plan = self.working, self.plan
-        is_large = bool(plan.hidden) and sum(rule.equality for rule in working.rules) >= LARGE
-        has_choices = any(working.variables[number].discrete for number in plan.hidden)
-        if not is_large and (has_choices or not self.coupling_equalities):
-            return None
+        if not (plan.hidden and sum(rule.equality for rule in working.rules) >= LARGE):
+            is_wide = any(has_wide_bounds(working.variables[number]) for number in plan.fed_back())
+            has_choices = any(working.variables[number].discrete for number in plan.hidden)
+            if has_choices or not (is_wide or self.coupling_equalities):
+                return None
         state = State(working)
         return state if state.is_converged else None
 

@@ -158,6 +158,11 @@ class State:
         return residuals[counts] / largest[counts], shares.max(axis=0).toarray()
 
 
+def has_wide_bounds(variable: Variable) -> bool:
+    """Return whether they say nothing of where the variable runs, beside its start."""
+    return bool(variable.start and np.ptp(variable.limits) >= _WIDE * abs(variable.start))
+
+
 def _peaks(working: WorkingModel, magnitudes: Array) -> Array:
     """Return the largest of these in each variable's family. A mere list of variables is none."""
     names, peaks = [], defaultdict[str, float](float)

@@ -50,7 +50,6 @@ PENDING_SPACING = 0.3  # from points under way, in its lengths, so that workers 
 SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried before a descent ends
 RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for no fault of the fits
 UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
-SHORTER_STEPS = 2  # that are tried at once, if a flowsheet's cannot be solved
 UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
 FITTED_RADII = 30  # within which samples count, or a fit would explain the near ones away as noise
@@ -280,15 +279,9 @@ class Descent:
         return step
 
     def _step(self, fit: Composite, across: bool) -> Step | None:
-        """In a flowsheet, a solve that fails shortens the step."""
-        if not (box := self.box).may_step:
+        if not self.box.may_step:
             return None
-        for _ in range(SHORTER_STEPS if strategy.follows_start(self.search) else 0):
-            if found := self.subproblem.solve(fit, replace(box.limits(jump=False), across=across)):
-                break
-            box.shrink_below(DEEPEST_CUT * box.radius)
-        else:
-            found = self.subproblem.solve(fit, replace(box.limits(jump=False), across=across))
+        found = self.subproblem.solve(fit, replace(self.box.limits(jump=False), across=across))
         self._first_step = self._first_step or found
         return self._worthwhile(found)
 
