@@ -26,9 +26,7 @@ class Variable:
     # Bounds too wide to say anything of its scale. They hold, but `lower` and `upper` lack them.
     outer: tuple[float, float] = field(default=(-math.inf, math.inf), repr=False)
     floor: float = field(default=-math.inf, repr=False)  # the user's lower bound, if zero stands in
-    is_stream: bool = field(
-        default=False, repr=False
-    )  # searched from its value in a converged start
+    is_stream: bool = field(default=False, repr=False)  # searched from a converged start
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -60,7 +60,11 @@ OPTIONS = (
     ),
     Option("tee", False, checks.flag, "Print a line for each point, and a summary."),
     Option(
-        "logfile", None, checks.path, "A file for what `tee` prints, whether or not that is on."
+        "logfile",
+        None,
+        checks.path,
+        "A file for what `tee` prints, whether or not that is on, and for the logs of subsolvers"
+        " that fail.",
     ),
     Option(
         "solnfile",

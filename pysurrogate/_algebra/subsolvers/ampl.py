@@ -80,7 +80,7 @@ class InteriorPoint:
 
     def solve(self, model: Any, seconds: float, is_warm: bool = False) -> Outcome:
         """A solve that `is_warm` starts at or near a solution."""
-        chosen = dict(_OPTIONS)
+        chosen: dict[str, float | str] = dict(_OPTIONS)
         if is_warm:
             chosen |= _WARM | dict.fromkeys(_SECOND_TRIES if self.name == "pounce" else (), "no")
         options = [f"{name}={value}" for name, value in chosen.items()]

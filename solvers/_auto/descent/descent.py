@@ -212,9 +212,9 @@ class Descent:
             return step, True
         # The mean or, after a miss, a posterior sample, unless other workers take those.
         usual = 0 if is_parallel(self.search) else min(box.misses, 1)
-        spreads = (usual, *SAMPLE_SPREADS)
+        spreads = [usual, *SAMPLE_SPREADS]
         if strategy.follows_start(self.search):  # where each takes a large solve
-            spreads = (usual, max(SAMPLE_SPREADS))
+            spreads = [usual, max(SAMPLE_SPREADS)]
         self._first_step = None
         for turn, spread in enumerate(spreads):
             # A jump through SCIP is slow, so it gets only the first turn, and the last resort.
