@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 import pyomo_pounce  # noqa: F401 - registers the solver
+from pyomo.common.collections import ComponentSet
 from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr import identify_variables
 from scipy.stats import gmean
 
 from benchmarks.funnel.problems import PROBLEMS
@@ -79,6 +81,9 @@ def run_ours(name: str, seed: int) -> Row:
 def run_trustregion(name: str) -> Row:
     boxes = Boxes(m := pyo.ConcreteModel())
     decisions = PROBLEMS[name].build(m, boxes)
+    seen = ComponentSet(x for rule in m.rules.values() for x in identify_variables(rule.body))
+    for unseen in (x for x in decisions if x not in seen):  # it counts only those in constraints
+        m.rules.add(unseen <= unseen.ub)
     try:
         with contextlib.redirect_stdout(io.StringIO()), LoggingIntercept():
             solved = pyo.SolverFactory("trustregion").solve(m, decisions, solver="pounce")
