@@ -6,11 +6,13 @@ import pyomo_pounce  # noqa: F401 - registers the solver
 import pytest
 
 from pysurrogate import BlackBox
+from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.following import _Follower
 from pysurrogate._algebra.minimiser import Minimiser
 from pysurrogate._certificate import Certificate, Claim
 from pysurrogate._emulators.contract import Centre, Observations
 from pysurrogate._emulators.secant import Secant
+from pysurrogate._problem.problem import Problem
 from pysurrogate.errors import SurrogateWarning
 from tests.helpers import RECYCLE_OPTIMUM, Counted, Ending, recycle, solve
 
@@ -93,6 +95,10 @@ def test_a_start_that_is_a_little_off_is_first_solved():
     rng = np.random.default_rng(0)
     for variable in m.flow.values():
         variable.value *= rng.uniform(0.9, 1.1)
+    algebra = Algebra(Problem(m, loosen=True), None)
+    first = dict(zip((v.name for v in algebra.problem.working.variables), algebra.penalty.first))
+    raw = np.array([first[f"flow[{stage},raw]"] for stage in range(21)])
+    assert raw[1:] * (1 + raw[1:] / 500) == pytest.approx(raw[:-1], rel=1e-6)
     solve(m)
     assert m.cost() == pytest.approx(optimum(), rel=1e-5) and len(calls) <= 40
 
