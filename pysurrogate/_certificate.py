@@ -82,6 +82,8 @@ class Certificate:
             function.evaluate = partial(self._called, function.name)
         self._root.add_component("_called", called := pyo.Var(pyo.Any, dense=False))
         self._results, self._claim = called, Claim({})
+        self._names: dict[int, str] = {}  # of the variables that the claim gives
+        self._peaks: dict[int, float] = {}  # the largest term of each indexed constraint
         self._variables = self._named((pyo.Var, pyo.BooleanVar))
         self._objectives = self._named(pyo.Objective)
         self._units = [
@@ -98,8 +100,7 @@ class Certificate:
 
     def objection(self, claim: Claim) -> Objection | None:
         """Return the component that is furthest from holding, if any does not."""
-        self._claim, self._names = claim, {}
-        self._peaks: dict[int, float] = {}  # the largest term of each indexed constraint
+        self._claim, self._names, self._peaks = claim, {}, {}
         self._results.clear()
         given = [(self._variables[n], n) for n in claim.values if n in self._variables]
         for variable, name in given:

@@ -60,7 +60,7 @@ class Algebra:
 
     @cached_property
     def penalty(self) -> PenaltyProblem:
-        kind = FollowedProblem if self.problem.sizes.state else PenaltyProblem
+        kind = FollowedProblem if self.problem.is_followed else PenaltyProblem
         return kind(self.problem, self.subsolvers)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:

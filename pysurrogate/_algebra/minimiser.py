@@ -83,7 +83,7 @@ class Minimiser:
         working = self.working
         rules = (rule for place, rule in enumerate(working.rules) if place in self._stepped)
         tied = {(rule.name, number) for rule in rules for number in rule.variables}
-        inputs = (n for unit in working.units for n in unit.inputs if working.sources[n] is None)
+        inputs = (n for n in working.inputs if working.sources[n] is None)
         return {number for number in inputs if (working.variables[number].name, number) in tied}
 
     def solve(self, task: Task, thorough: bool = False) -> Array | None:

@@ -61,7 +61,7 @@ class ScaledModel:
             )
         ]
         self._own = np.array([variable.limits for variable in working.variables])
-        self._leeway = sizes.state.leeway if sizes.state else np.zeros(len(self.sizes))
+        self._leeway = sizes.leeway
         self._ranges = np.full_like(self._own, np.nan)
         self._peaks: list[Any] = []
         self.restrict({})

@@ -43,7 +43,7 @@ class Plan:
     ) -> None:
         self._working, self._variables = working, variables
         self._makers = {output: unit for unit in working.units for output in unit.outputs}
-        self._inputs = {number for unit in working.units for number in unit.inputs}
+        self._inputs = working.inputs
         self._equalities = [
             r for r in working.rules if r.equality and r.guard is None and r.variables
         ]

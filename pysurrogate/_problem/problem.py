@@ -51,8 +51,8 @@ class Problem:
             unit.check_size()
         if working.is_base_case:
             self.structure.check_square()
-        inputs = {number for unit in working.units for number in unit.inputs}
         if loosen:
+            inputs = working.inputs
             working.variables[:] = [
                 loosened(v, n in inputs) for n, v in enumerate(working.variables)
             ]
@@ -75,7 +75,7 @@ class Problem:
         for number in plan.searched:
             variables[number] = self._searchable(number, variables)
         searched = {number: variables[number] for number in plan.searched}
-        self.sizes = sizes = Sizes(working, searched, None if self.explicit else state)
+        self.sizes = sizes = Sizes(working, searched, state if self.is_followed else None)
         self.unstarted: list[int] = []  # the columns whose starts the algebra is to give
         for column, number in enumerate(plan.searched):
             variable = variables[number]
@@ -97,6 +97,11 @@ class Problem:
     def has_front(self) -> bool:
         """Whether there are several objectives."""
         return len(self.working.objectives) > 1
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether a subsolver follows the algebra from a converged start, which gives the sizes."""
+        return self.state is not None and not self.explicit
 
     @property
     def most_inputs(self) -> int:
@@ -164,14 +169,14 @@ class Problem:
     def _converged_start(self) -> State | None:
         """Return the start of a flowsheet, if it is one to stay near.
 
-        A small model's is only if it has no hidden choices; and either equalities that only the right
-        inputs can meet, or a recycled stream with wide bounds.
+        A small model's is only if it has no discrete hidden variables; and either equalities that only
+        the right inputs can meet, or a recycled stream with wide bounds.
         """
         working, plan = self.working, self.plan
         if not (plan.hidden and sum(rule.equality for rule in working.rules) >= LARGE):
             is_wide = any(has_wide_bounds(working.variables[number]) for number in plan.fed_back())
-            has_choices = any(working.variables[number].discrete for number in plan.hidden)
-            if has_choices or not (is_wide or self.coupling_equalities):
+            hides_discrete = any(working.variables[number].discrete for number in plan.hidden)
+            if hides_discrete or not (is_wide or self.coupling_equalities):
                 return None
         state = State(working)
         return state if state.is_converged else None
@@ -183,14 +188,14 @@ class Problem:
             if (own := state.without_floor(number, working.variables[number])).floor > 0:
                 working.variables[number] = variables[number] = own
                 working.handles[number].setlb(0)
-        inputs = {number for unit in self.units for number in unit.inputs}
-        tied = {plan.searched[column] for column in plan.tied_columns()}
         if plan.hidden:
-            tied = {n for rule in working.rules if rule.equality for n in rule.variables}
+            tied = working.in_equalities
+        else:
+            tied = {plan.searched[column] for column in plan.tied_columns()}
         reach = np.full(len(variables), np.inf)
         if plan.hidden and self.decisions:
             reach = state.reach(self.decisions)
-        for number in inputs & tied & set(plan.searched):
+        for number in working.inputs & tied & set(plan.searched):
             variables[number] = state.as_stream(number, variables[number], float(reach[number]))
             if variables[number].is_stream and state.is_trace[number] and state.values[number]:
                 self.traces.add(number)

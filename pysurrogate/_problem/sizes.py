@@ -40,13 +40,14 @@ class Sizes:
     """`variables` and `typical` hold each working variable's size and usual value.
 
     They are first derived from the model, and then learnt from the first points. `version` counts
-    their changes.
+    their changes. `leeway` is how far a subsolver may take each variable below its bound.
     """
 
     def __init__(
         self, working: WorkingModel, searched: Mapping[int, Variable], state: State | None = None
     ) -> None:
-        self.working, self._searched, self.state = working, list(searched), state
+        self.working, self._searched, self._state = working, list(searched), state
+        self.leeway = state.leeway if state else np.zeros(len(working.variables))
         self._described = variables = [searched.get(n, v) for n, v in enumerate(working.variables)]
         self._lower, self._upper = np.reshape([(v.lower, v.upper) for v in variables], (-1, 2)).T
         self.outputs = [number for unit in working.units for number in unit.outputs]
@@ -149,7 +150,7 @@ class Sizes:
 
     def follow(self, values: Array) -> None:
         """Raise the sizes of a flowsheet's variables that have outgrown them, as in a new phase."""
-        if self.state and self.state.outgrow(values):
+        if self._state and self._state.outgrow(values):
             self._estimate()
 
     def overrule(self, rule: Rule, size: float) -> None:
@@ -189,7 +190,7 @@ class Sizes:
     def matters(self, rule: Rule, violation: float) -> bool:
         """Return whether a violation may be more than rounding, which saves measuring most."""
         size, variation = self.usual(rule)
-        if self.state and rule.equality:  # whose sizes are its terms at a solution
+        if self._state and rule.equality:  # whose sizes are its terms at a solution
             return violation > min(_SOLVED * size, TOLERANCE / 10)
         is_sure = rule.equality and variation < _STEEP * size
         return violation > (_NOISE * min(size, 1) if is_sure else 0)
@@ -210,12 +211,12 @@ class Sizes:
 
     def _is_worth_estimating(self) -> bool:
         """Return whether the model is small, or the points so far belie some of its sizes."""
-        if not self.state and (len(self._described) < _LARGE or len(self._seen) <= 2):
+        if not self._state and (len(self._described) < _LARGE or len(self._seen) <= 2):
             return True
         spreads = np.fmax.reduce(self._seen) - np.fmin.reduce(self._seen)
         too_large = spreads[self.outputs] * _SURPRISE < self.variables[self.outputs]
         return bool(
-            np.any(spreads > _SURPRISE * self.variables) or (too_large.any() and not self.state)
+            np.any(spreads > _SURPRISE * self.variables) or (too_large.any() and not self._state)
         )
 
     def _estimate(self) -> None:
@@ -244,9 +245,9 @@ class Sizes:
         if number in self._narrowing.outputs:
             value, size = self._narrowing.outputs[number]
             return value, min(size, honest_range(seen) or size)
-        if self.state and (variable.is_stream or not is_searched) and not variable.discrete:
-            magnitude = self.working.variables[number].size or self.state.magnitudes[number]
-            if math.isfinite(magnitude) and math.isfinite(value := self.state.values[number]):
+        if self._state and (variable.is_stream or not is_searched) and not variable.discrete:
+            magnitude = self.working.variables[number].size or self._state.magnitudes[number]
+            if math.isfinite(magnitude) and math.isfinite(value := self._state.values[number]):
                 return min(max(value, variable.limits[0]), variable.limits[1]), magnitude
         point = self._narrowing.point
         if not is_searched and point is not None and math.isfinite(point[number]):
@@ -262,7 +263,7 @@ class Sizes:
         if is_searched and (variable.bounded or self.working.variables[number].start):
             return typical, size_of(variable)
         if not variable.size and len(seen) and number in self.outputs:
-            spread = max(honest_range(seen), abs(typical)) if self.state else honest_range(seen)
+            spread = max(honest_range(seen), abs(typical)) if self._state else honest_range(seen)
             return typical, spread or abs(typical) or math.nan
         return typical, variable.size or (1.0 if variable.integer else math.nan)
 

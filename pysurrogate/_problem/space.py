@@ -30,6 +30,7 @@ class Space:
         self.names = [v.name for v in variables]
         self.lower = np.array([v.limits[0] for v in variables], dtype=float)
         self.upper = np.array([v.limits[1] for v in variables], dtype=float)
+        self.floors = np.array([v.floor for v in variables], dtype=float)
         self.log = np.array([v.log for v in variables], dtype=bool)
         self.integer = np.array([v.integer for v in variables], dtype=bool)
         self.discrete = np.array([v.discrete for v in variables], dtype=bool)

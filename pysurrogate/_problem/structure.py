@@ -35,10 +35,10 @@ class Structure:
         for row, (_, numbers) in enumerate(rows):
             matrix[row, numbers] = 1
         self.matrix = matrix.tocsc()[:, self.variables]
-        self._inputs = {number for unit in working.units for number in unit.inputs}
+        self._inputs = working.inputs
 
     @property
-    def has_choices(self) -> bool:
+    def has_unseen_discrete(self) -> bool:
         """Whether discrete variables that no unit sees may decide what is free."""
         variables = enumerate(self._working.variables)
         return any(variable.discrete and n not in self._inputs for n, variable in variables)
@@ -56,7 +56,7 @@ class Structure:
                 f" equations {_listed(list(dict.fromkeys(names)), _NAMED)}. Free a variable of"
                 " those, or deactivate one."
             )
-        if columns.unmatched and not self.has_choices:
+        if columns.unmatched and not self.has_unseen_discrete:
             free = [self.variables[c] for c in (*columns.unmatched, *columns.underconstrained)]
             free = [number for number in free if self._working.sources[number] is not None]
             names = [self._working.variables[number].name for number in free]

@@ -101,6 +101,16 @@ class WorkingModel:
         """Whether the model has no objective. A nameless zero stands for one."""
         return not self.objective.name
 
+    @property
+    def inputs(self) -> set[int]:
+        """The variables that some unit reads."""
+        return {number for unit in self.units for number in unit.inputs}
+
+    @property
+    def in_equalities(self) -> set[int]:
+        """The variables that some equality holds."""
+        return {number for rule in self.rules if rule.equality for number in rule.variables}
+
     def add_variable(self, variable: Variable, source: Any = None) -> int:
         handle = self.model.x.add()
         handle.bounds = (finite(variable.lower), finite(variable.upper))

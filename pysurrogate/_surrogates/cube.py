@@ -67,12 +67,11 @@ class Cube:
 
     def places(self, member: Unit, inputs: Array) -> Array:
         """Return the member's places, given its own inputs along a last axis."""
-        floors = [variable.floor for variable in self.space.variables]
-        return self.space.to_unit(np.maximum(self._values(member, inputs), floors))
+        return self.space.to_unit(np.maximum(self._values(member, inputs), self.space.floors))
 
     def is_floored(self, member: Unit, inputs: Array) -> Array:
         """Return which inputs are traces below their bounds, and so reach the simulator as those."""
-        return self._values(member, inputs) < [variable.floor for variable in self.space.variables]
+        return self._values(member, inputs) < self.space.floors
 
     def tangent(self, posterior: Posterior, member: Unit, inputs: Array) -> Tangents:
         """Return the member's outputs, and their slopes by its own inputs in the user's units."""

@@ -119,7 +119,7 @@ def _bounds_met(search: Search, point: Point) -> list[str]:
         if number in problem.traces:
             continue
         size = abs(values[number]) if variable.log else problem.sizes.variables[number]
-        gap = size * (_ON_BOUND_OF_FLOWSHEET if problem.sizes.state else _ON_BOUND)
+        gap = size * (_ON_BOUND_OF_FLOWSHEET if problem.is_followed else _ON_BOUND)
         is_free = variable.upper - variable.lower != variable.integer  # neither fixed nor binary
         for side, bound in zip(("lower", "upper"), variable.limits):
             if is_free and abs(values[number] - bound) <= gap:

@@ -15,7 +15,7 @@ from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import Single
 from pysurrogate.solvers._search.search import Search
 
-_FEW = 4  # variables, up to which a line shows the best point
+_FEW, _SHORT = 4, 90  # variables and characters, up to which a line shows the best point
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Progress:
     objectives: dict[str, float] = field(default_factory=dict)
     front_size: int | None = None
     hypervolume: float | None = None
+    _is_base_case: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
         state = _failure(self.error or "the algebra is undefined")
@@ -53,11 +54,11 @@ class Progress:
         if self.front_size is not None:
             best = f"front of {self.front_size}, hypervolume {self.hypervolume:.6g}"
         elif 0 < len(self.best_variables) <= _FEW:
-            best += " at " + ", ".join(
-                f"{n} = {shown(x, 5)}" for n, x in self.best_variables.items()
-            )
+            place = ", ".join(f"{n} = {shown(x, 5)}" for n, x in self.best_variables.items())
+            if len(place) <= _SHORT:
+                best += f" at {place}"
         parts = [_count(self.evaluations, self.max_evals), state, best]
-        if "" in self.objectives:  # a base case, which has none
+        if self._is_base_case and self.objective is not None:
             parts[1:] = ["solved" if self.feasible else f"violation {self.violation:.1e}"]
         parts += [_total(name, count) for name, count in self.totals.items()]
         if self.converged:
@@ -86,9 +87,10 @@ def progress_at(search: Search, point: Point, seconds: float) -> Progress:
             if search.ledger.accounts[name].is_shared
         },
         converged=search.has_converged,
-        objectives=objectives,
+        objectives={} if problem.working.is_base_case else objectives,
         front_size=len(front) if problem.has_front else None,
         hypervolume=front.hypervolume if problem.has_front else None,
+        _is_base_case=problem.working.is_base_case,
     )
 
 

@@ -149,7 +149,7 @@ class Stopping:
 
 def _base_case_solved(search: Search) -> Stop:
     message = "The model has no objective, and its base case is solved."
-    if search.problem.structure.has_choices:
+    if search.problem.structure.has_unseen_discrete:
         message += " With its discrete choices, it may have other solutions."
     return Stop(Reason.CONVERGED, message)
 

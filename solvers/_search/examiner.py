@@ -26,6 +26,8 @@ class Examiner:
         order = sorted(range(len(working.variables)), key=lambda n: working.sources[n] is not None)
         self._numbers = {working.variables[number].name: number for number in order}
         self._simulators = {unit.name: unit.simulator for unit in self._problem.units}
+        self._floors = np.array([variable.floor for variable in working.variables])
+        self._named_floors = {v.name: v.floor for v in working.variables if v.floor > 0}
         self.objections: dict[Point, Objection] = {}
         self._passed: dict[Point, Assessment | None] = {}
 
@@ -65,11 +67,10 @@ class Examiner:
             simulator = self._simulators[name]
             inputs = dict(zip(simulator.inputs, simulation.inputs))
             calls[name] = inputs, dict(zip(simulator.outputs, simulation.outputs or ()))
-        floors = {v.name: v.floor for v in problem.working.variables if v.floor > 0}
         objectives = (
             {} if problem.working.is_base_case else problem.in_user_senses(point.objectives)
         )
-        return Claim(values, calls, objectives, floors=floors)
+        return Claim(values, calls, objectives, floors=self._named_floors)
 
     def _digits(self, point: Point) -> Array:
         """Return how far each variable moves with the last printed places of the outputs."""
@@ -91,7 +92,7 @@ class Examiner:
             widths = np.array([min(v.upper - v.lower, 1) for v in problem.working.variables])
             widths[[n for unit in problem.units for n in unit.outputs + unit.targets]] = 0
             usual = np.maximum(usual, widths)
-        return np.maximum(TOLERANCE * usual, [v.floor for v in problem.working.variables])
+        return np.maximum(TOLERANCE * usual, self._floors)
 
     def _by_name(self, amounts: Array) -> dict[str, float]:
         return {name: float(amounts[number]) for name, number in self._numbers.items()}

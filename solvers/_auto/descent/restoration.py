@@ -87,8 +87,8 @@ def restored(subproblem: Subproblem, centre: Point, steps: int) -> Steps:
 def _towards_feasible(subproblem: Subproblem, centre: Point, radius: float) -> Step | None:
     search, fit = subproblem.search, subproblem.fit(centre)
     step = subproblem.solve(fit, _limits(search, centre, radius, jump=False))
-    has_choices = any(variable.discrete for variable in search.problem.working.variables)
-    if has_choices and (step is None or step.infeasibility > FEASIBLE_STEP):
+    may_jump = any(variable.discrete for variable in search.problem.working.variables)
+    if may_jump and (step is None or step.infeasibility > FEASIBLE_STEP):
         return subproblem.solve(fit, _limits(search, centre, radius, jump=True)) or step
     return step
 
@@ -96,8 +96,7 @@ def _towards_feasible(subproblem: Subproblem, centre: Point, radius: float) -> S
 def _probe(search: Search, centre: Point) -> Proposal | None:
     """Return a move of one input that is in no equation and has not moved, so that its slope shows."""
     space, problem = search.space, search.problem
-    tied = {n for rule in problem.working.rules if rule.equality for n in rule.variables}
-    inputs = {number for unit in problem.units for number in unit.inputs} - tied
+    inputs = problem.working.inputs - problem.working.in_equalities
     is_new = np.ptp(search.history.taken, axis=0) < UNMOVED * PROBE
     is_new &= (
         np.isin(problem.plan.searched, list(inputs)) & ~space.discrete & (space.low < space.high)

@@ -99,7 +99,7 @@ def _learn_sizes(model: PooledModel, solutions: list[Array]) -> Steps:
 def nearest_solutions(search: Search, wishes: list[Array], held: Ranges) -> list[Array]:
     """Return the solution of the algebra that is nearest to each wish, with the outputs free."""
     problem, solutions = search.problem, []
-    numbers = sorted({*problem.plan.searched, *(n for unit in problem.units for n in unit.inputs)})
+    numbers = sorted({*problem.plan.searched, *problem.working.inputs})
     for wish in wishes:
         search.algebra.subsolvers.check_time()
         links = dict(zip(numbers, wish[numbers].tolist()))
