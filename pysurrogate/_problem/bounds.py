@@ -66,7 +66,8 @@ def _tightened(
             raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters", True)
     try:
         _set_bounds(working, room)
-        _propagate(working, pairs)
+        with LoggingIntercept(module="pyomo"):
+            _propagate(working, pairs)
         return [
             _filled(variable, *handle.bounds)
             for variable, handle in zip(working.variables, working.handles)
@@ -110,8 +111,7 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
             if sweep and moved.isdisjoint(rule.variables):
                 continue
             try:
-                with LoggingIntercept(module="pyomo"):
-                    fbbt(constraint, feasibility_tol=_EXACT)
+                fbbt(constraint, feasibility_tol=_EXACT)
             except InfeasibleConstraintException:
                 raise Infeasible(
                     f"constraint '{rule.name}' contradicts the bounds and the other constraints"

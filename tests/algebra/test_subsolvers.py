@@ -14,7 +14,8 @@ import pytest
 
 from benchmarks import pairs
 from pysurrogate import Study, __version__
-from pysurrogate._algebra.subsolvers import choice, scip
+from pysurrogate._algebra.subsolvers import choice, scip, team
+from pysurrogate._algebra.subsolvers.outcome import Outcome
 from pysurrogate._cli import main
 from pysurrogate.errors import ModelError, SurrogateError, SurrogateWarning
 from tests.algebra.test_choices import schedule
@@ -106,6 +107,12 @@ def test_a_study_does_not_take_a_broken_subsolver_for_convergence():
         with pytest.raises(SurrogateError, match="flaky"):
             study.ask()
         assert study.ask() == [] and study.run.stop_reason == "error"
+
+
+def test_a_crash_that_leaves_no_log_is_told():
+    history = team._History()
+    history.add(Outcome("crashed", " \n"))
+    assert history.remark("ipopt", True).endswith("Its last words were: (nothing)")
 
 
 def test_one_crash_is_survived_and_told():

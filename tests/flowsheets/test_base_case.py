@@ -93,6 +93,13 @@ def test_choices_that_equations_settle_are_no_missing_specifications():
     assert "may have other solutions" in message
 
 
+def test_its_progress_has_no_objectives():
+    steps = []
+    solve(loop()[0], callback=steps.append)
+    assert "violation" in str(steps[0]) and str(steps[-1]).endswith("solved")
+    assert not any(step.objectives for step in steps)
+
+
 def test_a_papers_method_refuses_it():
     with pytest.raises(ModelError, match="'ego' cannot take a model without an objective"):
         solve(loop()[0], method="ego")

@@ -39,6 +39,15 @@ def test_many_inputs_are_left_out_of_the_progress(capsys):
     assert "x[0]" not in capsys.readouterr().out.splitlines()[1]
 
 
+def test_long_names_are_left_out_of_the_progress(capsys):
+    m = box_model()
+    m.del_component(x := m.x)
+    m.add_component("the_mole_fraction_in_the_feed_of_the_second_column", x)
+    solve(m, max_evals=2, tee=True)
+    line = capsys.readouterr().out.splitlines()[1]
+    assert "best" in line and "mole_fraction" not in line
+
+
 def test_a_target_that_is_not_met_keeps_the_run_going():
     assert solve(box_model(size=1), target=-1).run.stop_reason == "budget"
 

@@ -88,20 +88,22 @@ class InteriorPoint:
 
     def _run(self, folder: Path, seconds: float, options: list[str]) -> Answer:
         try:
-            with (folder / LOG).open("w") as log:
-                subprocess.run(
-                    [self._executable, PROBLEM, "-AMPL", *options],
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=log,
-                    stderr=log,
-                    timeout=seconds,
-                    check=True,
-                )
+            ended = subprocess.run(
+                [self._executable, PROBLEM, "-AMPL", *options],
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE,  # without one, Python notices the end up to 50 ms late
+                stderr=subprocess.STDOUT,
+                timeout=seconds,
+                check=False,
+            )
+            (folder / LOG).write_bytes(ended.stdout)
+            ended.check_returncode()
             answer = parse_asl_sol_file(
                 io.StringIO((folder / PROBLEM).with_suffix(".sol").read_text())
             )
-        except subprocess.TimeoutExpired:
+        except subprocess.TimeoutExpired as error:
+            (folder / LOG).write_bytes(error.stdout or b"")
             return "failed", (), f"It was stopped after {seconds:.3g} s."
         except subprocess.CalledProcessError as error:
             return "crashed", (), f"It ended with code {error.returncode}."
