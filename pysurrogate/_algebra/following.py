@@ -37,12 +37,14 @@ class FollowedProblem(PenaltyProblem):
 
     @cached_property
     def first(self) -> Array | None:
-        """The start if it meets the algebra, or else the nearest solution with any outputs."""
+        """The start if it meets the algebra, or else a near solution with any outputs."""
         start, rules = self.start, [*self.flow.rules.inequalities, *self.flow.rules.equalities]
         variations = np.array([self.sizes.usual(rule)[1] for rule in rules])
         if np.all(self.assess(start).excess <= TOLERANCE * variations):
             return start
-        if (found := self._nearest(start[self.searched], {})) is not None:
+        if (found := self._nearest(start[self.searched], {})) is None:
+            found = self.solve(start, {}, {}, self.drift(start))  # with less to pull against
+        if found is not None:
             self._last = found
         return found
 

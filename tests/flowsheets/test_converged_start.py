@@ -7,7 +7,7 @@ import pytest
 
 from pysurrogate import BlackBox
 from pysurrogate._algebra.algebra import Algebra
-from pysurrogate._algebra.following import _Follower
+from pysurrogate._algebra.following import FollowedProblem, _Follower
 from pysurrogate._algebra.minimiser import Minimiser
 from pysurrogate._certificate import Certificate, Claim
 from pysurrogate._emulators.contract import Centre, Observations
@@ -90,13 +90,18 @@ def test_its_summary_shows_the_decisions_and_counts_the_rest():
 
 
 @pytest.mark.slow
-def test_a_start_that_is_a_little_off_is_first_solved():
+@pytest.mark.parametrize("first_solve_fails", [False, True])
+def test_a_start_that_is_a_little_off_is_first_solved(first_solve_fails, monkeypatch):
     m, calls = hidden()
     rng = np.random.default_rng(0)
     for variable in m.flow.values():
         variable.value *= rng.uniform(0.9, 1.1)
     algebra = Algebra(Problem(m, loosen=True), None)
-    first = dict(zip((v.name for v in algebra.problem.working.variables), algebra.penalty.first))
+    with monkeypatch.context() as patch:
+        if first_solve_fails:
+            patch.setattr(FollowedProblem, "_nearest", lambda *_: None)
+        values = algebra.penalty.first
+    first = dict(zip((v.name for v in algebra.problem.working.variables), values))
     raw = np.array([first[f"flow[{stage},raw]"] for stage in range(21)])
     assert raw[1:] * (1 + raw[1:] / 500) == pytest.approx(raw[:-1], rel=1e-6)
     solve(m)
