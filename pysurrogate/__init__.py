@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
     from pysurrogate import models, sampling, solvers
     from pysurrogate._block import BlackBox
     from pysurrogate._declaration.choice import Choice
+    from pysurrogate._declaration.misfit import misfit
     from pysurrogate._fits.fit import Fit
     from pysurrogate._programs.command import ExternalCommand
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
@@ -40,6 +41,7 @@ __all__ = [
     "casestudies",
     "errors",
     "estimate_minimum",
+    "misfit",
     "models",
     "plot_runs",
     "sampling",
@@ -55,6 +57,7 @@ _HOMES = {
     "estimate_minimum": "_runs.estimate",
     "ExternalCommand": "_programs.command",
     "Fit": "_fits.fit",
+    "misfit": "_declaration.misfit",
     "plot_runs": "_runs.run",
     "Run": "_runs.run",
     "Study": "solvers._front_end.study",

@@ -4,6 +4,7 @@ import math
 import re
 import sys
 from collections.abc import Iterable
+from typing import Any
 
 DECIMAL = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
 # Fortran writes D or Q for the exponent's E, and no letter at all before three digits.
@@ -28,7 +29,7 @@ _MARKER_GAP = 1e8  # times the ordinary values, beyond which a marker lies
 _SPECIAL_MARKERS = {3.4e38, 9.97e36, 1.7e38, 9.9e37, 9.91e37}
 _LARGEST_RESULT = sys.float_info.max / 1e8  # anything beyond is some program's "largest number"
 _NINES = re.compile(r"-9{3,}(\.(0|9+|25))?")
-_NINES_GAP = 10
+_LEAST_NINES, _NINES_GAP = -999, 10
 
 
 def number(text: str) -> float | None:
@@ -54,6 +55,11 @@ def looks_like_marker(value: float) -> bool:
     )
 
 
+def may_be_special(values: Any) -> Any:
+    """Return, for an array, where the other tests here might find anything but an ordinary number."""
+    return ~((values > _LEAST_NINES) & (values < LEAST_MARKER))
+
+
 def ordinary_size(values: Iterable[float]) -> float:
     """Return the largest magnitude among the values that look like no marker."""
     usual = (v for v in values if math.isfinite(v) and not (looks_like_marker(v) or _is_nines(v)))
@@ -71,4 +77,4 @@ def may_be_marker(value: float, size: float) -> bool:
 
 
 def _is_nines(value: float) -> bool:
-    return value <= -999 and bool(_NINES.fullmatch(repr(float(value))))
+    return value <= _LEAST_NINES and bool(_NINES.fullmatch(repr(float(value))))

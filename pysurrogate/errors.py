@@ -48,7 +48,7 @@ def _unknown(kind: str, name: object, known: Iterable[str]) -> str:
     names = list(known)
     nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}."
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {_listed(names, 50)}."
 
 
 def _unknown_label(label: object, labels: Iterable[object]) -> str:
@@ -67,3 +67,8 @@ def _listed(names: Sequence[str], most: int) -> str:
     """Return the first so many names, and how many more there are."""
     text = ", ".join(names[:most])
     return f"{text} and {len(names) - most} more" if len(names) > most else text
+
+
+def _quoted(names: Iterable[object]) -> str:
+    """Return the names as Python shows a list, but only the first of very many."""
+    return f"[{_listed(list(map(repr, names)), 12)}]"

@@ -72,7 +72,12 @@ class Algebra:
     def proven_infeasible(self) -> str:
         """Return why the algebra alone has no solution, if that is proved."""
         problem, suspicion = self.problem, self.problem.contradiction
-        written = len(problem.working.rules) - sum(len(unit.outputs) for unit in problem.units)
+        outputs = set(problem.sizes.outputs)
+        # Whether the limits on an output contradict each other is known from the derived bounds.
+        written = sum(
+            not (rule.kind == "output" or (bounds.is_bound(rule) and rule.variables[0] in outputs))
+            for rule in problem.working.rules
+        )
         if not (suspicion or written > 1 or self.region.constraints):
             return ""
         if not (suspicion and suspicion.is_certain):

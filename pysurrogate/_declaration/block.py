@@ -1,6 +1,8 @@
 """The Pyomo block that holds a unit's declaration, and the checks of what the user declared."""
 
+import reprlib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -8,10 +10,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import Component
 from pyomo.core.base.indexed_component import IndexedComponent
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.network.port import IndexedPort, PortData
 
+from pysurrogate._declaration.arrays import Field
 from pysurrogate._declaration.choice import ChoiceData, IndexedChoice
 from pysurrogate._declaration.simulator import NeedsNames, Simulation, Simulator
 from pysurrogate._declaration.streams import Tree
@@ -23,6 +27,7 @@ class UnitBlock(BlockData):
     """`inputs` maps names to what was declared, and `outputs` names to variables."""
 
     _simulator: Simulator
+    _indexed: list[tuple[Any, int]]  # the component of each array, with its length at the time
     _tables: list[Any]
     _samples: list[Simulation]  # what `fit` and `verify` have simulated
     _cheap_samples: list[Simulation]  # what `fit` has paid the approximation for
@@ -37,11 +42,19 @@ class UnitBlock(BlockData):
                 f"The approximation_cost of '{self.name}' is one call's share of a simulation, so it"
                 f" must be at least 0 and below 1, not {cost!r}."
             )
+        self._indexed = []
         inputs, input_tree = _opened(inputs, self.name)
         outputs, output_tree = _opened(outputs, self.name)
+        inputs, input_fields = self._with_elements(inputs)
+        outputs, output_fields = self._with_elements(outputs)
+        if (alone := indexed(outputs)) is not None:  # its elements keep their names in the model
+            field, members = self._field(alone)
+            outputs = {variable.name: variable for variable in members}
+            output_fields = (replace(field, elements=tuple(outputs)),)
         self.inputs = _named_inputs(inputs, self.name)
         self._declare_outputs(outputs, has_ports=bool(output_tree))
-        log_scale, timeout = _as_list(options["log_scale"]), options["timeout"]
+        arrays, timeout = {each.name: each.elements for each in input_fields}, options["timeout"]
+        log_scale = [x for name in _as_list(options["log_scale"]) for x in arrays.get(name, [name])]
         for name in log_scale:
             if name not in self.inputs:
                 raise ModelError(
@@ -57,8 +70,8 @@ class UnitBlock(BlockData):
             raise ModelError(
                 f"`share` of '{self.name}' must be True or False, not {options['share']!r}."
             )
-        self._simulator = Simulator(
-            self._with_names(function),
+        simulator = Simulator(
+            function,
             tuple(self.inputs),
             tuple(map(str, self.outputs)),
             "keywords" if isinstance(inputs, Mapping) else "array",
@@ -66,10 +79,16 @@ class UnitBlock(BlockData):
             bool(options["noisy"]),
             None if timeout is None else float(timeout),
             function if options["share"] else None,
-            approximation=self._with_names(approximation),
             approximation_cost=float(cost),
             input_tree=input_tree,
             output_tree=output_tree,
+            input_fields=input_fields,
+            output_fields=output_fields,
+        )
+        self._simulator = replace(
+            simulator,
+            function=self._with_names(function, simulator),
+            approximation=self._with_names(approximation, simulator),
         )
         self._simulator.check_signature(self.name)
         self._simulator.approximated.check_signature(self.name)
@@ -77,17 +96,49 @@ class UnitBlock(BlockData):
         self._samples, self._cheap_samples = [], []
         self.unfitted = UnfittedOutputs(self.inputs.values(), self.outputs)
 
-    def _with_names(self, function: Any) -> Any:
+    def _check_unchanged(self) -> None:
+        """Raise if an array has gained elements, which the function would never see or give."""
+        for component, count in self._indexed:
+            if len(component) != count:
+                raise ModelError(
+                    f"'{component.name}' had {count} elements when unit '{self.name}' was declared,"
+                    f" but has {len(component)} now. Declare the unit after the model is discretised"
+                    " and its sets are complete."
+                )
+
+    def _with_elements(self, declared: Any) -> tuple[Any, tuple[Field, ...]]:
+        """Return a dict of inputs or outputs with each array's elements in its place; and those."""
+        if not isinstance(declared, Mapping):
+            return declared, ()
+        named, fields = {}, []
+        for key, part in declared.items():
+            own = {key: part}
+            if (component := indexed(part)) is not None:
+                field, members = self._field(component, str(key))
+                own = dict(zip(field.elements, members))
+                fields.append(field)
+            for name in own.keys() & named.keys():
+                raise ModelError(f"Unit '{self.name}' has two values called '{name}'. Rename one.")
+            named |= own
+        return named, tuple(fields)
+
+    def _field(self, component: Any, name: str = "") -> tuple[Field, list[Any]]:
+        field, members = Field.of(component, name)
+        if not members or len(set(field.keys)) < len(members):
+            fault = "indices that read alike" if members else "no elements"
+            raise ModelError(f"The array '{field.name}' of unit '{self.name}' has {fault}.")
+        self._indexed.append((component, len(component)))
+        return field, members
+
+    def _with_names(self, function: Any, simulator: Simulator) -> Any:
         if not isinstance(function, NeedsNames):
             return function
         labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
-        return function._for_unit(
-            self.name, list(self.inputs), list(map(str, self.outputs)), labels
-        )
+        return function._for_unit(self.name, simulator, labels)
 
     def _declare_outputs(self, outputs: Any, has_ports: bool) -> None:
         if isinstance(outputs, Component | VarData):
-            outputs = {variable.name: variable for variable in _members(outputs)}
+            outputs = {outputs.name: outputs}
         names = _as_list(outputs)
         if (
             not names
@@ -153,6 +204,13 @@ def _opened(declared: Any, unit: str) -> tuple[Any, Tree]:
     return declared, {}
 
 
+def indexed(item: Any) -> Any:
+    """Return the indexed component that the item is or is a slice of, or else `None`."""
+    if isinstance(item, IndexedComponent_slice):
+        return pyo.Reference(item)
+    return item if isinstance(item, IndexedComponent) and item.is_indexed() else None
+
+
 def _is_port(item: Any) -> bool:
     return isinstance(item, PortData | IndexedPort)
 
@@ -180,9 +238,9 @@ def _named_inputs(inputs: Any, unit: str) -> dict[str, Any]:
         words = (str, ChoiceData) if isinstance(inputs, Mapping) else ()
         if not isinstance(component, (NumericValue, Real, *words)):
             raise ModelError(
-                f"Input '{name}' of unit '{unit}' must be one variable, choice, parameter, number or "
-                f"expression, not the {type(component).__name__} {component}. Name each member "
-                "of an indexed component, or give `inputs` as a list to get one array."
+                f"Input '{name}' of unit '{unit}' must be a variable, choice, parameter, number or "
+                f"expression, not the {type(component).__name__} {reprlib.repr(component)}. For an"
+                " array, give an indexed Var or Param."
             )
     return named
 

@@ -11,15 +11,18 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._declaration.arrays import Field, Mismatch, member_names
 from pysurrogate._declaration.streams import Tree, flattened
 from pysurrogate._numbers import number
-from pysurrogate.errors import _counted
+from pysurrogate.errors import _counted, _listed, _quoted
+
+_NAMED = 12  # outputs in a message
 
 # A number for each output (NaN for "no value") or else why there is none; and doubts to warn of.
 Reading = tuple[tuple[float, ...] | str, tuple[str, ...]]
 
 
-class _Refused(Exception):
+class Refused(Exception):
     """Its text goes on from "The function of unit 'u'"."""
 
 
@@ -32,75 +35,152 @@ class Gate:
     units: tuple[str, ...]
     role: str = "function"
     tree: Tree = dataclasses.field(default_factory=dict)  # if a port is among the outputs
+    fields: tuple[Field, ...] = ()
 
     def __call__(self, value: Any) -> Reading:
         doubts: list[str] = []
         try:
-            parts = self._parts(flattened(self.tree, value), doubts)
-            numbers = tuple(map(_as_float, parts, self.outputs, self.units))
-        except _Refused as refusal:
+            result = _unwrapped(flattened(self.tree, value))
+            numbers = self._with_arrays(result, doubts)
+            if numbers is None:
+                numbers = as_floats(self._parts(result, doubts), self.outputs, self.units, doubts)
+        except Refused as refusal:
             return f"The {self.role} of unit '{self.unit}' {refusal}", ()
+        except Mismatch as given:
+            return f"The {self.role} of unit '{self.unit}' returned {given}.", ()
         except Exception:  # the value's own methods may raise anything
             return f"The {self.role} of unit '{self.unit}' {self._wrong(value)}", ()
-        # `ExternalCommand` notes on its results what else they might have been.
-        doubts += [doubt for part in parts for doubt in getattr(part, "_doubts", ())]
-        return numbers, tuple(dict.fromkeys(doubts))
+        return tuple(numbers), tuple(dict.fromkeys(doubts))
+
+    def _with_arrays(self, value: Any, doubts: list[str]) -> list[float] | None:
+        """Return the numbers of a result that holds each array as a whole, or else `None`."""
+        if not self.fields or (members := self._members(value)) is None:
+            return None
+        fields, numbers = {field.name: field for field in self.fields}, list[float]()
+        for name, member in members.items():
+            start = len(numbers)
+            if field := fields.get(name):
+                units = self.units[start : start + len(field.keys)]
+                numbers += elements(field, member, units, doubts)
+            else:
+                numbers += as_floats([_only(member, name)], [name], [self.units[start]], doubts)
+        return numbers
+
+    def _members(self, value: Any) -> dict[str, Any] | None:
+        """Return each array and each other output, unless the result goes element by element."""
+        wanted = member_names(self.fields, self.outputs)
+        if (names := _names(value, wanted)) is None:
+            if len(wanted) == 1:
+                return {wanted[0]: value}
+            is_one_each = isinstance(value, list | tuple | np.ndarray) and np.iterable(value)
+            return dict(zip(wanted, value)) if is_one_each and len(value) == len(wanted) else None
+        matches = _matches(wanted, names)
+        if all(match is not None for match in matches):
+            return {name: _member(value, match) for name, match in zip(wanted, matches)}
+        if not names or _matches(self.fields[0].elements[:1], names)[0] is not None:
+            return None
+        if len(wanted) == 1:
+            return {wanted[0]: value} if hasattr(value, "keys") else None
+        raise Refused(_lacking(wanted, matches, names))
 
     def _parts(self, value: Any, doubts: list[str]) -> list[Any]:
         """Return one scalar for each output."""
-        while type(value) in (list, tuple) and len(value) == 1:
-            value = value[0]
         if (names := _names(value, self.outputs)) is None:
             parts = list(_scalars(value, self.outputs))
         elif not names:
             parts = []
-        elif missing := [name for name in self.outputs if _match(name, names) is None]:
-            parts = self._by_position(value, names, missing, doubts)
+        elif any(match is None for match in _matches(self.outputs, names)):
+            parts = self._by_position(value, names, doubts)
         else:
-            members = [_member(value, _match(name, names)) for name in self.outputs]
-            return [_only(member, name) for member, name in zip(members, self.outputs)]
+            pairs = zip(self.outputs, _matches(self.outputs, names))
+            return [_only(_member(value, match), name) for name, match in pairs]
         if len(parts) == len(self.outputs):
             return parts
-        if len(parts) <= 1 and not any(map(_has_value, parts)):
+        if len(parts) <= 1 and not any(map(has_value, parts)):
             return (parts or [None]) * len(self.outputs)
-        raise _Refused(self._wrong(value, f"{len(parts)}: "))
+        raise Refused(self._wrong(value, f"{len(parts)}: "))
 
-    def _by_position(
-        self, value: Any, names: list[Any], missing: list[str], doubts: list[str]
-    ) -> list[Any]:
+    def _by_position(self, value: Any, names: list[Any], doubts: list[str]) -> list[Any]:
         """Return the fields in their order, if they have one and no name contradicts it."""
-        matches = [_match(name, names) for name in self.outputs]
+        matches = _matches(self.outputs, names)
         is_ordered = isinstance(value, tuple | np.ndarray | np.void) and len(names) == len(matches)
         if not is_ordered or any(match not in (None, own) for match, own in zip(matches, names)):
-            raise _Refused(
-                f"returned no {', '.join(map(repr, missing))}. Expected the keys"
-                f" {list(self.outputs)}, but got {reprlib.repr(list(map(str, names)))}."
-            )
+            raise Refused(_lacking(self.outputs, matches, names))
         doubts.append(
-            f"Its fields {names} are not named as the outputs {list(self.outputs)}, so they are"
-            " read in their order. Give them the same names."
+            f"Its fields {_quoted(names)} are not named as the outputs {_quoted(self.outputs)}, so"
+            " they are read in their order. Give them the same names."
         )
         return [_only(_member(value, name), name) for name in names]
 
     def _wrong(self, value: Any, count: str = "") -> str:
         shown = " ".join(reprlib.repr(value).split())
+        sizes = {field.name: f"{len(field.keys)} for {field.name}" for field in self.fields}
+        wanted = [sizes.get(name, name) for name in member_names(self.fields, self.outputs)]
         return (
-            f"should return {_counted(len(self.outputs), 'number')}"
-            f" ({', '.join(self.outputs)}), but returned {count}{shown}. Change the {self.role} or"
-            " the unit's `outputs`."
+            f"should return {_counted(len(self.outputs), 'number')} ({_listed(wanted, _NAMED)}),"
+            f" but returned {count}{shown}. Change the {self.role} or the unit's `outputs`."
         )
+
+
+def elements(field: Field, given: Any, units: Sequence[str], doubts: list[str]) -> list[float]:
+    """Return the numbers of an array in the field's order, or raise `Mismatch`."""
+    if (entries := field.by_index(given)) is not None:
+        if entries:
+            parts = field.in_order(entries)
+            if len(entries) > len(parts):
+                doubts.append(f"The values at {field.unknown(entries)}, are left out.")
+            return as_floats(parts, field.elements, units, doubts)
+        given = None
+    is_plain = type(given) is np.ndarray and given.dtype.kind in "fiub"
+    parts = given.astype(float).ravel().tolist() if is_plain else list(_scalars(given, ()))
+    if len(parts) <= 1 and not any(map(has_value, parts)):
+        return [math.nan] * len(field.keys)
+    field.check_shape((len(parts),))
+    field.check_shape(_shape(given))
+    return parts if is_plain else as_floats(parts, field.elements, units, doubts)
 
 
 def named_among(value: Any, wanted: Sequence[str]) -> dict[str, Any]:
     """Return those of the wanted members that a result has by name."""
+    value = _unwrapped(value)
+    matches = zip(wanted, _matches(wanted, _names(value, wanted) or []))
+    return {name: _member(value, own) for name, own in matches if own is not None}
+
+
+def _unwrapped(value: Any) -> Any:
     while type(value) in (list, tuple) and len(value) == 1:
         value = value[0]
-    names = _names(value, wanted) or []
-    return {n: _member(value, own) for n in wanted if (own := _match(n, names)) is not None}
+    return value
+
+
+def _shape(given: Any) -> tuple[int, ...]:
+    if isinstance(given, list | tuple):
+        inner = {_shape(part) for part in given}
+        return (len(given), *inner.pop()) if len(inner) == 1 else (len([*_scalars(given, ())]),)
+    return tuple(getattr(given, "shape", None) or ([len(given)] if type(given) is range else ()))
+
+
+def _lacking(wanted: Sequence[str], matches: list[Any], names: list[Any]) -> str:
+    missing = [repr(name) for name, match in zip(wanted, matches) if match is None]
+    return (
+        f"returned no {_listed(missing, _NAMED)}. Expected the keys {_quoted(wanted)}, but got"
+        f" {reprlib.repr(list(map(str, names)))}."
+    )
+
+
+def as_floats(
+    parts: Sequence[Any], names: Sequence[str], units: Sequence[str], doubts: list[str]
+) -> list[float]:
+    numbers = list(map(_as_float, parts, names, units))
+    # `ExternalCommand` notes on its results what else they might have been.
+    doubts += [doubt for part in parts for doubt in getattr(part, "_doubts", ())]
+    return numbers
 
 
 def _names(value: Any, outputs: Sequence[str]) -> list[Any] | None:
     """Return the names of the value's members, or `None` if they have only an order."""
+    if value is None or type(value) in (float, int, list, tuple):
+        return None
     if hasattr(value, "keys"):
         keys = value.keys()
         is_counted = type(keys).__name__ == "RangeIndex" and not {*map(str, keys)} & {*outputs}
@@ -111,7 +191,7 @@ def _names(value: Any, outputs: Sequence[str]) -> list[Any] | None:
         is_record = dataclasses.is_dataclass(value) and all(hasattr(value, n) for n in outputs)
         return list(outputs) if is_record else None
     public = [name for name in dir(value) if not name.startswith("_")]
-    is_record = any(_match(name, public) for name in outputs)
+    is_record = any(_matches(outputs, public))
     return public if is_record or dataclasses.is_dataclass(value) else None
 
 
@@ -119,11 +199,15 @@ def _columns(value: Any) -> tuple[str, ...] | None:
     return value.dtype.names if isinstance(value, np.ndarray | np.void | np.ma.mvoid) else None
 
 
-def _match(output: str, names: list[Any]) -> Any:
-    """Return the name that is the output's, if need be in another letter case, or `None`."""
-    found = [name for name in names if str(name) == output]
-    found = found or [name for name in names if str(name).casefold() == output.casefold()]
-    return found[0] if len(found) == 1 else None
+def _matches(outputs: Sequence[str], names: list[Any]) -> list[Any]:
+    """Return the name that is each output's, if need be in another letter case, or `None`."""
+    exact: dict[str, list[Any]] = {}
+    folded: dict[str, list[Any]] = {}
+    for name in names:
+        exact.setdefault(str(name), []).append(name)
+        folded.setdefault(str(name).casefold(), []).append(name)
+    found = (exact.get(output) or folded.get(output.casefold(), []) for output in outputs)
+    return [each[0] if len(each) == 1 else None for each in found]
 
 
 def _member(value: Any, name: Any) -> Any:
@@ -133,14 +217,14 @@ def _member(value: Any, name: Any) -> Any:
 def _only(member: Any, name: str) -> Any:
     parts = list(member if hasattr(member, "iloc") else _scalars(member, ()))
     if len(parts) > 1:
-        raise _Refused(f"returned {len(parts)} values for '{name}'. Return one number for it.")
+        raise Refused(f"returned {len(parts)} values for '{name}'. Return one number for it.")
     return parts[0] if parts else None
 
 
 def _scalars(value: Any, outputs: Sequence[str]) -> Iterator[Any]:
     """Yield the members of nested sequences and arrays, each with its mask and units."""
-    if any(_match(name, _names(value, outputs) or []) is not None for name in outputs):
-        raise _Refused(
+    if (names := _names(value, outputs)) and any(x is not None for x in _matches(outputs, names)):
+        raise Refused(
             f"returned a {type(value).__name__} with names inside a sequence. Return it on its own."
         )
     if isinstance(value, str | bytes):
@@ -163,11 +247,13 @@ def _is_quantity(value: Any) -> bool:
     return hasattr(value, "to") and (hasattr(value, "units") or hasattr(value, "unit"))
 
 
-def _has_value(part: Any) -> bool:
+def has_value(part: Any) -> bool:
     return math.isfinite(_plain(part.magnitude if hasattr(part, "magnitude") else part))
 
 
 def _as_float(part: Any, output: str, units: str) -> float:
+    if type(part) is float:
+        return part
     is_pyomo = hasattr(part, "is_expression_type")
     if not (is_pyomo or _is_quantity(part)):
         return _plain(part)
@@ -181,7 +267,7 @@ def _as_float(part: Any, output: str, units: str) -> float:
         part = part.to(units)
     except (AttributeError, TypeError, ValueError) as error:  # as those libraries raise them
         own = f"is in {units}" if units else "has no units"
-        raise _Refused(
+        raise Refused(
             f"returned {part} for '{output}', whose variable {own} ({error}). Bind the output to a"
             " variable whose units fit, or return a plain number."
         ) from None

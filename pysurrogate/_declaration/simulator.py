@@ -1,6 +1,7 @@
 """A unit's function, and how it is called."""
 
 import inspect
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from pysurrogate._declaration.arrays import Field, brief, grouped
 from pysurrogate._declaration.gate import Gate
 from pysurrogate._declaration.streams import Tree, nested
 from pysurrogate._types import Label
@@ -35,6 +37,17 @@ class Simulation:
     traceback: str = ""
     seconds: float = 0.0
     id: int | None = None
+    gaps: tuple[int, ...] = ()  # unused outputs that had no value, and are zero in `outputs`
+
+    @property
+    def returned(self) -> tuple[float, ...]:
+        """The outputs as the user is told them, with NaN in the gaps; none after a failure."""
+        if not self.gaps:
+            return self.outputs or ()
+        outputs = list(self.outputs or ())
+        for place in self.gaps:
+            outputs[place] = math.nan
+        return tuple(outputs)
 
 
 def reordered(simulation: Simulation, names: Sequence[str], order: Sequence[str]) -> Simulation:
@@ -62,6 +75,8 @@ class Simulator:
     role: Literal["function", "approximation"] = "function"  # of `function`, in its unit
     input_tree: Tree = field(default_factory=dict)  # empty unless a port is among them
     output_tree: Tree = field(default_factory=dict)
+    input_fields: tuple[Field, ...] = ()  # the arrays, whose elements are among `inputs`
+    output_fields: tuple[Field, ...] = ()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Simulator":
         return self  # clones share the function, which may hold a lock or a licence
@@ -75,7 +90,7 @@ class Simulator:
         is_method = isinstance(function, MethodType | BuiltinMethodType)
         inputs: Hashable = len(self.inputs)  # unless their names reach the function
         if self.style == "keywords" and not self.is_ordered:
-            inputs = frozenset(self.inputs)
+            inputs = frozenset([*self.inputs, *self.input_fields])
         elif isinstance(function, NeedsNames):
             inputs = self.inputs
         declared = self.style, inputs, self.outputs, self.output_units, self.noisy
@@ -100,9 +115,14 @@ class Simulator:
             self, function=function, approximation=None, noisy=False, role="approximation"
         )
 
+    def described(self, inputs: Sequence[Any]) -> str:
+        """Return the inputs of a call for a message."""
+        named = grouped(self.input_fields, dict(zip(self.inputs, inputs)))
+        return "{" + ", ".join(f"{name!r}: {brief(value)}" for name, value in named.items()) + "}"
+
     def gate(self, unit: str) -> Gate:
         units = self.output_units or ("",) * len(self.outputs)
-        return Gate(unit, self.outputs, units, self.role, self.output_tree)
+        return Gate(unit, self.outputs, units, self.role, self.output_tree, self.output_fields)
 
     def bind(self, inputs: Sequence[Any]) -> Callable[[], Any]:
         """Return the call of the function on `inputs`, ready to be made here or elsewhere."""
@@ -114,11 +134,12 @@ class Simulator:
         return partial(self.function, *inputs)
 
     def _keywords(self, inputs: Sequence[Any]) -> dict[str, Any]:
-        """A program's files have a place for each number, so it gets no dicts."""
+        """A program's files have a place for each number, so it gets no dicts and no arrays."""
         named = dict(zip(self.inputs, inputs))
-        if not self.input_tree or isinstance(self.function, NeedsNames):
+        if isinstance(self.function, NeedsNames):
             return named
-        return nested(self.input_tree, named)
+        named = grouped(self.input_fields, named)
+        return nested(self.input_tree, named) if self.input_tree else named
 
     def check_signature(self, unit: str) -> None:
         if self.function is None:
@@ -151,10 +172,6 @@ class NeedsNames(ABC):
 
     @abstractmethod
     def _for_unit(
-        self,
-        unit: str,
-        inputs: Sequence[str],
-        outputs: Sequence[str],
-        labels: Mapping[str, Sequence[Label]],
+        self, unit: str, simulator: Simulator, labels: Mapping[str, Sequence[Label]]
     ) -> Callable[..., Any]:
         """Return a copy that knows the names, or raise `ModelError` if something does not fit."""

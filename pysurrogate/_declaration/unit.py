@@ -30,6 +30,7 @@ class Unit:
     choices: dict[int, tuple[Label, ...]] = field(default_factory=dict)
     input_variables: list[Variable] = field(default_factory=list)
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
+    unused: frozenset[int] = frozenset()  # the places of the outputs that need no value
     tables: list[Any] = field(default_factory=list)  # the user's data
     samples: list[Simulation] = field(default_factory=list)  # from `fit` and `verify`
     cheap_samples: list[Simulation] = field(default_factory=list)  # likewise, of its approximation

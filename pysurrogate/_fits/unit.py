@@ -168,7 +168,7 @@ def _gaps(block: UnitBlock, simulation: Simulation) -> pd.DataFrame:
         )
     claimed = np.array([variable.value for variable in block.outputs.values()], dtype=float)
     table = pd.DataFrame(
-        {"surrogate": claimed, "simulated": simulation.outputs},
+        {"surrogate": claimed, "simulated": simulation.returned},
         index=list(block._simulator.outputs),
     )
     table["gap"] = table["surrogate"] - table["simulated"]

@@ -142,20 +142,25 @@ def limits(working: WorkingModel, number: int) -> tuple[float, float]:
     """Return a variable's own bounds, narrowed by the linear rules that hold it alone."""
     lower, upper = working.variables[number].limits
     lower = max(lower, working.variables[number].floor)
-    for rule in working.rules:
-        if rule.variables == [number] and is_bound(rule):
-            line = generate_standard_repn(rule.body)
-            ends = sorted(
-                (end - line.constant) / line.linear_coefs[0] for end in (rule.lower, rule.upper)
-            )
-            lower, upper = max(lower, ends[0]), min(upper, ends[1])
+    for ends in filter(None, map(_as_bounds, working.lone_rules.get(number, ()))):
+        lower, upper = max(lower, ends[0]), min(upper, ends[1])
     return lower, upper
 
 
 def is_bound(rule: Rule) -> bool:
-    if len(rule.variables) != 1 or rule.guard is not None or rule.body.polynomial_degree() != 1:
-        return False
-    return bool(generate_standard_repn(rule.body).linear_coefs)
+    return _as_bounds(rule) is not None
+
+
+def _as_bounds(rule: Rule) -> list[float] | None:
+    if len(rule.variables) != 1 or rule.guard is not None:
+        return None
+    if rule.body.is_variable_type():
+        return [rule.lower, rule.upper]
+    if rule.body.polynomial_degree() != 1:
+        return None
+    if not (line := generate_standard_repn(rule.body)).linear_coefs:
+        return None
+    return sorted((end - line.constant) / line.linear_coefs[0] for end in (rule.lower, rule.upper))
 
 
 def check_searchable(variable: Variable, owner: str) -> None:

@@ -18,6 +18,7 @@ from pysurrogate._problem.plan import Plan
 from pysurrogate._problem.reader import read_model
 from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
+from pysurrogate._problem.squares import Squares, squares_of
 from pysurrogate._problem.state import LARGE, State, has_wide_bounds
 from pysurrogate._problem.structure import Structure
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
@@ -111,6 +112,11 @@ class Problem:
     @cached_property
     def structure(self) -> Structure:
         return Structure(self.working)
+
+    @cached_property
+    def squares(self) -> Squares | None:
+        """The objective's residuals, if it is a sum of squares."""
+        return squares_of(self.working)
 
     @cached_property
     def decisions(self) -> list[int]:
@@ -231,6 +237,9 @@ def read_units(
         rule.guard = None if rule.guard == first.guard else rule.guard
     for unit in units:
         _describe(unit, working, variables)
+        # A fit is of all outputs, whatever the model uses so far. Only an array may have gaps.
+        elements = {name for each in unit.simulator.output_fields for name in each.elements}
+        unit.unused = frozenset(n for n in unit.unused if unit.simulator.outputs[n] in elements)
     return working, units, variables
 
 

@@ -16,8 +16,10 @@ from pyomo.core.expr import (
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.gdp import Disjunct, Disjunction
 
+from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
+from pysurrogate._declaration.misfit import Misfit, WeightedMisfit
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.unfitted import Unfitted
@@ -37,6 +39,7 @@ from pysurrogate._problem.walks import evaluated, rebuilt, terms
 from pysurrogate._problem.working_model import Objective, PlacedUnit, Rule, WorkingModel
 from pysurrogate.errors import ModelError
 
+_NO_LIMITS = (-math.inf, math.inf), (0, math.inf)
 _MOST_OBJECTIVES = 4  # with more, nearly every point is on the front
 
 
@@ -58,6 +61,8 @@ class _Reader(StreamBasedExpressionVisitor):
         self.read: dict[int, Any] = {}  # components, and named expressions that were checked
         self.families: dict[int, list[Rule]] = {}
         self.claims: dict[int, list[PlacedUnit]] = {}
+        self.used: set[int] = set()  # the variables whose values matter
+        self.long_units: list[tuple[PlacedUnit, UnitBlock]] = []  # whose outputs are bound last
         self.orders: dict[Hashable, tuple[str, ...]] = {}  # of each shared simulator's keywords
         self.guard: int | None = None
         self.place = ""  # the component being read, for messages
@@ -67,6 +72,7 @@ class _Reader(StreamBasedExpressionVisitor):
         self.read_block(self.model, None)
         if objective:
             self.read_objectives()
+        self.bind_outputs()
         for units in self.claims.values():
             self.check_claims(units)
         name_pools(self.working.units)
@@ -182,6 +188,7 @@ class _Reader(StreamBasedExpressionVisitor):
 
     def read_unit(self, block: UnitBlock) -> None:
         check_unscaled(block)
+        block._check_unchanged()
         self.place = f"unit '{block.name}'"
         simulator = replace(
             block._simulator, output_units=tuple(map(units_of, block.outputs.values()))
@@ -199,20 +206,65 @@ class _Reader(StreamBasedExpressionVisitor):
             [reordered(s, list(block.inputs), simulator.inputs) for s in kept]
             for kept in (block._samples, block._cheap_samples)
         )
+        if len(simulator.outputs) > LONG and self.guard is None and not simulator.output_tree:
+            self.long_units.append((unit, block))
+            return
+        unit.outputs = [self.add_output(unit, name) for name in simulator.outputs]
         for output, variable in zip(unit.outputs, block.outputs.values()):
-            target = self.copy(variable)
-            self.working.variables[output] = replace(
-                self.working.variables[output],
-                units=units_of(variable),
-                size=self.sizes.of(variable),
-            )
-            name, gap = self.working.variables[output].name, target - self.working.handles[output]
-            self.working.add_rule(name, gap, 0, 0, self.guard).kind = "output"
-            # These rules define their variables first.
-            self.working.rules.insert(0, self.working.rules.pop())
-            number = self.working.number(target)
-            unit.targets.append(output if number is None else number)
-            self.claims.setdefault(unit.targets[-1], []).append(unit)
+            self.claim(unit, self.link(output, variable))
+
+    def add_output(self, unit: PlacedUnit, name: str) -> int:
+        return self.working.add_variable(Variable(f"{unit.name}.{name}"))
+
+    def link(self, output: int, variable: Any) -> int:
+        """Equate the user's variable to an output, and return the number that stands for it."""
+        working, target = self.working, self.copy(variable)
+        working.variables[output] = replace(
+            working.variables[output], units=units_of(variable), size=self.sizes.of(variable)
+        )
+        name, gap = working.variables[output].name, target - working.handles[output]
+        working.add_rule(name, gap, 0, 0, self.guard).kind = "output"
+        working.rules.insert(0, working.rules.pop())  # these rules define their variables first
+        return output if (number := working.number(target)) is None else number
+
+    def claim(self, unit: PlacedUnit, target: int) -> None:
+        """A variable that is fixed, or has bounds beyond its sign, puts its output to use."""
+        unit.targets.append(target)
+        self.claims.setdefault(target, []).append(unit)
+        variable = self.working.variables[target]
+        is_limited = variable.discrete or variable.limits not in _NO_LIMITS
+        if is_limited or self.working.sources[target] is None:
+            self.used.add(target)
+
+    def bind_many(self, unit: PlacedUnit, block: UnitBlock) -> None:
+        """Let the user's variables be the outputs themselves, which saves a rule for each.
+
+        One that a unit reads may be torn, and so still needs its own.
+        """
+        working, inputs = self.working, self.working.inputs
+        self.guard, self.place = None, f"unit '{block.name}'"
+        for name, variable in zip(unit.simulator.outputs, block.outputs.values()):
+            number = working.number(self.copy(variable))
+            if number is None or number in inputs or working.variables[number].discrete:
+                unit.outputs.append(self.add_output(unit, name))
+                self.claim(unit, self.link(unit.outputs[-1], variable))
+                continue
+            unit.outputs.append(number)
+            self.claim(unit, number)
+            if (own := working.variables[number]).limits != _NO_LIMITS[0]:
+                rule = working.add_rule(f"bounds of {own.name}", working.handles[number], *own.limits)
+                rule.size, working.handles[number].bounds = own.size, (None, None)
+                working.variables[number] = replace(own, lower=-math.inf, upper=math.inf)
+
+    def bind_outputs(self) -> None:
+        """Once all else is read, bind the long units' outputs, and find those that nothing uses."""
+        working = self.working
+        self.used |= {n for rule in working.rules if rule.kind != "output" for n in rule.variables}
+        self.used.update(working.inputs, *(working.variables_in(o.expression) for o in working.objectives))
+        for unit, block in self.long_units:
+            self.bind_many(unit, block)
+        for unit in working.units:
+            unit.unused = frozenset(i for i, n in enumerate(unit.targets) if n not in self.used)
 
     def input_units(self, component: Any) -> str:
         """Return an input's units. Those of an expression load pint, which few models need."""
@@ -237,9 +289,6 @@ class _Reader(StreamBasedExpressionVisitor):
             if label in simulator.log_scale:
                 self.working.variables[number] = replace(self.working.variables[number], log=True)
             unit.inputs.append(number)
-        unit.outputs = [
-            self.working.add_variable(Variable(f"{name}.{o}")) for o in simulator.outputs
-        ]
         self.working.units.append(unit)
         return unit
 
@@ -265,7 +314,7 @@ class _Reader(StreamBasedExpressionVisitor):
             simulator = replace(simulator, shared=external._fcn or external._fgh)
             name = f"{external.name}[{earlier + 1}]" if earlier else external.name
             unit = self.add_unit(name, simulator, arguments)
-            unit.targets = unit.outputs
+            unit.targets = unit.outputs = [self.add_output(unit, "value")]
             self.calls[key] = self.working.handles[unit.outputs[0]]
         return self.calls[key]
 
@@ -386,6 +435,9 @@ class _Reader(StreamBasedExpressionVisitor):
             shared = self.working.model.shared
             shared[len(shared)] = copy
             copy = shared[len(shared) - 1]
+        if isinstance(node, Misfit):
+            misfits = self.working.misfits
+            misfits[id(copy)] = len(misfits), isinstance(node, WeightedMisfit)
         self.copies[id(node)] = copy
         return copy
 

@@ -174,21 +174,31 @@ def evaluated(expression: Any) -> float:
         return value if np.isfinite(value) else np.nan
 
 
+def multiple(part: Any) -> tuple[float, Any] | None:
+    """Return the number and the expression whose product this is, if it is one."""
+    if isinstance(part, ex.NegationExpression):
+        return -1.0, part.args[0]
+    if not isinstance(part, ex.ProductExpression | ex.DivisionExpression):
+        return None
+    left, right = part.args
+    if not hasattr(right, "is_expression_type"):
+        return right if isinstance(part, ex.ProductExpression) else 1 / right, left
+    is_factor = isinstance(part, ex.ProductExpression) and not hasattr(left, "is_expression_type")
+    return (left, right) if is_factor else None
+
+
 def terms(expression: Any) -> list[tuple[float, Any]]:
     """Return the factors and parts whose products sum to `expression`. Numbers are parts too."""
     found, stack, named = [], [(1.0, expression)], 0
     while stack:
         factor, part = stack.pop()
-        numbers = [not hasattr(a, "is_expression_type") for a in getattr(part, "args", ())]
-        if isinstance(part, ex.SumExpression):
+        if not hasattr(part, "args"):
+            found.append((factor, part))
+        elif isinstance(part, ex.SumExpression):
             stack += [(factor, argument) for argument in part.args]
-        elif isinstance(part, ex.NegationExpression):
-            stack.append((-factor, part.args[0]))
-        elif isinstance(part, ex.ProductExpression) and any(numbers):
-            stack.append((factor * part.args[numbers[1]], part.args[not numbers[1]]))
-        elif isinstance(part, ex.DivisionExpression) and numbers[1]:
-            stack.append((factor / part.args[1], part.args[0]))
-        elif numbers and part.is_named_expression_type() and (named := named + 1) <= _NAMED:
+        elif inner := multiple(part):
+            stack.append((factor * inner[0], inner[1]))
+        elif part.is_named_expression_type() and (named := named + 1) <= _NAMED:
             stack.append((factor, part.args[0]))
         else:
             found.append((factor, part))

@@ -66,7 +66,7 @@ class PlacedUnit(Unit):
 
     inputs: list[int] = field(default_factory=list)  # those that vary, in order
     outputs: list[int] = field(default_factory=list)  # variables that only this unit sets
-    targets: list[int] = field(default_factory=list)  # the user's, which rules equate to those
+    targets: list[int] = field(default_factory=list)  # the user's: the same, or equated by rules
     guard: int | None = None  # it runs only where this binary variable is 1
 
 
@@ -89,6 +89,9 @@ class WorkingModel:
         self.disjunctions: list[list[int]] = []  # the guards of each
         self.labels: dict[str, dict[Label, int]] = {}  # the binaries of each `Choice`
         self.objectives: list[Objective] = []
+        # By its copy's `id`, the number of each `misfit` and whether it has a sigma.
+        self.misfits: dict[int, tuple[int, bool]] = {}
+        self.lone_rules: dict[int, list[Rule]] = {}  # those that hold a single variable, by that
         self._numbers: dict[int, int] = {}
 
     @property
@@ -125,6 +128,8 @@ class WorkingModel:
         self, name: str, body: Any, lower: float, upper: float, guard: int | None = None
     ) -> Rule:
         self.rules.append(rule := Rule(name, body, lower, upper, guard, self.variables_in(body)))
+        if len(rule.variables) == 1:
+            self.lone_rules.setdefault(rule.variables[0], []).append(rule)
         return rule
 
     def as_users(self, number: int, value: float) -> Any:
@@ -150,4 +155,6 @@ class WorkingModel:
         return self._numbers[id(handle)]
 
     def variables_in(self, expression: Any) -> list[int]:
+        if (number := self.number(expression)) is not None:
+            return [number]
         return [self.index(handle) for handle in identify_variables(expression)]

@@ -15,7 +15,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from pysurrogate._declaration.simulator import NeedsNames
+from pysurrogate._declaration.simulator import NeedsNames, Simulator
 from pysurrogate._numbers import NUMBER
 from pysurrogate._platform import end_tree, own_group, wait, was_terminated
 from pysurrogate._programs import documents, lines
@@ -112,12 +112,9 @@ class ExternalCommand(NeedsNames):
         return _plain(outputs) if is_direct else outputs
 
     def _for_unit(
-        self,
-        unit: str,
-        inputs: Sequence[str],
-        outputs: Sequence[str],
-        labels: Mapping[str, Sequence[Label]],
+        self, unit: str, simulator: Simulator, labels: Mapping[str, Sequence[Label]]
     ) -> "ExternalCommand":
+        inputs, outputs = simulator.inputs, simulator.outputs
         if not isinstance(self._read, str) and (missing := set(outputs) - set(self._read)):
             raise ModelError(f"The command of unit '{unit}' has no pattern for {sorted(missing)}.")
         bound = copy.copy(self)

@@ -1,17 +1,22 @@
 """The results of one simulator, whichever of the units that share it has asked for them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from pysurrogate._declaration.simulator import Inputs, Simulation
+from pysurrogate._declaration.arrays import brief
+from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._emulators.contract import Observations
-from pysurrogate._numbers import LEAST_MARKER, is_marker, may_be_marker, ordinary_size
+from pysurrogate._numbers import is_marker, may_be_marker, may_be_special, ordinary_size
 from pysurrogate._simulation.records import merged
+from pysurrogate._types import Array
+from pysurrogate.errors import _listed
 
 _PATIENCE = 12  # failures in a row, from the start, after which a simulator counts as broken
+_NAMED = 8  # outputs in a message
 _AGREEMENT = 1e-6  # of an output, by which two runs of a deterministic simulator may differ
 
 
@@ -21,7 +26,8 @@ class Account:
     def __init__(self, members: Sequence[Unit]) -> None:
         self.members, self.unit = members, merged(members)
         self.is_shared = len(members) > 1
-        self.markers = Markers(self.unit.simulator.outputs)
+        self.markers = Markers(self.unit.simulator, self.unit.unused)
+        self.gaps: set[int] = set()  # the outputs that have lacked a value in some success
         self.simulations: list[Simulation] = []
         self.successes: list[Simulation] = []
         self.failures: list[Simulation] = []  # of this run
@@ -46,6 +52,7 @@ class Account:
         self.simulations.append(simulation)
         if simulation.outputs is not None:
             self.successes.append(simulation)
+            self.gaps.update(simulation.gaps)
             self._worked.add(member.name)
         if reusable:
             self._cache.setdefault(simulation.inputs, []).append((member.name, simulation))
@@ -76,8 +83,8 @@ class Account:
                 if name != results[0][0] and not _agree(outputs, results[0][1]):
                     return (
                         f"Units '{results[0][0]}' and '{name}' share a simulator, but have the"
-                        f" results {results[0][1]} and {outputs} at the same inputs"
-                        f" {dict(zip(self.unit.simulator.inputs, inputs))}. If they are different"
+                        f" results {brief(results[0][1])} and {brief(outputs)} at the same inputs"
+                        f" {self.unit.simulator.described(inputs)}. If they are different"
                         " units, declare them with share=False. If repeats differ, use noisy=True."
                     )
         return ""
@@ -100,7 +107,7 @@ class Account:
     def _report(self, name: str, count: int, first: Simulation) -> str:
         return (
             f"All {count} simulations of unit '{name}' failed. The first, at"
-            f" {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
+            f" {self.unit.simulator.described(first.inputs)}:\n"
             f"{(first.traceback or first.error).rstrip()}"
         )
 
@@ -110,29 +117,57 @@ def _agree(first: Sequence[float], second: Sequence[float]) -> bool:
 
 
 class Markers:
-    """Knows how large a simulator's ordinary outputs are, and so which values cannot be one."""
+    """Knows how large a simulator's ordinary outputs are, and so which values cannot be one.
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._names, self._sizes = names, [0.0] * len(names)
+    The outputs at the `unused` places need no value.
+    """
+
+    def __init__(self, simulator: Simulator, unused: Collection[int] = ()) -> None:
+        self._names, self._sizes = simulator.outputs, np.zeros(len(simulator.outputs))
+        self._is_unused = np.isin(np.arange(len(self._names)), list(unused))
+        self._elements = {name for field in simulator.output_fields for name in field.elements}
 
     def observe(self, results: Iterable[Sequence[float]]) -> None:
-        for place, column in enumerate(zip(*results)):
-            self._sizes[place] = max(self._sizes[place], ordinary_size(column))
+        table = np.reshape(list(results), (-1, len(self._names)))
+        sizes = np.abs(table).max(axis=0, initial=0)
+        for place in np.flatnonzero(may_be_special(table).any(axis=0)):
+            sizes[place] = ordinary_size(table[:, place].tolist())
+        self._sizes = np.maximum(self._sizes, sizes)
 
-    def failure(self, outputs: Sequence[float]) -> str:
-        """Return why the outputs are no result, if they are none."""
-        if all(abs(value) < LEAST_MARKER for value in outputs):
-            return ""
+    def judged(self, simulation: Simulation) -> Simulation:
+        """Return it as a failure if its outputs are no result, and else with its gaps filled."""
+        if simulation.outputs is None:
+            return simulation
+        outputs = np.array(simulation.returned)
+        is_gap = self._is_unused & ~np.isfinite(outputs) & np.isfinite(outputs).any()
         bad = [
             f"{name} = {value}" + (", which marks a failure" if math.isfinite(value) else "")
-            for name, value, size in zip(self._names, outputs, self._sizes)
+            for name, value, size in self._special(np.where(is_gap, 0, outputs))
             if not math.isfinite(value) or is_marker(value, size)
         ]
-        return f"The simulator returned {', '.join(bad)}" if bad else ""
+        if bad:
+            error = f"The simulator returned {_listed(bad, _NAMED)}"
+            return replace(simulation, outputs=None, error=error, gaps=())
+        if not is_gap.any():
+            return simulation
+        filled, gaps = np.where(is_gap, 0, outputs).tolist(), np.flatnonzero(is_gap).tolist()
+        return replace(simulation, outputs=tuple(filled), gaps=tuple(gaps))
 
-    def doubts(self, outputs: Sequence[float]) -> list[str]:
-        return [
+    def doubts(self, simulation: Simulation) -> list[str]:
+        """An array often has gaps, but a lone output without a value may be meant as a failure."""
+        lone = [self._names[n] for n in simulation.gaps if self._names[n] not in self._elements]
+        doubts = [
             f"{name} = {value:g} is taken as a result. If it marks a failure, return None instead."
-            for name, value, size in zip(self._names, outputs, self._sizes)
+            for name, value, size in self._special(np.array(simulation.outputs))
             if may_be_marker(value, size)
         ]
+        if lone:
+            doubts.append(
+                f"A result without a value for {_listed(lone, _NAMED)} is kept, as the model does"
+                " not use that. If it marks a failure, return None instead."
+            )
+        return doubts[-_NAMED:]
+
+    def _special(self, outputs: Array) -> list[tuple[str, float, float]]:
+        places = np.flatnonzero(may_be_special(outputs)).tolist()
+        return [(self._names[n], float(outputs[n]), float(self._sizes[n])) for n in places]

@@ -52,7 +52,7 @@ class Approximation(Account):
             _warn(
                 f"The approximation of unit '{self.pool}' has failed in all its {self.calls} calls,"
                 " so it gives no guidance. The first, at"
-                f" {dict(zip(self.unit.simulator.inputs, first.inputs))}:\n"
+                f" {self.unit.simulator.described(first.inputs)}:\n"
                 f"{(first.traceback or first.error).rstrip()}"
             )
 
@@ -89,6 +89,7 @@ class Approximation(Account):
     def recall(self, result: Simulation) -> None:
         """Add a call that was paid for earlier. What is free is asked anew, as it may have changed."""
         if self.cost and self.unit.matches(result) and not self.has(result.inputs):
+            result = self.markers.judged(result)
             self.calls, self.failed = self.calls + 1, self.failed + (result.outputs is None)
             self.add(self.unit, result)
 
@@ -97,10 +98,10 @@ class Approximation(Account):
         result = made.reading[0] if made.reading else made.error
         if made.reading and isinstance(result, str) and self.is_unchecked:
             raise ModelError(result)
-        error = result if isinstance(result, str) else self.markers.failure(result)
-        self.calls, self.failed = self.calls + 1, self.failed + bool(error)
-        outputs = None if error or isinstance(result, str) else result
-        return Simulation(inputs, outputs, error, made.traceback, made.seconds)
+        outputs, error = (None, result) if isinstance(result, str) else (result, "")
+        read = self.markers.judged(Simulation(inputs, outputs, error, made.traceback, made.seconds))
+        self.calls, self.failed = self.calls + 1, self.failed + bool(read.error)
+        return read
 
     def _attempt(self, inputs: Inputs) -> Attempt:
         try:

@@ -4,10 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from pysurrogate._measures import are_same
+from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import Record
-from pysurrogate.errors import JournalError, _warn
+from pysurrogate.errors import JournalError, _quoted, _warn
 
 _SIDES = ("inputs", "outputs")
+_NAMED = 12  # inputs or outputs, beyond which a message has only those that differ
 
 
 def check_units(
@@ -56,9 +58,16 @@ def _conflicts(old: Record, new: Record, is_ordered: bool) -> Iterator[str]:
     for side in _SIDES:
         before, now = _names(old, side), _names(new, side)
         if set(before) != set(now):
-            yield f"the {side} {sorted(before)}, but in the model it has {sorted(now)}"
+            if max(len(before), len(now)) > _NAMED:
+                before, now = list(set(before) - set(now)), list(set(now) - set(before))
+            yield f"the {side} {_quoted(sorted(before))}, but in the model it has {_quoted(sorted(now))}"
         elif before != now and side == "inputs" and is_ordered:
-            yield f"its inputs in the order {before}, but its function now gets them as {now}"
+            yield (
+                f"its inputs in the order {_quoted(before)}, but its function now gets them as"
+                f" {_quoted(now)}"
+            )
+    for field in set(fields_of(old, "inputs")) - set(fields_of(new, "inputs")):
+        yield f"its array '{field.name}' in another order or shape than its function now gets"
 
 
 def _other_measures(
@@ -83,7 +92,7 @@ def _doubts(old: Record, new: Record) -> Iterator[str]:
     if old["noisy"] != new["noisy"]:
         yield f"noisy={old['noisy']}, unlike the model. {unless} the simulator has changed."
     if (before := _names(old, "outputs")) != _names(new, "outputs"):
-        yield f"its outputs in the order {before}. {unless} they were swapped in that order."
+        yield f"its outputs in the order {_quoted(before)}. {unless} they were swapped in that order."
     measures = _measures(new)
     for key, units in _measures(old).items():
         if None not in (units, measures[key]) and bool(units) != bool(measures[key]):

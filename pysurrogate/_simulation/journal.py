@@ -1,4 +1,4 @@
-"""The journal: a file of JSON lines, only ever appended to. docs/formats.md describes them."""
+"""The journal: a file of JSON lines, to which records are only ever added."""
 
 import contextlib
 import json
@@ -11,17 +11,19 @@ from typing import Any
 from pysurrogate._files import JOURNAL_FORMAT
 from pysurrogate._locks import Busy, Lock
 from pysurrogate._platform import sync_folder
+from pysurrogate._simulation.packing import Packing
 from pysurrogate._types import Record
 from pysurrogate.errors import JournalError
 
-_VERSION = 1
-_HEADER = json.dumps({"format": JOURNAL_FORMAT, "version": _VERSION}).encode() + b"\n"
+_VERSIONS = 1, 2  # a journal is raised to the second by its first packed record
+_HEADER = json.dumps({"format": JOURNAL_FORMAT, "version": 1}).encode() + b"\n"
+_FIRST_VERSION = re.compile(rb'"version"\s*:\s*1')
 _NUMBER, _MAYBE = (int, float), (int, float, type(None))
 _QUANTITY = re.compile(r"<Quantity\(([\d.e+-]+), 'dimensionless'\)>")
 _CALL = {
     "unit": str,
     "inputs": dict,
-    "outputs": (dict, type(None)),
+    "outputs": (dict, list, type(None)),
     "error": str,
     "seconds": _NUMBER,
 }
@@ -37,8 +39,9 @@ _FIELDS: dict[str, dict[str, Any]] = {
 }
 
 
-def read(path: Path) -> tuple[list[Record], int]:
+def read(path: Path, packing: Packing | None = None) -> tuple[list[Record], int]:
     """Return the records, and the length in bytes of the file without a torn last line."""
+    packing = packing or Packing()
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -54,7 +57,8 @@ def read(path: Path) -> tuple[list[Record], int]:
             continue
         try:
             record = json.loads(line)
-            _check_record(record, names)
+            _check_fields(record)
+            _check_names(record := packing.unpacked(record), names)
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             if number == len(lines):  # cut off by a crash, before its newline
                 return records, len(content) - len(line)
@@ -77,6 +81,7 @@ class Journal:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()
         self.failure = ""  # why writing has stopped, if it has
+        self._packing, self._is_packed = Packing(), False
         self._lock = Lock(self.path.resolve())
         with self._opening():
             if not self.path.parent.is_dir():
@@ -84,7 +89,8 @@ class Journal:
             if self.path.exists() and not self.path.is_file():
                 raise OSError(0, "it is not a regular file")
             self._lock.acquire()
-            self.records, self._length = read(self.path) if self.path.exists() else ([], 0)
+            found = read(self.path, self._packing) if self.path.exists() else ([], 0)
+            self.records, self._length = found
             self._file = self.path.open("a+b", buffering=0)
 
     def begin(self) -> None:
@@ -103,7 +109,9 @@ class Journal:
             self.failure = f"The journal {self.path} has lost its lock, perhaps to another run."
             return
         try:
-            self._append(json.dumps(record, allow_nan=False, default=repr).encode() + b"\n", sync)
+            if (stored := self._packing.packed(record)) is not record and not self._is_packed:
+                self._raise_version()
+            self._append(json.dumps(stored, allow_nan=False, default=repr).encode() + b"\n", sync)
         except OSError as error:
             self.failure = f"The journal {self.path} cannot be written: {error.strerror or error}."
 
@@ -130,6 +138,14 @@ class Journal:
             self._lock.release()
             raise
 
+    def _raise_version(self) -> None:
+        """Change one byte of the header, so that an older release refuses the file by its version."""
+        with self.path.open("r+b") as file:
+            if match := _FIRST_VERSION.search(file.readline()):
+                file.seek(match.end() - 1)
+                file.write(b"2")
+        self._is_packed = True
+
     def _append(self, text: bytes, sync: bool) -> None:
         while text:
             text = text[self._file.write(text) :]
@@ -146,23 +162,27 @@ def _check_header(path: Path, line: bytes) -> None:
         raise JournalError(
             f"{path} is not a pysurrogate journal: line 1 is not a journal's header."
         )
-    if header.get("version") != _VERSION:
+    if header.get("version") not in _VERSIONS:
         raise JournalError(
             f"Line 1 of the journal {path} gives format version {header.get('version')!r}, but "
-            f"this release reads version {_VERSION}. A newer pysurrogate may open it."
+            f"this release reads up to version {_VERSIONS[-1]}. A newer pysurrogate may open it."
         )
 
 
-def _check_record(record: Record, names: dict[str, tuple[set[str], set[str]]]) -> None:
+def _check_fields(record: Record) -> None:
     if record.get("kind") not in _FIELDS:
         raise ValueError("it is no record of a known kind")
     for field, kind in _FIELDS[record["kind"]].items():
         if not isinstance(record.get(field, ...), kind):
             raise ValueError(f"its field {field!r} is missing or of the wrong type")
+
+
+def _check_names(record: Record, names: dict[str, tuple[set[str], set[str]]]) -> None:
     if record["kind"] == "units":
         names.update({unit["name"]: _names(unit) for unit in record["units"]})
         for row in record.get("data", ()):
-            _check_record(row | {"kind": "simulation", "id": 0}, names)
+            _check_fields(call := row | {"kind": "simulation", "id": 0})
+            _check_names(call, names)
     elif record["kind"] in ("simulation", "approximation"):
         inputs, outputs = names.get(record["unit"], (None, None))
         results = record["outputs"]

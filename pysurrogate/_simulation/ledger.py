@@ -134,18 +134,18 @@ class Ledger:
                 raise ModelError(result)
             error = result
         with self._lock:
-            if outputs and (error := account.markers.failure(outputs)):
-                outputs = None
-            if outputs:
-                for doubt in (*doubts, *account.markers.doubts(outputs)):
-                    self._doubts.setdefault(f"Unit '{unit.pool}': {doubt}", False)
-                account.markers.observe([outputs])
-            simulation = Simulation(
-                inputs, outputs, error, attempt.traceback, attempt.seconds, self._next_id
+            simulation = account.markers.judged(
+                Simulation(
+                    inputs, outputs, error, attempt.traceback, attempt.seconds, self._next_id
+                )
             )
+            if simulation.outputs:
+                for doubt in (*doubts, *account.markers.doubts(simulation)):
+                    self._doubts.setdefault(f"Unit '{unit.pool}': {doubt}", False)
+                account.markers.observe([simulation.outputs])
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
-            if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and error:
+            if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and simulation.error:
                 account.note_failure(unit, simulation)
         return simulation
 
@@ -165,9 +165,9 @@ class Ledger:
         rows = [(unit, from_record(r, unit)) for r in records if (unit := named.get(r["unit"]))]
         for pool, account in self.accounts.items():
             account.markers.observe(s.outputs for u, s in rows if s.outputs and u.pool == pool)
-        for unit, row in rows:
-            if row.outputs and (error := self[unit].markers.failure(row.outputs)):
-                row = replace(row, outputs=None, error=error)
+        for unit, stored in rows:
+            row = self[unit].markers.judged(stored)
+            if stored.outputs and not row.outputs:
                 self._unmasked.append(row.id)
             self._enter(unit, row, reusable=True)
         for record in (record for record in self.records if record["kind"] == "approximation"):
@@ -186,7 +186,7 @@ class Ledger:
         seen: set[tuple[str, Simulation]] = set()
         for unit in units:
             samples = [
-                Simulation(s.inputs, s.outputs, s.error)
+                self[unit].markers.judged(Simulation(s.inputs, s.outputs, s.error, gaps=s.gaps))
                 for s in unit.samples
                 if (unit.name, s) not in stored
             ]

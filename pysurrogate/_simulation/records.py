@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from pysurrogate._declaration.arrays import Field
 from pysurrogate._declaration.pool import common_names
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._declaration.unit import Unit
@@ -32,7 +33,7 @@ def to_record(simulation: Simulation, unit: Unit) -> Record:
         **({"kind": "approximation"} if unit.simulator.is_approximation else kind),
         "unit": unit.name,
         "inputs": dict(zip(unit.simulator.inputs, simulation.inputs)),
-        "outputs": simulation.outputs and dict(zip(unit.simulator.outputs, simulation.outputs)),
+        "outputs": simulation.outputs and dict(zip(unit.simulator.outputs, simulation.returned)),
         "error": simulation.error,
         "seconds": round(simulation.seconds, 6),
     } | ({"traceback": simulation.traceback} if simulation.traceback else {})
@@ -54,12 +55,39 @@ def outline_of(unit: Unit) -> Record:
         {"name": v.name, "lower": finite(v.lower), "upper": finite(v.upper), "units": v.units}
         for v in unit.output_variables
     ]
+    simulator = unit.simulator
+    arrays = [
+        {"name": each.name, "side": side, "start": names.index(each.elements[0])}
+        | {"shape": list(each.shape), "keys": list(each.keys)}
+        for side, names, fields in (
+            ("inputs", simulator.inputs, simulator.input_fields),
+            ("outputs", simulator.outputs, simulator.output_fields),
+        )
+        for each in fields
+    ]
     return {
         "name": unit.name,
         "noisy": unit.simulator.noisy,
         "inputs": [{"name": name} | inputs[i] for i, name in enumerate(unit.simulator.inputs)],
         "outputs": outputs,
-    } | ({"pool": unit.pool} if unit.pool != unit.name else {})
+        **({"pool": unit.pool} if unit.pool != unit.name else {}),
+        **({"arrays": arrays} if arrays else {}),
+    }
+
+
+def fields_of(outline: Mapping[str, Any], side: str) -> list[Field]:
+    """Return the arrays among a unit's "inputs" or "outputs"."""
+    names = [item["name"] for item in outline[side]]
+    return [
+        Field(
+            each["name"],
+            tuple(each["keys"]),
+            tuple(each["shape"]),
+            tuple(names[each["start"] : each["start"] + len(each["keys"])]),
+        )
+        for each in outline.get("arrays", ())
+        if each["side"] == side
+    ]
 
 
 def simulations(
@@ -134,7 +162,7 @@ def pool_outline(name: str, members: Sequence[Record]) -> Record:
         "noisy": members[0]["noisy"],
         "inputs": [_spanning(items) | {"name": common} for common, items in zip(names, inputs)],
         "outputs": [_spanning(items) for items in outputs],
-    }
+    } | ({"arrays": members[0]["arrays"]} if "arrays" in members[0] else {})
 
 
 def merged(members: Sequence[Unit]) -> Unit:
@@ -144,7 +172,8 @@ def merged(members: Sequence[Unit]) -> Unit:
         return first
     outline = pool_outline(first.pool, list(map(outline_of, members)))
     simulator = replace(first.simulator, inputs=tuple(input_names(outline)))
-    pool = Unit(name=first.pool, simulator=simulator)
+    unused = first.unused.intersection(*(member.unused for member in members))
+    pool = Unit(name=first.pool, simulator=simulator, unused=unused)
     variables = [dict(zip(member.columns, member.input_variables)) for member in members]
     for i, item in enumerate(outline["inputs"]):
         name = item["name"]

@@ -93,7 +93,7 @@ class Carrier:
         search.standings.complete(point, None)
         _warn(
             f"The result of unit '{unit.name}' is kept with its inputs"
-            f" {dict(zip(unit.simulator.inputs, simulation.inputs))}, but the model does not allow"
+            f" {unit.simulator.described(simulation.inputs)}, but the model does not allow"
             " those here, so it cannot be the answer."
         )
 

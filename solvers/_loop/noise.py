@@ -83,7 +83,8 @@ def averaged(search: Search, group: list[Point]) -> Point:
 
     def mean(unit: Unit, inputs: Inputs) -> Simulation:
         draws = [point.simulations[unit.name].outputs or () for point in group]
-        return Simulation(inputs, tuple(np.mean(draws, axis=0).tolist()))
+        gaps = {place for point in group for place in point.simulations[unit.name].gaps}
+        return Simulation(inputs, tuple(np.mean(draws, axis=0).tolist()), gaps=tuple(gaps))
 
     evaluation = search.algebra.evaluate(group[0].values)
     evaluation.advance(mean)

@@ -1,5 +1,6 @@
 """The start of a run, its points and its end as plain records, in the user's names and units."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -146,7 +147,7 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
             name: dict(zip(units[name].inputs, s.inputs)) for name, s in point.simulations.items()
         },
         "outputs": {
-            name: dict(zip(units[name].outputs, s.outputs or ()))
+            name: dict(zip(units[name].outputs, s.returned))
             for name, s in point.simulations.items()
         },
         "active": active(search, point)[: None if whole else _LISTED],
@@ -195,11 +196,14 @@ def _named(
 
 
 def user_values(problem: Problem, point: Point) -> Values:
-    working = problem.working
+    """Return the values of the user's variables. An output that the simulator left out has none."""
+    working, values = problem.working, point.assessed.values.copy()
+    for unit in (unit for unit in problem.units if unit.name in point.simulations):
+        values[[unit.targets[place] for place in point.simulations[unit.name].gaps]] = np.nan
     return {
         number: working.as_users(number, value)
-        for number, value in enumerate(point.assessed.values.tolist())
-        if working.sources[number] is not None and np.isfinite(value)
+        for number, value in enumerate(values.tolist())
+        if working.sources[number] is not None and math.isfinite(value)
     }
 
 

@@ -74,13 +74,14 @@ class Surrogates:
         return {name: posterior for name, posterior in pairs if isinstance(posterior, Corrected)}
 
     def fit(self, centre: Point, radius: float = np.inf) -> Composite:
-        """Fit round the centre, as `UnitSurrogate.fit` does. The flags that it passes are held."""
+        """Fit round the centre, as `UnitSurrogate.fit` does. Flags that it passes and gaps are held."""
         sizes = self.search.problem.sizes.variables
         passed = [flag.number for flag in flags(self.search) if not flag.trips(centre)]
         for unit in self._fitted_for:
-            held = np.isin(unit.outputs, passed) if passed else None
+            held = np.isin(unit.outputs, passed)
+            held[list(self.search.ledger[unit].gaps)] = True
             anchor, again = centre.simulations.get(unit.name), unit.name in self.cheap
-            self.units[unit.name].fit(anchor, sizes[unit.outputs], held, radius, again)
+            self.units[unit.name].fit(anchor, sizes[unit.outputs], held if held.any() else None, radius, again)
         self.latest = self._composite()
         return self.latest
 
