@@ -15,6 +15,7 @@ import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.core.base.var import VarData
 from pyomo.dae import ContinuousSet
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity
@@ -85,6 +86,7 @@ class Certificate:
         self._names: dict[int, str] = {}  # of the variables that the claim gives
         self._peaks: dict[int, float] = {}  # the largest term of each indexed constraint
         self._variables = self._named((pyo.Var, pyo.BooleanVar))
+        self._restricted = {name for name, x in self._variables.items() if _is_restricted(x)}
         self._objectives = self._named(pyo.Objective)
         self._units = [
             (n, b) for n, b in self._named(pyo.Block).items() if isinstance(b, UnitBlock)
@@ -100,13 +102,13 @@ class Certificate:
 
     def objection(self, claim: Claim) -> Objection | None:
         """Return the component that is furthest from holding, if any does not."""
-        self._claim, self._names, self._peaks = claim, {}, {}
+        self._claim, self._peaks = claim, {}
         self._results.clear()
-        given = [(self._variables[n], n) for n in claim.values if n in self._variables]
-        for variable, name in given:
-            self._names[id(variable)] = name
-            variable.set_value(claim.values[name], skip_validation=True)
-        found = [self._domain(variable) for variable, _ in given if variable.ctype is pyo.Var]
+        given = {name: self._variables[name] for name in claim.values if name in self._variables}
+        self._names = dict(zip(map(id, given.values()), given))
+        for name, variable in given.items():
+            variable.set_value(claim.values[name], True)
+        found = [self._domain(x) for name, x in given.items() if name in self._restricted]
         found += self._block(self.model, set())
         for name, value in claim.objectives.items():
             found.append(self._range(name, (value, self._objectives[name].expr, value), True))
@@ -115,12 +117,12 @@ class Certificate:
     def _block(self, block: Any, seen: set[int]) -> Iterator[Objection | None]:
         if isinstance(block, UnitBlock) and self._claim.calls is not None:
             yield from self._unit(block, self._claim.calls)
-        for member in self._members(block):
+        for member, parts in self._members(block):
             if id(member) in seen:
                 continue
             seen.add(id(member))
-            if member.ctype is pyo.Constraint:
-                found = self._range(member, member.to_bounded_expression())
+            if parts:
+                found = self._range(member, parts)
                 yield None if found and self._is_noise(member, found.amount) else found
             elif member.ctype is pyo.LogicalConstraint:
                 yield None if _holds(member.expr) else Objection(member.name)
@@ -154,7 +156,11 @@ class Certificate:
             return
         for declared, simulated in zip((unit.inputs, unit.outputs), call):
             for key, part in declared.items():
-                name, value = f"{unit.name}.{key}", simulated[str(key)]
+                value = simulated[str(key)]
+                own = part.value if type(part) is VarData else part
+                if type(own) in (float, int) and own == value:  # as most elements of an array are
+                    continue
+                name = f"{unit.name}.{key}"
                 if isinstance(part, ChoiceData | str):
                     yield None if getattr(part, "value", part) == value else Objection(name)
                 elif not isinstance(value, str):
@@ -197,6 +203,8 @@ class Certificate:
         if not (amount := abs(value - nearest)):
             return None
         share = TOLERANCE if self._tolerance is None else _ROUNDING
+        if amount <= share * abs(nearest):  # the terms take long
+            return None
         allowed = (self._tolerance or 0) + share * max(abs(nearest), *_terms(body))
         if amount <= allowed:
             return None
@@ -217,21 +225,33 @@ class Certificate:
     def _named(self, kind: Any) -> dict[str, Any]:
         """Return components by their full names and, if a block is solved, by their names in that."""
         inner = self.model.component_data_objects(kind, descend_into=_BLOCKS)
-        named = {x.getname(True, relative_to=self.model): x for x in inner if _is_in(x, self.model)}
+        inner = (x for x in inner if _is_in(x, self.model)) if self.model is not self._root else ()
+        named = {x.getname(True, relative_to=self.model): x for x in inner}
         return named | {
             x.name: x for x in self._root.component_data_objects(kind, descend_into=_BLOCKS)
         }
 
 
-def _members(block: Any) -> list[Any]:
-    """Return what must hold in a block. A reference does not take anything out of its disjunct."""
+def _members(block: Any) -> list[tuple[Any, Range | None]]:
+    """Return what must hold in a block, each with its range if it is a constraint.
+
+    A reference does not take anything out of its disjunct.
+    """
     found = block.component_data_objects((*_CHECKED, *_BLOCKS), active=True, descend_into=False)
     members = [x for x in found if x.parent_block() is block or not _is_in(x, Disjunct)]
     members += [d for each in members if each.ctype is Disjunction for d in each.disjuncts]
     fitted = getattr(block, "surrogate", None) if isinstance(block, UnitBlock) else None
     return [
-        member for member in members if not isinstance(member, Unfitted) and member is not fitted
+        (member, member.to_bounded_expression() if member.ctype is pyo.Constraint else None)
+        for member in members
+        if not isinstance(member, Unfitted) and member is not fitted
     ]
+
+
+def _is_restricted(variable: Any) -> bool:
+    if variable.ctype is not pyo.Var:
+        return False
+    return not (variable.domain is pyo.Reals and variable.lower is None and variable.upper is None)
 
 
 def _is_in(component: Any, place: Any) -> bool:

@@ -54,7 +54,9 @@ def building(p: Array) -> Array:
     """Air, wall and floor under a daily swing of the weather and a heater's cycle."""
     air, wall, floor, to_wall, to_floor, leak, outer, gain = p
     matrix = np.zeros((7, 7))
-    matrix[0] = np.array([-to_wall - to_floor - leak, to_wall, to_floor, 8 * leak, 0, gain, 0]) / air
+    matrix[0] = (
+        np.array([-to_wall - to_floor - leak, to_wall, to_floor, 8 * leak, 0, gain, 0]) / air
+    )
     matrix[1] = np.array([to_wall, -to_wall - outer, 0, 8 * outer, 0, 0, 0]) / wall
     matrix[2, [0, 2]] = to_floor / floor, -to_floor / floor
     matrix[[3, 4, 5, 6], [4, 3, 6, 5]] = 0.26, -0.26, 1.1, -1.1
@@ -105,7 +107,9 @@ def two_tones(p: Array) -> Array:
 
 def spectrum(p: Array) -> Array:
     x = np.linspace(0, 10, 200)
-    return sum(height * np.exp(-(((x - at) / width) ** 2)) for height, at, width in p.reshape(-1, 3))
+    return sum(
+        height * np.exp(-(((x - at) / width) ** 2)) for height, at, width in p.reshape(-1, 3)
+    )
 
 
 def echo(p: Array) -> Array:
@@ -140,9 +144,7 @@ ASIDE = {
 VALLEYS_TUNING = {
     "ringing": noisy(ringing, [2, 0.1, 4.3, 1], [(0.5, 4), (0.02, 0.5), (0.5, 8), (0, 3)]),
     "many cycles": noisy(partial(predators, end=25), [1, 0.6, 0.5, 0.8]),
-    "spectrum": noisy(
-        spectrum, [3, 2.5, 0.5, 1.5, 7, 0.8], [(0.5, 5), (0, 10), (0.2, 1.5)] * 2
-    ),
+    "spectrum": noisy(spectrum, [3, 2.5, 0.5, 1.5, 7, 0.8], [(0.5, 5), (0, 10), (0.2, 1.5)] * 2),
 }
 VALLEYS_ASIDE = {
     "two tones": noisy(two_tones, [1, 2.1, 0.7, 5.2], [(0.2, 2), (0.5, 7)] * 2),

@@ -24,7 +24,9 @@ def ours(problem: Calibration, start: int, budget: int) -> int | None:
     return int(reached[0]) + 1 if len(reached) else None
 
 
-def _peer(solve: Callable[..., object], problem: Calibration, start: int, budget: int) -> int | None:
+def _peer(
+    solve: Callable[..., object], problem: Calibration, start: int, budget: int
+) -> int | None:
     """Its variables count in their ranges or, without bounds, in their start values."""
     goal, first, sums = problem.goal(start), problem.starts[start], []
     origin, scale = 0, np.where(first, np.abs(first), 1)
@@ -52,7 +54,9 @@ def scipy_count(problem: Calibration, start: int, budget: int) -> int | None:
     return _peer(solve, problem, start, budget)
 
 
-def dfols_count(problem: Calibration, start: int, budget: int, restarts: bool = False) -> int | None:
+def dfols_count(
+    problem: Calibration, start: int, budget: int, restarts: bool = False
+) -> int | None:
     import dfols
 
     def solve(residuals: Array, z: Array, bounds: Array, budget: int) -> None:

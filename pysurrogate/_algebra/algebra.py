@@ -11,6 +11,7 @@ from pysurrogate._algebra.following import FollowedProblem
 from pysurrogate._algebra.penalty import PenaltyProblem, start_values_from
 from pysurrogate._algebra.prediction import Aim, Prediction
 from pysurrogate._algebra.region import known_region
+from pysurrogate._algebra.sensitivity import Sensitivity
 from pysurrogate._algebra.subsolvers.choice import has_scip
 from pysurrogate._algebra.subsolvers.outcome import Subsolver
 from pysurrogate._algebra.subsolvers.team import Team
@@ -62,6 +63,10 @@ class Algebra:
     def penalty(self) -> PenaltyProblem:
         kind = FollowedProblem if self.problem.is_followed else PenaltyProblem
         return kind(self.problem, self.subsolvers)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return Sensitivity(self.problem)
 
     def resize(self, changed: Mapping[int, Variable]) -> None:
         """Do as `Problem.resize`, and lay out the region again."""

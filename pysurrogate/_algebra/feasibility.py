@@ -9,6 +9,7 @@ import numpy as np
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Assessment
 from pysurrogate._algebra.region import is_known
+from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.pool import pools
 from pysurrogate._problem.gauge import Gauge
 from pysurrogate._problem.samples import last_place
@@ -19,6 +20,7 @@ from pysurrogate._types import Array
 _KNOWN = 1e-12  # of its variation, by which a point inside the `Region` may be off a constraint
 _NOISE = 1e-9  # at most, so that one huge member of a family excuses no other
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
+_WORST = 20  # of many violated inequalities, which stand for all
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
 _SHARED_PLACES = 2  # times that for a shared simulator: some member's last digit always changes
 
@@ -67,7 +69,8 @@ class Feasibility:
         """How much each constraint usually varies."""
         sizes = self.problem.sizes
         if self._variations[0] != sizes.version:
-            self._variations = sizes.version, np.array([sizes.usual(r)[1] for r in self.rules])
+            usual = np.array([variation for _, variation in sizes.usual_all(self.rules)])
+            self._variations = sizes.version, usual
         return self._variations[1]
 
     @cached_property
@@ -88,7 +91,9 @@ class Feasibility:
         sizes = self.problem.sizes
         sizes.observe(assessment.values)
         if assessment.violation:
-            sizes.refine(zip(self.rules, assessment.excess), assessment.values)
+            excess = assessment.excess
+            worst = self._worst(excess)
+            sizes.refine(((self.rules[n], excess[n]) for n in worst), assessment.values)
 
     def judge(self, assessment: Assessment) -> Verdict:
         """Return the verdict. If it rests on a size that is far too large here, that is lowered."""
@@ -110,15 +115,41 @@ class Feasibility:
         return verdict
 
     def breaches(self, assessment: Assessment) -> list[Breach]:
-        """Return the constraints that are not exactly met, the worst for its size first."""
+        """Return the constraints that are not exactly met, the worst for its size first.
+
+        Of very many, a few will do if they already rule the point out.
+        """
+        places, worst = (
+            np.flatnonzero(assessment.excess > 0).tolist(),
+            self._worst(assessment.excess),
+        )
+        if len(worst) < len(places):
+            found = self._breaches(assessment, worst)
+            if any(b.amount > max(b.loose, TOLERANCE * b.size) for b in found):
+                return found
+        return self._breaches(assessment, places)
+
+    def _worst(self, excess: Array) -> list[int]:
+        """Return the places of the violated constraints or, of many inequalities, of the worst."""
+        places = np.flatnonzero(excess > 0)
+        below = places[places < len(self.algebra.rules.inequalities)]
+        if len(below) <= LONG:
+            return list(places.tolist())
+        worst = below[np.argsort(-excess[below] / self.variations[below])[:_WORST]]
+        return [*worst.tolist(), *places[len(below) :].tolist()]
+
+    def _breaches(self, assessment: Assessment, places: list[int]) -> list[Breach]:
         sizes, excess = self.problem.sizes, assessment.excess
-        places = np.flatnonzero(excess > 0).tolist()
         if self.problem.tolerance is None:
             places = [place for place in places if sizes.matters(self.rules[place], excess[place])]
         if not places:
             return []
         gauge, printing = sizes.at(assessment.values), self._printing(assessment)
-        found = [self._breach(p, float(excess[p]), gauge, float(printing[p])) for p in places]
+        measured = gauge.measure_all([self.rules[place] for place in places])
+        found = [
+            self._breach(p, float(excess[p]), float(size), gauge, float(printing[p]))
+            for p, (size, _) in zip(places, measured)
+        ]
         if self.problem.tolerance is None:
             found = [b for b, p in zip(found, places) if not _is_noise(b, self.rules[p], gauge)]
         return sorted(found, key=lambda breach: -breach.amount / breach.size)
@@ -151,10 +182,11 @@ class Feasibility:
         elif self.problem.explicit or assessment.objective < self._sound:
             self.problem.sizes.narrow(assessment.values, max(shares))
 
-    def _breach(self, place: int, amount: float, gauge: Gauge, printing: float) -> Breach:
+    def _breach(
+        self, place: int, amount: float, size: float, gauge: Gauge, printing: float
+    ) -> Breach:
         problem, rule = self.problem, self.rules[place]
-        size, magnitude = float(gauge.size(rule)), gauge.magnitude(rule)
-        known = is_known(problem.plan, rule)
+        magnitude, known = gauge.magnitude(rule), is_known(problem.plan, rule)
         gross = not known and amount > TOLERANCE * magnitude
         breach = partial(Breach, rule.name, rule.equality, gross, amount, size)
         if (given := problem.tolerance) is not None:

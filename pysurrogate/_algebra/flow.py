@@ -32,7 +32,7 @@ class Port(NamedTuple):
 
 
 class Flow:
-    """Begins with the `plan`'s searched variables or, without a plan, with all working variables.
+    """Begins with the variables `given`: by default the `plan`'s searched ones or, without a plan, all.
 
     It passes through the units of the `stages`, and also computes the variables that are `shown`.
     """
@@ -45,9 +45,12 @@ class Flow:
         objectives: Sequence[Any] = (),
         stages: Sequence[list[PlacedUnit]] = (),
         shown: Sequence[int] = (),
+        given: Sequence[int] | None = None,
     ) -> None:
         handles = working.handles
-        self.tape = tape = Tape([handles[n] for n in plan.searched] if plan else handles)
+        if given is None:
+            given = plan.searched if plan else range(len(handles))
+        self.tape = tape = Tape(handles[number] for number in given)
         outputs = {
             unit.name: tape.given((handles[n] for n in unit.outputs), stage)
             for stage, units in enumerate(stages, start=1)

@@ -39,7 +39,7 @@ class FollowedProblem(PenaltyProblem):
     def first(self) -> Array | None:
         """The start if it meets the algebra, or else a near solution with any outputs."""
         start, rules = self.start, [*self.flow.rules.inequalities, *self.flow.rules.equalities]
-        variations = np.array([self.sizes.usual(rule)[1] for rule in rules])
+        variations = np.array([variation for _, variation in self.sizes.usual_all(rules)])
         if np.all(self.assess(start).excess <= TOLERANCE * variations):
             return start
         if (found := self._nearest(start[self.searched], {})) is None:

@@ -53,6 +53,13 @@ class Field:
         has_labels = any(isinstance(value, str) for value in own)
         return np.array(own, dtype=object if has_labels else None).reshape(self.shape)
 
+    def named(self, given: Any) -> dict[str, Any]:
+        """Return the elements of an array, or of what has an index, by their names."""
+        if (entries := self.by_index(given)) is not None:
+            return dict(zip(self.elements, self.in_order(entries)))
+        self.check_shape(np.shape(given))
+        return dict(zip(self.elements, np.ravel(np.array(given, dtype=object))))
+
     def check_shape(self, shape: tuple[int, ...]) -> None:
         """A table must lie the right way round. Its rows may also be strung together."""
         if (size := int(np.prod(shape))) != len(self.keys):
@@ -100,6 +107,20 @@ class Field:
         return [entries[key] for key in self.keys]
 
 
+class WithArrays(dict[str, Any]):
+    """Values by name, in which a field's own name gives its array."""
+
+    def __init__(self, values: Mapping[str, Any], fields: Sequence[Field] = ()) -> None:
+        super().__init__(values)
+        self._fields = {field.name: field for field in fields}
+
+    def __missing__(self, name: str) -> Any:
+        return self._fields[name].array(self)
+
+    def __repr__(self) -> str:
+        return described(list(self._fields.values()), self)
+
+
 def key_text(index: Any) -> str:
     """Return an index as text, which is the same for equal numbers or dates of any type."""
     if isinstance(index, tuple):
@@ -110,6 +131,12 @@ def key_text(index: Any) -> str:
     if not isinstance(index, Real) and (clock := _CLOCK.fullmatch(text)):
         return clock[1] if clock[2] == "00:00:00" else f"{clock[1]} {clock[2]}"
     return text
+
+
+def key_in_name(name: str) -> str:
+    """Return `key_text` of the last index in a component's name."""
+    parts = name.rpartition("[")[2].removesuffix("]").replace("'", "").split(",")
+    return key_text(tuple(float(x) if re.fullmatch(r"-?\d+\.\d+", x) else x for x in parts))
 
 
 def grouped(fields: Sequence[Field], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,6 +162,12 @@ def brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
         return np.array2string(value.ravel(), threshold=12, separator=", ", max_line_width=999)
     return brief(np.array(value)) if isinstance(value, tuple) and value[12:] else repr(value)
+
+
+def described(fields: Sequence[Field], values: Mapping[str, Any]) -> str:
+    """Return named values for a message."""
+    named = grouped(fields, values)
+    return "{" + ", ".join(f"{name!r}: {brief(value)}" for name, value in named.items()) + "}"
 
 
 def _entries(table: Any, outer: tuple[Any, ...]) -> Iterator[tuple[tuple[Any, ...], Any]]:

@@ -6,8 +6,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import DivisionExpression, ProductExpression
 
 from pysurrogate._declaration.arrays import Field, Mismatch
 from pysurrogate._declaration.block import indexed
@@ -17,21 +17,6 @@ from pysurrogate._numbers import is_marker, may_be_marker, ordinary_size
 from pysurrogate.errors import ModelError, _listed, _warn
 
 _NAMED = 3  # elements in a message
-
-
-class Misfit(ExpressionData):
-    """A sum of squares whose noise is to be estimated. It stays whole inside an objective."""
-
-    __slots__ = ()
-
-    def getname(self, *arguments: Any, **options: Any) -> str:
-        return "misfit"
-
-
-class WeightedMisfit(Misfit):
-    """One whose residuals are divided by their standard deviations."""
-
-    __slots__ = ()
 
 
 def misfit(variable: Any, observed: Any, sigma: Any = None) -> Any:
@@ -53,7 +38,7 @@ def misfit(variable: Any, observed: Any, sigma: Any = None) -> Any:
     plain = [x / x.get_units() if own else x for x, own in zip(members, units)]
     gaps = [plain[place] - value for place, value in zip(seen.tolist(), values[seen].tolist())]
     if sigma is None:
-        return Misfit(sum(gap**2 for gap in gaps))
+        return DivisionExpression((sum(gap**2 for gap in gaps), 1))
     is_one = isinstance(sigma, Real) or getattr(sigma, "shape", None) == ()
     sigmas = _numbers(field, [sigma] * len(values) if is_one else sigma, units, "sigma")[seen]
     if len(bad := np.flatnonzero(~((sigmas > 0) & (sigmas < math.inf)))):
@@ -62,7 +47,19 @@ def misfit(variable: Any, observed: Any, sigma: Any = None) -> Any:
             f"In the misfit of '{field.name}', sigma is {sigmas[bad[0]]:g}{where}. It is a standard"
             " deviation, and must be a positive number for each observation."
         )
-    return WeightedMisfit(sum((gap / own) ** 2 for gap, own in zip(gaps, sigmas.tolist())))
+    return ProductExpression((1, sum((gap / own) ** 2 for gap, own in zip(gaps, sigmas.tolist()))))
+
+
+def has_sigma(node: Any) -> bool | None:
+    """Return whether a misfit has a sigma, or `None` if the node is no misfit.
+
+    One is marked as `1 * total` or else as `total / 1`, which Pyomo's own operators never leave
+    standing. Unlike a class of our own, that survives every copy and suits every solver.
+    """
+    for kind, place in ((ProductExpression, 0), (DivisionExpression, 1)):
+        if type(node) is kind and type(one := node.args[place]) is int and one == 1:
+            return kind is ProductExpression
+    return None
 
 
 def _series(variable: Any) -> tuple[Field, list[Any]]:

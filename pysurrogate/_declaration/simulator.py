@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pysurrogate._declaration.arrays import Field, brief, grouped
+from pysurrogate._declaration.arrays import Field, described, grouped
 from pysurrogate._declaration.gate import Gate
 from pysurrogate._declaration.streams import Tree, nested
 from pysurrogate._types import Label
@@ -117,8 +117,7 @@ class Simulator:
 
     def described(self, inputs: Sequence[Any]) -> str:
         """Return the inputs of a call for a message."""
-        named = grouped(self.input_fields, dict(zip(self.inputs, inputs)))
-        return "{" + ", ".join(f"{name!r}: {brief(value)}" for name, value in named.items()) + "}"
+        return described(self.input_fields, dict(zip(self.inputs, inputs)))
 
     def gate(self, unit: str) -> Gate:
         units = self.output_units or ("",) * len(self.outputs)

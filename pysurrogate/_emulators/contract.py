@@ -37,7 +37,7 @@ class Observations:
     def rows(self, rows: Array) -> Self:
         return type(self)(self.x[rows], self.y[rows], self.total - len(rows))
 
-    def outputs(self, columns: slice) -> Self:
+    def outputs(self, columns: slice | Array) -> Self:
         return type(self)(self.x, self.y[:, columns], self.left_out)
 
 
@@ -52,7 +52,7 @@ class Centre:
     y: Array
     sizes: Array
 
-    def outputs(self, columns: slice) -> Self:
+    def outputs(self, columns: slice | Array) -> Self:
         return type(self)(self.x, self.y[columns], self.sizes[columns])
 
 

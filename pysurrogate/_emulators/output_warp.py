@@ -23,6 +23,7 @@ from pysurrogate._types import Array
 from pysurrogate.models import _gaussian
 
 OUTPUT_WARP_COST = 1.5  # some of the many transforms tried would win by chance
+MOST_WARPED = 100  # outputs for which all are tried; more would take too long
 RANGE_OVER_GAP = np.array([0.3, 1, 3, 10, 40, 200, 3e3, 1e5])  # asymptotes tried, far to near
 ASYMPTOTES_ABOVE = 5  # of those, tried above the data; outputs seldom crowd so against a ceiling
 ASYMPTOTES_NOISY = 4  # of those, tried under noise, which a near asymptote would magnify
@@ -59,6 +60,8 @@ def candidates(changes: Array, centre: Centre, last_asymptotes: Any, noisy: bool
     These lie on a coarse grid at either side, near the last ones chosen, and at an output of zero.
     The costs are those of the changes over the outputs' sizes, as tuning looks at their level.
     """
+    if len(centre.y) > MOST_WARPED:
+        return plain_or_log(changes, centre)
     least, most = changes.min(axis=0, initial=0), changes.max(axis=0, initial=0)
     span = np.where(most > least, most - least, 1.0)
     grid = span / RANGE_OVER_GAP[: ASYMPTOTES_NOISY if noisy else None, None]
@@ -74,7 +77,19 @@ def candidates(changes: Array, centre: Centre, last_asymptotes: Any, noisy: bool
     ]
     is_shared = np.where(places < least, *ties) > 1
     usable = (gaps > np.where(noisy | is_shared, LEAST_GAP_NOISY, LEAST_GAP)) & (gaps < MOST_GAP)
-    warps = np.vstack([np.zeros_like(span), -1 / np.where(usable, places, np.inf)])
+    return _with_identity(changes, centre, -1 / np.where(usable, places, np.inf))
+
+
+def plain_or_log(changes: Array, centre: Centre) -> Candidates:
+    """Return only the identity, and the logarithm of each output that has kept well off zero."""
+    with np.errstate(all="ignore"):
+        usable = np.min(changes / centre.y, axis=0, initial=0) > LEAST_GAP - 1
+    usable &= np.abs(centre.y) > LEAST_GAP * centre.sizes
+    return _with_identity(changes, centre, 1 / np.where(usable, centre.y, np.inf))
+
+
+def _with_identity(changes: Array, centre: Centre, others: Array) -> Candidates:
+    warps = np.vstack([np.zeros(len(centre.y)), others])
     values, logs = transformed(changes[:, None], warps)
     costs = logs.sum(axis=0) + OUTPUT_WARP_COST * (warps != 0)
     return Candidates(warps, values, costs - len(changes) * np.log(centre.sizes))
@@ -91,7 +106,7 @@ def restored(values: Array, warps: Array) -> Array:
     if not warps.any():
         return values
     growth = np.expm1(np.minimum(warps * values, LARGEST_EXPONENT))
-    return np.where(warps, growth / np.where(warps, warps, 1), values)
+    return np.divide(growth, warps, out=values + np.zeros(warps.shape), where=warps != 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -99,12 +99,15 @@ class SideBySide(Posterior):
 class Contest:
     """Only the likeliest emulator is fitted, but as the samples grow, all are compared again."""
 
-    def __init__(self, emulators: Sequence[Emulator], is_shared: bool = False) -> None:
+    def __init__(
+        self, emulators: Sequence[Emulator], is_shared: bool = False, at_every_fit: bool = False
+    ) -> None:
         self._emulators, self._is_shared = list(emulators), is_shared  # the likeliest first
+        self._at_every_fit = at_every_fit
         self._next = 0  # the number of samples from which to compare again
 
     def fit(self, observations: Observations, centre: Centre, effort: int = EFFORT) -> Posterior:
-        if (count := observations.total) < self._next:
+        if (count := observations.total) < self._next and not self._at_every_fit:
             return self._emulators[0].fit(observations, centre, effort)
         fits = [each.fit(observations, centre, COMPARISON_EFFORT) for each in self._emulators]
         order = sorted(range(len(fits)), key=lambda place: fits[place].cost)

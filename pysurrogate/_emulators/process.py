@@ -94,7 +94,11 @@ class Process(Posterior):
             column[pivot] = left[pivot]  # which has the roughness that no other point shares
             factor[:, rank] = column / np.sqrt(left[pivot])
             left = left - factor[:, rank] ** 2
-        return factor @ rng.normal(size=(DRAW_RANK, len(self.variances))) * np.sqrt(self.variances)
+        return factor @ self.scatter(rng, DRAW_RANK)
+
+    def scatter(self, rng: np.random.Generator, count: int) -> Array:
+        """Return so many draws of the outputs under a kernel of one."""
+        return rng.normal(size=(count, len(self.variances))) * np.sqrt(self.variances)
 
     def moments(self, points: Array) -> tuple[Array, Array]:
         offsets = points - self.centre.x

@@ -161,7 +161,7 @@ class SmoothProcess(Process, Stackable):
         kernel, inputs = self.kernel, len(self.centre.x)
         whitened = _gaussian.whiten(self.factor, kernel.with_slopes())
         left, axes = np.linalg.eigh((1 + kernel.linear) * np.eye(inputs) - whitened.T @ whitened)
-        normals = rng.normal(size=(inputs, len(self.variances))) * np.sqrt(self.variances)
+        normals = self.scatter(rng, inputs)
         return kernel.metric @ (axes * np.sqrt(np.maximum(left, 0))) @ normals
 
     @staticmethod

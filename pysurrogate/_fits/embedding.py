@@ -15,7 +15,7 @@ from pysurrogate._fits.given import as_fit
 from pysurrogate._measures import are_same, is_known, units_of
 from pysurrogate._problem.components import check_unscaled
 from pysurrogate._types import Label, Record
-from pysurrogate.errors import ModelError, _warn
+from pysurrogate.errors import ModelError, _quoted, _warn
 from pysurrogate.models import Surrogate
 from pysurrogate.models._operations import MixedInteger, OnBlock, bounds_of
 
@@ -33,6 +33,8 @@ def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
     for unit, inputs in named:
         check_unscaled(unit)
         _check_names(unit, inputs, fit)
+        unit._check_unchanged()
+        _check_gaps(unit, fit)
         _check_labels(unit, inputs, fit)
         _check_measures(unit, inputs, fit)
     for unit, inputs in named:
@@ -61,7 +63,7 @@ def embed(units: Sequence[UnitBlock], fit: Any, mixed_integer: bool) -> None:
     if poor := fit._poor_outputs():
         name = units[0].name if len(units) == 1 else units[0].parent_component().name
         _warn(
-            f"The fit of {poor} in unit '{name}' is poor. Add samples, narrow the bounds or"
+            f"The fit of {_quoted(poor)} in unit '{name}' is poor. Add samples, narrow the bounds or"
             f" try another model.\n{fit}",
             stacklevel=3,
         )
@@ -78,7 +80,7 @@ def _inputs(unit: UnitBlock, fit: Fit) -> dict[str, Any]:
 
 
 def _insert(unit: UnitBlock, named: dict[str, Any], fit: Fit, mixed_integer: bool) -> None:
-    outputs = {str(name): variable for name, variable in unit.outputs.items()}
+    outputs = {str(y): variable for y, variable in unit.outputs.items() if str(y) in fit.models}
     block = pyo.Block(concrete=True)
     inputs = {}
     for name in fit.inputs:
@@ -134,11 +136,11 @@ def _check_measures(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
 
 
 def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
-    outputs = list(map(str, unit.outputs))
+    outputs = [y for y in map(str, unit.outputs) if not fit._notes.get(y, {}).get("gaps")]
     if not (set(fit.inputs) <= set(inputs) and set(outputs) <= set(fit.models)):
         raise ModelError(
-            f"The fit has the inputs {fit.inputs} and the outputs {list(fit.models)}, but unit "
-            f"'{unit.name}' has {list(unit.inputs)} and {outputs}. Use the same names."
+            f"The fit has the inputs {_quoted(fit.inputs)} and the outputs {_quoted(fit.models)}, but"
+            f" unit '{unit.name}' has {_quoted(unit.inputs)} and {_quoted(outputs)}. Use the same names."
         )
     for name in inputs.keys() - set(fit.inputs):
         component = inputs[name]
@@ -152,6 +154,25 @@ def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
                 f"Input '{name}' of unit '{unit.name}' was not varied in this fit, which holds "
                 f"only at {fit.constants.get(name, 'one value')}. Fix it there, or fit again."
             )
+
+
+def _check_gaps(unit: UnitBlock, fit: Fit) -> None:
+    """An element that has no surrogate is left free, and so must not be used."""
+    gaps = {id(x): name for name, x in unit.outputs.items() if str(name) not in fit.models}
+    kinds = (pyo.Objective, pyo.Constraint) if gaps else ()
+    for user in (
+        x for kind in kinds for x in unit.model().component_data_objects(kind, active=True)
+    ):
+        if unit in (user.parent_block(), user.parent_block().parent_block()):
+            continue
+        for variable in identify_variables(
+            user.body if user.ctype is pyo.Constraint else user.expr
+        ):
+            if id(variable) in gaps:
+                raise ModelError(
+                    f"'{gaps[id(variable)]}' of unit '{unit.name}' has no surrogate, as simulations"
+                    f" gave no value for it, but '{user.name}' uses it. Leave it out there."
+                )
 
 
 def _check_labels(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:

@@ -3,16 +3,18 @@
 import contextlib
 import os
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pysurrogate._declaration.arrays import LONG, Field, Mismatch
 from pysurrogate._declaration.unit import MOST_INPUTS
 from pysurrogate._fits import plots, selection
 from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.record import FitRecord
+from pysurrogate._simulation.records import fields_of
 from pysurrogate._tables.reader import read_table
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError, OptionError, _unknown
@@ -21,6 +23,7 @@ from pysurrogate.models import Surrogate, Transformed, _saving, _storage
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ROWS = 40  # of errors that are shown
 _POOR = 0.9  # a cross-validated R² below this makes a poor fit
 
 
@@ -119,7 +122,11 @@ class Fit:
         )
 
     def predict(self, inputs: Any) -> pd.DataFrame:
-        """Return the predicted outputs for a DataFrame, or for a dict of values or of columns."""
+        """Return the predicted outputs for a DataFrame, or for a dict of values or of columns.
+
+        A dict may hold an array under its own name: one, or several along a first axis.
+        """
+        inputs = self._with_elements(inputs)
         given = self.constants | {name: inputs[name] for name in self.inputs if name in inputs}
         if missing := [name for name in self.inputs if name not in given]:
             raise OptionError(f"The prediction lacks the inputs {missing}.")
@@ -141,7 +148,7 @@ class Fit:
         """
         own = [name for name in self.inputs if name not in self.constants]
         if isinstance(variables, Mapping):
-            variables = self.constants | dict(variables)
+            variables = self.constants | self._with_elements(variables)
         elif (own != self.inputs or self._labels) and len(variables) in (
             len(own),
             len(self.inputs),
@@ -196,15 +203,32 @@ class Fit:
             f"Cross-validated errors on {len(self._first.values_)} samples of"
             f" {', '.join(self.inputs)}"
         )
-        return f"{title}\n{self.errors.to_string(float_format='{:.4g}'.format)}"
+        return f"{title}\n{self.errors.to_string(float_format='{:.4g}'.format, max_rows=_ROWS)}"
 
     def _repr_html_(self) -> str:
-        return str(self.errors.to_html(float_format="{:.4g}".format))
+        return str(self.errors.to_html(float_format="{:.4g}".format, max_rows=_ROWS))
 
     @property
     def _record(self) -> FitRecord:
         samples = self._labels.decoded(self._first.samples_, self._first.feature_names_in_)
         return FitRecord(self.models, samples, self._notes)
+
+    def _with_elements(self, given: Any) -> Any:
+        """Return a dict of inputs with each array's elements too. Anything else stays as it is."""
+        if not isinstance(given, Mapping):
+            return given
+        named = dict(given)
+        for name, field in fields_in(self._notes).items():
+            if name not in given:
+                continue
+            try:
+                if not hasattr(value := given[name], "keys") and np.shape(value)[1:] == field.shape:
+                    named |= zip(field.elements, np.reshape(value, (len(value), -1)).T)
+                else:
+                    named |= field.named(value)
+            except Mismatch as fault:
+                raise OptionError(f"The fit is given {fault}.") from None
+        return named
 
     def _poor_outputs(self) -> list[str]:
         sampled = (name for name, model in self.models.items() if len(model.values_))
@@ -250,10 +274,23 @@ class Fit:
         return middle | {self._input(name, 0): value for name, value in (at or {}).items()}
 
 
-def models_by_output(model: Any, outputs: Sequence[str]) -> dict[str, Surrogate | None]:
+def fields_in(notes: Mapping[str, Record]) -> dict[str, Field]:
+    """Return the arrays among a fit's inputs and outputs."""
+    return {
+        name: Field(name, *(tuple(note[part]) for part in ("keys", "shape", "elements")))
+        for name, note in notes.items()
+        if "elements" in note
+    }
+
+
+def models_by_output(
+    model: Any, outputs: Sequence[str], fields: Sequence[Field] = ()
+) -> dict[str, Surrogate | None]:
     """Return the surrogate that the user asks for, if any, for each output."""
     if not isinstance(model, Mapping):
         return dict.fromkeys(outputs, selection.named(model))
+    arrays = {field.name: field.elements for field in fields}
+    model = {name: each for key, each in model.items() for name in arrays.get(key, [key])}
     for name in model.keys() - set(outputs):
         raise OptionError(f"In model: {_unknown('output', name, outputs)}")
     return {name: selection.named(model.get(name)) for name in outputs}
@@ -271,7 +308,7 @@ def fitted(
     cheap: tuple[pd.DataFrame, pd.DataFrame] | None = None,
 ) -> Fit:
     """Return the fit of these samples. `cheap` are the inputs and outputs of an approximation."""
-    if inputs.empty:
+    if inputs.empty or outputs.empty:
         raise DataError("A fit needs at least one varying input and two successful samples.")
     notes = dict(notes)
     for name, labels in Labels(notes).items():  # nothing is known of one that has no sample
@@ -287,8 +324,14 @@ def fitted(
         place for place, name in enumerate(inputs) if notes.get(name, {}).get("log") and not linear
     ]
     inputs, models, tables = inputs.astype(float), {}, _usable(cheap, Labels(notes))
-    for name, chosen in models_by_output(model, list(outputs)).items():
-        check_transform(chosen, transform)
+    wanted, transforms = models_by_output(model, list(outputs)), dict.fromkeys(outputs, transform)
+    for field in fields_in(notes).values():  # a choice for each element would take minutes
+        if len(own := [name for name in field.elements if name in wanted]) > LONG:
+            common = cache(partial(selection.common_model, inputs, outputs[own], logs, noisy))
+            wanted |= {name: wanted[name] or common() for name in own}
+            transforms |= dict.fromkeys(own, transform or "none")
+    for name, chosen in wanted.items():
+        check_transform(chosen, transform := transforms[name])
         fit = partial(selection.best_fit, model=chosen, log_inputs=logs, linear=linear)
         try:
             values = outputs[name].to_numpy(dtype=float)
@@ -336,4 +379,23 @@ def fit_records(
         columns=[item["name"] for item in outline["outputs"]],
     )
     notes = {item["name"]: item for item in (*outline["outputs"], *outline["inputs"])}
-    return fitted(inputs, outputs, notes, constants, noisy=outline["noisy"], **options)
+    for field in (*fields_of(outline, "inputs"), *fields_of(outline, "outputs")):
+        notes[field.name] = {
+            part: list(getattr(field, part)) for part in ("keys", "shape", "elements")
+        }
+    # An element with gaps gets no surrogate. Another output's gap costs the row.
+    elements = {name for field in fields_of(outline, "outputs") for name in field.elements}
+    for name in (gaps := [n for n in outputs.columns[outputs.isna().any()] if n in elements]):
+        notes[name] = notes[name] | {"gaps": True}
+    outputs = outputs.drop(columns=gaps).dropna()
+    if isinstance(model := options.pop("model", None), Mapping):
+        model = {name: model[name] for name in outputs}
+    return fitted(
+        inputs.loc[outputs.index],
+        outputs,
+        notes,
+        constants,
+        model,
+        noisy=outline["noisy"],
+        **options,
+    )

@@ -27,6 +27,7 @@ NAMED: dict[str, Surrogate] = {
 
 _LARGE = 1000  # samples, above which the choice is made on a subset of this size
 
+_TRIED_OUTPUTS = 7  # of a long array, on which its model is chosen
 _SCALE_COST = 2.0  # in nats: a scale that is fitted explains something by chance
 _LEAD = 1.0  # likewise, by which the larger algebra must be the likelier
 _EXACT = 1e-10  # of the range; smaller errors are rounding
@@ -80,9 +81,27 @@ def best_fit(
         for inner in ([model] if model else _candidates(inputs, noisy))
         for output in transforms
     ]
+    best, is_fitted = _least_error(candidates, inputs, values)
+    return candidates[best] if is_fitted and not model else candidates[best].fit(inputs, values)
+
+
+def common_model(inputs: Any, outputs: Any, log_inputs: Sequence[int], noisy: bool) -> Surrogate:
+    """Return the most flexible model that often wins on a few of many outputs, and needs no tuning."""
+    quick = [each for each in _candidates(inputs, noisy) if not isinstance(each, Kriging)]
+    wins = np.zeros(len(quick))
+    for place in np.linspace(0, outputs.shape[1] - 1, _TRIED_OUTPUTS).astype(int):
+        candidates = [
+            Transformed(each, output="none", log_inputs=list(log_inputs)) for each in quick
+        ]
+        wins[_least_error(candidates, inputs, outputs.iloc[:, place].to_numpy(float))[0]] += 1
+    return quick[int(np.flatnonzero(wins >= wins.max() / 2)[-1])]
+
+
+def _least_error(candidates: list[Surrogate], inputs: Any, values: Array) -> tuple[int, bool]:
+    """Return the place of the best candidate, and whether it is now fitted to all samples."""
     rows = np.sort(np.random.default_rng(0).permutation(len(values))[:_LARGE])
-    best, least = candidates[0], np.inf
-    for candidate in candidates if len(candidates) > 1 else ():
+    best, least = 0, np.inf
+    for place, candidate in enumerate(candidates) if len(candidates) > 1 else ():
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore", SurrogateWarning)
@@ -91,14 +110,10 @@ def best_fit(
         except DataError:
             continue
         if error < 0.8 * least:
-            best, least = candidate, error
+            best, least = place, error
         if least <= 1e-10 * np.ptp(values):
             break
-    return (
-        best
-        if least < np.inf and len(rows) == len(values) and not model
-        else best.fit(inputs, values)
-    )
+    return best, least < np.inf and len(rows) == len(values)
 
 
 def _has_own_form(model: Surrogate | None) -> bool:

@@ -56,8 +56,9 @@ def fit_units(
     unit = merged(units)
     if model is None:
         unit.check_size()
-    model = model if model is None else models_by_output(model, unit.simulator.outputs)
-    models = [m for m in (model or {}).values() if m] or [Polynomial(1)]
+    if model is not None:
+        model = models_by_output(model, unit.simulator.outputs, unit.simulator.output_fields)
+    models = [*{id(m): m for m in (model or {}).values() if m}.values()] or [Polynomial(1)]
     _checks.one_of(*DESIGNS, "smart")("sampling", sampling)
     optional: list[tuple[str, Any, _checks.Check]] = [
         ("samples", samples, _checks.count),

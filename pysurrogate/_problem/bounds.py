@@ -57,15 +57,20 @@ def _tightened(
     """Each rule comes with a margin, by which it is relaxed. Each bound is, by its share `room`."""
     block, pairs = pyo.ConcreteModel(), []
     block.rules, without_steps = pyo.ConstraintList(), _without_steps(block)
+    outputs, limits = {n for unit in working.units for n in unit.outputs}, []
     for rule, margin in rules:
         lower, upper = rule.lower - margin, rule.upper + margin
-        if rule.variables:
+        if rule.variables and rule.variables[0] in outputs and rule.body.is_variable_type():
+            limits.append((rule, lower, upper))
+        elif rule.variables:
             body = without_steps(rule.body)
             pairs.append((rule, block.rules.add((finite(lower), body, finite(upper)))))
         elif not lower <= rule.body <= upper:
             raise Infeasible(f"constraint '{rule.name}' cannot hold at the given parameters", True)
     try:
         _set_bounds(working, room)
+        for limit in limits:  # of which there may be thousands, and Pyomo takes long for each
+            _impose(*limit)
         with LoggingIntercept(module="pyomo"):
             _propagate(working, pairs)
         return [
@@ -103,6 +108,20 @@ def _set_bounds(working: WorkingModel, room: float) -> None:
         handle.bounds = lower and lower - room * abs(lower), upper and upper + room * abs(upper)
 
 
+def _impose(rule: Rule, lower: float, upper: float) -> None:
+    """Narrow the bounds of the variable that is the rule's body."""
+    own = rule.body.bounds
+    lower = lower if own[0] is None else max(lower, own[0])
+    upper = upper if own[1] is None else min(upper, own[1])
+    if lower > upper:
+        raise _contradiction(rule)
+    rule.body.bounds = finite(lower), finite(upper)
+
+
+def _contradiction(rule: Rule) -> Infeasible:
+    return Infeasible(f"constraint '{rule.name}' contradicts the bounds and the other constraints")
+
+
 def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
     moved = set(range(len(working.handles)))
     for sweep in range(_SWEEPS):
@@ -113,9 +132,7 @@ def _propagate(working: WorkingModel, pairs: list[tuple[Rule, object]]) -> None:
             try:
                 fbbt(constraint, feasibility_tol=_EXACT)
             except InfeasibleConstraintException:
-                raise Infeasible(
-                    f"constraint '{rule.name}' contradicts the bounds and the other constraints"
-                ) from None
+                raise _contradiction(rule) from None
             except (IntervalException, ArithmeticError, KeyError, ValueError):
                 continue  # a function that interval arithmetic does not cover
             moved.update(i for i in rule.variables if working.handles[i].bounds != before[i])

@@ -1,6 +1,7 @@
 """The size of a constraint or an objective at one place, from its slopes and its terms."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,12 @@ class Gauge:
 
     def __init__(self, working: WorkingModel, points: Array) -> None:
         self._value = Walk(lambda handle: points[working.index(handle)], computed)
+        self._probes = points.shape[1] - 1
         self._peaks: dict[int, float] = {}  # by family
 
     def variation(self, expression: Any) -> float:
         """Return the change that moving each variable by its size would make, at the slopes here."""
-        values = np.atleast_1d(self._value(expression))[1:]
-        values = values[np.isfinite(values)]
-        if not len(values) or not (widest := float(np.ptp(values))):
-            return 0.0
-        shares = (values - values[0]) / widest  # whose squares cannot overflow
-        return math.sqrt(12) * widest * float(np.std(shares)) / PROBE_WIDTH
+        return self._variations([expression])[0]
 
     def objective_size(self, objective: Objective) -> float:
         return objective.size or self.variation(objective.expression)
@@ -50,9 +47,31 @@ class Gauge:
 
     def measure(self, rule: Rule) -> tuple[float, float]:
         """Return the rule's size, which is its variation or largest term if less; and the variation."""
+        return self.measure_all([rule])[0]
+
+    def measure_all(self, rules: Sequence[Rule]) -> list[tuple[float, float]]:
+        variations = self._variations([0.0 if rule.size else rule.body for rule in rules])
+        return list(map(self._measured, rules, variations))
+
+    def _variations(self, expressions: Sequence[Any]) -> list[float]:
+        table = np.empty((len(expressions), 1 + self._probes))
+        for row, expression in zip(table, expressions):
+            row[:] = self._value(expression)
+        is_defined = np.isfinite(values := table[:, 1:])
+        lowest = values.min(axis=1, where=is_defined, initial=np.inf, keepdims=True)
+        with np.errstate(all="ignore"):
+            rises = np.where(is_defined, values - lowest, 0)
+            widest = rises.max(axis=1, keepdims=True)
+            shares = rises / widest  # whose squares cannot overflow
+            counts = is_defined.sum(axis=1, keepdims=True)
+            offsets = (shares - shares.sum(axis=1, keepdims=True) / counts) * is_defined
+            spreads = widest * np.sqrt(12 * np.sum(offsets**2, axis=1, keepdims=True) / counts)
+        return list((np.where(widest > 0, spreads, 0)[:, 0] / PROBE_WIDTH).tolist())
+
+    def _measured(self, rule: Rule, variation: float) -> tuple[float, float]:
         if rule.size:
             return rule.size, rule.size
-        variation, (constant, *parts) = self.variation(rule.body), self._terms(rule)
+        constant, *parts = self._terms(rule)
         least = _ZERO_EQUALITY * rule.equality
         if not constant:  # a lone term is as small as its violation, and so tells nothing
             least = _ZERO_TERMS if len(parts) > 1 else 1
@@ -64,9 +83,9 @@ class Gauge:
         """Return the magnitudes of the constant, the nearer bound included, and of the others."""
         constant, parts = 0.0, []
         for factor, part in terms(rule.body):
-            if np.ndim(value := factor * self._value(part)):
-                parts.append(float(value[0]) if math.isfinite(value[0]) else 0.0)
+            if getattr(value := self._value(part), "ndim", 0):
+                parts.append(own if math.isfinite(own := factor * float(value[0])) else 0.0)
             else:
-                constant += value
+                constant += factor * value
         bound = min(rule.lower, rule.upper, key=lambda end: abs(end - constant - sum(parts)))
         return [float(abs(bound - constant)) if math.isfinite(bound) else 0.0, *map(abs, parts)]

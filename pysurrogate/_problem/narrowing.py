@@ -21,25 +21,22 @@ _FAR = 1e4  # sizes, beyond which a subsolver is better off with the output's ra
 
 
 class Latest:
-    """Keeps the values of the searched variables and of the outputs, by their working numbers."""
+    """Keeps the values of the working variables at the latest points."""
 
-    def __init__(self, searched: list[int], outputs: list[int]) -> None:
+    def __init__(self, searched: list[int]) -> None:
         self._searched = searched
-        self._places: deque[Array] = deque(maxlen=_KEPT)
-        self._outputs: dict[int, deque[float]] = {number: deque(maxlen=_KEPT) for number in outputs}
+        self._points: deque[Array] = deque(maxlen=_KEPT)
 
     def add(self, values: Array) -> None:
-        self._places.append(values[self._searched])
-        for number, seen in self._outputs.items():
-            seen.append(values[number])
+        self._points.append(values)
 
     def values(self, output: int) -> Array:
-        return np.array(self._outputs[output])
+        return np.array([values[output] for values in self._points])
 
     def size_near(self, output: int, value: float, sizes: Array) -> float:
         """Return how much the output varies where it is near `value`. `sizes` are all variables'."""
         changes = self.values(output) - value
-        places = np.array(self._places) / sizes[self._searched]
+        places = np.array([each[self._searched] for each in self._points]) / sizes[self._searched]
         if not (ran := np.isfinite(changes)).any():  # a unit in a disjunct may have been idle
             return 0.0
         return max(_SLOPES * _slope(places[ran], changes[ran]), _drop(changes[ran]))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -103,6 +104,10 @@ class Problem:
     def is_followed(self) -> bool:
         """Whether a subsolver follows the algebra from a converged start, which gives the sizes."""
         return self.state is not None and not self.explicit
+
+    @property
+    def has_long_outputs(self) -> bool:
+        return any(len(unit.outputs) > LONG for unit in self.units)
 
     @property
     def most_inputs(self) -> int:

@@ -19,7 +19,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.choice import ChoiceData
-from pysurrogate._declaration.misfit import Misfit, WeightedMisfit
+from pysurrogate._declaration.misfit import has_sigma
 from pysurrogate._declaration.pool import name_pools
 from pysurrogate._declaration.simulator import Simulator, reordered
 from pysurrogate._declaration.unfitted import Unfitted
@@ -252,7 +252,9 @@ class _Reader(StreamBasedExpressionVisitor):
             unit.outputs.append(number)
             self.claim(unit, number)
             if (own := working.variables[number]).limits != _NO_LIMITS[0]:
-                rule = working.add_rule(f"bounds of {own.name}", working.handles[number], *own.limits)
+                rule = working.add_rule(
+                    f"bounds of {own.name}", working.handles[number], *own.limits
+                )
                 rule.size, working.handles[number].bounds = own.size, (None, None)
                 working.variables[number] = replace(own, lower=-math.inf, upper=math.inf)
 
@@ -260,7 +262,9 @@ class _Reader(StreamBasedExpressionVisitor):
         """Once all else is read, bind the long units' outputs, and find those that nothing uses."""
         working = self.working
         self.used |= {n for rule in working.rules if rule.kind != "output" for n in rule.variables}
-        self.used.update(working.inputs, *(working.variables_in(o.expression) for o in working.objectives))
+        self.used.update(
+            working.inputs, *(working.variables_in(o.expression) for o in working.objectives)
+        )
         for unit, block in self.long_units:
             self.bind_many(unit, block)
         for unit in working.units:
@@ -428,16 +432,16 @@ class _Reader(StreamBasedExpressionVisitor):
     def exitNode(self, node: Any, arguments: list[Any]) -> Any:
         if isinstance(node, ExternalFunctionExpression):
             return self.add_call(node, arguments)
-        if not node.is_named_expression_type():
-            return rebuilt(node, arguments)
-        copy = arguments[0]
+        is_named, is_weighted = node.is_named_expression_type(), has_sigma(node)
+        copy = arguments[0] if is_named else rebuilt(node, arguments)
+        if not is_named and is_weighted is None:
+            return copy
         if isinstance(copy, NumericValue) and copy.is_expression_type():
             shared = self.working.model.shared
             shared[len(shared)] = copy
             copy = shared[len(shared) - 1]
-        if isinstance(node, Misfit):
-            misfits = self.working.misfits
-            misfits[id(copy)] = len(misfits), isinstance(node, WeightedMisfit)
+        if is_weighted is not None:
+            self.working.misfits[id(copy)] = len(self.working.misfits), is_weighted
         self.copies[id(node)] = copy
         return copy
 

@@ -35,6 +35,16 @@ def honest_range(distinct: Array) -> float:
     return float(np.ptp(values))
 
 
+def honest_middles(table: Array) -> tuple[Array, Array]:
+    """Return the lower median of each column, and its `honest_range`."""
+    ordered = np.sort(table, axis=0)
+    medians, ranges = ordered[(len(table) - 1) // 2], ordered[-1] - ordered[0]
+    gaps = np.sort(np.abs(table - medians), axis=0)[len(table) // 2 :]
+    for column in np.flatnonzero(np.any(gaps[1:] > _ROUND_MARKER_GAP * gaps[:-1], axis=0)):
+        ranges[column] = honest_range(np.unique(table[:, column]))
+    return medians, ranges
+
+
 def middle_range(distinct: Array) -> float:
     """Return the range of sorted, distinct values as their middle half suggests it."""
     return 2 * float(distinct[3 * (len(distinct) - 1) // 4] - distinct[len(distinct) // 4])

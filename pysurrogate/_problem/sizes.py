@@ -5,16 +5,17 @@ offsets matter. docs/scaling.md gives the rules.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.balance import Balance
 from pysurrogate._problem.gauge import PROBE_WIDTH, Gauge
 from pysurrogate._problem.narrowing import Latest, Narrowing, is_wild
-from pysurrogate._problem.samples import honest_range, middle_range
+from pysurrogate._problem.samples import honest_middles, honest_range, middle_range
 from pysurrogate._problem.space import size_of
 from pysurrogate._problem.state import State
 from pysurrogate._problem.working_model import Rule, WorkingModel
@@ -51,13 +52,18 @@ class Sizes:
         self._described = variables = [searched.get(n, v) for n, v in enumerate(working.variables)]
         self._lower, self._upper = np.reshape([(v.lower, v.upper) for v in variables], (-1, 2)).T
         self.outputs = [number for unit in working.units for number in unit.outputs]
+        self._is_output = set(self.outputs)
+        self._long = [
+            unit.outputs for unit in working.units if len(unit.outputs) > LONG and not state
+        ]
+        self._given = np.array([variable.size or math.nan for variable in variables])
         even = np.linspace(-1, 1, _PROBES)
         # Each row has the variance of an even spread over a range of one.
         rows = np.tile(even / (even.std() * math.sqrt(12)), (len(variables), 1))
         self._pattern = np.random.default_rng(0).permuted(rows, axis=1)
         self._seen = np.empty((0, len(variables)))
         self._flattest: dict[int, tuple[float, float]] = {}  # by rule, from `refine`
-        self.latest = Latest(self._searched, self.outputs)
+        self.latest = Latest(self._searched)
         self._narrowing = Narrowing(self.latest)
         self.version = 0
         self._estimate()
@@ -181,11 +187,14 @@ class Sizes:
 
     def usual(self, rule: Rule) -> tuple[float, float]:
         """Return the rule's size and its variation at the typical values, or where it is flatter."""
-        if id(rule) not in self._usual:
-            measured = self._gauge.measure(rule)
+        return self._usual.get(id(rule)) or self.usual_all([rule])[0]
+
+    def usual_all(self, rules: Sequence[Rule]) -> list[tuple[float, float]]:
+        new = [rule for rule in rules if id(rule) not in self._usual]
+        for rule, measured in zip(new, self._gauge.measure_all(new)):
             flattest = self._flattest.get(id(rule), measured)
-            self._usual[id(rule)] = min(measured, flattest, key=lambda pair: pair[1])
-        return self._usual[id(rule)]
+            self._usual[id(rule)] = flattest if flattest[1] < measured[1] else measured
+        return [self._usual[id(rule)] for rule in rules]
 
     def matters(self, rule: Rule, violation: float) -> bool:
         """Return whether a violation may be more than rounding, which saves measuring most."""
@@ -203,8 +212,8 @@ class Sizes:
         if not (rules := [rule for rule, violation in violations if self.matters(rule, violation)]):
             return False
         gauge, before = self.at(values), self.version
-        for rule in rules:
-            if (here := gauge.measure(rule))[1] < _FLATTER * self.usual(rule)[1]:
+        for rule, here in zip(rules, gauge.measure_all(rules)):
+            if here[1] < _FLATTER * self.usual(rule)[1]:
                 self._usual[id(rule)] = self._flattest[id(rule)] = here
                 self.version += 1
         return self.version > before
@@ -220,12 +229,17 @@ class Sizes:
         )
 
     def _estimate(self) -> None:
-        typical, sizes = np.array([self._own(n, v) for n, v in enumerate(self._described)]).T.copy()
+        typical, sizes = np.full((2, len(self._described)), np.nan)
+        for numbers in self._long:
+            typical[numbers], sizes[numbers] = self._of_many(numbers)
+        for number in {*np.flatnonzero(np.isnan(sizes)).tolist(), *self._narrowing.outputs}:
+            typical[number], sizes[number] = self._own(number, self._described[number])
         derived, values = np.isnan(sizes), typical.copy()
         if self.version:  # what a solver leaves of a stream that is off must not pass for its scale
             values[derived & (np.abs(values) < _OFF * self.variables)] = 0
         distant = self._searched if self.provisional else []
-        Balance(self.working, self._described, distant, values, sizes, self._pattern).run()
+        if np.isnan([values, sizes]).any():
+            Balance(self.working, self._described, distant, values, sizes, self._pattern).run()
         self.typical = typical = np.where(np.isnan(typical), values, typical)
         derived[self._searched] = False  # their spread is our own doing
         # What follows from a narrowed output was as wild at the first points, and so tells nothing.
@@ -233,11 +247,21 @@ class Sizes:
             # One that has stayed on a bound so far may still move, so its spread is only a floor.
             if len(seen := self.seen(number)):
                 sizes[number] = max(sizes[number], middle_range(seen))
-        derived[self.outputs] = [not self._described[number].size for number in self.outputs]
+        derived[self.outputs] = np.isnan(self._given[self.outputs])
         self.variables: Array = np.maximum(sizes, _LEAST_SIZE * np.abs(typical) * derived)
         self._gauge = self.at(typical)
         self._usual: dict[int, tuple[float, float]] = {}
         self.version += 1
+
+    def _of_many(self, numbers: list[int]) -> tuple[Array, Array]:
+        """Likewise for a unit with many outputs. One that is zero so far takes the largest size."""
+        seen = self._seen[:, numbers]
+        if not len(seen := seen[np.isfinite(seen).all(axis=1)]):
+            seen = np.array([[self._described[number].start or 0.0 for number in numbers]])
+        typical, spreads = honest_middles(seen)
+        sizes = np.where(spreads > 0, spreads, np.abs(typical))
+        sizes, given = np.where(sizes > 0, sizes, sizes.max() or 1.0), self._given[numbers]
+        return typical, np.where(np.isnan(given), sizes, given)
 
     def _own(self, number: int, variable: Variable) -> tuple[float, float]:
         """Return a variable's typical value and its size, each NaN if only its rules can tell."""
@@ -262,7 +286,7 @@ class Sizes:
             return typical, typical
         if is_searched and (variable.bounded or self.working.variables[number].start):
             return typical, size_of(variable)
-        if not variable.size and len(seen) and number in self.outputs:
+        if not variable.size and len(seen) and number in self._is_output:
             spread = max(honest_range(seen), abs(typical)) if self._state else honest_range(seen)
             return typical, spread or abs(typical) or math.nan
         return typical, variable.size or (1.0 if variable.integer else math.nan)

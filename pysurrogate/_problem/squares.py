@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core.expr as ex
 from pyomo.core.expr.compare import compare_expressions
 
-from pysurrogate._problem.walks import multiple
+from pysurrogate._problem.walks import multiple, terms
 from pysurrogate._problem.working_model import WorkingModel
 from pysurrogate._types import Array
 
@@ -20,10 +20,7 @@ class Squares:
     weights: Array
     misfits: Array  # the number of each one's `misfit`, or -1 if it was written by hand
     has_sigma: Array  # whether the base is divided by its standard deviation
-
-    @property
-    def residuals(self) -> list[Any]:
-        return [root * base for root, base in zip(np.sqrt(self.weights).tolist(), self.bases)]
+    floor: float  # the objective if all were zero
 
 
 def squares_of(working: WorkingModel) -> Squares | None:
@@ -31,10 +28,12 @@ def squares_of(working: WorkingModel) -> Squares | None:
     if len(working.objectives) > 1:
         return None
     found: list[tuple[Any, float, int, bool]] = []
-    stack = [(1.0, _under_root(working.objective.expression), -1, False)]
+    total, floor = _under_root(working.objective.expression), 0.0
+    stack = [(1.0, total, -1, False)]
     while stack:
         factor, part, misfit, has_sigma = stack.pop()
         if not (factor and hasattr(part, "is_expression_type")):
+            floor += factor and factor * part
             continue
         if id(part) in working.misfits:
             misfit, has_sigma = working.misfits[id(part)]
@@ -49,7 +48,9 @@ def squares_of(working: WorkingModel) -> Squares | None:
     if not found:
         return None
     bases, *others = zip(*found)
-    return Squares(list(bases), *map(np.array, others))
+    weights, misfits, have_sigma = map(np.array, others)
+    floor = floor if total is working.objective.expression else 0.0
+    return Squares(list(bases), weights, misfits, have_sigma, floor)
 
 
 def _under_root(expression: Any) -> Any:
@@ -60,7 +61,9 @@ def _under_root(expression: Any) -> Any:
             return part.args[0]
         if _exponent(part) == 1 / 2:
             return part.args[0]
-        factor, part = (1, *part.args) if part.is_named_expression_type() else multiple(part) or (0, 0)
+        factor, part = (
+            (1, *part.args) if part.is_named_expression_type() else multiple(part) or (0, 0)
+        )
         if factor <= 0:
             break
     return expression
@@ -80,3 +83,15 @@ def _square(part: Any) -> tuple[float, Any] | None:
 def _exponent(part: Any) -> Any:
     is_plain = isinstance(part, ex.PowExpression) and not callable(part.args[1])
     return part.args[1] if is_plain else None
+
+
+def observations(squares: Squares, working: WorkingModel) -> dict[int, list[float]]:
+    """Return, by variable, the values at which the residuals vanish that are linear in it alone."""
+    found: dict[int, list[float]] = {}
+    for base in squares.bases:
+        parts = terms(base)
+        varying = [(factor, part) for factor, part in parts if callable(part)]
+        if len(varying) == 1 and (number := working.number(varying[0][1])) is not None:
+            level = sum(factor * part for factor, part in parts if not callable(part))
+            found.setdefault(number, []).append(-level / varying[0][0])
+    return found

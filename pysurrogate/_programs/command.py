@@ -15,20 +15,29 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
+from pysurrogate._declaration.arrays import Field, grouped, member_names
 from pysurrogate._declaration.simulator import NeedsNames, Simulator
 from pysurrogate._numbers import NUMBER
 from pysurrogate._platform import end_tree, own_group, wait, was_terminated
 from pysurrogate._programs import documents, lines
 from pysurrogate._programs.files import Arguments, ResultFile, existing
-from pysurrogate._programs.template import Template, check_braces, check_places, filled, placed
+from pysurrogate._programs.template import (
+    Template,
+    check_braces,
+    check_places,
+    filled,
+    flat,
+    placed,
+)
 from pysurrogate._simulation.attempt import Unprepared
 from pysurrogate._simulation.processes.handle import LAST_MOMENT
 from pysurrogate._texts import texts
 from pysurrogate._types import FilePath, Label
-from pysurrogate.errors import ModelError, OptionError, SimulationError, _unknown, _warn
+from pysurrogate.errors import ModelError, OptionError, SimulationError, _quoted, _unknown, _warn
 
 _SENDING = ("file", "json", "arguments")
-_READERS = {"numbers": lines.numbers, "json": documents.from_json, "csv": documents.from_csv}
+_DOCUMENTS = {"json": documents.from_json, "csv": documents.from_csv}
+_READERS = ("numbers", *_DOCUMENTS)
 _CONTROL = re.compile(r"\x1b\[[\d;?]*[a-zA-Z]|[\x00\x1a\ufeff]")  # terminal colours, and padding
 _WHOLE_WORD = re.compile(r"([\w-]+=)?\{+[^{}]+\}+")
 
@@ -43,6 +52,9 @@ class ExternalCommand(NeedsNames):
 
     Outputs come from stdout or from `output_file`. `read` is "numbers" (the last line that holds
     only numbers), "json", "csv", or a dict of output name to a regular expression.
+
+    An array fills its place with all its elements, and is a list in JSON. As an output it is a CSV's
+    column, a list in JSON, or all matches of its pattern.
 
     `files` are copied into each folder. Folders are made in `folder`, by default the system's
     temporary one, and removed after a success unless `keep` is set. A program that prints more
@@ -75,13 +87,16 @@ class ExternalCommand(NeedsNames):
         self._keep, self._output_limit = keep, output_limit
         self._names: Sequence[str] = ()
         self._outputs: Sequence[str] = ()
+        self._input_fields: Sequence[Field] = ()
+        self._output_fields: Sequence[Field] = ()
 
     def __call__(self, values: Any = (), /, **named: Any) -> Any:
         """Run one simulation, on one array of values or on named ones, and return its outputs."""
         inputs = named or dict(
             zip(self._names or map(str, range(len(values))), map(_whole, values))
         )
-        inputs = {name: v.item() if hasattr(v, "item") else v for name, v in inputs.items()}
+        sent = {name: _plain_input(v) for name, v in grouped(self._input_fields, inputs).items()}
+        inputs = {name: _plain_input(value) for name, value in inputs.items()} | sent
         is_direct = not self._outputs
         send = self._way_in(list(inputs))[0] if is_direct else self._send
         with self._setting_up():
@@ -91,7 +106,7 @@ class ExternalCommand(NeedsNames):
         logs = [folder / "stdout.txt", folder / "stderr.txt"]
         try:
             with self._setting_up():
-                words = self._prepare(folder, inputs, send)
+                words = self._prepare(folder, inputs, sent, send)
             result = ResultFile(
                 folder, filled(os.fspath(self._output_file or logs[0].name), inputs)
             )
@@ -115,12 +130,16 @@ class ExternalCommand(NeedsNames):
         self, unit: str, simulator: Simulator, labels: Mapping[str, Sequence[Label]]
     ) -> "ExternalCommand":
         inputs, outputs = simulator.inputs, simulator.outputs
-        if not isinstance(self._read, str) and (missing := set(outputs) - set(self._read)):
-            raise ModelError(f"The command of unit '{unit}' has no pattern for {sorted(missing)}.")
+        if not isinstance(self._read, str):
+            whole = [field for field in simulator.output_fields if field.name in self._read]
+            if missing := set(member_names(whole, outputs)) - set(self._read):
+                lacking = _quoted(sorted(member_names(simulator.output_fields, missing)))
+                raise ModelError(f"The command of unit '{unit}' has no pattern for {lacking}.")
         bound = copy.copy(self)
         bound._names, bound._outputs = inputs, outputs
+        bound._input_fields, bound._output_fields = simulator.input_fields, simulator.output_fields
         try:
-            bound._send, unplaced = self._way_in(inputs)
+            bound._send, unplaced = bound._way_in(inputs)
             bound._check_labels(labels)
         except ModelError as error:
             raise ModelError(f"In the command of unit '{unit}': {error}") from None
@@ -128,7 +147,7 @@ class ExternalCommand(NeedsNames):
         if unplaced and not self._asked_send and (self._template or not bound._send):
             fate = "go only in a file of numbers" if bound._send else "never reach the program"
             _warn(
-                f"The inputs {unplaced} of unit '{unit}' have no place such as"
+                f"The inputs {_quoted(unplaced)} of unit '{unit}' have no place such as"
                 f" {{{{{unplaced[0]}}}}} in its command or template, so they {fate}."
             )
         return bound
@@ -137,7 +156,7 @@ class ExternalCommand(NeedsNames):
         """Refuse a label that would not reach the program as it is."""
         deck = self._template.text if self._template else ""
         for name, own in labels.items():
-            check_places([*self._arguments.words, deck], self._names, name, own)
+            check_places([*self._arguments.words, deck], self._places(self._names), name, own)
             if self._send == "file" and (spaced := [x for x in own if len(str(x).split()) > 1]):
                 raise ModelError(
                     f"The label {spaced[0]!r} of '{name}' would be several words in the line of"
@@ -147,11 +166,15 @@ class ExternalCommand(NeedsNames):
     def _way_in(self, names: Sequence[str]) -> tuple[str | None, list[str]]:
         """Return what to `send`, and the inputs that have no place, after checking all places."""
         words, deck = self._arguments.words, self._template.text if self._template else ""
-        with_place = placed([*words, deck, os.fspath(self._output_file or "")], names)
-        unplaced = [name for name in names if name not in with_place]
+        with_place = placed([*words, deck, os.fspath(self._output_file or "")], self._places(names))
+        whole = [field for field in self._input_fields if field.name in with_place]
+        unplaced = [name for name in member_names(whole, names) if name not in with_place]
         if not self._asked_send:
             check_braces("\n".join([*filter(_WHOLE_WORD.fullmatch, words), deck]), unplaced)
         return self._asked_send or (None if with_place else "file"), unplaced
+
+    def _places(self, names: Sequence[str]) -> list[str]:
+        return [*names, *(field.name for field in self._input_fields)]
 
     @contextlib.contextmanager
     def _setting_up(self) -> Iterator[None]:
@@ -166,20 +189,26 @@ class ExternalCommand(NeedsNames):
                 " files and `folder` must have the same paths on every worker."
             ) from error
 
-    def _prepare(self, folder: Path, inputs: dict[str, Any], send: str | None) -> list[str]:
-        """Write the input files and return the words of the command."""
+    def _prepare(
+        self, folder: Path, inputs: dict[str, Any], sent: dict[str, Any], send: str | None
+    ) -> list[str]:
+        """Write the input files and return the words of the command.
+
+        `inputs` has all that may fill a place, and `sent` each input once, with arrays as lists.
+        """
         for path in self._files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         if self._template:
             self._template.write(folder, inputs)
         words = [filled(word, inputs) for word in self._arguments.words]
-        words, values = self._arguments.laid_out(folder, words), list(map(str, inputs.values()))
+        words, values = (
+            self._arguments.laid_out(folder, words),
+            list(map(str, flat([*sent.values()]))),
+        )
         if send in (None, "arguments"):
             return words + (values if send else [])
         path = folder / ("inputs.json" if send == "json" else "inputs.txt")
-        path.write_text(
-            (json.dumps(inputs) if send == "json" else " ".join(values)) + "\n", "utf-8"
-        )
+        path.write_text((json.dumps(sent) if send == "json" else " ".join(values)) + "\n", "utf-8")
         return [*words, str(path)]
 
     def _run(self, words: list[str], folder: Path) -> None:
@@ -229,12 +258,24 @@ class ExternalCommand(NeedsNames):
         for text in texts(new).values():
             text = _CONTROL.sub("", "\n".join([*header, text]))
             try:
-                if isinstance(self._read, str):
-                    return _READERS[self._read](text, self._outputs)
-                return lines.by_patterns(text, self._read)
+                return self._outputs_in(text)
             except ValueError as expected:
                 errors.append(expected)
         raise SimulationError(f"Expected {errors[0]} in {self._output_file or 'its output'}.")
+
+    def _outputs_in(self, text: str) -> Any:
+        """A document may also have each element of an array under its own name."""
+        if not isinstance(self._read, str):
+            return lines.by_patterns(text, self._read, [f.name for f in self._output_fields])
+        if self._read == "numbers":
+            return lines.numbers(text, self._outputs)
+        whole = [field for field in self._output_fields if field.elements[0] not in text]
+        names = member_names(whole, self._outputs)
+        return _DOCUMENTS[self._read](text, names, {field.name: field for field in whole})
+
+
+def _plain_input(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _whole(value: float) -> float:

@@ -1,14 +1,16 @@
-"""Reading JSON among a log's lines, and the last row of a CSV. Each reader raises `ValueError`."""
+"""Reading JSON among a log's lines, and a CSV's last row or columns. Each reader raises `ValueError`."""
 
 import json
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from pysurrogate._declaration.arrays import Field, key_text
 from pysurrogate._numbers import FAILURE, NUMBER, number
 from pysurrogate._programs.printed import SEVERAL, Printed, listed, named, value_of
-from pysurrogate._tables.last_row import last_row
-from pysurrogate.errors import DataError
+from pysurrogate._tables.written import Written
+from pysurrogate.errors import DataError, _quoted
 
 # The start of an object, or else a list or a word that has its lines to itself.
 _VALUE = re.compile(r'\{\s*"|^[ \t]*(\[[^{}:=]*?\]|\S+)[ \t]*$', re.MULTILINE)
@@ -19,9 +21,9 @@ _ALSO_FAILURE = (
 _BRACE = re.compile(r'"(?:\\.|[^"\\\n])*"|[{}]')
 
 
-def from_json(text: str, names: Sequence[str]) -> Any:
+def from_json(text: str, names: Sequence[str], arrays: Mapping[str, Field]) -> Any:
     """Return the last JSON value that stands for the outputs: an object with them, or a list."""
-    pieces = [(p, found) for p in _pieces(text) if (found := _result(p, names)) is not None]
+    pieces = [(p, found) for p in _pieces(text) if (found := _result(p, names, arrays)) is not None]
     results = [found for _, found in pieces]
     if not results:
         raise ValueError(f"JSON with {listed(names)}")
@@ -34,19 +36,61 @@ def from_json(text: str, names: Sequence[str]) -> Any:
         others = {k: v for k, v in json.loads(pieces[-1][0]).items() if not named(last, k)}
         if _reports_failure(others):
             doubts.append(_ALSO_FAILURE)
-        return {name: Printed(value_of(value, name), doubts) for name, value in last.items()}
-    if len(last) != (len(names) or len(last)):
+        return {
+            name: _printed(value, name, doubts, is_array=name in arrays)
+            for name, value in last.items()
+        }
+    count = sum(len(arrays[name].keys) if name in arrays else 1 for name in names)
+    if len(last) != (count or len(last)):
         raise ValueError(f"JSON with {listed(names)}, but the last value is {last[:9]}")
     return [Printed(value_of(value), doubts) for value in last]
 
 
-def from_csv(text: str, names: Sequence[str]) -> dict[str, Printed]:
-    """Return the last row that is no summary, under the names of the header."""
+def from_csv(text: str, names: Sequence[str], arrays: Mapping[str, Field]) -> dict[str, Any]:
+    """Return each array's column, and the others' numbers in the last row that is no summary.
+
+    Beside arrays, another output may also stand in just one row.
+    """
+    found: dict[str, Any] = {}
     try:
-        cells, doubts = last_row(text, names)
+        table = Written(text, names)
+        table.check(rows := table.rows if arrays else table.rows[-1:])
+        columns = {name: table.numbers(name, rows) for name in table.columns}
     except DataError as error:
-        raise ValueError(f"CSV with the columns {list(names)} ({str(error).rstrip('.')})") from None
-    return {name: Printed(value, doubts, units) for name, (value, units) in cells.items()}
+        raise ValueError(
+            f"CSV with the columns {_quoted(names)} ({str(error).rstrip('.')})"
+        ) from None
+    doubts = table.doubts
+    for name, (numbers, units) in columns.items():
+        printed = [Printed(number, doubts, units) for number in numbers]
+        given = [number for number in printed if not math.isnan(number)]
+        if name in arrays:
+            found[name] = _by_index(arrays[name], printed, table)
+        else:
+            found[name] = given[0] if len(given) == 1 else printed[-1]
+    return found
+
+
+def _by_index(field: Field, values: list[Printed], table: Written) -> Any:
+    """Return the values by the column that holds the array's index, or in order if none does.
+
+    Numbers that only overlap with the index, as 1 to 9 with 0 to 8, are taken to count the rows.
+    """
+    own = set(field.keys)
+    for cells in table.labels():
+        keys = [key_text(cell if (value := number(cell)) is None else value) for cell in cells]
+        is_worded = any(key in own and number(key) is None for key in keys)
+        if len(set(keys)) == len(keys) and (own.issubset(keys) or is_worded):
+            return dict(zip(keys, values))
+    return values
+
+
+def _printed(value: Any, name: str, doubts: list[str], is_array: bool) -> Any:
+    if is_array and isinstance(value, list):
+        return [_printed(each, name, doubts, is_array) for each in value]
+    if is_array and isinstance(value, dict):
+        return {key: _printed(each, name, doubts, is_array) for key, each in value.items()}
+    return Printed(value_of(value, name), doubts)
 
 
 def _pieces(text: str) -> Iterator[str]:
@@ -65,7 +109,9 @@ def _pieces(text: str) -> Iterator[str]:
         yield text[start:position]
 
 
-def _result(piece: str, names: Sequence[str]) -> dict[str, Any] | list[Any] | ValueError | None:
+def _result(
+    piece: str, names: Sequence[str], arrays: Mapping[str, Field]
+) -> dict[str, Any] | list[Any] | ValueError | None:
     """Return the values in a piece, or the error if it is a spoilt result, or `None` if it is none."""
     if not piece.startswith("{"):
         words = re.split(r"[\s,\[\]\"]+", piece.strip('[]" \n'))
@@ -73,7 +119,7 @@ def _result(piece: str, names: Sequence[str]) -> dict[str, Any] | list[Any] | Va
         return words if is_result and (words[1:] or not piece.startswith("***" * 10)) else None
     try:
         document = json.loads(piece)
-        places = {name: list(_places(document, name)) for name in names}
+        places = {name: list(_places(document, name, name in arrays)) for name in names}
     except (RecursionError, ValueError):
         is_result = not names or any(f'"{name}"'.casefold() in piece.casefold() for name in names)
         return ValueError(f"valid JSON in place of {piece[:80]!r}") if is_result else None
@@ -89,18 +135,18 @@ def _result(piece: str, names: Sequence[str]) -> dict[str, Any] | list[Any] | Va
     return {name: found[0][1] for name, found in places.items()}
 
 
-def _places(value: Any, name: str, path: str = "") -> Iterator[tuple[str, Any]]:
+def _places(value: Any, name: str, is_array: bool, path: str = "") -> Iterator[tuple[str, Any]]:
     """Yield the path and value of each member of this name or path that no outer one hides."""
     if not isinstance(value, list | dict):
         return
     pairs = enumerate(value) if isinstance(value, list) else value.items()
     members = {str(key): member for key, member in pairs}
     keys = named(members, name) or named(members, name.removeprefix(path))
-    if keys := [key for key in keys if not isinstance(members[key], dict)]:
+    if keys := [key for key in keys if is_array or not isinstance(members[key], dict)]:
         yield from ((path + key, members[key]) for key in keys)
         return
     for key, member in members.items():
-        yield from _places(member, name, f"{path}{key}.")
+        yield from _places(member, name, is_array, f"{path}{key}.")
 
 
 def _reports_failure(document: dict[str, Any]) -> bool:

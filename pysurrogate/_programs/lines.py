@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 from pysurrogate._numbers import DECIMAL, FAILURE, NUMBER, number
 from pysurrogate._programs.printed import SEVERAL, Printed, listed, value_of
@@ -37,9 +38,10 @@ def numbers(text: str, names: Sequence[str]) -> list[Printed]:
     return [Printed(value, doubts) for value in last]
 
 
-def by_patterns(text: str, patterns: Mapping[str, str]) -> dict[str, Printed]:
-    """Return, for each output, the first group of its pattern's last match."""
-    values, plain = {}, re.sub(r"\r+\n?", "\n", text)
+def by_patterns(text: str, patterns: Mapping[str, str], arrays: Collection[str]) -> dict[str, Any]:
+    """Return, for each output, the first group of its pattern's last match; for an array, of all."""
+    values: dict[str, Any] = {}
+    plain = re.sub(r"\r+\n?", "\n", text)
     for name, pattern in patterns.items():
         source = text if "\r" in pattern or r"\r" in pattern else plain
         if not (matches := list(re.finditer(pattern, source, re.MULTILINE))):
@@ -48,6 +50,8 @@ def by_patterns(text: str, patterns: Mapping[str, str]) -> dict[str, Printed]:
         value = value_of(last[group], name)
         doubts = list(_doubts(source, *last.span(group), name)) if math.isfinite(value) else []
         values[name] = Printed(value, doubts)
+        if name in arrays:
+            values[name] = [Printed(value_of(each[group], name), doubts) for each in matches]
     return values
 
 

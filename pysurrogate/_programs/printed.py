@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pysurrogate._measures import converted, is_known
 from pysurrogate._numbers import number
-from pysurrogate.errors import _counted
+from pysurrogate.errors import _counted, _listed
 
 SEVERAL = (
     "The program printed several {} that could be its result, and the last is taken. If that is"
@@ -47,4 +47,4 @@ def named(found: dict[str, Any], name: str) -> list[str]:
 
 
 def listed(names: Sequence[str]) -> str:
-    return f"{_counted(len(names), 'number')} ({', '.join(names)})" if names else "numbers"
+    return f"{_counted(len(names), 'number')} ({_listed(names, 12)})" if names else "numbers"

@@ -59,16 +59,24 @@ def filled(text: str, inputs: Mapping[str, Any]) -> str:
     def fill(match: re.Match[str]) -> str:
         if (place := _place(match, list(inputs))) is None:
             return match[0]
-        name, form = place
-        try:
-            result = _formatted(inputs[name], form)
-        except ValueError as error:
-            raise SimulationError(f"{inputs[name]!r} cannot fill {match[0]}: {error}.") from None
-        if (width := _WIDTH.match(form)) and 0 < int(width[1]) < len(result):
-            raise SimulationError(f"{result} is too wide for the field {match[0]}.")
-        return result
+        return " ".join(_fitted(value, place[1], match[0]) for value in flat(inputs[place[0]]))
 
     return _PLACE.sub(fill, text)
+
+
+def flat(value: Any) -> list[Any]:
+    """Return the elements of nested lists, or else the value alone."""
+    return [x for each in value for x in flat(each)] if isinstance(value, list) else [value]
+
+
+def _fitted(value: Any, form: str, place: str) -> str:
+    try:
+        result = _formatted(value, form)
+    except ValueError as error:
+        raise SimulationError(f"{value!r} cannot fill {place}: {error}.") from None
+    if (width := _WIDTH.match(form)) and 0 < int(width[1]) < len(result):
+        raise SimulationError(f"{result} is too wide for the field {place}.")
+    return result
 
 
 def _place(match: re.Match[str], names: Sequence[str]) -> tuple[str, str] | None:

@@ -8,7 +8,9 @@ from typing import Any, Self
 import numpy as np
 
 from pysurrogate import _pareto
+from pysurrogate._declaration.arrays import WithArrays
 from pysurrogate._simulation.records import (
+    fields_of,
     input_names,
     latest_run,
     members_by_pool,
@@ -28,6 +30,7 @@ class Answer:
     """A simulated point: the best feasible one or, if none is, the least violated.
 
     `variables` go by their names in the model, and `inputs` and `outputs` by unit and then name.
+    There an array's name gives all of it, and a name such as "flow[3]" one element.
     With noisy units, outputs are means of `replicates`, and `standard_error` is the objective's.
     `objectives` go by name. Of several, `objective` is the first, and the answer is the front's knee.
     """
@@ -61,11 +64,15 @@ class RunRecord:
     best: Answer | None
     front: list[Answer]  # from the best in the first objective on
     approximations: list[Record]  # how each has agreed with its simulator
+    is_least_squares: bool
+    estimates: Record  # of its parameters, if it has ended on an answer
+    series: list[Record]  # the observations and the standard errors of each array
 
     @classmethod
     def of(cls, records: Sequence[Record]) -> Self:
         """Return the last run among the records."""
         opening, points, end = latest_run(records)
+        units = next((r["units"] for r in reversed(records) if r["kind"] == "units"), [])
         objectives = opening.get("objectives") or [opening.get("objective", _NO_OBJECTIVE)]
         answer = next((r["answer"] for r in (end, *reversed(points)) if r.get("answer")), None)
         designs = end.get("front") or [
@@ -80,16 +87,19 @@ class RunRecord:
             designs = [answer]
         return cls(
             records=list(records),
-            units=next((r["units"] for r in reversed(records) if r["kind"] == "units"), []),
+            units=units,
             points=points,
             title=opening.get("title", ""),
             method=opening.get("method", ""),
             objectives=objectives,
             stop_reason=end.get("reason", "running"),
             message=end.get("message", "The run is still going, or it was killed."),
-            best=_answer(answer, objectives) if answer else None,
-            front=[_answer(design, objectives) for design in designs],
+            best=_answer(answer, objectives, units) if answer else None,
+            front=[_answer(design, objectives, units) for design in designs],
             approximations=end.get("approximations", []),
+            is_least_squares=opening.get("least_squares", False),
+            estimates=end.get("estimates", {}),
+            series=end.get("series", []),
         )
 
     @property
@@ -204,7 +214,11 @@ def _sign(objective: Record) -> float:
     return -1.0 if objective["sense"] == "maximize" else 1.0
 
 
-def _answer(stored: Record, objectives: Sequence[Record]) -> Answer:
+def _answer(stored: Record, objectives: Sequence[Record], units: Sequence[Record]) -> Answer:
     stored = {"objectives": {objectives[0]["name"]: stored["objective"]}} | stored
+    for side in ("inputs", "outputs"):
+        own = (unit for unit in units if "arrays" in unit and unit["name"] in stored[side])
+        arrays = {u["name"]: WithArrays(stored[side][u["name"]], fields_of(u, side)) for u in own}
+        stored[side] = stored[side] | arrays
     known = {f.name.lstrip("_"): f.name for f in fields(Answer)}
     return Answer(**{known[key]: stored[key] for key in known if key in stored})

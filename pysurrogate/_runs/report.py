@@ -18,13 +18,14 @@ import numpy as np
 from pysurrogate._files import drafted
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.record import total_indices
-from pysurrogate._runs import front, plots, profiles
+from pysurrogate._runs import estimates, front, plots, profiles, series
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table
-from pysurrogate._runs.record import RunRecord
-from pysurrogate._runs.summary import agreement_lines, shown, summarise
+from pysurrogate._runs.record import MANY, RunRecord
+from pysurrogate._runs.summary import active_groups, agreement_lines, shown, summarise
 from pysurrogate._runs.surrogates import fit_spread
-from pysurrogate._simulation.records import successes
+from pysurrogate._simulation.records import fields_of, successes
+from pysurrogate._types import Record
 from pysurrogate.errors import DataError
 
 Picture = dict[str, str]
@@ -60,6 +61,9 @@ def write_report(run: RunRecord, path: Path) -> None:
         spending=run.spending(),
         given=run.given(),
         agreements=list(map(agreement_lines, run.approximations)),
+        active=active_groups(run) if run.best else [],
+        estimates=_estimates(run) if run.estimates else None,
+        series=list(islice(_series(run), _PROFILES)),
         profiles=list(islice(_profiles(run), _PROFILES)),
         pictures=pictures,
         surrogates=list(_surrogates(run)),
@@ -96,11 +100,31 @@ def _front(run: RunRecord) -> dict[str, Any]:
     }
 
 
+def _estimates(run: RunRecord) -> dict[str, Any]:
+    table = estimates.intervals(run)
+    pictures = [_picture("Residuals", partial(estimates.draw_residuals, run))]
+    if np.isfinite(table["standard_error"]).sum() > 1:
+        pictures.append(_picture("Correlations", partial(estimates.draw_correlations, run)))
+    rows = [[name, *map(_cell, row)] for name, *row in table.itertuples()]
+    return {"rows": rows, "notes": table.attrs["notes"], "pictures": pictures}
+
+
+def _series(run: RunRecord) -> Iterator[Picture]:
+    for each in series.all_series(run):
+        if each.side == "outputs" or len(each.field.keys) > MANY:
+            caption = f"{each.field.name} of {each.unit['name']}"
+            yield _picture(caption, partial(series.drawn, run, each))
+
+
 def _profiles(run: RunRecord) -> Iterator[Picture]:
     for pool in run.pooled.units:
-        for item, values in (
-            profiles.profiles(run, pool) if len(run.members[pool["name"]]) > 1 else ()
-        ):
+        is_shared = len(run.members[pool["name"]]) > 1
+        elements = {
+            n for side in ("inputs", "outputs") for f in fields_of(pool, side) for n in f.elements
+        }
+        for item, values in profiles.profiles(run, pool) if is_shared else ():
+            if item["name"] in elements:
+                continue
             draw = partial(profiles.drawn, run, pool, item, values)
             yield _picture(f"{item['name']} over {pool['name']}", draw)
 
@@ -112,7 +136,7 @@ def _surrogates(run: RunRecord) -> Iterator[dict[str, Any]]:
         max(1, most // max(1, len(pooled.units))) for most in (_FITTED_OUTPUTS, _PLOTTED_OUTPUTS)
     )
     for unit in pooled.units:
-        outline = unit | {"outputs": unit["outputs"][:fitted]}
+        outline = unit | {"outputs": _some_outputs(pooled, unit)[:fitted], "arrays": []}
         heavy = len(unit["inputs"]) * len(outline["outputs"]) > 60  # comparing models would be slow
         try:
             fit = fit_spread(
@@ -139,6 +163,19 @@ def _surrogates(run: RunRecord) -> Iterator[dict[str, Any]]:
                 for p in _fit_pictures(fit, name, run.anchor(unit))
             ],
         }
+
+
+def _some_outputs(run: RunRecord, unit: Record) -> list[Record]:
+    """Return the outputs but for elements with gaps, and of a long array only the middle one."""
+    rows = [record["outputs"] for record in successes(run.records, unit)]
+    dropped: set[str] = set()
+    for field in fields_of(unit, "outputs"):
+        has_gap = np.isnan([field.array(row).ravel() for row in rows]).any(axis=0)
+        whole = np.compress(~has_gap, field.elements).tolist() if rows else []
+        dropped |= set(field.elements) - set(
+            whole[len(whole) // 2 :][:1] if len(field.keys) > MANY else whole
+        )
+    return [item for item in unit["outputs"] if item["name"] not in dropped]
 
 
 def _fit_pictures(fit: Fit, output: str, anchor: dict[str, Any]) -> Iterator[Picture]:
@@ -197,6 +234,8 @@ def _picture(caption: str, draw: Callable[..., Any]) -> Picture:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
+    if isinstance(value, np.ndarray):
+        return f"{value.size} values"
     if isinstance(value, str):
         return value[:200]
     if isinstance(value, int | np.integer):  # which may be a label

@@ -1,5 +1,6 @@
 """`Run`: everything about one optimisation, built from its records alone."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pysurrogate._fits.fit import Fit
-from pysurrogate._runs import front, plots, profiles
+from pysurrogate._runs import estimates, front, plots, profiles, series
 from pysurrogate._runs.advice import advise
 from pysurrogate._runs.history import history_table, write_csv
 from pysurrogate._runs.record import Answer, RunRecord
@@ -19,7 +20,7 @@ from pysurrogate._runs.surrogates import Surrogates
 from pysurrogate._simulation import journal
 from pysurrogate._simulation.records import with_data
 from pysurrogate._types import Record
-from pysurrogate.errors import DataError
+from pysurrogate.errors import DataError, _warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +58,8 @@ class Run:
 
         With several units there is a column "unit", and names begin with their unit's. A name
         that is already taken by an earlier column gets an underscore at its end. If more than
-        eight units share a simulator, they share its columns too.
+        eight units share a simulator, they share its columns too. An array of more than 100
+        elements has one column, but a name such as "flow[3]" still selects an element.
         """
         return history_table(self._record)
 
@@ -84,6 +86,23 @@ class Run:
         """Whether more simulations look worthwhile, and how much may be left to gain."""
         return advise(self._record)
 
+    @cached_property
+    def covariance(self) -> pd.DataFrame:
+        """That of a calibration's parameters, by their names. See `estimates`."""
+        self._warn_of_estimates()
+        return estimates.covariance(self._record)
+
+    def estimates(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each parameter of a calibration: its value, standard_error, lower and upper.
+
+        The objective must be a `misfit` or another sum of squares. The errors come from the residuals'
+        slopes at the answer. They are NaN for a parameter that is discrete or on a bound, and infinite
+        for those that the data cannot tell apart. A warning says so, and so does `attrs["notes"]`.
+        """
+        table = estimates.intervals(self._record, level)
+        self._warn_of_estimates()
+        return table
+
     def select(self, model: Any, row: int) -> None:
         """Load the design in that row of `front` into the model's variables."""
         front.load(self._record, model, row)
@@ -93,8 +112,11 @@ class Run:
         return summarise(self._record)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the history. Text that a spreadsheet would run as a formula gets a leading quote."""
-        write_csv(self.history, path)
+        """Write the history, with a column for each element of an array.
+
+        Text that a spreadsheet would run as a formula gets a leading quote.
+        """
+        write_csv(history_table(self._record, longest=math.inf), path)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the run as one HTML page that needs no network."""
@@ -122,6 +144,15 @@ class Run:
     ) -> "Axes":
         """Plot an input or output of a shared simulator at the answer, over its members."""
         return profiles.profile(self._record, self._record.pool(unit), name, ax)
+
+    def plot_series(
+        self, name: str | None = None, *, unit: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Plot an array at the answer over its index, with its observations or its limits.
+
+        In a calibration it has the band that its parameters' errors give it.
+        """
+        return series.plot(self._record, name, unit, ax)
 
     def plot_slice(
         self,
@@ -163,6 +194,10 @@ class Run:
 
     def _repr_html_(self) -> str:
         return notebook_view(self._record)
+
+    def _warn_of_estimates(self) -> None:
+        if warnings := estimates.stored(self._record)["warnings"]:
+            _warn(" ".join(warnings), stacklevel=3)
 
     def _surrogate(self, unit: str | None) -> Fit:
         name = self._record.outline(unit)["name"]

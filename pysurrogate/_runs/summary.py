@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from pysurrogate._declaration.arrays import Field, key_in_name
 from pysurrogate._declaration.variable import family
 from pysurrogate._runs.advice import advise
+from pysurrogate._runs.estimates import intervals
 from pysurrogate._runs.record import MANY, Answer, RunRecord, failures
+from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import Record
 from pysurrogate.errors import _counted, _listed
 
 _LISTED = 15  # active constraints
 _LINES = 25  # of variables
 _GROUPS = 8  # of the others
+_STRETCHES = 5  # of an array's elements at their limit
 _OUTPUTS = 12  # of an approximation
 
 
@@ -69,7 +73,7 @@ def _front_lines(run: RunRecord) -> list[str]:
 
 
 def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
-    briefly = run.has_many_members or max(len(best._units), len(best.active)) > _LINES
+    briefly = _is_large(run, best)
     title = f"Its knee, row {run.knee}" if run.has_front else "Best design"
     title = "Base case" if run.is_base_case else title
     headlines = [
@@ -84,13 +88,30 @@ def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
     return [
         title if best.feasible else "No feasible design. The least violated one",
         *headlines,
-        *_variable_lines(best, briefly),
+        *_variable_lines(best, briefly, _errors(run)),
+        *(
+            f"Note: {note}"
+            for kind in ("warnings", "remarks")
+            for note in run.estimates.get(kind, ())
+        ),
         *(f"Violated: {name} by {amount or np.inf:.3g}" for name, amount in best.violated.items()),
-        f"Active constraints: {_active(best.active, briefly) or 'none'}",
+        f"Active constraints: {_listed(active_groups(run), _LISTED) or 'none'}",
     ]
 
 
-def _variable_lines(best: Answer, briefly: bool) -> list[str]:
+def _is_large(run: RunRecord, best: Answer) -> bool:
+    return run.has_many_members or max(len(best._units), len(best.active)) > _LINES
+
+
+def _errors(run: RunRecord) -> dict[str, str]:
+    """Return what follows the value of each parameter that has a standard error."""
+    if not run.estimates:
+        return {}
+    errors = intervals(run)["standard_error"]
+    return {name: f" +/- {error:.2g}" for name, error in errors[np.isfinite(errors)].items()}
+
+
+def _variable_lines(best: Answer, briefly: bool, errors: dict[str, str]) -> list[str]:
     """Return a line for each design variable or, `briefly`, for each large indexed one.
 
     A last one counts the others in their blocks.
@@ -98,7 +119,8 @@ def _variable_lines(best: Answer, briefly: bool) -> list[str]:
     large = _large_families(best.variables) if briefly else {}
     lines: dict[str, list[str]] = {}  # with the variables that each stands for
     for name, units in best._units.items():
-        line, members = f"{name} = {shown(best.variables[name], 8)}", large.get(_family(name), [])
+        line = f"{name} = {shown(best.variables[name], 8)}{errors.get(name, '')}"
+        members = [] if name in errors else large.get(_family(name), [])
         values = [best.variables[member] for member in members]
         if any(isinstance(value, str) for value in values):
             counts = ", ".join(f"{x} ({count} times)" for x, count in Counter(values).items())
@@ -125,12 +147,31 @@ def _groups(names: list[str]) -> list[str]:
     return [".".join(path[:depth]) for path in paths]
 
 
-def _active(names: list[str], briefly: bool) -> str:
-    large = _large_families(names, least=2) if briefly else {}
-    shown = [
-        f"{f} ({len(large[f])} times)" if (f := _family(name)) in large else name for name in names
-    ]
-    return _listed(list(dict.fromkeys(shown)), _LISTED)
+def active_groups(run: RunRecord) -> list[str]:
+    """Return the answer's active constraints, with the members of an indexed one together."""
+    assert run.best is not None
+    names, groups = run.best.active, {}
+    fields = [field for unit in run.pooled.units for field in fields_of(unit, "outputs")]
+    is_large = _is_large(run, run.best)
+    for name, members in _large_families(names, least=2 if is_large else 3).items():
+        if stretches := _stretches(members, fields):
+            groups[name] = f"{name.removeprefix('bounds of ')}[{stretches}] at their limit"
+        elif is_large:
+            groups[name] = f"{name} ({len(members)} times)"
+    return list(dict.fromkeys(groups.get(_family(name), name) for name in names))
+
+
+def _stretches(names: list[str], fields: list[Field]) -> str:
+    """Return their indices as "11..18, 40" if some array has them all, or else nothing."""
+    own = list(map(key_in_name, names))
+    for field in fields:
+        places = {key: place for place, key in enumerate(field.keys)}
+        if all(key in places for key in own):
+            order = np.sort([places[key] for key in own])
+            runs = np.split(order, np.flatnonzero(np.diff(order) > 1) + 1)
+            ends = (dict.fromkeys([field.keys[each[0]], field.keys[each[-1]]]) for each in runs)
+            return _listed(["..".join(each) for each in ends], _STRETCHES)
+    return ""
 
 
 def _large_families(names: Iterable[str], least: int = MANY + 1) -> dict[str, list[str]]:

@@ -1,13 +1,18 @@
 """The user's earlier results, as simulations of a unit."""
 
+import os
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._declaration.arrays import Mismatch
+from pysurrogate._declaration.simulator import Inputs, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._tables.finding import RowLimit
 from pysurrogate._tables.reader import read_table
+from pysurrogate._tables.sources import as_frame
 from pysurrogate.errors import DataError
 
 
@@ -29,7 +34,15 @@ def read_results(source: Any, unit: Unit, pool: Unit, most: RowLimit) -> list[Si
     )
     purpose = f" for unit '{unit.name}'"
     table, _ = read_table(
-        source, names, outputs, words=words, labels=labels, units=units, purpose=purpose, most=most
+        _with_elements(source, unit),
+        names,
+        outputs,
+        words=words,
+        labels=labels,
+        units=units,
+        optional={outputs[place] for place in pool.unused},
+        purpose=purpose,
+        most=most,
     )
     for name in unit.simulator.log_scale:
         if (table[name] <= 0).any():
@@ -41,11 +54,40 @@ def read_results(source: Any, unit: Unit, pool: Unit, most: RowLimit) -> list[Si
         table[list(names)].itertuples(index=False, name=None),
         table[list(outputs)].to_numpy().tolist(),
     )
-    return [
-        (
-            Simulation(inputs, tuple(results))
-            if np.isfinite(results).all()
-            else Simulation(inputs, None, "Failed in the table")
-        )
-        for inputs, results in rows
+    return [_simulation(inputs, results, pool.unused) for inputs, results in rows]
+
+
+def _simulation(inputs: Inputs, results: list[float], unused: Collection[int]) -> Simulation:
+    gaps = np.flatnonzero(~np.isfinite(results)).tolist()
+    if len(gaps) == len(results) or any(place not in unused for place in gaps):
+        return Simulation(inputs, None, "Failed in the table")
+    return Simulation(inputs, tuple(np.nan_to_num(results).tolist()), gaps=tuple(gaps))
+
+
+def _with_elements(source: Any, unit: Unit) -> Any:
+    """Return a table with a column for each element, in place of one that holds whole arrays."""
+    simulator = unit.simulator
+    if isinstance(source, str | os.PathLike) or not (
+        simulator.input_fields or simulator.output_fields
+    ):
+        return source
+    frame = as_frame(source)
+    whole = [
+        f for f in (*simulator.input_fields, *simulator.output_fields) if f.name in frame.columns
     ]
+    parts = [frame.drop(columns=[field.name for field in whole])]
+    for field in whole:
+        rows = []
+        for label, cell in frame[field.name].items():
+            try:
+                rows.append(
+                    {}
+                    if np.ndim(cell) == 0 and not isinstance(cell, Mapping) and pd.isna(cell)
+                    else field.named(cell)
+                )
+            except Mismatch as fault:
+                raise DataError(
+                    f"Row {label} of the table for unit '{unit.name}' has {fault}."
+                ) from None
+        parts.append(pd.DataFrame(rows, frame.index, list(field.elements)))
+    return pd.concat(parts, axis=1)

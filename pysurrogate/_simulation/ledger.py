@@ -3,7 +3,6 @@
 import hashlib
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from pysurrogate._declaration.pool import pools
@@ -145,7 +144,10 @@ class Ledger:
                 account.markers.observe([simulation.outputs])
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
-            if self._enter(unit, simulation, reusable=not unit.simulator.noisy) and simulation.error:
+            if (
+                self._enter(unit, simulation, reusable=not unit.simulator.noisy)
+                and simulation.error
+            ):
                 account.note_failure(unit, simulation)
         return simulation
 

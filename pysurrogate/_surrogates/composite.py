@@ -68,15 +68,14 @@ class Composite:
 
     def tangent(self, point: Array) -> tuple[Prediction, Prediction]:
         """Return the prediction at one point, and its slopes along a first axis."""
-
-        def respond(unit: PlacedUnit, inputs: Array) -> Tangents:
-            return self.cubes[unit.name].tangent(self.posteriors[unit.name], unit, inputs)
-
-        at, by = self.algebra.tangent(point, respond)
+        at, by = self.algebra.tangent(point, self.unit_tangent)
         if self.aim:
             slopes = np.nan_to_num(self.aim.slopes(at.objectives, by.objectives))
             by = replace(by, objectives=slopes[:, None])
         return at.aimed(self.aim), by
+
+    def unit_tangent(self, unit: PlacedUnit, inputs: Array) -> Tangents:
+        return self.cubes[unit.name].tangent(self.posteriors[unit.name], unit, inputs)
 
     def sample(self, points: Array, rng: np.random.Generator) -> Prediction:
         """Return posterior samples along a first axis, from a Latin hypercube over the outputs."""
@@ -89,6 +88,18 @@ class Composite:
             return self.posteriors[unit.name].quantiles(places, normals)
 
         return self.algebra.predict(np.tile(points, (len(STRATA), 1, 1)), respond).aimed(self.aim)
+
+    def draw(self, points: Array, rng: np.random.Generator) -> Prediction:
+        """Return one posterior sample, in which the same standard errors are added at all points."""
+
+        def respond(unit: PlacedUnit, inputs: Array) -> Array:
+            places, normals = (
+                self.cubes[unit.name].places(unit, inputs),
+                rng.normal(size=len(unit.outputs)),
+            )
+            return self.posteriors[unit.name].quantiles(places[None], normals[None])[0]
+
+        return self.algebra.predict(points, respond).aimed(self.aim)
 
     def inequality_errors(self, point: Array, rng: np.random.Generator) -> Array:
         """Return the standard error of each inequality at one point."""

@@ -1,14 +1,16 @@
 """The surrogate of one simulator: an emulator, kept fitted to its account."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
+from pysurrogate._declaration.arrays import LONG
 from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._emulators import windows
 from pysurrogate._emulators.contract import Centre, Constant, Emulator, Observations, Posterior
 from pysurrogate._emulators.input_warp import NO_INPUT_WARP, WarpedInputs
+from pysurrogate._emulators.joint import Joint
 from pysurrogate._emulators.outputs import ByOutput, Contest, Held, Sloped
 from pysurrogate._emulators.rugged import Rugged, Terms
 from pysurrogate._emulators.secant import Secant
@@ -23,6 +25,7 @@ OTHER_SCALE = 30  # times an unbounded variable's size or value, beyond which a 
 LABEL_DISTANCE = 0.25  # between two labels, in ranges of a number: so near that each teaches all
 LEAST_WARP = 0.05  # a logarithm over a narrower range is as good as a straight line
 USUAL_WARP = 9.0  # that of a range of one decade
+SAME = 1e-9  # of a range
 LEAST_LOWER_BOUND = 1e-3  # in ranges; an input that starts at zero is shifted by this for its log
 
 # Returns the emulator of a pool's outputs, given whether that serves all of several members.
@@ -30,7 +33,22 @@ Kind = Callable[[Cube, bool], Emulator]
 
 
 def smooth(cube: Cube, serves_all: bool) -> ByOutput:
+    if cube.outputs > LONG:
+        return ByOutput(lambda: Contest(contestants(cube, Joint), serves_all), cube.outputs)
     return ByOutput(lambda: Contest(contestants(cube), serves_all), cube.outputs)
+
+
+def calibrating(cube: Cube, serves_all: bool) -> Emulator:
+    """For a descent on residuals, whose valley is often straight in the parameters' logarithms.
+
+    So those are tried at every fit, and also where a parameter has only its start value to go by.
+    """
+    space = cube.space
+    plain, *ranged = input_warps(space)
+    from_zero = space.unbounded & ~space.log & (np.abs(space.origin) < SAME * space.width)
+    logs = np.where(from_zero, 1 / LEAST_LOWER_BOUND, [plain, *ranged][-1])
+    warps = [plain, logs] if ranged or from_zero.any() else [plain]
+    return Contest(contestants(cube, Joint, warps), at_every_fit=True)
 
 
 def rugged(cube: Cube, serves_all: bool) -> ByOutput:
@@ -42,12 +60,14 @@ def secant(cube: Cube, serves_all: bool) -> Secant:
     return Secant()
 
 
-def contestants(cube: Cube, wrap: Callable[[Smooth], Emulator] = lambda own: own) -> list[Emulator]:
+def contestants(
+    cube: Cube, wrap: Callable[[Smooth], Emulator] = lambda own: own, warps: Sequence[Array] = ()
+) -> list[Emulator]:
     """Return the emulators of which the likeliest is to serve an output."""
     space = cube.space
     return [
-        WarpedInputs(wrap(Smooth(space.size, cube.noisy, label_shifts(space))), warps)
-        for warps in input_warps(space)
+        WarpedInputs(wrap(Smooth(space.size, cube.noisy, label_shifts(space))), own)
+        for own in warps or input_warps(space)
     ]
 
 

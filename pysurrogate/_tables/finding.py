@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pysurrogate._tables.cells import Row, is_number, key, text
 from pysurrogate._tables.header import Header, has_names, places, stacked
 from pysurrogate._tables.sheet import HEAD, Sheet
-from pysurrogate.errors import DataError
+from pysurrogate.errors import DataError, _quoted
 
 RowLimit = tuple[float, str]  # the rows that can be used, and the reason
 NO_LIMIT: RowLimit = (math.inf, "")
@@ -108,7 +108,7 @@ def _near_miss(sheets: Sequence[Sheet], wanted: Sequence[str], title: str) -> st
         default=[],
     )
     if likeness(names) == (0, 0):
-        return f"There is no header in {title}. Expected a row with the names {list(wanted)}."
+        return f"There is no header in {title}. Expected a row with the names {_quoted(wanted)}."
     missing = next((name for name in wanted if not has_names(names, [name])), wanted[0])
     present = {key(name): name for name in names}
     nearest = difflib.get_close_matches(key(missing), present, n=1, cutoff=0)[0]

@@ -18,6 +18,7 @@ _NO_UNITS = re.compile(
     r"_+|\(\d+\)|<?(float|double|dbl|int(eger)?|real|num(eric|ber)?)\d*>?|(in|out)put",
     re.IGNORECASE,
 )
+_WIDE = 100  # columns, beyond which other spellings are sought only if the exact name is missing
 _UPPER_ROWS = 3  # in which a header's names may also stand
 _EXTRA_ROWS = 4  # of descriptions, units and rules, between the names and the numbers
 
@@ -31,6 +32,8 @@ class Column:
 
 def places(row: Row, name: str) -> list[int]:
     """Return the cells that are this name: as it is, with units, or else in another letter case."""
+    if len(row) > _WIDE and row.count(name) == 1:
+        return [row.index(name)]
     cells = [(place, text(cell)) for place, cell in enumerate(row)]
     cells += [(0, bare)] if row and (bare := uncommented(row[0])) != cells[0][1] else []
     for spelling in (text, key):

@@ -1,7 +1,7 @@
 """Named columns of numbers and labels from a DataFrame, or from a file as people save them."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from pysurrogate._tables.sources import file_readings, frame_readings
 from pysurrogate._tables.status import failed_rows
 from pysurrogate._tables.summaries import Summaries
 from pysurrogate._types import Array, Label
-from pysurrogate.errors import DataError
+from pysurrogate.errors import DataError, _quoted
 
 
 def read_table(
@@ -32,6 +32,7 @@ def read_table(
     words: Sequence[str] = (),
     labels: Mapping[str, Sequence[Label]] | None = None,
     units: Mapping[str, str] | None = None,
+    optional: Collection[str] = (),
     purpose: str = "",
     most: RowLimit = NO_LIMIT,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
@@ -39,6 +40,7 @@ def read_table(
 
     The `words` are texts, and the inputs in `labels` have one of those. Without that, an input has
     labels if its column has only a few words. The rest are numbers, converted to the given `units`.
+    A run has not failed for lacking an `optional` output.
     """
     is_file = isinstance(source, str | os.PathLike)
     title = f"{source if is_file else 'the table'}{purpose}"
@@ -55,7 +57,9 @@ def read_table(
         }
     numeric = {name: column for name, column in columns.items() if name not in (*words, *labels)}
     rows = runs_among(rows, table, {name: c.place for name, c in numeric.items()}, remarks)
-    rows, values = _results(table, rows, columns, numeric, len(numeric) - len(outputs), remarks)
+    rows, values = _results(
+        table, rows, columns, numeric, len(numeric) - len(outputs), optional, remarks
+    )
     found: dict[str, Any] = {n: [text(row[columns[n].place]) for _, row in rows] for n in words}
     found |= {n: read_labels(rows, n, columns[n].place, labels[n], remarks) for n in labels}
     stated = {}
@@ -80,7 +84,7 @@ def _columns(
     columns = {name: header.column(name) for name in (*inputs, *outputs)}
     if len({column.place for column in columns.values()}) < len(inputs) + len(outputs):
         raise DataError(
-            f"In {remarks.title}, two of the names {[*inputs, *outputs]} match the same column."
+            f"In {remarks.title}, two of the names {_quoted([*inputs, *outputs])} match the same column."
         )
     return columns
 
@@ -91,6 +95,7 @@ def _results(
     columns: Mapping[str, Column],
     numeric: Mapping[str, Column],
     inputs: int,
+    optional: Collection[str],
     remarks: Remarks,
 ) -> tuple[Rows, Array]:
     """Return the runs and their numbers, of which so many are `inputs`."""
@@ -123,7 +128,11 @@ def _results(
     runs, values = [row for row, kept in zip(rows, is_run) if kept], values[is_run]
     if not runs:
         raise DataError(_no_runs(table, remarks.title))
-    failed = [runs[index][0] for index in np.flatnonzero(np.isnan(values).any(axis=1))]
+    is_empty, is_needed = np.isnan(values), np.array([name not in optional for name in numeric])
+    has_failed = is_empty[:, is_needed].any(axis=1) | is_empty[:, inputs:].all(axis=1) & bool(
+        optional
+    )
+    failed = [runs[index][0] for index in np.flatnonzero(has_failed)]
     if failed:
         remarks.doubts.append(
             f"{len(failed)} of {len(runs)} rows of {remarks.title} count as failed runs, for an empty"

@@ -40,14 +40,18 @@ def file_readings(path: Path) -> Iterator[list[Sheet]]:
         yield from text_readings(text)
 
 
-def frame_readings(source: Any) -> Iterator[list[Sheet]]:
-    """Yield the frame with its index, which may have inputs or label its summary rows."""
+def as_frame(source: Any) -> pd.DataFrame:
     try:
-        frame = pd.DataFrame(source)
+        return pd.DataFrame(source)
     except (TypeError, ValueError):
         raise DataError(
             f"Data must be a DataFrame or a file's path, not {type(source).__name__}."
         ) from None
+
+
+def frame_readings(source: Any) -> Iterator[list[Sheet]]:
+    """Yield the frame with its index, which may have inputs or label its summary rows."""
+    frame = as_frame(source)
     levels = frame.columns.nlevels
     header = [list(frame.columns.get_level_values(level)) for level in range(levels)]
     header = [

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pysurrogate.solvers._auto import probes, strategy
+from pysurrogate.solvers._auto import calibration, probes, strategy
 from pysurrogate.solvers._auto.approximations import Trust, with_pairs
 from pysurrogate.solvers._auto.batches import batch_size, is_parallel
 from pysurrogate.solvers._auto.descent.restoration import restore
@@ -37,7 +37,8 @@ _DONE = "No step promises a gain, here or elsewhere. Give max_evals to go on loo
 
 
 def auto(search: Search) -> Steps:
-    return with_pairs(search, _steps(search))
+    steps = with_pairs(search, _steps(search))
+    return calibration.with_slopes(search, steps) if strategy.fits_squares(search) else steps
 
 
 def _steps(search: Search) -> Steps:
@@ -94,7 +95,8 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     ample = int(DESIGN_PER_INPUT * inputs) + DESIGN_EXTRA
     ample = min(ample, int(GLOBAL_SHARE * search.budget.limit))
     if strategy.closes_start(search):
-        yield from _closed_start(search)
+        yield from _start(search)
+        yield from restore(search)  # as a sequential simulator closes its recycles
     if strategy.follows_start(search) and search.usable:
         yield EndDesign()
         return ample
@@ -102,6 +104,13 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     known = len(search.points)
     probed = yield from probes.try_boxes(search, first)
     spent = len(search.points) - known + len(first) - len(probed)  # at a scale that proved wrong
+    if strategy.begins_at_start(search):
+        yield from _start(search)
+        yield from probes.resize(search, probed)
+        yield from calibration.surround(search)
+        yield from design(search, inputs + 1)  # for discrete variables, and after failures
+        yield from sample_branches(search)
+        return ample
     unbounded = strategy.only_descends(search)
     is_coupled = strategy.restores_first(search)
     least = unbounded or is_coupled
@@ -118,19 +127,20 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
     return ample
 
 
-def _closed_start(search: Search) -> Steps:
-    """Close the recycles from the first point, as a sequential simulator would."""
+def _start(search: Search) -> Steps:
+    """Propose the middle, if there is no point yet."""
     if not search.points:
         yield Proposal(
             search.attainable(search.space.snap(np.full(search.space.size, 0.5))), "design"
         )
-    yield from restore(search)
 
 
 def _survey(search: Search, trust: Trust) -> Steps:
     """Simulate a design and the points of the global phase, and return the explorer."""
     ample = yield from _design(search, trust)
     explorer = Explorer(search)
+    if strategy.begins_at_start(search):
+        return explorer
     if strategy.scores_candidates(search) and not strategy.only_descends(search):
         while not strategy.descends(search):  # to the end
             yield from explorer.screen.passed(partial(noisy_point, explorer))

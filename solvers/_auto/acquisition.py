@@ -12,6 +12,7 @@ from pysurrogate._spacing import distances
 from pysurrogate._surrogates.composite import STRATA, Composite
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.hazards import safety
+from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.acquisition import log_expected_improvement
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -21,6 +22,8 @@ LEAST_RELATIVE_SPREAD, LEAST_SPREAD = 1e-15, 1e-300  # so that exact algebra div
 PENALTY_RADIUS = 0.15  # in each coordinate, round points under way, to send workers apart
 PENALTY_POWER = 10  # of the distance; expected improvement spans many decades
 
+SHORTLIST = 8  # candidates that are scored where there are many outputs: the best on one draw,
+SHORTLIST_PENALTY = 10  # with this price on their infeasibility
 AT_ONCE = 2e7  # registers that are held in memory together
 _DEVIATIONS = round(-STRATA[LOW_SAMPLE], 2)  # by which that sample lies below the median
 
@@ -42,15 +45,26 @@ def scorer(search: Search, fit: Composite, log_gain: LogGain, least_distance: fl
         margins = (tolerances - mean.inequalities) / deviation.inequalities
         return log_ndtr(margins).sum(axis=1) + log_gain(mean.objectives, deviation.objectives)
 
+    def in_parts(function: Score, points: Array, samples: int) -> Array:
+        parts = math.ceil(len(points) * min(samples * len(search.algebra.flow.tape) / AT_ONCE, 1))
+        return np.concatenate([function(part) for part in np.array_split(points, max(parts, 1))])
+
+    def drawn_merit(points: Array) -> Array:
+        drawn, scales = fit.draw(points, search.streams.candidates), Scales(search)
+        return drawn.objective / scales.objective + SHORTLIST_PENALTY * scales.infeasibility(drawn)
+
     def score(points: Array) -> Array:
-        parts = math.ceil(
-            len(points) * min(len(STRATA) * len(search.algebra.flow.tape) / AT_ONCE, 1)
-        )
+        scores = np.full(len(points), -np.inf)
+        rows = np.flatnonzero(search.distance(points) >= least_distance)
         with np.errstate(all="ignore"):
-            scores = np.concatenate([unsafe_score(part) for part in np.array_split(points, parts)])
+            if not search.problem.has_long_outputs or search.problem.has_front:
+                scores[rows] = in_parts(unsafe_score, points, len(STRATA))[rows]
+            elif len(rows):
+                merits = in_parts(drawn_merit, points[rows], 1) - log_safety(points[rows])
+                rows = rows[np.argsort(merits)[:SHORTLIST]]
+                scores[rows] = in_parts(unsafe_score, points[rows], len(STRATA))
             scores += log_safety(points)
-        is_crowded = search.distance(points) < least_distance
-        return np.where(is_crowded | np.isnan(scores), -np.inf, scores)
+        return np.where(np.isnan(scores), -np.inf, scores)
 
     return score
 

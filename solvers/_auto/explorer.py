@@ -11,7 +11,7 @@ from pysurrogate.solvers._auto.acquisition import improvement_on, log_local_pena
 from pysurrogate.solvers._auto.approximations import Screen
 from pysurrogate.solvers._auto.batches import Stock, batch_size
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import Proposal
+from pysurrogate.solvers._search.method import Mark, Proposal
 from pysurrogate.solvers._search.search import Search
 from pysurrogate.solvers._search.surrogates import Surrogates
 
@@ -74,9 +74,12 @@ class Explorer:
     @property
     def rivals(self) -> list[Point]:
         """The points that no descent has visited, best first."""
-        return sorted(
-            (p for p in self.search.usable if p not in self.visited), key=lambda p: p.rank
-        )
+        return sorted(self.unvisited, key=lambda point: point.rank)
+
+    @property
+    def unvisited(self) -> list[Point]:
+        settled = self.search.history.marked[Mark.SETTLED]
+        return [p for p in self.search.usable if p not in self.visited and p not in settled]
 
     def is_rugged(self) -> bool:
         """Return whether the rugged process is the likelier for some output."""

@@ -30,7 +30,7 @@ OTHER_GAIN = 1e-4  # and the share of the objective's size that a solution must 
 def next_start(explorer: Explorer, scales: Scales, centres: Sequence[Point] = ()) -> Point | None:
     """Return the best point in the basin of no known optimum, nor of those `centres`, if any."""
     search, optima = explorer.search, [*explorer.optima, *centres]
-    unvisited = sorted((p for p in search.usable if p not in explorer.visited), key=scales.rank)
+    unvisited = sorted(explorer.unvisited, key=scales.rank)
     if not optima or not unvisited:
         return next(iter(unvisited), None)
     if unvisited[0].admissible and scales.rank(unvisited[0]) < min(map(scales.rank, optima)):

@@ -12,9 +12,20 @@ def traces_front(search: Search) -> bool:
     return search.problem.has_front
 
 
+def fits_squares(search: Search) -> bool:
+    """Return whether the objective is a sum of squares, whose residuals give Gauss-Newton steps."""
+    problem = search.problem
+    return problem.squares is not None and descends(search) and not closes_start(search)
+
+
+def begins_at_start(search: Search) -> bool:
+    """Return whether the first descent begins as soon as there are slopes at the start."""
+    return fits_squares(search) and not restores_first(search)
+
+
 def learns_first(search: Search) -> bool:
     """Return whether single calls come before points, as most units are members of large pools."""
-    if traces_front(search):  # each of its points must be simulated, and so teaches enough
+    if traces_front(search) or fits_squares(search):  # whose every step needs all members' results
         return False
     units = search.problem.units
     sizes = Counter(unit.pool for unit in units if unit.inputs).values()

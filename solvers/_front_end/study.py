@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from pysurrogate._checks import whole_number
+from pysurrogate._declaration.arrays import Mismatch, grouped
 from pysurrogate._declaration.gate import Gate, named_among
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._runs.run import Run
@@ -22,13 +23,21 @@ from pysurrogate.solvers._loop.loop import Loop
 _SAME = 1e-14  # of an input, which a spreadsheet gives back to fifteen digits
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trial:
     """A simulation or experiment to be made. Its `id` holds in later processes too."""
 
     id: int
     unit: str
     inputs: dict[str, Any]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Trial) and _comparable(self) == _comparable(other)
+
+
+def _comparable(trial: Trial) -> tuple[Any, ...]:
+    inputs = {n: x.tolist() if hasattr(x, "tolist") else x for n, x in trial.inputs.items()}
+    return trial.id, trial.unit, inputs
 
 
 class Study:
@@ -69,7 +78,7 @@ class Study:
     @property
     def pending(self) -> list[Trial]:
         """The trials that were asked for and not yet told."""
-        return list(self._open.values())
+        return list(map(self._handed_out, self._open.values()))
 
     @property
     def run(self) -> Run:
@@ -96,7 +105,7 @@ class Study:
             self._loop.ledger.log({"kind": "trial", **vars(trial)}, sync=True)
             self._open[trial.id] = trial
             self._send(trial, request)
-            trials.append(Trial(trial.id, trial.unit, dict(trial.inputs)))
+            trials.append(self._handed_out(trial))
         self._check_open()
         return trials
 
@@ -110,7 +119,7 @@ class Study:
         reading = simulator.gate(trial.unit)(outputs)
         if isinstance(refusal := reading[0], str):  # a slip leaves the trial open
             raise ModelError(refusal)
-        told = named_among(outputs, [n for n in simulator.inputs if n not in simulator.outputs])
+        told = self._told_inputs(trial, outputs)
         self._check_labels(trial, told)
         self._loop.dispatcher.amend(self._sent[trial.id][0], self._inputs(trial, told))
         self._enter(trial, Attempt(reading))
@@ -139,6 +148,11 @@ class Study:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _handed_out(self, trial: Trial) -> Trial:
+        """Return a copy for the user, with whole arrays in place of their elements."""
+        fields = self._units[trial.unit].simulator.input_fields
+        return Trial(trial.id, trial.unit, grouped(fields, trial.inputs))
+
     def _send(self, trial: Trial, request: Request) -> None:
         self._sent[trial.id] = request, self._loop.dispatcher.send(request, trial=trial.id)
 
@@ -150,13 +164,26 @@ class Study:
         if isinstance(trial, Trial) and number in self._open:
             self._check_labels(self._open[number], trial.inputs)
         if number not in self._open or (
-            isinstance(trial, Trial) and trial.inputs != self._open[number].inputs
+            isinstance(trial, Trial) and trial != self._handed_out(self._open[number])
         ):
             raise OptionError(
                 f"Trial {number!r} was never asked for by this study. The open ones are"
                 f" {list(self._open)}."
             )
         return self._open[number]
+
+    def _told_inputs(self, trial: Trial, result: Any) -> dict[str, Any]:
+        """Return the inputs that a result names, with each array's elements by themselves."""
+        simulator = self._units[trial.unit].simulator
+        taken = {*simulator.outputs, *(field.name for field in simulator.output_fields)}
+        names = [*simulator.inputs, *(field.name for field in simulator.input_fields)]
+        told = named_among(result, [name for name in names if name not in taken])
+        for field in (field for field in simulator.input_fields if field.name in told):
+            try:
+                told |= field.named(told.pop(field.name))
+            except Mismatch as fault:
+                raise ModelError(f"Trial {trial.id} is told with {fault}.") from None
+        return told
 
     def _check_labels(self, trial: Trial, told: Mapping[str, Any]) -> None:
         """Refuse a result that is said to be for another label than the trial's."""

@@ -87,7 +87,8 @@ def active(search: Search, point: Point) -> list[str]:
     """Return the inequalities that bind, and the bounds on which inputs lie."""
     problem, values = search.problem, point.assessed.values
     names, gauge = [], problem.sizes.at(values)
-    for rule, residual in zip(search.algebra.rules.inequalities, point.assessed.inequalities):
+    rules, residuals = search.algebra.rules.inequalities, point.assessed.inequalities
+    for rule, residual, (size, _) in zip(rules, residuals.tolist(), gauge.measure_all(rules)):
         # The constraints that stand for logic have names which would tell the user nothing.
         if (
             rule.variables
@@ -95,7 +96,7 @@ def active(search: Search, point: Point) -> list[str]:
             and rule.is_in_force(values)
             and not _is_trace(search, rule)
         ):
-            slack = _ACTIVE * gauge.size(rule)
+            slack = _ACTIVE * size
             if -slack <= residual <= max(slack, problem.tolerance or 0):
                 names.append(rule.name)
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))

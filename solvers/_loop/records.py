@@ -14,6 +14,7 @@ from pysurrogate._types import Record
 from pysurrogate.errors import _listed
 from pysurrogate.solvers._loop import noise
 from pysurrogate.solvers._loop.answer import active, refusal, remark, violated
+from pysurrogate.solvers._loop.estimates import calibration_fields
 from pysurrogate.solvers._loop.resume import aim_field, hidden_field, unsuited
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._loop.stopping import Stop
@@ -40,6 +41,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
         "title": working.title,
         "objective": objectives[0],
         **({"objectives": objectives} if search.problem.has_front else {}),
+        **({"least_squares": True} if search.problem.squares else {}),
         "method": settings.method.name,
         "max_evals": search.budget.limit,
         "may_finish": search.budget.may_finish,
@@ -107,6 +109,7 @@ def end_record(
     if reason != "error":
         message += search.algebra.remark(feasible)
     record |= {"message": message, "answer": answer}
+    record |= calibration_fields(search, best) if feasible else {}
     if search.problem.has_front:
         points = search.front.points or ([best] if feasible else [])
         record["front"] = [

@@ -25,6 +25,7 @@ class Examiner:
         # The user's variables come last, in case a helper has the name of one.
         order = sorted(range(len(working.variables)), key=lambda n: working.sources[n] is not None)
         self._numbers = {working.variables[number].name: number for number in order}
+        self._discrete = {n for n, variable in enumerate(working.variables) if variable.discrete}
         self._simulators = {unit.name: unit.simulator for unit in self._problem.units}
         self._floors = np.array([variable.floor for variable in working.variables])
         self._named_floors = {v.name: v.floor for v in working.variables if v.floor > 0}
@@ -58,9 +59,9 @@ class Examiner:
     def _claim(self, point: Point) -> Claim:
         problem, numbers = self._problem, point.assessed.values.tolist()
         values = {
-            name: problem.working.as_users(number, numbers[number])
-            for name, number in self._numbers.items()
-            if math.isfinite(numbers[number])
+            name: problem.working.as_users(n, numbers[n]) if n in self._discrete else numbers[n]
+            for name, n in self._numbers.items()
+            if math.isfinite(numbers[n])
         }
         calls = {}
         for name, simulation in point.simulations.items():

@@ -13,7 +13,7 @@ from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._surrogates.cheap import Cheap
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._surrogates.cube import Cube
-from pysurrogate._surrogates.unit import Kind, UnitSurrogate, smooth, usual_window
+from pysurrogate._surrogates.unit import Kind, UnitSurrogate, calibrating, smooth, usual_window
 from pysurrogate._types import Array
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -52,7 +52,7 @@ class Surrogates:
                 continue
             cube = Cube.of(search.ledger[unit], unit, search.problem)
             approximation = search.ledger.approximations.get(unit.pool)
-            if approximation and approximation.successes and kind is smooth:
+            if approximation and approximation.successes and kind in (smooth, calibrating):
                 self.cheap[name] = Cheap(approximation, cube, local, check_time)
                 self.units[name] = self.cheap[name].corrected
             else:
@@ -73,15 +73,17 @@ class Surrogates:
         pairs = self.latest.posteriors.items()
         return {name: posterior for name, posterior in pairs if isinstance(posterior, Corrected)}
 
-    def fit(self, centre: Point, radius: float = np.inf) -> Composite:
+    def fit(self, centre: Point, radius: float = np.inf, again: bool = False) -> Composite:
         """Fit round the centre, as `UnitSurrogate.fit` does. Flags that it passes and gaps are held."""
         sizes = self.search.problem.sizes.variables
         passed = [flag.number for flag in flags(self.search) if not flag.trips(centre)]
         for unit in self._fitted_for:
             held = np.isin(unit.outputs, passed)
             held[list(self.search.ledger[unit].gaps)] = True
-            anchor, again = centre.simulations.get(unit.name), unit.name in self.cheap
-            self.units[unit.name].fit(anchor, sizes[unit.outputs], held if held.any() else None, radius, again)
+            anchor, is_due = centre.simulations.get(unit.name), again or unit.name in self.cheap
+            self.units[unit.name].fit(
+                anchor, sizes[unit.outputs], held if held.any() else None, radius, is_due
+            )
         self.latest = self._composite()
         return self.latest
 

@@ -40,6 +40,8 @@ JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 # Which steps are worth a simulation
 PRECISION = 1e-8  # the least gain, in the objective's local scale; a fit resolves no more
 FLOWSHEET_PRECISION = 1e-7  # likewise in a flowsheet's own scale; a subsolver resolves no more
+SQUARES_PRECISION = 1e-4  # of a sum of squares that is less, as its residuals resolve more,
+LEAST_SQUARES = 1e-6  # down to this share of the usual least gain
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
 LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
 TIE = 1e3  # least gains within which a second basin counts as the same optimum
@@ -299,7 +301,12 @@ class Descent:
 
     def _least_gain(self) -> float:
         value = self.box.centre.objective
-        least = max(PRECISION * self._local_scale(), ROUNDING * abs(value), self._precision)
+        least = PRECISION * self._local_scale()
+        if squares := self.search.problem.squares:
+            least = float(
+                np.clip(SQUARES_PRECISION * (value - squares.floor), LEAST_SQUARES * least, least)
+            )
+        least = max(least, ROUNDING * abs(value), self._precision)
         if strategy.follows_start(self.search):
             least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
         if self.search.best is None or self.leads:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pysurrogate._algebra.prediction import Aim
 from pysurrogate._surrogates.composite import Composite
-from pysurrogate._surrogates.unit import Kind, smooth
+from pysurrogate._surrogates.unit import Kind, calibrating, smooth
 from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.descent.in_pyomo import InPyomo
 from pysurrogate.solvers._auto.descent.on_arrays import OnArrays
@@ -20,6 +20,7 @@ class Subproblem:
         self, search: Search, scales: Scales, aim: Aim | None = None, kind: Kind = smooth
     ) -> None:
         self.search, self._scales = search, scales
+        kind = calibrating if kind is smooth and strategy.fits_squares(search) else kind
         self.surrogates = Surrogates(search, local=True, kind=kind, aim=aim)
         self.is_on_arrays = strategy.steps_on_arrays(search)
 
