@@ -13,6 +13,7 @@ from pysurrogate.casestudies import (
     kite,
     problems,
     reliability,
+    runoff,
     styrene,
     styrene_plant,
     throughput,
@@ -31,6 +32,7 @@ __all__ = [
     "kite",
     "problems",
     "reliability",
+    "runoff",
     "styrene",
     "styrene_plant",
     "throughput",
@@ -70,6 +72,13 @@ def _cases() -> dict[str, Case]:
             dispatch.create_model,
             None,
             "307.80973 US$, with the stand-in written as equations. This case is our own.",
+        ),
+        "runoff": Case(
+            "Calibration of a rainfall-runoff model to a record with gaps (stand-in)",
+            runoff.create_model,
+            40,
+            "The record was made with soil 420, exchange -0.8, routing 65 and lag 2.3. This case is"
+            " our own.",
         ),
         "groundwater": Case(
             "Pumping rates that clean an aquifer (stand-in)",

@@ -51,7 +51,7 @@ def repeat(seed: int) -> Row:
 
 
 def _counts(options: Options, solvers: list[str], names: list[str], starts: int) -> np.ndarray:
-    """Return the simulations by problem, solver and start, which are infinite if the goal was missed."""
+    """Return the simulations by problem, solver and start, with infinity for a missed goal."""
     keys = [(solver, name, k) for name in names for solver in solvers for k in range(starts)]
     runs = run_missing(
         RESULTS / "calibration.jsonl", count, keys, options, lambda key: key[0] == "ours"
@@ -101,7 +101,8 @@ def intervals(options: Options) -> str:
         f"All standard errors are within 5% of the certified ones on {len(keys) - len(missed)} of"
         f" {len(keys)} problems, after a median of {np.median([r['calls'] for r in runs.values()]):g}"
         f" simulations. The others: {', '.join(missed) or 'none'}.\n\nOf {len(repeats)} repeats, the"
-        f" 95% intervals of the five parameters hold the truth in {', '.join(f'{x:g}%' for x in covers)}."
+        f" 95% intervals of the five parameters hold the truth in"
+        f" {', '.join(f'{x:g}%' for x in covers)}."
     )
 
 

@@ -120,7 +120,7 @@ def echo(p: Array) -> Array:
 def noisy(
     simulate: Callable[[Array], Array], truth: Array, bounds: Array = None, seed: int = 0
 ) -> Calibration:
-    """The noise is 3% of the series' spread. Usual bounds span a factor of 12, anywhere round the truth."""
+    """The noise is 3% of the series' spread. Usual bounds span a factor of 12 round the truth."""
     rng, truth = np.random.default_rng(0), np.array(truth, dtype=float)
     lower = truth / rng.uniform(2, 6, len(truth))
     bounds = (lower, 12 * lower) if bounds is None else tuple(np.transpose(bounds))

@@ -1,6 +1,7 @@
 """Arrays: a function sees an indexed component as one array, and all else sees each element by name."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -80,8 +81,7 @@ class Field:
         pairs = [(key_text(index), entry) for index, entry in _entries(table, ())]
         entries = dict(pairs)
         if len(entries) < len(pairs):
-            keys = sorted(key for key, _ in pairs)
-            twice = next(key for key, later in zip(keys, keys[1:]) if key == later)
+            twice = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise Mismatch(f"several values at the index {twice} of '{self.name}'")
         is_counted = all(
             type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)

@@ -140,7 +140,8 @@ def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
     if not (set(fit.inputs) <= set(inputs) and set(outputs) <= set(fit.models)):
         raise ModelError(
             f"The fit has the inputs {_quoted(fit.inputs)} and the outputs {_quoted(fit.models)}, but"
-            f" unit '{unit.name}' has {_quoted(unit.inputs)} and {_quoted(outputs)}. Use the same names."
+            f" unit '{unit.name}' has {_quoted(unit.inputs)} and {_quoted(outputs)}. Use the same"
+            " names."
         )
     for name in inputs.keys() - set(fit.inputs):
         component = inputs[name]

@@ -1,4 +1,4 @@
-"""Reading JSON among a log's lines, and a CSV's last row or columns. Each reader raises `ValueError`."""
+"""Reading JSON among a log's lines, and a CSV. Each reader raises `ValueError`."""
 
 import json
 import math

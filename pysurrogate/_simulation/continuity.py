@@ -60,7 +60,8 @@ def _conflicts(old: Record, new: Record, is_ordered: bool) -> Iterator[str]:
         if set(before) != set(now):
             if max(len(before), len(now)) > _NAMED:
                 before, now = list(set(before) - set(now)), list(set(now) - set(before))
-            yield f"the {side} {_quoted(sorted(before))}, but in the model it has {_quoted(sorted(now))}"
+            then, today = _quoted(sorted(before)), _quoted(sorted(now))
+            yield f"the {side} {then}, but in the model it has {today}"
         elif before != now and side == "inputs" and is_ordered:
             yield (
                 f"its inputs in the order {_quoted(before)}, but its function now gets them as"

@@ -84,7 +84,8 @@ def _columns(
     columns = {name: header.column(name) for name in (*inputs, *outputs)}
     if len({column.place for column in columns.values()}) < len(inputs) + len(outputs):
         raise DataError(
-            f"In {remarks.title}, two of the names {_quoted([*inputs, *outputs])} match the same column."
+            f"In {remarks.title}, two of the names {_quoted([*inputs, *outputs])} match the same"
+            " column."
         )
     return columns
 

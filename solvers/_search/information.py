@@ -58,7 +58,7 @@ class Information:
 
     @cached_property
     def variances(self) -> Array:
-        """Those of the residuals. Beside misfits with a sigma, other squares count as divided by theirs."""
+        """Those of the residuals. Beside a sigma, squares written by hand count as divided by theirs."""
         squares = self.search.problem.squares
         assert squares is not None
         known = np.median(squares.weights[squares.has_sigma]) if squares.has_sigma.any() else 1

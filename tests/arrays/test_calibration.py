@@ -22,7 +22,7 @@ def decay(a, k):
 SEEN = decay(2, 0.7) + NOISE[0]
 
 
-def calibration(function=decay, objective=lambda m: misfit(m.y, SEEN), names="ak", size=len(T)):
+def calibration(function=decay, objective=lambda m: misfit(m.y, SEEN), names="ak", size=T.size):
     m = pyo.ConcreteModel()
     for name in names:
         m.add_component(name, pyo.Var(bounds=(0.1, 5), initialize=1.2))
@@ -231,9 +231,7 @@ def test_a_journal_gives_the_same_estimates(tmp_path):
 def test_other_runs_have_no_estimates():
     run = solve(box_model(), max_evals=2).run
     for ask in (run.estimates, lambda: run.covariance):
-        with pytest.raises(
-            ModelError, match="no least-squares problem. Minimise pysurrogate.misfit"
-        ):
+        with pytest.raises(ModelError, match=r"no least-squares problem. Minimise \w+.misfit"):
             ask()
 
 

@@ -65,7 +65,7 @@ def test_a_history_is_data_for_another_run(days, as_file, tmp_path):
 
 def test_an_array_of_the_wrong_length_in_the_data_is_refused():
     data = pd.DataFrame({"k": [[1, 1]], "rain": [np.arange(5) + 0.5], "flow": [[1, 2]], "peak": 1})
-    with pytest.raises(DataError, match="Row 0 .* has 2 values for 'flow', which has 5"):
+    with pytest.raises(DataError, match=r"Row 0 .* has 2 values for 'flow', which has 5"):
         solve(river(data=data))
 
 
