@@ -6,6 +6,7 @@ nav:
   - index.md
   - flowsheets.md
   - idaes.md
+  - calibration.md
   - trade-offs.md
   - shared.md
   - approximations.md

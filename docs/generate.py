@@ -13,6 +13,7 @@ CASES = (
     "styrene_plant",
     "truss",
     "watershed",
+    "runoff",
     "groundwater",
     "kite",
     "asp_flood",
@@ -21,6 +22,16 @@ CASES = (
     "throughput",
     "hydropower",
     "problems",
+)
+PICTURED = (
+    "styrene",
+    "truss",
+    "watershed",
+    "runoff",
+    "groundwater",
+    "kite",
+    "asp-flood",
+    "wastewater",
 )
 MODULES = [
     "pysurrogate",
@@ -109,7 +120,7 @@ def pictures() -> None:
 
     from pysurrogate import casestudies
 
-    for name in ("styrene", "truss", "watershed", "groundwater", "kite", "asp-flood", "wastewater"):
+    for name in PICTURED:
         case = casestudies.CASES[name]
         pyo.SolverFactory("surrogate").solve(
             model := case.create_model(), max_evals=min(case.max_evals or 0, 120)

@@ -107,6 +107,9 @@ class BlackBox(pyo.Block):
     a dict of name to variable. The function returns a number, a sequence or a mapping; `None`
     declares a unit of data alone.
 
+    In either dict, an indexed `Var`, `Param` or `Reference` is an array in the order of its index. The
+    function may also return one as a Series or mapping, which is read by the index.
+
     A `Port` may stand in either dict, or in its place. The function then gets or returns a dict of the
     port's members, in which an indexed one is a dict by index.
 

@@ -119,11 +119,8 @@ class Feasibility:
 
         Of very many, a few will do if they already rule the point out.
         """
-        places, worst = (
-            np.flatnonzero(assessment.excess > 0).tolist(),
-            self._worst(assessment.excess),
-        )
-        if len(worst) < len(places):
+        places = np.flatnonzero(assessment.excess > 0).tolist()
+        if len(worst := self._worst(assessment.excess)) < len(places):
             found = self._breaches(assessment, worst)
             if any(b.amount > max(b.loose, TOLERANCE * b.size) for b in found):
                 return found

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS = 40  # of errors that are shown
+_FIELD_PARTS = ("keys", "shape", "elements")  # in the note of an array
 _POOR = 0.9  # a cross-validated R² below this makes a poor fit
 
 
@@ -277,7 +278,7 @@ class Fit:
 def fields_in(notes: Mapping[str, Record]) -> dict[str, Field]:
     """Return the arrays among a fit's inputs and outputs."""
     return {
-        name: Field(name, *(tuple(note[part]) for part in ("keys", "shape", "elements")))
+        name: Field(name, *(tuple(note[part]) for part in _FIELD_PARTS))
         for name, note in notes.items()
         if "elements" in note
     }
@@ -368,7 +369,10 @@ def _usable(
 
 
 def fit_records(
-    outline: Mapping[str, Any], records: Sequence[Mapping[str, Any]], **options: Any
+    outline: Mapping[str, Any],
+    records: Sequence[Mapping[str, Any]],
+    model: Any = None,
+    **options: Any,
 ) -> Fit:
     """Return the fit of a unit's successful simulations, from the records of a ledger."""
     constants = {item["name"]: item["value"] for item in outline["inputs"] if "value" in item}
@@ -380,22 +384,13 @@ def fit_records(
     )
     notes = {item["name"]: item for item in (*outline["outputs"], *outline["inputs"])}
     for field in (*fields_of(outline, "inputs"), *fields_of(outline, "outputs")):
-        notes[field.name] = {
-            part: list(getattr(field, part)) for part in ("keys", "shape", "elements")
-        }
+        notes[field.name] = {part: list(getattr(field, part)) for part in _FIELD_PARTS}
     # An element with gaps gets no surrogate. Another output's gap costs the row.
     elements = {name for field in fields_of(outline, "outputs") for name in field.elements}
     for name in (gaps := [n for n in outputs.columns[outputs.isna().any()] if n in elements]):
         notes[name] = notes[name] | {"gaps": True}
     outputs = outputs.drop(columns=gaps).dropna()
-    if isinstance(model := options.pop("model", None), Mapping):
+    inputs = inputs.loc[outputs.index]
+    if isinstance(model, Mapping):
         model = {name: model[name] for name in outputs}
-    return fitted(
-        inputs.loc[outputs.index],
-        outputs,
-        notes,
-        constants,
-        model,
-        noisy=outline["noisy"],
-        **options,
-    )
+    return fitted(inputs, outputs, notes, constants, model, noisy=outline["noisy"], **options)

@@ -1,6 +1,7 @@
 """An array at the answer over its index, with its band and its observations or limits."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -62,50 +63,36 @@ def drawn(run: RunRecord, series: Series, ax: "Axes | None") -> "Axes":
         ax.set(xlabel="place along one index", ylabel="place along the other")
         ax.figure.colorbar(image, ax=ax, label=title)
         return ax
-    own = (s for s in run.series if (s["unit"], s["name"]) == (unit["name"], field.name))
-    fitted = next(own, {}) if series.side == "outputs" else {}
-    rows, observed = np.reshape(fitted.get("observed", []), (-1, 2)).T
+    observed, reach = _observed_and_reach(run, series)
     for number, (name, line) in enumerate(lines.items()):
         x, y, colour = places[line], values[line], f"C{number}"
-        is_first = not number
-        ax.plot(
-            x,
-            y,
-            ".-" if len(x) <= _MARKED else "-",
-            color=colour,
-            linewidth=1.2,
-            label=name or "simulated",
-        )
-        if (
-            fitted
-            and np.isfinite(
-                reach := estimates.half_width(run) * np.array(fitted["errors"], float)[line]
-            ).any()
-        ):
-            band = "95% band" if is_first else None
-            ax.fill_between(
-                x, y - reach, y + reach, color=colour, alpha=0.3, linewidth=0, label=band
-            )
-        if (is_own := np.isin(rows, line)).any():
-            style = {
-                "color": colour if len(lines) > 1 else "black",
-                "markersize": 4 if len(rows) <= _MARKED else 1.5,
-            }
-            ax.plot(
-                places[rows[is_own].astype(int)],
-                observed[is_own],
-                "o",
-                zorder=1,
-                label="observed" if is_first else None,
-                **style,
-            )
+        marks = ".-" if len(x) <= _MARKED else "-"
+        ax.plot(x, y, marks, color=colour, linewidth=1.2, label=name or "simulated")
+        hidden = "_" if number else ""  # the legend leaves out a label that begins so
+        if np.isfinite(reach[line]).any():
+            low, high = y - reach[line], y + reach[line]
+            ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0, label=f"{hidden}95% band")
+        if len(own := observed[np.isin(observed[:, 0], line)]):
+            dots = {"color": colour if len(lines) > 1 else "black", "label": f"{hidden}observed"}
+            size = 4 if len(observed) <= _MARKED else 1.5
+            ax.plot(places[own[:, 0].astype(int)], own[:, 1], "o", ms=size, zorder=1, **dots)
         for end in ("lower", "upper"):
             limits = np.array([items[row].get(end) for row in line], dtype=float)
             if np.isfinite(limits).any() and (end == "upper" or np.any(limits)):
-                ax.plot(x, limits, "--", color="C3", label=f"{end} limit" if is_first else None)
+                ax.plot(x, limits, "--", color="C3", label=f"{hidden}{end} limit")
     ax.set_ylabel(title)
     legend(ax)
     return ax
+
+
+def _observed_and_reach(run: RunRecord, series: Series) -> tuple[Array, Array]:
+    """Return a row for each observation, of its element and its value; and each band's half width."""
+    wanted = series.unit["name"], series.field.name, "outputs"
+    for each in run.series:
+        if (each["unit"], each["name"], series.side) == wanted:
+            reach = estimates.half_width(run) * np.array(each["errors"], dtype=float)
+            return np.reshape(each["observed"], (-1, 2)), reach
+    return np.empty((0, 2)), np.full(len(series.field.keys), np.nan)
 
 
 def _layout(field: Field, ax: "Axes") -> tuple[dict[str, Array], Any]:
@@ -128,13 +115,10 @@ def _layout(field: Field, ax: "Axes") -> tuple[dict[str, Array], Any]:
 
 def _places(keys: list[str], ax: "Axes | None") -> Any:
     """Return the keys as numbers or dates, or else number them and write them on the axis."""
-    for kind in (float, "datetime64[s]"):
-        try:
-            return np.array(
-                [key.partition("+")[0] if kind is not float else key for key in keys], kind
-            )
-        except ValueError:
-            continue
+    with suppress(ValueError):
+        return np.array(keys, dtype=float)
+    with suppress(ValueError):
+        return np.array([key.partition("+")[0] for key in keys], dtype="datetime64[s]")
     names = {key: place for place, key in enumerate(dict.fromkeys(keys))}
     if ax:
         ticks = list(names)[:: -(-len(names) // _LABELS)]

@@ -66,15 +66,11 @@ def _simulation(inputs: Inputs, results: list[float], unused: Collection[int]) -
 
 def _with_elements(source: Any, unit: Unit) -> Any:
     """Return a table with a column for each element, in place of one that holds whole arrays."""
-    simulator = unit.simulator
-    if isinstance(source, str | os.PathLike) or not (
-        simulator.input_fields or simulator.output_fields
-    ):
+    fields = (*unit.simulator.input_fields, *unit.simulator.output_fields)
+    if isinstance(source, str | os.PathLike) or not fields:
         return source
     frame = as_frame(source)
-    whole = [
-        f for f in (*simulator.input_fields, *simulator.output_fields) if f.name in frame.columns
-    ]
+    whole = [field for field in fields if field.name in frame.columns]
     parts = [frame.drop(columns=[field.name for field in whole])]
     for field in whole:
         rows = []

@@ -133,21 +133,16 @@ class Ledger:
                 raise ModelError(result)
             error = result
         with self._lock:
-            simulation = account.markers.judged(
-                Simulation(
-                    inputs, outputs, error, attempt.traceback, attempt.seconds, self._next_id
-                )
-            )
+            told = attempt.traceback, attempt.seconds, self._next_id
+            simulation = account.markers.judged(Simulation(inputs, outputs, error, *told))
             if simulation.outputs:
                 for doubt in (*doubts, *account.markers.doubts(simulation)):
                     self._doubts.setdefault(f"Unit '{unit.pool}': {doubt}", False)
                 account.markers.observe([simulation.outputs])
             self._next_id += 1
             self.log(to_record(simulation, unit) | notes, sync=True)
-            if (
-                self._enter(unit, simulation, reusable=not unit.simulator.noisy)
-                and simulation.error
-            ):
+            is_new = self._enter(unit, simulation, reusable=not unit.simulator.noisy)
+            if is_new and simulation.error:
                 account.note_failure(unit, simulation)
         return simulation
 

@@ -93,10 +93,8 @@ class Composite:
         """Return one posterior sample, in which the same standard errors are added at all points."""
 
         def respond(unit: PlacedUnit, inputs: Array) -> Array:
-            places, normals = (
-                self.cubes[unit.name].places(unit, inputs),
-                rng.normal(size=len(unit.outputs)),
-            )
+            places = self.cubes[unit.name].places(unit, inputs)
+            normals = rng.normal(size=len(unit.outputs))
             return self.posteriors[unit.name].quantiles(places[None], normals[None])[0]
 
         return self.algebra.predict(points, respond).aimed(self.aim)

@@ -36,9 +36,8 @@ def calibration_fields(search: Search, point: Point) -> Record:
     values, sizes = point.assessed.values[numbers], problem.sizes.variables[numbers]
     spread = information.spread[:, numbers]
     covariance = spread.T @ spread
-    is_held = (
-        np.abs(information.slopes.of_variables[:, numbers]).max(axis=0, initial=0) <= _HELD * sizes
-    )
+    moves = np.abs(information.slopes.of_variables[:, numbers])
+    is_held = moves.max(axis=0, initial=0) <= _HELD * sizes
     lost = _unresolved(information, numbers)
     is_lost = np.any(lost, axis=0) if lost else np.zeros(len(numbers), dtype=bool)
     covariance[is_held | is_lost] = covariance[:, is_held | is_lost] = np.nan
@@ -143,25 +142,17 @@ def _of_progress(information: Information, numbers: list[int], covariance: Array
 
 def _of_noise(information: Information) -> Iterator[str]:
     """Tell where the residuals are not the independent noise that the intervals assume."""
-    squares = information.search.problem.squares
-    assert squares is not None
+    squares = information.squares
     with np.errstate(all="ignore"):
         scaled = information.residuals / np.sqrt(information.variances)
     if not np.isfinite(scaled).all():
         return
-    given = scaled[squares.has_sigma]
-    if (
-        len(given)
-        and (ratio := np.mean(given**2)) > _FACTOR**2
-        and chdtrc(len(given), given @ given) < _UNLIKELY
-    ):
-        yield f"The residuals are {ratio**0.5:.3g} times sigma, so the intervals are too narrow."
-    groups = [
-        scaled[squares.misfits == each]
-        for each in np.unique(squares.misfits[~squares.has_sigma])
-        if each >= 0
-    ]
-    if len(groups) > 1:
+    if len(given := scaled[squares.has_sigma]):
+        ratio = np.mean(given**2)
+        if ratio > _FACTOR**2 and chdtrc(len(given), given @ given) < _UNLIKELY:
+            yield f"The residuals are {ratio**0.5:.3g} times sigma, so the intervals are too narrow."
+    estimated = set(squares.misfits[~squares.has_sigma]) - {-1}
+    if len(groups := [scaled[squares.misfits == each] for each in sorted(estimated)]) > 1:
         least, *_, most = sorted(groups, key=lambda group: np.mean(group**2))
         ratio = np.mean(most**2) / (np.mean(least**2) or np.nan)
         if ratio > _FACTOR**2 and fdtrc(len(most), len(least), ratio) < _UNLIKELY:
@@ -169,21 +160,18 @@ def _of_noise(information: Information) -> Iterator[str]:
                 f"The noise of one misfit is {ratio**0.5:.3g} times another's, but the intervals"
                 " assume the same. Give each its sigma."
             )
-    if (
-        len(scaled) >= _LONG_SERIES
-        and (lag := scaled[1:] @ scaled[:-1]) > _PERSISTENT * scaled @ scaled
-    ):
+    lagged, total = scaled[1:] @ scaled[:-1], scaled @ scaled
+    if len(scaled) >= _LONG_SERIES and lagged > _PERSISTENT * total:
         yield (
-            f"Neighbouring residuals have a correlation of {lag / (scaled @ scaled):.2f}. The"
-            " intervals assume none, and so are too narrow."
+            f"Neighbouring residuals have a correlation of {lagged / total:.2f}. The intervals"
+            " assume none, and so are too narrow."
         )
 
 
 def _series(information: Information) -> Iterator[Record]:
     """Yield the observations and the standard errors of each array of outputs."""
     problem, point = information.search.problem, information.point
-    assert problem.squares is not None
-    observed = observations(problem.squares, problem.working)
+    observed = observations(information.squares, problem.working)
     errors = np.linalg.norm(information.spread, axis=0)
     for unit in (unit for unit in problem.units if unit.name in point.simulations):
         for field in unit.simulator.output_fields:

@@ -25,7 +25,8 @@ class Information:
     """
 
     def __init__(self, search: Search, point: Point) -> None:
-        self.search, self.point = search, point
+        assert search.problem.squares is not None
+        self.search, self.point, self.squares = search, point, search.problem.squares
         surrogates, rng = Surrogates(search, local=True, kind=calibrating), np.random.default_rng(0)
         for _ in range(_FITS):
             fit = surrogates.fit(point, again=True)
@@ -59,8 +60,7 @@ class Information:
     @cached_property
     def variances(self) -> Array:
         """Those of the residuals. Beside a sigma, squares written by hand count as divided by theirs."""
-        squares = self.search.problem.squares
-        assert squares is not None
+        squares = self.squares
         known = np.median(squares.weights[squares.has_sigma]) if squares.has_sigma.any() else 1
         variances = np.where(squares.has_sigma, squares.weights, known)
         total = np.sum(self.residuals[self._is_estimated] ** 2)
@@ -91,15 +91,12 @@ class Information:
     @property
     def step(self) -> Array:
         """The change in each working variable by a Gauss-Newton step."""
-        lengths = -(self.shapes @ self.residuals) / np.where(
-            self.is_resolved, self.strengths, np.inf
-        )
-        return lengths @ self.moves
+        strengths = np.where(self.is_resolved, self.strengths, np.inf)
+        return (-(self.shapes @ self.residuals) / strengths) @ self.moves
 
     @property
     def _is_estimated(self) -> Array:
-        squares = self.search.problem.squares
-        assert squares is not None
+        squares = self.squares
         return ~squares.has_sigma & ((squares.misfits >= 0) | ~squares.has_sigma.any())
 
 
