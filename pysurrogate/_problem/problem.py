@@ -120,8 +120,9 @@ class Problem:
 
     @cached_property
     def squares(self) -> Squares | None:
-        """The objective's residuals, if it is a sum of squares."""
-        return squares_of(self.working)
+        """The objective's residuals, if it has a `misfit` or squares that a simulation moves."""
+        squares = squares_of(self.working, self.plan.is_known)
+        return squares if squares and (squares.simulated or squares.misfits.max() >= 0) else None
 
     @cached_property
     def decisions(self) -> list[int]:

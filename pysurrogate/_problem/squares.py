@@ -1,5 +1,6 @@
 """An objective that is a sum of squares, as its residuals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,9 +22,10 @@ class Squares:
     misfits: Array  # the number of each one's `misfit`, or -1 if it was written by hand
     has_sigma: Array  # whether the base is divided by its standard deviation
     floor: float  # the objective if all were zero
+    simulated: int  # how many are not known before a simulation
 
 
-def squares_of(working: WorkingModel) -> Squares | None:
+def squares_of(working: WorkingModel, is_known: Callable[[list[int]], bool]) -> Squares | None:
     """Return them if the only objective is their sum or its root, but for a constant and a factor."""
     if len(working.objectives) > 1:
         return None
@@ -50,7 +52,8 @@ def squares_of(working: WorkingModel) -> Squares | None:
     bases, *others = zip(*found)
     weights, misfits, have_sigma = map(np.array, others)
     floor = floor if total is working.objective.expression else 0.0
-    return Squares(list(bases), weights, misfits, have_sigma, floor)
+    simulated = sum(not is_known(working.variables_in(base)) for base in bases)
+    return Squares(list(bases), weights, misfits, have_sigma, floor, simulated)
 
 
 def _under_root(expression: Any) -> Any:
@@ -61,11 +64,10 @@ def _under_root(expression: Any) -> Any:
             return part.args[0]
         if _exponent(part) == 1 / 2:
             return part.args[0]
-        factor, part = (
-            (1, *part.args) if part.is_named_expression_type() else multiple(part) or (0, 0)
-        )
-        if factor <= 0:
+        inner = (1, part.args[0]) if part.is_named_expression_type() else multiple(part)
+        if inner is None or inner[0] <= 0:
             break
+        part = inner[1]
     return expression
 
 

@@ -201,10 +201,8 @@ class ExternalCommand(NeedsNames):
         if self._template:
             self._template.write(folder, inputs)
         words = [filled(word, inputs) for word in self._arguments.words]
-        words, values = (
-            self._arguments.laid_out(folder, words),
-            list(map(str, flat([*sent.values()]))),
-        )
+        words = self._arguments.laid_out(folder, words)
+        values = list(map(str, flat([*sent.values()])))
         if send in (None, "arguments"):
             return words + (values if send else [])
         path = folder / ("inputs.json" if send == "json" else "inputs.txt")

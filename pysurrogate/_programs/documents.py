@@ -60,29 +60,37 @@ def from_csv(text: str, names: Sequence[str], arrays: Mapping[str, Field]) -> di
         raise ValueError(
             f"CSV with the columns {_quoted(names)} ({str(error).rstrip('.')})"
         ) from None
-    doubts = table.doubts
     for name, (numbers, units) in columns.items():
+        keys, doubts = _index(arrays[name], table) if name in arrays else ([], [])
+        doubts += table.doubts
         printed = [Printed(number, doubts, units) for number in numbers]
         given = [number for number in printed if not math.isnan(number)]
         if name in arrays:
-            found[name] = _by_index(arrays[name], printed, table)
+            found[name] = dict(zip(keys, printed)) or printed
         else:
             found[name] = given[0] if len(given) == 1 else printed[-1]
     return found
 
 
-def _by_index(field: Field, values: list[Printed], table: Written) -> Any:
-    """Return the values by the column that holds the array's index, or in order if none does.
+def _index(field: Field, table: Written) -> tuple[list[str], list[str]]:
+    """Return the column that holds the array's index, if one does, and the doubts.
 
-    Numbers that only overlap with the index, as 1 to 9 with 0 to 8, are taken to count the rows.
+    Numbers that only overlap with the index are in doubt, unless they count the rows.
     """
-    own = set(field.keys)
+    own, doubts = set(field.keys), []
+    counts = [[str(first + n) for n in range(len(table.rows))] for first in (0, 1)]
     for cells in table.labels():
         keys = [key_text(cell if (value := number(cell)) is None else value) for cell in cells]
-        is_worded = any(key in own and number(key) is None for key in keys)
-        if len(set(keys)) == len(keys) and (own.issubset(keys) or is_worded):
-            return dict(zip(keys, values))
-    return values
+        if len(set(keys)) < len(keys):
+            continue
+        if own.issubset(keys) or any(key in own and number(key) is None for key in keys):
+            return keys, []
+        if 2 * len(own.intersection(keys)) > len(own) and keys not in counts:
+            doubts.append(
+                f"A column of the program's table runs from {keys[0]} to {keys[-1]}, but the index of"
+                f" '{field.name}' from {field.keys[0]} to {field.keys[-1]}. Its rows are read in order."
+            )
+    return [], doubts
 
 
 def _printed(value: Any, name: str, doubts: list[str], is_array: bool) -> Any:

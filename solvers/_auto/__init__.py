@@ -80,6 +80,8 @@ def _steps(search: Search) -> Steps:
         count = POINTS_BETWEEN_DESCENTS
         if search.space.choices:
             count = POINTS_BETWEEN_WITH_LABELS
+        if strategy.begins_at_start(search):
+            count = max(count, search.problem.most_inputs + 1)
         if valleys.is_slow_to_gain:
             count = WINDOWS_BETWEEN_DESCENTS * window(search)
         for _ in range(count * batch_size(search)):

@@ -26,6 +26,11 @@ FAINT_GAIN = 1e-3  # of the objective's scale; a smaller expected improvement is
 OTHER_STARTS = 3  # from which the algebra is solved over the surrogates, where that is unknown,
 OTHER_GAIN = 1e-4  # and the share of the objective's size that a solution must gain
 
+# Least squares
+VAIN_RESTARTS = 4  # in a row that find no deeper valley, after which the run is done
+SAME_VALLEY, SAME_DEPTH = 0.05, 1e-3  # in each coordinate, and as a share of the least sum
+EXACT_FIT = 1e-8  # of the objective's scale, which leaves nothing for another valley to gain
+
 
 def next_start(explorer: Explorer, scales: Scales, centres: Sequence[Point] = ()) -> Point | None:
     """Return the best point in the basin of no known optimum, nor of those `centres`, if any."""
@@ -64,6 +69,10 @@ def has_ridge(fit: Composite, scales: Scales, point: Point, optimum: Point) -> b
     return not (fall > 0 and climb.max() <= RIDGE * fall)
 
 
+def is_beside(point: Point, optimum: Point) -> bool:
+    return bool(np.abs(point.z - optimum.z).max() < SAME_VALLEY)
+
+
 def _remotest(ranked: list[Point], optima: list[Point]) -> Point:
     """Return a good point far from the optima, if possible one at which other units run."""
     tried = {frozenset(optimum.simulations) for optimum in optima}
@@ -89,6 +98,8 @@ class Promise:
         yield from self.search.finish()
         if not self.search.has_converged:
             return False
+        if strategy.begins_at_start(self.search):
+            return self._restarts_are_vain() and not self._has_untried_branch()
         if strategy.scores_candidates(self.search):
             if not self._expects_no_gain():
                 return False
@@ -96,6 +107,19 @@ class Promise:
             if not (self.search.space.discrete.any() and self.search.algebra.can_choose):
                 return True
         return not self._has_untried_branch() and (yield from self._finds_no_other_optimum())
+
+    def _restarts_are_vain(self) -> bool:
+        """Return whether enough descents of a sum of squares have found no deeper valley."""
+        search, optima = self.search, self.explorer.optima
+        assert search.best is not None and search.problem.squares is not None
+        least = search.best.objective - search.problem.squares.floor
+        if least <= EXACT_FIT * Scales(search).objective:
+            return True
+        level = search.best.objective + SAME_DEPTH * least
+        is_deep = [point.admissible and point.objective <= level for point in optima]
+        if all(deep or is_beside(point, search.best) for deep, point in zip(is_deep, optima)):
+            return len(optima) > 1
+        return any(is_deep[:-VAIN_RESTARTS])
 
     def _expects_no_gain(self) -> bool:
         """If some point seems to lie in another basin, the expectation must survive a descent there."""

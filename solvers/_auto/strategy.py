@@ -19,13 +19,20 @@ def fits_squares(search: Search) -> bool:
 
 
 def begins_at_start(search: Search) -> bool:
-    """Return whether the first descent begins as soon as there are slopes at the start."""
-    return fits_squares(search) and not restores_first(search)
+    """Return whether the first descent begins as soon as there are slopes at the start.
+
+    A single square tells no more of the way than any other objective.
+    """
+    squares = search.problem.squares
+    is_fit = squares is not None and squares.simulated > 1 and fits_squares(search)
+    return is_fit and not (restores_first(search) or learns_first(search))
 
 
 def learns_first(search: Search) -> bool:
     """Return whether single calls come before points, as most units are members of large pools."""
-    if traces_front(search) or fits_squares(search):  # whose every step needs all members' results
+    # Experiments that share all their parameters must all be simulated for each step.
+    has_experiments = fits_squares(search) and search.space.size <= search.problem.most_inputs
+    if traces_front(search) or has_experiments:
         return False
     units = search.problem.units
     sizes = Counter(unit.pool for unit in units if unit.inputs).values()
@@ -70,9 +77,11 @@ def only_descends(search: Search) -> bool:
 def scores_candidates(search: Search) -> bool:
     """Return whether global points are the best of random candidates, and do not just fill gaps.
 
-    Those never meet a recycle's equalities, and hidden algebra is slow to solve.
+    Those never meet a recycle's equalities, and hidden algebra is slow to solve. The deeper valleys of
+    a sum of squares are too narrow for a global surrogate, and more descents find them sooner.
     """
-    return search.problem.explicit and not search.problem.coupling_equalities
+    problem = search.problem
+    return problem.explicit and not (problem.coupling_equalities or begins_at_start(search))
 
 
 def may_be_rugged(search: Search) -> bool:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.batches import Turns, batch_size, is_parallel, most_samples
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.descent.trust_region import FIRST_RADIUS, TrustRegion
 from pysurrogate.solvers._auto.design import first_width
 from pysurrogate.solvers._auto.explorer import Explorer
-from pysurrogate.solvers._auto.restarts import beyond_ridge, next_start
+from pysurrogate.solvers._auto.restarts import beyond_ridge, is_beside, next_start
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.zoom import Zoom
 from pysurrogate.solvers._search.history import Point
@@ -161,12 +162,19 @@ class Valleys:
     def _should_pause(self, descent: Descent, known: int) -> bool:
         """Return whether the descent, which began or went on with `known` points, should wait."""
         search, points = self.search, descent.points
-        if not self.explorer.may_be_rugged or search.best is None or len(points) == known:
+        if strategy.begins_at_start(search):
+            if descent.leads or len(points) == known:
+                return False
+            better = (other for other in self.explorer.optima if other.rank <= descent.best.rank)
+            if any(is_beside(descent.box.centre, other) for other in better):
+                return True
+        elif not self.explorer.may_be_rugged or len(points) == known:
             return False
         if self.must_polish:
             return not descent.leads
         if len(points) - known < window(search) or not descent.box.centre.admissible:
             return False
+        assert search.best is not None
         before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
         gain = before.objective - now.objective if before.admissible else np.inf
         if not descent.leads:

@@ -59,7 +59,7 @@ class Information:
 
     @cached_property
     def variances(self) -> Array:
-        """Those of the residuals. Beside a sigma, squares written by hand count as divided by theirs."""
+        """Those of the residuals. Beside a sigma, squares by hand count as divided by theirs."""
         squares = self.squares
         known = np.median(squares.weights[squares.has_sigma]) if squares.has_sigma.any() else 1
         variances = np.where(squares.has_sigma, squares.weights, known)

@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from pysurrogate import BlackBox, Run, misfit
 from pysurrogate._problem.problem import Problem
+from pysurrogate.casestudies import runoff
 from pysurrogate.errors import DataError, ModelError, OptionError, SurrogateWarning
 from tests.helpers import box_model, solve
 
@@ -105,6 +106,37 @@ def test_the_search_goes_on_to_a_deeper_valley():
     assert (m.a.value, m.k.value) == pytest.approx((1, 4.4), abs=1e-3)
 
 
+@pytest.mark.slow
+def test_a_run_without_a_budget_looks_for_another_valley_and_then_ends():
+    m = calibration(
+        lambda a, k: a * np.sin(k * T), lambda m: misfit(m.y, np.sin(4.4 * T) + NOISE[0])
+    )
+    run = solve(m).run
+    assert m.k.value == pytest.approx(4.4, abs=0.02) and run.stop_reason == "converged"
+    plain = solve(calibration()).run
+    assert plain.stop_reason == "converged" and plain.evaluations["unit"] < 35
+
+
+@pytest.mark.slow
+def test_set_points_for_a_shared_simulator_are_met_by_learning_it_first():
+    m, wanted = pyo.ConcreteModel(), np.linspace(0.5, 2, 30)
+    m.u, m.y = pyo.Var(range(30), bounds=(0, 2), initialize=1), pyo.Var(range(30))
+    m.unit = BlackBox(
+        range(30), lambda u: np.expm1(u), lambda m, t: {"u": m.u[t]}, lambda m, t: m.y[t]
+    )
+    m.error = pyo.Objective(expr=sum((m.y[t] - wanted[t]) ** 2 for t in m.y))
+    solve(m, max_evals=5)
+    assert [u.value for u in m.u.values()] == pytest.approx(np.log1p(wanted), abs=1e-3)
+
+
+@pytest.mark.slow
+def test_the_ready_case_finds_the_parameters_that_made_its_record():
+    table = solve(runoff.create_model(), max_evals=25).run.estimates(0.999)
+    truth = pd.Series(runoff.TRUTH)
+    assert (table["lower"] < truth).all() and (truth < table["upper"]).all()
+    assert (table["standard_error"] < 0.03 * truth.abs()).all()
+
+
 @pytest.mark.parametrize(
     ("objective", "is_squares"),
     [
@@ -115,6 +147,7 @@ def test_the_search_goes_on_to_a_deeper_valley():
         (lambda m: -pyo.sqrt(by_hand(m)), False),
         (lambda m: m.y[0] * m.y[1], False),
         (lambda m: m.y[0] ** 4, False),
+        (lambda m: (m.a - 1) ** 2 + m.k**2, False),
     ],
 )
 def test_only_a_sum_of_squares_is_taken_for_one(objective, is_squares):

@@ -10,7 +10,7 @@ import pyomo_pounce  # noqa: F401 - registers the solver
 import pytest
 
 from pysurrogate import BlackBox, ExternalCommand, Fit, Run, Study, misfit
-from pysurrogate.errors import DataError, JournalError, ModelError
+from pysurrogate.errors import DataError, JournalError, ModelError, SurrogateWarning
 from tests.helpers import ROOT, solve
 
 
@@ -167,12 +167,14 @@ DAYS = list(pd.date_range("2020-01-01", periods=3))
     ],
 )
 def test_a_program_gives_a_series(printed, read, index):
-    assert run_program(f"print({printed!r})", index, read=read, send="file", words=[]) == [
-        4,
-        5,
-        6,
-        7,
-    ]
+    found = run_program(f"print({printed!r})", index, read=read, send="file", words=[])
+    assert found == [4, 5, 6, 7]
+
+
+def test_years_that_are_shifted_against_the_index_are_told():
+    printed = "year,flow,peak\n2002,4,7\n2003,5,7\n2004,6,7"
+    with pytest.warns(SurrogateWarning, match="from 2002 to 2004, but .* from 2001 to 2003"):
+        run_program(f"print({printed!r})", range(2001, 2004), read="csv")
 
 
 @pytest.mark.parametrize(
