@@ -160,15 +160,12 @@ def _check_names(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
 def _check_gaps(unit: UnitBlock, fit: Fit) -> None:
     """An element that has no surrogate is left free, and so must not be used."""
     gaps = {id(x): name for name, x in unit.outputs.items() if str(name) not in fit.models}
-    kinds = (pyo.Objective, pyo.Constraint) if gaps else ()
-    for user in (
-        x for kind in kinds for x in unit.model().component_data_objects(kind, active=True)
-    ):
+    if not gaps:
+        return
+    for user in unit.model().component_data_objects((pyo.Objective, pyo.Constraint), active=True):
         if unit in (user.parent_block(), user.parent_block().parent_block()):
             continue
-        for variable in identify_variables(
-            user.body if user.ctype is pyo.Constraint else user.expr
-        ):
+        for variable in identify_variables(user.expr):
             if id(variable) in gaps:
                 raise ModelError(
                     f"'{gaps[id(variable)]}' of unit '{unit.name}' has no surrogate, as simulations"

@@ -172,9 +172,8 @@ def _some_outputs(run: RunRecord, unit: Record) -> list[Record]:
     for field in fields_of(unit, "outputs"):
         has_gap = np.isnan([field.array(row).ravel() for row in rows]).any(axis=0)
         whole = np.compress(~has_gap, field.elements).tolist() if rows else []
-        dropped |= set(field.elements) - set(
-            whole[len(whole) // 2 :][:1] if len(field.keys) > MANY else whole
-        )
+        kept = whole[len(whole) // 2 :][:1] if len(field.keys) > MANY else whole
+        dropped |= set(field.elements) - set(kept)
     return [item for item in unit["outputs"] if item["name"] not in dropped]
 
 

@@ -85,15 +85,12 @@ def _answer_lines(best: Answer, run: RunRecord) -> list[str]:
         headlines[0] += (
             f" +/- {best.standard_error:.2g} (standard error of {best.replicates} replicates)"
         )
+    notes = [*run.estimates.get("warnings", ()), *run.estimates.get("remarks", ())]
     return [
         title if best.feasible else "No feasible design. The least violated one",
         *headlines,
         *_variable_lines(best, briefly, _errors(run)),
-        *(
-            f"Note: {note}"
-            for kind in ("warnings", "remarks")
-            for note in run.estimates.get(kind, ())
-        ),
+        *(f"Note: {note}" for note in notes),
         *(f"Violated: {name} by {amount or np.inf:.3g}" for name, amount in best.violated.items()),
         f"Active constraints: {_listed(active_groups(run), _LISTED) or 'none'}",
     ]

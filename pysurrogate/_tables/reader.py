@@ -130,9 +130,9 @@ def _results(
     if not runs:
         raise DataError(_no_runs(table, remarks.title))
     is_empty, is_needed = np.isnan(values), np.array([name not in optional for name in numeric])
-    has_failed = is_empty[:, is_needed].any(axis=1) | is_empty[:, inputs:].all(axis=1) & bool(
-        optional
-    )
+    has_failed = is_empty[:, is_needed].any(axis=1)
+    if optional:
+        has_failed |= is_empty[:, inputs:].all(axis=1)
     failed = [runs[index][0] for index in np.flatnonzero(has_failed)]
     if failed:
         remarks.doubts.append(

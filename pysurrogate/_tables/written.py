@@ -48,11 +48,8 @@ class Written:
 
     def numbers(self, name: str, rows: Sequence[int]) -> tuple[list[float], str]:
         """Return a column's numbers in these rows, and its units."""
-        values, own = (
-            self._values[rows, list(self.columns).index(name)],
-            [self._rows[n] for n in rows],
-        )
-        sheet = self._table.sheet
+        values = self._values[rows, list(self.columns).index(name)]
+        own, sheet = [self._rows[n] for n in rows], self._table.sheet
         values, units = in_units(values, own, name, self.columns[name], "", sheet, self._remarks)
         return values.tolist(), units
 

@@ -50,11 +50,10 @@ def with_slopes(search: Search, steps: Steps) -> Steps:
                 points.append(point)
             yield MarkPoints(Mark.SETTLED, points)
         if not is_ending and (is_ending := search.remaining <= search.problem.most_inputs):
-            is_open = search.answer and search.answer not in checked
-            if (
-                is_open
-                and (information := Information(search, search.answer)).offset < NEAR_OPTIMUM
-            ):
+            if search.answer is None or search.answer in checked:
+                continue
+            information = Information(search, search.answer)
+            if information.offset < NEAR_OPTIMUM:
                 yield from _sharpen(information)
     return relay.result
 
@@ -63,12 +62,10 @@ def _sharpen(information: Information) -> Steps:
     """Probe each axis whose slope is in doubt. Return those points, and what is then known."""
     search, centre, points = information.search, information.point, []
     for factor in PROBE_ROUNDS:
-        doubtful = [
-            n for n in np.argsort(-information.doubts) if information.doubts[n] > GOOD_SLOPES
-        ]
-        if not (doubtful := doubtful[: max(search.remaining, 0)]):
+        count = min(np.sum(information.doubts > GOOD_SLOPES), search.remaining)
+        if count <= 0:
             break
-        for axis in doubtful:
+        for axis in np.argsort(-information.doubts)[:count]:
             move = factor * _probe(information, axis)
             ends = search.space.snap(centre.z + np.array([move, -move]))
             if point := (yield Proposal(ends[search.distance(ends).argmax()])):
@@ -86,10 +83,8 @@ def _last_step(information: Information) -> Steps:
     """
     search, centre = information.search, information.point
     move = _in_cube(information, information.step)
-    if (
-        information.offset > FAINT_OFFSET
-        and SHORTEST_STEP < np.abs(move).max(initial=0) < FIRST_SLOPES
-    ):
+    length = np.abs(move).max(initial=0)
+    if information.offset > FAINT_OFFSET and SHORTEST_STEP < length < FIRST_SLOPES:
         return (yield from simulated(Proposal(search.space.snap(centre.z + move))))
     return None
 

@@ -303,9 +303,8 @@ class Descent:
         value = self.box.centre.objective
         least = PRECISION * self._local_scale()
         if squares := self.search.problem.squares:
-            least = float(
-                np.clip(SQUARES_PRECISION * (value - squares.floor), LEAST_SQUARES * least, least)
-            )
+            resolved = SQUARES_PRECISION * (value - squares.floor)
+            least = min(max(resolved, LEAST_SQUARES * least), least)
         least = max(least, ROUNDING * abs(value), self._precision)
         if strategy.follows_start(self.search):
             least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
