@@ -110,7 +110,8 @@ class UnitBlock(BlockData):
         """Return a dict of inputs or outputs with each array's elements in its place; and those."""
         if not isinstance(declared, Mapping):
             return declared, ()
-        named, fields = {}, []
+        named: dict[Any, Any] = {}
+        fields = []
         for key, part in declared.items():
             own = {key: part}
             if (component := indexed(part)) is not None:

@@ -70,8 +70,8 @@ def draw_correlations(run: RunRecord, ax: "Axes | None" = None) -> "Axes":
     ax.set_yticks(range(len(names)), names)
     for (row, column), value in np.ndenumerate(correlations) if len(names) <= 10 else ():
         if np.isfinite(value):
-            style = {"color": "white" if abs(value) > 0.6 else "black", "size": "small"}
-            ax.annotate(f"{value:.2f}", (column, row), ha="center", va="center", **style)
+            ink = "white" if abs(value) > 0.6 else "black"
+            ax.text(column, row, f"{value:.2f}", ha="center", va="center", color=ink, size="small")
     ax.figure.colorbar(image, ax=ax)
     return ax
 

@@ -72,7 +72,7 @@ class RunRecord:
     def of(cls, records: Sequence[Record]) -> Self:
         """Return the last run among the records."""
         opening, points, end = latest_run(records)
-        units = next((r["units"] for r in reversed(records) if r["kind"] == "units"), [])
+        units: list[Record] = next((r["units"] for r in records[::-1] if r["kind"] == "units"), [])
         objectives = opening.get("objectives") or [opening.get("objective", _NO_OBJECTIVE)]
         answer = next((r["answer"] for r in (end, *reversed(points)) if r.get("answer")), None)
         designs = end.get("front") or [

@@ -73,9 +73,9 @@ def drawn(run: RunRecord, series: Series, ax: "Axes | None") -> "Axes":
             low, high = y - reach[line], y + reach[line]
             ax.fill_between(x, low, high, color=colour, alpha=0.3, lw=0, label=f"{hidden}95% band")
         if len(own := observed[np.isin(observed[:, 0], line)]):
-            dots = {"color": colour if len(lines) > 1 else "black", "label": f"{hidden}observed"}
-            size = 4 if len(observed) <= _MARKED else 1.5
-            ax.plot(places[own[:, 0].astype(int)], own[:, 1], "o", ms=size, zorder=1, **dots)
+            ink = colour if len(lines) > 1 else "black"
+            at, size = places[own[:, 0].astype(int)], 4 if len(observed) <= _MARKED else 1.5
+            ax.plot(at, own[:, 1], "o", color=ink, ms=size, zorder=1, label=f"{hidden}observed")
         for end in ("lower", "upper"):
             limits = np.array([items[row].get(end) for row in line], dtype=float)
             if np.isfinite(limits).any() and (end == "upper" or np.any(limits)):

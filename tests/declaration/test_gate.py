@@ -76,7 +76,9 @@ def design_model(function, **options):
 
 
 def told(result):
-    with Study(design_model(None)) as study:
+    m = design_model(None)
+    m.limit = pyo.Constraint(expr=m.mass <= 10 * pyo.units.kg)
+    with Study(m) as study:
         study.tell(study.ask()[0], result)
         return study.run.history.iloc[0]
 

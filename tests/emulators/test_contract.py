@@ -10,6 +10,7 @@ import pytest
 from pysurrogate._emulators import contract
 from pysurrogate._emulators.correction import Correcting, Residuals
 from pysurrogate._emulators.input_warp import WarpedInputs
+from pysurrogate._emulators.joint import Joint
 from pysurrogate._emulators.outputs import ByOutput, Contest, Held
 from pysurrogate._emulators.rugged import Rugged
 from pysurrogate._emulators.smooth import Smooth
@@ -55,6 +56,7 @@ POSTERIORS = {
     "smooth": lambda: posterior_of(Smooth(2)),
     "noisy": lambda: posterior_of(Smooth(2, noisy=True)),
     "rugged": lambda: posterior_of(Rugged()),
+    "joint": lambda: posterior_of(Joint(Smooth(2))),
     "warped inputs": lambda: posterior_of(WarpedInputs(Smooth(2), WARPS)),
     "warped and rugged": lambda: posterior_of(WarpedInputs(Rugged(), WARPS / 10)),
     "by output": lambda: posterior_of(ByOutput(lambda: WarpedInputs(Smooth(2), WARPS), 2)),

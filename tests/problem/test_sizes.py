@@ -184,7 +184,7 @@ def test_the_size_of_an_objective_ignores_its_level_and_its_worst_values():
     ],
 )
 def test_the_size_of_an_output_near_zero(values, size):
-    latest = Latest(searched=[0], outputs=[1])
+    latest = Latest(searched=[0])
     for place, value in enumerate(values):
         latest.add(np.array([10.0 * place, value]))
     assert latest.size_near(1, 0.0, sizes=np.array([10.0, 1.0])) == pytest.approx(size)

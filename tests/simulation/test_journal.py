@@ -48,7 +48,7 @@ def test_a_flowsheet_resumes_midway_through_a_point(journal):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda lines: [lines[0].replace("1", "2"), *lines[1:]], "Line 1.*version 2"),
+        (lambda lines: [lines[0].replace("1", "3"), *lines[1:]], "Line 1.*version 3"),
         (lambda lines: [*lines[:3], lines[3][:30] + "\n", *lines[4:]], "Line 4.*damaged"),
         (
             lambda lines: [line.replace("x[1]", "z") for line in lines],

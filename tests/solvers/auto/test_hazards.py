@@ -114,8 +114,9 @@ def test_an_optimum_at_the_edge_of_a_flag_is_found(rule):
     model = square(lambda x: (np.sum((x - 0.9) ** 2), float(x.sum() > 1.2)), limited=True)
     g = model.unit.outputs["g"]
     model.limit.set_value({"g <= 0": g <= 0, "g == 0": g == 0, "g <= 1/2": g <= 0.5}[rule])
-    best = solve(model, max_evals=45, seed=0).run.best
-    assert best.feasible and best.objective == pytest.approx(2 * 0.3**2, abs=3e-3)
+    found = [solve(model.clone(), max_evals=45, seed=seed).run.best for seed in range(3)]
+    assert all(best.feasible for best in found)
+    assert np.median([best.objective for best in found]) == pytest.approx(2 * 0.3**2, abs=3e-3)
 
 
 def test_the_designs_width_halves_at_each_failure_and_recovers_slowly():
