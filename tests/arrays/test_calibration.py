@@ -122,7 +122,7 @@ def test_set_points_for_a_shared_simulator_are_met_by_learning_it_first():
     m, wanted = pyo.ConcreteModel(), np.linspace(0.5, 2, 30)
     m.u, m.y = pyo.Var(range(30), bounds=(0, 2), initialize=1), pyo.Var(range(30))
     m.unit = BlackBox(
-        range(30), lambda u: np.expm1(u), lambda m, t: {"u": m.u[t]}, lambda m, t: m.y[t]
+        range(30), lambda u: np.expm1(u), lambda m, t: {"u": m.u[t]}, lambda m, t: {"y": m.y[t]}
     )
     m.error = pyo.Objective(expr=sum((m.y[t] - wanted[t]) ** 2 for t in m.y))
     solve(m, max_evals=5)
