@@ -13,7 +13,7 @@ from benchmarks.harness import RESULTS, Options, Row, arguments, publish, run_mi
 PAGE = "measurements.md"
 STARTS = 3
 PER_INPUT, VALLEYS_PER_INPUT = 100, 30  # simulations, for each parameter and one more
-REPEATS = 200
+REPEATS, REPEATED = 200, {"pinene": 60, "two masses": 60, "drug": 60}  # with their budgets
 OUTPUTS = (20, 2000, 20_000)
 
 TUNING = [*more_wild.TUNING, *nist.TUNING, *dynamics.TUNING]
@@ -42,12 +42,14 @@ def certified(name: str) -> Row:
     return {"error": min(error, 1e9), "calls": run.evaluations["unit"], "warned": bool(caught)}
 
 
-def repeat(seed: int) -> Row:
-    truth = dynamics.TUNING["drug"].best
-    own = dynamics.noisy(dynamics.drug, truth, seed=seed + 1)
-    with warnings.catch_warnings(action="ignore"):
-        found = harness.solve(own.model(seed % STARTS), max_evals=60).estimates()
-    return {"covers": ((found["lower"] <= truth) & (truth <= found["upper"])).tolist()}
+def repeat(name: str, seed: int) -> Row:
+    truth = problem(name).best
+    own = dynamics.noisy(problem(name).simulate, truth, seed=seed + 1)
+    run = harness.solve(own.model(seed % STARTS), max_evals=REPEATED[name])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = run.estimates()
+    covers = (found["lower"] <= truth) & (truth <= found["upper"])
+    return {"covers": covers.tolist(), "warned": bool(caught)}
 
 
 def _counts(options: Options, solvers: list[str], names: list[str], starts: int) -> np.ndarray:
@@ -93,17 +95,26 @@ def intervals(options: Options) -> str:
         for (name,) in keys
         if runs[name,]["error"] > 0.05
     ]
-    repeats = run_missing(
-        RESULTS / "calibration-coverage.jsonl", repeat, [(n,) for n in range(REPEATS)], options
-    )
-    covers = 100 * np.array([row["covers"] for row in repeats.values()]).mean(axis=0)
     return (
         f"All standard errors are within 5% of the certified ones on {len(keys) - len(missed)} of"
         f" {len(keys)} problems, after a median of {np.median([r['calls'] for r in runs.values()]):g}"
-        f" simulations. The others: {', '.join(missed) or 'none'}.\n\nOf {len(repeats)} repeats, the"
-        f" 95% intervals of the five parameters hold the truth in"
-        f" {', '.join(f'{x:g}%' for x in covers)}."
+        f" simulations. The others: {', '.join(missed) or 'none'}."
     )
+
+
+def coverage(options: Options) -> str:
+    keys = [(name, seed) for name in REPEATED for seed in range(REPEATS)]
+    runs, rows = run_missing(RESULTS / "calibration-coverage.jsonl", repeat, keys, options), []
+    for name, budget in REPEATED.items():
+        own = [runs[name, seed] for seed in range(REPEATS)]
+        covers = np.array([row["covers"] for row in own])
+        warned = np.array([row["warned"] for row in own])
+        shares = (
+            ", ".join(f"{x:.1%}" for x in each.mean(axis=0)) for each in (covers, covers[~warned])
+        )
+        rows.append([name, budget, next(shares), int(warned.sum()), next(shares)])
+    names = ["problem", "simulations", "held", "runs that warn", "held in the others"]
+    return table(names, rows)
 
 
 def costs(options: Options) -> str:
@@ -119,7 +130,13 @@ def costs(options: Options) -> str:
     return table(["outputs", "count", "s a step", "over that of 20", "peak MB"], rows)
 
 
-PARTS = {"counts": counts, "valleys": valleys, "intervals": intervals, "costs": costs}
+PARTS = {
+    "counts": counts,
+    "valleys": valleys,
+    "intervals": intervals,
+    "coverage": coverage,
+    "costs": costs,
+}
 
 if __name__ == "__main__":
     chosen = arguments(__doc__, PARTS)

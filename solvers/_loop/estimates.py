@@ -19,6 +19,7 @@ _NAMED = 10  # parameters or constraints in a sentence
 _LOADS = 0.02  # of the largest share in such moves, from which on two parameters move together
 _HELD = 1e-9  # of its size; a variable that moves by less is held by the constraints
 _ALIKE = 0.99  # a correlation from which on two parameters are hard to tell apart
+_FAR, _AS_GOOD = 4, 3.84  # standard errors, and the rise in chi-squared that a 95% interval allows
 _ROUGH = 0.1  # a doubt in the slopes that is worth a warning
 _SHORT_STEP = 1e-4  # of a parameter's size
 _UNLIKELY = 1e-3  # the chance below which residuals contradict what is assumed of the noise,
@@ -45,6 +46,7 @@ def calibration_fields(search: Search, point: Point) -> Record:
         *_of_limits(information, names[is_held & np.isin(numbers, information.slopes.on_bound)]),
         *_of_axes(information, [names[each] for each in lost]),
         *_of_pairs(names, values, covariance),
+        *_of_rival(information, numbers, covariance),
         *_of_progress(information, numbers, covariance),
     ]
     return {
@@ -127,6 +129,32 @@ def _of_pairs(names: Array, values: Array, covariance: Array) -> Iterator[str]:
         yield (
             f"The data can hardly tell {_listed(pairs, _NAMED)}: their correlation is beyond"
             f" {_ALIKE}, and such wide intervals are only a guide."
+        )
+
+
+def _of_rival(information: Information, numbers: list[int], covariance: Array) -> Iterator[str]:
+    """Tell of a simulated point that lies far outside the intervals, and yet fits as well."""
+    search, squares = information.search, information.squares
+    working, values = search.problem.working, information.point.assessed.values[numbers]
+
+    def outside(point: Point) -> Array:
+        moves = np.abs(point.assessed.values[numbers] - values)
+        return np.compress(moves > _FAR * np.sqrt(covariance.diagonal()), numbers)
+
+    rivals = [point for point in search.usable if point.admissible and len(outside(point))]
+    if not rivals:
+        return
+    rival = min(rivals, key=lambda point: point.objective)
+    own = squares.weights * working.evaluated(squares.bases, rival.assessed.values) ** 2
+    with np.errstate(all="ignore"):
+        rise = np.sum((own - information.residuals**2) / information.variances)
+    if rise < _AS_GOOD:
+        at = [
+            f"{working.variables[n].name} = {rival.assessed.values[n]:.4g}" for n in outside(rival)
+        ]
+        yield (
+            f"The data are fitted about as well with {_listed(at, _NAMED)}, far outside the intervals,"
+            " which hold only near the answer. Rule one out by bounds, or add other data."
         )
 
 

@@ -163,6 +163,18 @@ def test_parameters_that_cannot_be_told_apart_get_no_interval():
     assert errors["k"] == pytest.approx(reference()[1][1, 1] ** 0.5, rel=0.02)
 
 
+def test_a_second_valley_that_fits_as_well_is_told():
+    def mirrored(a, k):
+        return decay(2, a) + decay(2, k)
+
+    seen = mirrored(0.5, 3) + NOISE[0]
+    m = calibration(mirrored, lambda m: misfit(m.y, seen))
+    m.k.value = 2
+    run = solve(m, max_evals=60).run
+    with pytest.warns(SurrogateWarning, match=r"fitted about as well with a = [\d.]+, k = "):
+        assert sorted(run.estimates()["value"]) == pytest.approx([0.5, 3], rel=0.1)
+
+
 def test_a_parameter_on_a_bound_gets_no_interval():
     m = calibration()
     m.a.setub(1.5)
