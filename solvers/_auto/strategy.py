@@ -5,6 +5,7 @@ from collections import Counter
 from pysurrogate.solvers._search.search import Search
 
 LEAST_MEMBERS = 3  # of a pool; with two, a whole point costs hardly more than a single call
+FEW_EXPERIMENTS = 8  # up to so many, whole Gauss-Newton steps cost less than learning the simulator
 FEW_UNITS = 6  # up to so many, the start values are cheap enough to be simulated first
 
 
@@ -30,14 +31,19 @@ def begins_at_start(search: Search) -> bool:
 
 def learns_first(search: Search) -> bool:
     """Return whether single calls come before points, as most units are members of large pools."""
-    # Experiments that share all their parameters must all be simulated for each step.
-    has_experiments = fits_squares(search) and search.space.size <= search.problem.most_inputs
-    if traces_front(search) or has_experiments:
+    if traces_front(search) or _steps_through_experiments(search):
         return False
     units = search.problem.units
     sizes = Counter(unit.pool for unit in units if unit.inputs).values()
     pooled = sum(size for size in sizes if size >= LEAST_MEMBERS)
     return 2 * pooled >= len(units) and search.budget.limit > 1 and search.algebra.can_choose
+
+
+def _steps_through_experiments(search: Search) -> bool:
+    """Return whether a fit's units share all their parameters, and are few or give long series."""
+    problem = search.problem
+    is_cheaper = len(problem.units) <= FEW_EXPERIMENTS or problem.has_long_outputs
+    return is_cheaper and fits_squares(search) and search.space.size <= problem.most_inputs
 
 
 def wants_start(search: Search) -> bool:
