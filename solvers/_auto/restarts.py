@@ -116,10 +116,11 @@ class Promise:
         if least <= EXACT_FIT * Scales(search).objective:
             return True
         level = search.best.objective + SAME_DEPTH * least
-        is_deep = [point.admissible and point.objective <= level for point in optima]
-        if all(deep or is_beside(point, search.best) for deep, point in zip(is_deep, optima)):
-            return len(optima) > 1
-        return any(is_deep[:-VAIN_RESTARTS])
+        is_deepest = [
+            is_beside(point, search.best) or (point.admissible and point.objective <= level)
+            for point in optima
+        ]
+        return len(optima) > 1 if all(is_deepest) else any(is_deepest[:-VAIN_RESTARTS])
 
     def _expects_no_gain(self) -> bool:
         """If some point seems to lie in another basin, the expectation must survive a descent there."""

@@ -31,9 +31,7 @@ class Scales:
         self.objective = (
             float(np.median(objectives - objectives.min())) or search.standings.objective_size
         )
-        if problem.squares and strategy.begins_at_start(
-            search
-        ):  # whose first points all lie in one valley
+        if problem.squares and strategy.begins_at_start(search):  # whose first points lie close
             self.objective = max(self.objective, objectives.min() - problem.squares.floor)
         self._usual = np.median(np.abs([assessment.excess for assessment in assessed]), axis=0)
         if strategy.follows_start(search):
