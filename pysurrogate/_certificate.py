@@ -107,7 +107,7 @@ class Certificate:
         given = {name: self._variables[name] for name in claim.values if name in self._variables}
         self._names = dict(zip(map(id, given.values()), given))
         for name, variable in given.items():
-            variable.set_value(claim.values[name], True)
+            variable.set_value(claim.values[name], skip_validation=True)
         found = [self._domain(x) for name, x in given.items() if name in self._restricted]
         found += self._block(self.model, set())
         for name, value in claim.objectives.items():

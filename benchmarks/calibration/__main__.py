@@ -102,6 +102,10 @@ def intervals(options: Options) -> str:
     )
 
 
+def _shares(covers: np.ndarray) -> str:
+    return ", ".join(f"{share:.1%}" for share in covers.mean(axis=0))
+
+
 def coverage(options: Options) -> str:
     keys = [(name, seed) for name in REPEATED for seed in range(REPEATS)]
     runs, rows = run_missing(RESULTS / "calibration-coverage.jsonl", repeat, keys, options), []
@@ -109,10 +113,7 @@ def coverage(options: Options) -> str:
         own = [runs[name, seed] for seed in range(REPEATS)]
         covers = np.array([row["covers"] for row in own])
         warned = np.array([row["warned"] for row in own])
-        shares = (
-            ", ".join(f"{x:.1%}" for x in each.mean(axis=0)) for each in (covers, covers[~warned])
-        )
-        rows.append([name, budget, next(shares), int(warned.sum()), next(shares)])
+        rows.append([name, budget, _shares(covers), int(warned.sum()), _shares(covers[~warned])])
     names = ["problem", "simulations", "held", "runs that warn", "held in the others"]
     return table(names, rows)
 

@@ -151,6 +151,10 @@ def grouped(fields: Sequence[Field], values: Mapping[str, Any]) -> dict[str, Any
     return found
 
 
+def element_names(fields: Iterable[Field]) -> set[str]:
+    return {name for field in fields for name in field.elements}
+
+
 def member_names(fields: Sequence[Field], names: Iterable[str]) -> list[str]:
     """Return the names with each field's in the place of its elements'."""
     owners = {name: field.name for field in fields for name in field.elements}

@@ -89,20 +89,23 @@ class Gate:
             parts = list(_scalars(value, self.outputs))
         elif not names:
             parts = []
-        elif any(match is None for match in _matches(self.outputs, names)):
-            parts = self._by_position(value, names, doubts)
         else:
-            pairs = zip(self.outputs, _matches(self.outputs, names))
-            return [_only(_member(value, match), name) for name, match in pairs]
+            matches = _matches(self.outputs, names)
+            if all(match is not None for match in matches):
+                return [
+                    _only(_member(value, own), name) for name, own in zip(self.outputs, matches)
+                ]
+            parts = self._by_position(value, names, matches, doubts)
         if len(parts) == len(self.outputs):
             return parts
         if len(parts) <= 1 and not any(map(has_value, parts)):
             return (parts or [None]) * len(self.outputs)
         raise Refused(self._wrong(value, f"{len(parts)}: "))
 
-    def _by_position(self, value: Any, names: list[Any], doubts: list[str]) -> list[Any]:
+    def _by_position(
+        self, value: Any, names: list[Any], matches: list[Any], doubts: list[str]
+    ) -> list[Any]:
         """Return the fields in their order, if they have one and no name contradicts it."""
-        matches = _matches(self.outputs, names)
         is_ordered = isinstance(value, tuple | np.ndarray | np.void) and len(names) == len(matches)
         if not is_ordered or any(match not in (None, own) for match, own in zip(matches, names)):
             raise Refused(_lacking(self.outputs, matches, names))

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pysurrogate._declaration.arrays import LONG, Field, Mismatch
+from pysurrogate._declaration.arrays import LONG, Field, Mismatch, element_names
 from pysurrogate._declaration.unit import MOST_INPUTS
 from pysurrogate._fits import plots, selection
 from pysurrogate._fits.labels import Labels
 from pysurrogate._fits.record import FitRecord
-from pysurrogate._simulation.records import fields_of
+from pysurrogate._simulation.records import constants_of, fields_of
 from pysurrogate._tables.reader import read_table
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError, OptionError, _unknown
@@ -375,7 +375,7 @@ def fit_records(
     **options: Any,
 ) -> Fit:
     """Return the fit of a unit's successful simulations, from the records of a ledger."""
-    constants = {item["name"]: item["value"] for item in outline["inputs"] if "value" in item}
+    constants = constants_of(outline)
     varying = [item["name"] for item in outline["inputs"] if "value" not in item]
     inputs = pd.DataFrame([record["inputs"] for record in records], columns=varying)
     outputs = pd.DataFrame(
@@ -386,7 +386,7 @@ def fit_records(
     for field in (*fields_of(outline, "inputs"), *fields_of(outline, "outputs")):
         notes[field.name] = {part: list(getattr(field, part)) for part in _FIELD_PARTS}
     # An element with gaps gets no surrogate. Another output's gap costs the row.
-    elements = {name for field in fields_of(outline, "outputs") for name in field.elements}
+    elements = element_names(fields_of(outline, "outputs"))
     for name in (gaps := [n for n in outputs.columns[outputs.isna().any()] if n in elements]):
         notes[name] = notes[name] | {"gaps": True}
     outputs = outputs.drop(columns=gaps).dropna()

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from pysurrogate._declaration.arrays import LONG
+from pysurrogate._declaration.arrays import LONG, element_names
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
@@ -244,7 +244,7 @@ def read_units(
     for unit in units:
         _describe(unit, working, variables)
         # A fit is of all outputs, whatever the model uses so far. Only an array may have gaps.
-        elements = {name for each in unit.simulator.output_fields for name in each.elements}
+        elements = element_names(unit.simulator.output_fields)
         unit.unused = frozenset(n for n in unit.unused if unit.simulator.outputs[n] in elements)
     return working, units, variables
 

@@ -15,6 +15,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from pysurrogate._declaration.arrays import element_names
 from pysurrogate._files import drafted
 from pysurrogate._fits.fit import Fit
 from pysurrogate._fits.record import total_indices
@@ -119,9 +120,7 @@ def _series(run: RunRecord) -> Iterator[Picture]:
 def _profiles(run: RunRecord) -> Iterator[Picture]:
     for pool in run.pooled.units:
         is_shared = len(run.members[pool["name"]]) > 1
-        elements = {
-            n for side in ("inputs", "outputs") for f in fields_of(pool, side) for n in f.elements
-        }
+        elements = element_names(fields_of(pool, "inputs") + fields_of(pool, "outputs"))
         for item, values in profiles.profiles(run, pool) if is_shared else ():
             if item["name"] in elements:
                 continue

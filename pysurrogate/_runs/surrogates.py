@@ -9,7 +9,7 @@ import numpy as np
 
 from pysurrogate._fits.fit import Fit, fit_records
 from pysurrogate._runs.record import RunRecord
-from pysurrogate._simulation.records import input_names, successes
+from pysurrogate._simulation.records import constants_of, input_names, successes
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError
 from pysurrogate.models import Surrogate
@@ -45,7 +45,7 @@ def fit_spread(run: RunRecord, outline: Record, most: int, **options: Any) -> Fi
 def member_fit(fit: Fit, pool: Record, member: Record) -> Fit:
     """Return the pool's fit with the member's constants, and its names for an array's entries."""
     names = dict(zip(input_names(pool), input_names(member)))
-    constants = {item["name"]: item["value"] for item in member["inputs"] if "value" in item}
+    constants = constants_of(member)
     is_renamed = any(common != own for common, own in names.items())
     if not is_renamed and constants == fit.constants:
         return fit

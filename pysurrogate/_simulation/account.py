@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pysurrogate._declaration.arrays import brief
+from pysurrogate._declaration.arrays import brief, element_names
 from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._emulators.contract import Observations
@@ -125,7 +125,7 @@ class Markers:
     def __init__(self, simulator: Simulator, unused: Collection[int] = ()) -> None:
         self._names, self._sizes = simulator.outputs, np.zeros(len(simulator.outputs))
         self._is_unused = np.isin(np.arange(len(self._names)), list(unused))
-        self._elements = {name for field in simulator.output_fields for name in field.elements}
+        self._elements = element_names(simulator.output_fields)
 
     def observe(self, results: Iterable[Sequence[float]]) -> None:
         table = np.reshape(list(results), (-1, len(self._names)))

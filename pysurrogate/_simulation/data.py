@@ -75,12 +75,9 @@ def _with_elements(source: Any, unit: Unit) -> Any:
     for field in whole:
         rows = []
         for label, cell in frame[field.name].items():
+            is_empty = np.ndim(cell) == 0 and not isinstance(cell, Mapping) and pd.isna(cell)
             try:
-                rows.append(
-                    {}
-                    if np.ndim(cell) == 0 and not isinstance(cell, Mapping) and pd.isna(cell)
-                    else field.named(cell)
-                )
+                rows.append({} if is_empty else field.named(cell))
             except Mismatch as fault:
                 raise DataError(
                     f"Row {label} of the table for unit '{unit.name}' has {fault}."

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from pysurrogate._simulation.records import constants_of
 from pysurrogate._types import Record
 
 _CALLS = ("simulation", "approximation", "data")
@@ -61,7 +62,7 @@ class Packing:
     def _packed_call(self, unit: str, inputs: Record, outputs: Any, ids: list[int]) -> Any:
         outline = self._units.get(unit, {})
         if "arrays" in outline:
-            constants = _constants(outline)
+            constants = constants_of(outline)
             inputs = {n: x for n, x in inputs.items() if n not in constants or constants[n] != x}
         if not (outputs and ("arrays" in outline or any(map(math.isnan, outputs.values())))):
             return inputs, outputs
@@ -73,7 +74,7 @@ class Packing:
     def _unpacked_call(self, unit: str, inputs: Record, outputs: Any, ids: list[int]) -> Any:
         outline = self._units.get(unit, {})
         if "arrays" in outline:
-            given = _constants(outline) | inputs
+            given = constants_of(outline) | inputs
             inputs = {item["name"]: given[item["name"]] for item in outline["inputs"]}
         if type(outputs) is int and outputs in ids:
             outputs = self._outputs[outputs]
@@ -82,7 +83,3 @@ class Packing:
                 raise ValueError(f"it has {len(outputs)} outputs, unlike unit {unit!r}")
             outputs = {i["name"]: math.nan if x is None else x for i, x in zip(items, outputs)}
         return inputs, outputs
-
-
-def _constants(outline: Record) -> Record:
-    return {item["name"]: item["value"] for item in outline["inputs"] if "value" in item}

@@ -153,6 +153,11 @@ def input_names(outline: Record) -> list[str]:
     return [item["name"] for item in outline["inputs"]]
 
 
+def constants_of(outline: Mapping[str, Any]) -> Record:
+    """Return the inputs that do not vary, with their values."""
+    return {item["name"]: item["value"] for item in outline["inputs"] if "value" in item}
+
+
 def pool_outline(name: str, members: Sequence[Record]) -> Record:
     """Return the outline of a pool, in which a constant that differs between members is an input."""
     names = common_names([input_names(member) for member in members])

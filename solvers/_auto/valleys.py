@@ -162,19 +162,20 @@ class Valleys:
     def _should_pause(self, descent: Descent, known: int) -> bool:
         """Return whether the descent, which began or went on with `known` points, should wait."""
         search, points = self.search, descent.points
+        if search.best is None or len(points) == known:
+            return False
         if strategy.begins_at_start(search):
-            if descent.leads or len(points) == known:
+            if descent.leads:
                 return False
             better = (other for other in self.explorer.optima if other.rank <= descent.best.rank)
             if any(is_beside(descent.box.centre, other) for other in better):
                 return True
-        elif not self.explorer.may_be_rugged or len(points) == known:
+        elif not self.explorer.may_be_rugged:
             return False
         if self.must_polish:
             return not descent.leads
         if len(points) - known < window(search) or not descent.box.centre.admissible:
             return False
-        assert search.best is not None
         before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
         gain = before.objective - now.objective if before.admissible else np.inf
         if not descent.leads:
