@@ -75,7 +75,8 @@ def from_csv(text: str, names: Sequence[str], arrays: Mapping[str, Field]) -> di
 def _index(field: Field, table: Written) -> tuple[list[str], list[str]]:
     """Return the column that holds the array's index, if one does, and the doubts.
 
-    Numbers that only overlap with the index are in doubt, unless they count the rows.
+    Numbers that only overlap with the index are in doubt, unless they count the rows. So are other
+    words than those of the index, such as dates in another form.
     """
     own, doubts = set(field.keys), []
     counts = [[str(first + n) for n in range(len(table.rows))] for first in (0, 1)]
@@ -85,7 +86,8 @@ def _index(field: Field, table: Written) -> tuple[list[str], list[str]]:
             continue
         if own.issubset(keys) or any(key in own and number(key) is None for key in keys):
             return keys, []
-        if 2 * len(own.intersection(keys)) > len(own) and keys not in counts:
+        is_shifted = 2 * len(own.intersection(keys)) > len(own) and keys not in counts
+        if is_shifted or all(number(key) is None for key in (*keys, *own)):
             doubts.append(
                 f"A column of the program's table runs from {keys[0]} to {keys[-1]}, but the index of"
                 f" '{field.name}' from {field.keys[0]} to {field.keys[-1]}. Its rows are read in order."

@@ -171,6 +171,14 @@ def test_a_program_gives_a_series(printed, read, index):
     assert found == [4, 5, 6, 7]
 
 
+def test_dates_in_another_form_are_told():
+    printed = "day,flow,peak\n03/01/2020,6,7\n02/01/2020,5,7\n01/01/2020,4,7"
+    with pytest.warns(
+        SurrogateWarning, match="from 03/01/2020 to 01/01/2020, but .* read in order"
+    ):
+        run_program(f"print({printed!r})", DAYS, read="csv")
+
+
 def test_years_that_are_shifted_against_the_index_are_told():
     printed = "year,flow,peak\n2002,4,7\n2003,5,7\n2004,6,7"
     with pytest.warns(SurrogateWarning, match="from 2002 to 2004, but .* from 2001 to 2003"):
