@@ -43,13 +43,10 @@ class Gauge:
         return self._peaks[id(rule.family)]
 
     def size(self, rule: Rule) -> float:
-        return self.measure(rule)[0]
-
-    def measure(self, rule: Rule) -> tuple[float, float]:
-        """Return the rule's size, which is its variation or largest term if less; and the variation."""
-        return self.measure_all([rule])[0]
+        return self.measure_all([rule])[0][0]
 
     def measure_all(self, rules: Sequence[Rule]) -> list[tuple[float, float]]:
+        """Return each one's size, which is its variation or largest term if less; and the variation."""
         variations = self._variations([0.0 if rule.size else rule.body for rule in rules])
         return list(map(self._measured, rules, variations))
 
