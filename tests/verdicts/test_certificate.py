@@ -166,13 +166,14 @@ def test_a_run_whose_best_point_was_refused_claims_no_optimum(monkeypatch):
 
 @pytest.mark.slow
 def test_a_size_that_is_far_too_large_excuses_nothing(monkeypatch):
-    measure = Gauge.measure
+    measure_all = Gauge.measure_all
 
-    def inflated(self, rule):
-        factor = 1e12 if rule.name == "mixer" and not rule.size else 1
-        return tuple(factor * each for each in measure(self, rule))
+    def inflated(self, rules):
+        factors = [1e12 if rule.name == "mixer" and not rule.size else 1 for rule in rules]
+        measured = zip(factors, measure_all(self, rules))
+        return [(factor * size, factor * variation) for factor, (size, variation) in measured]
 
-    monkeypatch.setattr(Gauge, "measure", inflated)
+    monkeypatch.setattr(Gauge, "measure_all", inflated)
     m = recycle()
     run = solve(m, max_evals=25).run
     assert run.best.feasible
