@@ -8,9 +8,14 @@ from numbers import Real
 from typing import Any
 
 import pyomo.core.expr as ex
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
-from pysurrogate._declaration.statistic import Kind, Statistic, checked_level
+from pysurrogate._declaration.statistic import (
+    Kind,
+    Statistic,
+    checked_level,
+    checked_relation,
+    excess,
+)
 from pysurrogate.errors import ModelError
 
 __all__ = ["cvar", "mean", "probability", "quantile", "std", "worst"]
@@ -47,8 +52,8 @@ def probability(relation: Any) -> Any:
     Inequalities may also be joined by `pyo.land` and `pyo.lor`.
     """
     is_list = isinstance(relation, list | tuple) and len(relation) > 0
-    relation = ex.land(*map(_relation, relation)) if is_list else relation
-    return Statistic(_excess(relation), "probability", relation=relation)
+    relation = ex.land(*map(checked_relation, relation)) if is_list else relation
+    return Statistic(excess(relation), "probability", relation=relation)
 
 
 def worst(expression: Any) -> Any:
@@ -66,23 +71,3 @@ def _statistic(kind: Kind, expression: Any, level: float | None = None) -> Stati
         cure = " For an inequality, use risk.probability." if hasattr(expression, "args") else ""
         raise ModelError(f"risk.{kind} takes a Pyomo expression, and not {expression}.{cure}")
     return Statistic(expression, kind, level)
-
-
-def _relation(given: Any) -> Any:
-    kinds = (ex.InequalityExpression, ex.RangedExpression, ex.AndExpression, ex.OrExpression)
-    if not isinstance(given, kinds):
-        raise ModelError(
-            f"risk.probability takes an inequality such as m.stress <= 250, and not {given}."
-        )
-    return given
-
-
-def _excess(relation: Any) -> Any:
-    """Return what is at most zero where the relation holds."""
-    parts = _relation(relation).args
-    if isinstance(relation, ex.InequalityExpression):
-        return parts[0] - parts[1]
-    if isinstance(relation, ex.RangedExpression):
-        return MaxExpression((parts[0] - parts[1], parts[1] - parts[2]))
-    joined = MaxExpression if isinstance(relation, ex.AndExpression) else MinExpression
-    return joined(tuple(map(_excess, parts)))

@@ -2,13 +2,17 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from numbers import Real
 from typing import Any, Literal
 
+import pyomo.core.expr as ex
 import pyomo.environ as pyo
 from pyomo.core.base.units_container import PintUnitExtractionVisitor
 from pyomo.core.expr.numeric_expr import (
     ExternalFunctionExpression,
+    MaxExpression,
+    MinExpression,
     NumericExpression,
     UnaryExpression_Mixin,
 )
@@ -19,20 +23,20 @@ from pysurrogate.errors import ModelError
 Kind = Literal["mean", "std", "quantile", "cvar", "probability", "worst"]
 
 _LONGEST = 70  # characters of an expression in a name
+TIE = 1e-300  # by which equal sides miss a strict inequality
 
 
 class Statistic(UnaryExpression_Mixin, NumericExpression):
-    """That of its one argument. A probability is the chance that this is at most, or below, zero.
+    """That of its one argument. A probability is the chance that this is at most zero.
 
     `relation` is what the user wrote for that.
     """
 
-    __slots__ = ("_arg", "estimate", "given_level", "is_strict", "kind", "relation")
+    __slots__ = ("_arg", "estimate", "given_level", "kind", "relation")
     PRECEDENCE = None
 
     def __init__(self, operand: Any, kind: Kind, level: Any = None, relation: Any = None) -> None:
         self._arg, self.kind, self.given_level, self.relation = operand, kind, level, relation
-        self.is_strict = getattr(relation, "strict", False) is True
         self.estimate: float | None = None
 
     @property
@@ -53,7 +57,7 @@ class Statistic(UnaryExpression_Mixin, NumericExpression):
     @property
     def subject(self) -> str:
         """That of its argument."""
-        return _brief(self._arg)
+        return _brief(self._arg if self.relation is None else excess(self.relation, ties=False))
 
     def create_node_with_local_data(self, args: Any, classtype: Any = None) -> "Statistic":
         return Statistic(args[0], self.kind, self.given_level, self.relation)
@@ -87,6 +91,28 @@ def checked_level(kind: str, level: Any) -> float:
             " For the largest value, use risk.worst."
         )
     return float(number)
+
+
+def checked_relation(given: Any) -> Any:
+    kinds = (ex.InequalityExpression, ex.RangedExpression, ex.AndExpression, ex.OrExpression)
+    if not isinstance(given, kinds):
+        raise ModelError(
+            f"risk.probability takes an inequality such as m.stress <= 250, and not {given}."
+        )
+    return given
+
+
+def excess(relation: Any, ties: bool = True) -> Any:
+    """Return what is at most zero where the relation holds. Without `ties`, none is strict."""
+    parts = checked_relation(relation).args
+    if isinstance(relation, ex.AndExpression | ex.OrExpression):
+        joined = MaxExpression if isinstance(relation, ex.AndExpression) else MinExpression
+        return joined(tuple(excess(part, ties) for part in parts))
+    gaps = [lower - upper for lower, upper in pairwise(parts)]
+    for place, is_strict in enumerate(relation.strict if len(gaps) > 1 else [relation.strict]):
+        if is_strict and ties:  # the maximum keeps the constants apart, whose sum would round
+            gaps[place] = MaxExpression((gaps[place],)) + TIE
+    return MaxExpression(tuple(gaps)) if len(gaps) > 1 else gaps[0]
 
 
 def statistics_in(owner: Any) -> Iterator[Statistic]:

@@ -263,4 +263,6 @@ def _columns(table: Any, field: Field) -> list[Any]:
         labels = {}  # they are those of several variables
     labels |= {key_text(label): label for label in table.columns}
     is_counted = type(table.columns).__name__ == "RangeIndex" and table.shape[1] == len(field.keys)
-    return list(table.columns) if is_counted else field.in_order(labels)
+    if is_counted and labels.keys() != set(field.keys):
+        return list(table.columns)
+    return field.in_order(labels)

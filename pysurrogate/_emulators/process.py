@@ -109,10 +109,9 @@ class Process(Posterior):
                 covariance -= np.outer(covariance[row], covariance[row] / covariance[row, row])
         covariance = covariance[:count, :count]
         is_open = covariance.diagonal() > least[:count]
-        if weights.shape[2] > 1:
-            weights = weights @ self.whitened.T / np.sqrt(len(self.whitened))
-        else:
-            weights = weights * np.sqrt(self.variances)
+        # A factor of the outputs' covariance, with no more rows than there are outputs or samples.
+        factor = np.linalg.qr(self.whitened, mode="r") / np.sqrt(len(self.whitened))
+        weights = weights @ factor.T
         shared = covariance @ weights
         falls = np.sum(shared**2, axis=2) / np.where(is_open, covariance.diagonal(), np.inf)
         return Doubts(np.maximum(np.sum(weights * shared, axis=(1, 2)), 0), falls)

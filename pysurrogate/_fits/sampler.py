@@ -16,7 +16,7 @@ from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.runners.base import Runner
 from pysurrogate._types import Array
-from pysurrogate.errors import JournalError, ModelError, SimulationError
+from pysurrogate.errors import ModelError
 from pysurrogate.sampling import _smart
 from pysurrogate.sampling._designs import design
 
@@ -43,10 +43,7 @@ class Sampler:
             requests = self._requests(design(self.region, sampling, count, self.rng, self.taken))
 
         def ask() -> Request | None:
-            if self.ledger.failure:
-                raise JournalError(f"{self.ledger.failure} The unit keeps the samples so far.")
-            if report := self.account.broken():
-                raise SimulationError(report)
+            self.ledger.check([self.unit], "The unit keeps the samples so far.")
             return next(requests, None)
 
         Dispatcher(self.ledger, runner).run(ask)

@@ -6,12 +6,12 @@ others does not matter at fixed values, but here it changes what the model means
 
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from pysurrogate._declaration.laws import Interval
+from pysurrogate._problem.structure import Equation, equations_of, matching
 from pysurrogate._problem.working_model import PlacedStatistic, Rule, WorkingModel
 from pysurrogate.errors import ModelError, _listed
 
@@ -34,11 +34,6 @@ class Stage(IntEnum):
     ESTIMATED = 2  # with the statistics
 
 
-class _Equation(NamedTuple):
-    rule: Rule | None  # none for an output of a unit
-    costs: dict[int, int]  # by the variables that it holds
-
-
 class Roles:
     """`moving` variables depend on the draw. Raises if the model has no meaning under uncertainty."""
 
@@ -46,7 +41,7 @@ class Roles:
         self._working = working
         self._check_parts()
         self._given = {*working.uncertain, *(each.number for each in working.statistics)}
-        self._equations = self._read_equations()
+        self._equations = [e for e in equations_of(working) if not e.rule or e.rule.kind != "parts"]
         self._matched = self._matching(1)
         self._users = self._dependents(self._matched)
         self.moving = _reached(self._users, working.uncertain)
@@ -78,68 +73,53 @@ class Roles:
         """Return whether the equality is solved anew for each draw."""
         return id(rule) in self._determined and self.stage_of(rule) == Stage.SIMULATED
 
-    def _read_equations(self) -> list[_Equation]:
+    def _matching(self, order: int) -> list[int | None]:
+        """Return the variable that each equation determines. Ties go by the variables' `order`."""
+        working, equations, own = self._working, self._equations, self._own_costs()
+        count, inputs = len(working.variables), working.inputs
+        statistics = {each.number for each in working.statistics}
+        costs, spare = sparse.lil_array((len(equations), count)), np.empty(len(equations))
+        scale = count * len(equations)  # whole numbers, of which all ties together decide nothing
+        for row, equation in enumerate(equations):
+            is_estimated = not statistics.isdisjoint(equation.variables)
+            for number in equation.variables:
+                if number in own and not (is_estimated and number in inputs):
+                    tie = number if order > 0 else count - number
+                    costs[row, number] = 1 + scale * _cost(equation, number, own[number]) + tie
+            spare[row] = 1 + scale * (_NOTHING_ESTIMATED if is_estimated else _NOTHING)
+        return matching(costs, spare)
+
+    def _own_costs(self) -> dict[int, int]:
+        """Return them for the variables that any equation may determine."""
         working = self._working
         limits = (r for r in working.rules if not r.equality and r.kind != "bounds")
         used = {number for rule in limits if len(rule.variables) > 1 for number in rule.variables}
         used.update(*(working.variables_in(each.expression) for each in working.objectives))
-        own = [_BOUNDED * v.bounded + _USED * (n in used) for n, v in enumerate(working.variables)]
-        equations = [
-            _Equation(
-                rule, {n: own[n] + _NOT_ALONE * (n not in rule.alone) for n in rule.variables}
-            )
-            for rule in working.rules
-            if rule.equality and rule.kind != "parts"
-        ]
-        for unit in working.units:
-            inputs = {number: own[number] + _INPUT for number in unit.inputs}
-            equations += [_Equation(None, inputs | {output: 0}) for output in unit.outputs]
-        return equations
-
-    def _matching(self, order: int) -> list[int | None]:
-        """Return the variable that each equation determines. Ties go by the variables' `order`."""
-        variables, equations = self._working.variables, self._equations
-        count, statistics = len(variables), self._given - set(self._working.uncertain)
-        looked_up = {
-            n for rule in self._working.rules if rule.kind == "parts" for n in rule.variables
+        looked_up = {n for rule in working.rules if rule.kind == "parts" for n in rule.variables}
+        return {
+            n: _BOUNDED * v.bounded + _USED * (n in used)
+            for n, v in enumerate(working.variables)
+            if not (v.discrete or v.lower == v.upper or n in self._given or n in looked_up)
         }
-        is_free = [
-            not (v.discrete or v.lower == v.upper or n in self._given or n in looked_up)
-            for n, v in enumerate(variables)
-        ]
-        costs, inputs = (
-            sparse.lil_array((len(equations), count + len(equations))),
-            self._working.inputs,
-        )
-        scale = count * len(equations)  # whole numbers, of which all ties together decide nothing
-        for row, equation in enumerate(equations):
-            is_estimated = not statistics.isdisjoint(equation.costs)
-            for number, cost in equation.costs.items():
-                if is_free[number] and not (is_estimated and number in inputs):
-                    costs[row, number] = (
-                        1 + scale * cost + (number if order > 0 else count - number)
-                    )
-            costs[row, count + row] = 1 + scale * (_NOTHING_ESTIMATED if is_estimated else _NOTHING)
-        columns = min_weight_full_bipartite_matching(costs.tocsr())[1].tolist()
-        return [column if column < count else None for column in columns]
 
     def _dependents(self, matched: list[int | None]) -> dict[int, list[int]]:
         users: dict[int, list[int]] = {}
         for equation, determined in zip(self._equations, matched):
-            for number in () if determined is None else equation.costs:
-                users.setdefault(number, []).append(determined)  # type: ignore[arg-type]
+            if determined is not None:
+                for number in equation.variables:
+                    users.setdefault(number, []).append(determined)
         return users
 
     def _check_parts(self) -> None:
-        for unit in (unit for unit in self._working.units if unit.simulator.noisy):
+        if noisy := [unit for unit in self._working.units if unit.simulator.noisy]:
             raise ModelError(
-                f"Unit '{unit.name}' is noisy, which a model under uncertainty cannot be. Make what"
+                f"Unit '{noisy[0].name}' is noisy, which a model under uncertainty cannot be. Make what"
                 " varies an Uncertain input of it, and fix its random seed."
             )
-        for rule in (rule for rule in self._working.rules if rule.guard is not None):
+        if guarded := [rule for rule in self._working.rules if rule.guard is not None]:
             raise ModelError(
-                f"'{rule.name}' belongs to a disjunction, an SOS or a complementarity, which a model"
-                " under uncertainty cannot have. Write it with a Choice or with binary variables."
+                f"'{guarded[0].name}' belongs to a disjunction, an SOS or a complementarity, which a"
+                " model under uncertainty cannot have. Write it with a Choice or with binary variables."
             )
 
     def _check_meaning(self) -> None:
@@ -216,6 +196,12 @@ class Roles:
             n for n in sorted(numbers) if working.sources[n] is not None or n in working.uncertain
         )
         return _listed([f"'{working.variables[number].name}'" for number in own], _NAMED)
+
+
+def _cost(equation: Equation, number: int, own: int) -> int:
+    if equation.rule:
+        return own + _NOT_ALONE * (number not in equation.rule.alone)
+    return 0 if number == equation.variables[0] else own + _INPUT
 
 
 def _reached(users: dict[int, list[int]], sources: Iterable[int]) -> set[int]:

@@ -1,6 +1,7 @@
 """What a model's equations leave free, whatever their values. A unit has one for each output."""
 
 from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.contrib.incidence_analysis.dulmage_mendelsohn import dulmage_mendelsohn
@@ -8,12 +9,35 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from pysurrogate._declaration.variable import family
-from pysurrogate._problem.working_model import WorkingModel
+from pysurrogate._problem.working_model import Rule, WorkingModel
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError, _counted, _listed
 
 _NAMED = 12  # variables or equations in a message
 _BASE_CASE = "The model has no active objective, so it is solved as a base case"
+
+
+class Equation(NamedTuple):
+    """An equality outside any disjunct or, without a `rule`, an output and then its unit's inputs."""
+
+    name: str
+    variables: list[int]
+    rule: Rule | None = None
+
+
+def equations_of(working: WorkingModel) -> list[Equation]:
+    rules = (r for r in working.rules if r.equality and r.guard is None and r.variables)
+    equations = [Equation(rule.name, rule.variables, rule) for rule in rules]
+    for unit in (unit for unit in working.units if unit.guard is None):
+        equations += [Equation(working.variables[n].name, [n, *unit.inputs]) for n in unit.outputs]
+    return equations
+
+
+def matching(costs: Any, spare: Array) -> list[int | None]:
+    """Return a column of the sparse `costs` for each row, or none at its `spare` cost, most cheaply."""
+    both = sparse.hstack([costs, sparse.diags_array(spare, dtype=float)]).tocsr()
+    columns = min_weight_full_bipartite_matching(both)[1].tolist()
+    return [column if column < costs.shape[1] else None for column in columns]
 
 
 class Structure:
@@ -24,16 +48,13 @@ class Structure:
 
     def __init__(self, working: WorkingModel) -> None:
         self._working = working
-        rules = (r for r in working.rules if r.equality and r.guard is None and r.variables)
-        rows = [(rule.name, rule.variables) for rule in rules]
-        for unit in (unit for unit in working.units if unit.guard is None):
-            rows += [(working.variables[n].name, [n, *unit.inputs]) for n in unit.outputs]
-        self.equations = [name for name, _ in rows]
-        held = {number for _, numbers in rows for number in numbers}
+        rows = equations_of(working)
+        self.equations = [row.name for row in rows]
+        held = {number for row in rows for number in row.variables}
         self.variables = sorted(n for n in held if np.ptp(working.variables[n].limits))
         matrix = sparse.lil_array((len(rows), len(working.variables)))
-        for row, (_, numbers) in enumerate(rows):
-            matrix[row, numbers] = 1
+        for place, row in enumerate(rows):
+            matrix[place, row.variables] = 1
         self.matrix = matrix.tocsc()[:, self.variables]
         self._inputs = working.inputs
 
@@ -74,9 +95,8 @@ class Structure:
         """Return as many variables as are free, and of those that could be, the likeliest."""
         count, likelihoods = len(self.equations), self._likelihoods()
         costs = self.matrix @ sparse.diags_array(1 + likelihoods[self.variables])
-        spare = sparse.eye_array(count) * (costs.sum() + 1)  # for equations that are too many
-        matched = min_weight_full_bipartite_matching(sparse.hstack([costs, spare]).tocsr())[1]
-        taken = {self.variables[column] for column in matched if column < len(self.variables)}
+        matched = matching(costs, np.full(count, costs.sum() + 1))  # some may be too many
+        taken = {self.variables[column] for column in matched if column is not None}
         return [n for n in np.argsort(-likelihoods, kind="stable").tolist() if n not in taken]
 
     def _likelihoods(self) -> Array:

@@ -37,13 +37,14 @@ def add_uncertain(working: WorkingModel, component: Any, name: str, share: Share
 def add_statistic(working: WorkingModel, node: Statistic, operand: Any) -> Any:
     """Return the variable that stands for a statistic. Another holds its operand at each draw."""
     name = node.title
-    for earlier in (each for each in working.statistics if each.name == name):
-        return working.handles[earlier.number]
+    for earlier in working.statistics:
+        if earlier.name == name:
+            return working.handles[earlier.number]
     own = working.add_variable(Variable(f"operand of {name}"))
     working.add_rule(f"operand of {name}", working.handles[own] - operand, 0, 0).alone = (own,)
     number = working.add_variable(Variable(name))
     working.statistics.append(
-        PlacedStatistic(name, node.subject, node.kind, node.level, node.is_strict, own, number)
+        PlacedStatistic(name, node.subject, node.kind, node.level, own, number)
     )
     return working.handles[number]
 

@@ -83,7 +83,6 @@ class PlacedStatistic:
     subject: str  # the name of its operand
     kind: Kind
     level: float | None
-    is_strict: bool
     operand: int
     number: int
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,7 @@ ROUNDING = 1e-7  # of an output's size; a smaller miss is none
 EARLIER = 4  # simulations, over which the changes in a statistic show how settled it is
 AT_ONCE = 2_000_000  # scenarios times registers or samples that are held in memory together
 CLEAR = 2.0  # the height of a draw that surely fails or, below zero, that is far from any failure
-_BEYOND = 1e-9  # of an input, by which rounding may put it beyond its bound
+_SPILL = 1e-9  # of an input's scale, by which rounding may put it outside its range
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Belief:
     inflations: Mapping[str, Array]  # of each output's standard error
     earlier: tuple["Belief", ...] = ()  # those of the last few simulations
 
-    @property
+    @cached_property
     def rate(self) -> float:
         """The chance of a failure that may happen anywhere."""
         units = self.scenarios.problem.units
@@ -69,7 +70,8 @@ class Belief:
     def tangents(self, unit: PlacedUnit, inputs: Array) -> Tangents:
         allowed = self._allowed(unit, inputs)
         outputs, slopes = self.cubes[unit.pool].tangent(self.posteriors[unit.pool], unit, allowed)
-        is_held = np.abs(allowed - inputs) > _BEYOND * np.maximum(np.abs(allowed), 1)
+        sizes = np.maximum(np.abs(allowed), self.scenarios.problem.sizes.variables[unit.inputs])
+        is_held = np.abs(allowed - inputs) > _SPILL * sizes
         outputs = np.where(np.isfinite(inputs).all(axis=1, keepdims=True), outputs, np.nan)
         return outputs, slopes * ~is_held[..., None] if is_held.any() else slopes
 
@@ -184,10 +186,8 @@ class Learner:
         inflations = {
             pool: np.sqrt(np.maximum(own, LEAST_INFLATION**2)) for pool, own in self._misses.items()
         }
-        count, belief = (
-            max(self._seen.values()),
-            Belief(self._scenarios, cubes, posteriors, edges, inflations),
-        )
+        count = max(self._seen.values())
+        belief = Belief(self._scenarios, cubes, posteriors, edges, inflations)
         recent = {n: own for n, own in self._beliefs.items() if count - EARLIER <= n < count}
         self._beliefs = recent | {count: belief}
         return replace(belief, earlier=tuple(recent.values()))
@@ -195,11 +195,8 @@ class Learner:
     def _note_misses(self, pool: str, cube: Cube) -> None:
         misses = self._misses.setdefault(pool, np.full(cube.outputs, FIRST_INFLATION**2))
         seen, self._seen[pool] = self._seen.get(pool, 0), len(cube.account.successes)
-        if (
-            (earlier := self._surrogates.get(pool))
-            and earlier.is_fitted
-            and seen < self._seen[pool]
-        ):
+        earlier = self._surrogates.get(pool)
+        if earlier and earlier.is_fitted and seen < self._seen[pool]:
             new, posterior = earlier.cube.observations, earlier.posterior
             mean, deviation = posterior.moments(new.x[seen:])
             scores = np.abs(new.y[seen:] - mean) / (deviation + ROUNDING * posterior.centre.sizes)
@@ -223,6 +220,7 @@ def _scaled(cube: Cube) -> Cube:
 
 
 def _is_outgrown(old: Cube, new: Cube) -> bool:
+    """Return whether a scale has changed much, or a sample has fallen below the old range."""
     if np.any(np.abs(np.log(new.space.width / old.space.width)) > np.log(RESCALE)):
         return True
-    return bool(np.any((old.observations.x < -_BEYOND) & (new.observations.x > 0)))
+    return bool(np.any((old.observations.x < -_SPILL) & (new.observations.x > 0)))

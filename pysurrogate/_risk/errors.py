@@ -53,9 +53,10 @@ class Errors:
         self._sums: dict[int, Sum] = {}
         self.own = np.zeros(len(outlook.measures) + len(scenarios.rows))
         for place, register in enumerate(scenarios.operands.tolist()):
-            self._add(place, register, self._weights(place, self.pointwise(register)))
+            weights, self.own[place] = self._weights(place, self.pointwise(register))
+            self._sums[place] = Sum(register, weights)
         self.urgent = self._urgent_measures()
-        doubtful = [place for place in self.urgent if self.own[place] > 0]
+        doubtful = [place for place in self.urgent[:MOST_WATCHED] if self.own[place] > 0]
         self.watched = [*doubtful, *(len(outlook.measures) + row for row in self._plain_rows())]
         for place in self.watched:
             (found,) = self._doubts(self._design[None], *self._sample([place], FULL_DRAWS))
@@ -100,9 +101,6 @@ class Errors:
         works = np.append(self.outlook.outcomes[:, -1] < 0, True)[rows]
         return self.draws[rows[np.argmax(gains * works)]]
 
-    def _add(self, place: int, register: int, found: tuple[Array, float]) -> None:
-        self._sums[place], self.own[place] = Sum(register, found[0]), found[1]
-
     def _weights(self, place: int, errors: Array) -> tuple[Array, float]:
         """Return the measure's slopes by the draws, with those that doubt may bring into its tail.
 
@@ -120,13 +118,13 @@ class Errors:
         return weights, float(np.abs(weights) @ errors)
 
     def _urgent_measures(self) -> list[int]:
-        """Return those in the objectives, and then those whose limits are nearest."""
+        """Return all: those in the objectives, and then the others by how near their limits are."""
         count = len(self.slopes)
         spreads = np.abs(self.slopes).T @ (self.own[:count] + self.outlook.spreads[:count])
         nearness = self._scenarios.flow.named(self.rows / np.where(spreads > 0, spreads, np.inf))
         nearness.objectives[:], nearness.equalities[:] = np.inf, 0
         table = np.where(self.slopes, np.nan_to_num(np.concatenate(nearness.parts)), -np.inf)
-        return list(np.argsort(-table.max(axis=1), kind="stable")[:MOST_WATCHED].tolist())
+        return list(np.argsort(-table.max(axis=1), kind="stable").tolist())
 
     def _plain_rows(self) -> list[int]:
         """Give errors to the rows that are nearest to their limits, and return the most doubtful."""
@@ -138,14 +136,11 @@ class Errors:
         nearness.objectives[:] = np.inf
         nearness.equalities[:] = np.where(scenarios.are_closing, -np.inf, 0)
         near = np.nan_to_num(np.concatenate(nearness.parts), nan=-np.inf, neginf=-np.inf)
-        found = []
-        for row in (row for row in np.argsort(-near)[:MOST_NEAR].tolist() if near[row] > -np.inf):
-            if error := self.pointwise(register := scenarios.rows[row])[-1]:
-                self._add(
-                    count + row,
-                    register,
-                    (np.eye(1, len(self.draws), len(self.draws) - 1)[0], error),
-                )
+        found, at_nominal = [], np.eye(1, len(self.draws), len(self.draws) - 1)[0]
+        for row in np.argsort(-near)[:MOST_NEAR].tolist():
+            register = scenarios.rows[row]
+            if near[row] > -np.inf and (error := self.pointwise(register)[-1]):
+                self._sums[count + row], self.own[count + row] = Sum(register, at_nominal), error
                 found.append(row)
         return found[:MOST_WATCHED]
 

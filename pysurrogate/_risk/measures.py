@@ -34,13 +34,12 @@ class Measure:
     sign: float = 1.0
     factor: float = 1.0
     base: float = 0.0
-    is_strict: bool = False
     adverse: float = 0.0
 
     @classmethod
     def of(cls, statistic: PlacedStatistic, column: int, adverse: float = 0.0) -> Self:
         level = statistic.level or 0.5
-        own = cls(statistic.kind, column, 1 - level, is_strict=statistic.is_strict, adverse=adverse)
+        own = cls(statistic.kind, column, 1 - level, adverse=adverse)
         if statistic.kind == "quantile" and level < 0.5:
             return replace(own, tail=level, sign=-1.0, factor=-1.0)
         return replace(own, tail=0.0) if statistic.kind == "worst" else own
@@ -81,7 +80,7 @@ class Measure:
         values, weights = np.where(works, values, 0), weights / weights.sum()
         side = self.adverse * self.factor * (self.kind != "std")
         if self.kind == "probability":
-            value, slopes = _probability(values, weights, blur * spread, self.is_strict)
+            value, slopes = _probability(values, weights, blur * spread)
             if side:
                 value, slopes = (1 - failed) * value + failed * (side > 0), (1 - failed) * slopes
         elif self.kind == "worst":
@@ -133,12 +132,9 @@ def spread_of(values: Array, weights: Array) -> float:
     return math.sqrt(np.average((values[known] - mean) ** 2, weights=weights[known]))
 
 
-def _probability(
-    values: Array, weights: Array, width: float, is_strict: bool
-) -> tuple[float, Array]:
+def _probability(values: Array, weights: Array, width: float) -> tuple[float, Array]:
     if not width:
-        holds = values < 0 if is_strict else values <= 0
-        return min(float(weights @ holds), 1.0), np.zeros(len(values))
+        return min(float(weights @ (values <= 0)), 1.0), np.zeros(len(values))
     scores = np.clip(values / width, -40, 40)
     densities = np.exp(-(scores**2) / 2) / (width * math.sqrt(2 * math.pi))
     return weights @ ndtr(-scores), -weights * densities

@@ -1,11 +1,9 @@
 """The statistics of the designs round one, on draws that are adapted to it and then stay fixed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import ndtr
 
 from pysurrogate._risk.belief import Belief
 from pysurrogate._risk.draws import Counts, Draws, Sampler, centres_of
@@ -160,23 +158,6 @@ class Outlook:
     def values(self) -> Array:
         """The measures at its own design."""
         return self.weigh(self.outcomes, self.draws)[0]
-
-    def deciding(self, place: int, band: float) -> int:
-        """Return the likeliest draw that decides a measure: one at the edge of its tail.
-
-        For a mean or a deviation, that is a draw one deviation above the mean.
-        """
-        measure, failing = self.measures[place], self.belief.failing(self.outcomes)
-        values, edge = self.outcomes[:, measure.column], 0.0
-        if measure.kind != "probability":
-            kind = measure.kind if measure.kind == "worst" else "quantile"
-            tail = measure.tail if measure.is_of_tail else ndtr(-1)
-            plain = replace(measure, kind=kind, tail=tail, base=0.0, factor=measure.sign)
-            edge = plain.weigh(self.outcomes, self.draws, failing)[0]
-        gaps = np.where(self.outcomes[:, -1] < 0, np.abs(values - edge), np.inf)
-        if measure.kind == "worst" or not np.any(gaps <= band):
-            return int(np.nan_to_num(gaps, nan=np.inf).argmin())
-        return int(np.where(gaps <= band, np.sum(self.draws.normals**2, axis=1), np.inf).argmin())
 
     def _tail(self, measure: Measure) -> tuple[Array, Array] | None:
         """Return the draws in the measure's tail and their weights, if it has a rare one."""

@@ -17,10 +17,8 @@ from pysurrogate._types import Array
 from pysurrogate.errors import ModelError
 
 NEWTON_STEPS = 30  # halved ones included
-PROGRESS, MOST_STALLS = (
-    0.7,
-    5,
-)  # so many steps that leave more of the residual show that it has no root
+PROGRESS, MOST_STALLS = 0.7, 5  # so many steps that leave more of a residual show it has no root
+LEAST_SIZE = 1e-3  # of a tear's range
 CLOSED = 1e-3  # of a tear's size; the step that follows such a residual leaves its square
 MOST_UNCERTAIN, MOST_SLOPES = 1000, 200_000  # the latter at each draw; each takes about a gigabyte
 
@@ -83,14 +81,16 @@ class Scenarios:
 
         return self.flow.with_slopes(given, np.ones(len(self.statistics)), respond, self.statistics)
 
+    def tear_sizes(self, table: Array) -> Array:
+        return np.abs(table[..., self.tears]) + LEAST_SIZE * self.problem.space.width[self.tears]
+
     def closed(self, table: Array, units: Units) -> Array:
         """Return the table with its tears solved by Newton's method, or as NaN where that fails."""
         if not len(self.tears):
             return table
         space, table = self.problem.space, table.copy()
         lower, upper = space.lower[self.tears], space.upper[self.tears]
-        bases = table[:, self.tears]
-        sizes = np.abs(bases) + 1e-3 * space.width[self.tears]
+        bases, sizes = table[:, self.tears], self.tear_sizes(table)
         steps, least = np.zeros(bases.shape), np.full(len(table), np.inf)
         scales = np.ones((len(table), len(self.residuals)))
         rows, stalls = np.arange(len(table)), np.zeros(len(table))

@@ -23,7 +23,7 @@ from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._simulation.runners import make_runner
 from pysurrogate._types import Array
-from pysurrogate.errors import JournalError, ModelError, SimulationError, _listed, _warn
+from pysurrogate.errors import ModelError, SimulationError, _listed, _warn
 
 ROUNDS = 20  # of simulations, after which a draw's recycles count as unsolvable
 SOLVED = 1e-5  # of a tear: what is left then is far below any error of sampling
@@ -128,20 +128,13 @@ def _evaluated(scenarios: Scenarios, row: Array) -> Walk:
     """Return the row's evaluation, or `None` if it has failed."""
     evaluation = scenarios.algebra.evaluate(row[: scenarios.statistics[0]])
     yield evaluation
-    return (
-        evaluation
-        if len(evaluation.simulations) == len(scenarios.problem.units) and evaluation.assessment
-        else None
-    )
-
-
-def _sizes(scenarios: Scenarios, row: Array) -> Array:
-    return np.abs(row[scenarios.tears]) + 1e-3 * scenarios.problem.space.width[scenarios.tears]
+    is_whole = len(evaluation.simulations) == len(scenarios.problem.units)
+    return evaluation if is_whole and evaluation.assessment else None
 
 
 def _first_planes(scenarios: Scenarios, dispatcher: Dispatcher, design: Array) -> Planes:
     """Return the planes through the design, and through a short move of each tear."""
-    tears, moves = scenarios.tears, NUDGE * _sizes(scenarios, design)
+    tears, moves = scenarios.tears, NUDGE * scenarios.tear_sizes(design)
     table = np.tile(design, (len(tears) + 1, 1))
     is_high = design[tears] + moves > scenarios.problem.space.upper[tears]
     table[1:, tears] += np.diag(np.where(is_high, -moves, moves))
@@ -166,7 +159,7 @@ def _solved(scenarios: Scenarios, row: Array, planes: Planes) -> Walk:
             break
         planes = planes.through(problem.units, evaluation, learns=attempt > 0)
         solved = scenarios.closed(row[None], planes)[0]
-        if np.all(np.abs(solved - row)[tears] <= SOLVED * _sizes(scenarios, row)):
+        if np.all(np.abs(solved - row)[tears] <= SOLVED * scenarios.tear_sizes(row)):
             return evaluation.assessment.values
         if np.isnan(row := solved).any():
             break
@@ -193,11 +186,7 @@ def _finished(dispatcher: Dispatcher, walks: list[Walk]) -> list[Any]:
         dispatcher.request(*call, lambda _: ready.appendleft((place, evaluation)))
 
     def ask() -> Request | None:
-        if ledger.failure:
-            raise JournalError(ledger.failure)
-        for account in ledger.accounts.values():
-            if report := account.broken():
-                raise SimulationError(report)
+        ledger.check(account.unit for account in ledger.accounts.values())
         while ready and not dispatcher.unsent:
             go_on(*ready.popleft())
         return dispatcher.unsent.popleft() if dispatcher.unsent else None

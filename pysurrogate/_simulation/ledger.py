@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +20,7 @@ from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit
 from pysurrogate._types import Record
-from pysurrogate.errors import ModelError, _warn
+from pysurrogate.errors import JournalError, ModelError, SimulationError, _warn
 
 _NOISY_SLOPES = "It is noisy, so its Jacobian is kept, but the search goes by its values alone."
 
@@ -107,6 +107,14 @@ class Ledger:
     def failure(self) -> str:
         """Why the journal can no longer be written, if that is so."""
         return self.journal.failure if self.journal else ""
+
+    def check(self, units: Iterable[Unit], comfort: str = "") -> None:
+        """Raise if more simulations of these would be wasted. `comfort` says what is not lost."""
+        if self.failure:
+            raise JournalError(f"{self.failure} {comfort}".strip())
+        for unit in units:
+            if report := self[unit].broken():
+                raise SimulationError(report)
 
     def last(self, kind: str) -> Record | None:
         return next((record for record in reversed(self.records) if record["kind"] == kind), None)

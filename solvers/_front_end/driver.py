@@ -115,7 +115,8 @@ def _optimise(loop: Loop) -> None:
             is_cut_off = isinstance(error, SubsolverFault) and any(
                 point.simulations for point in loop.search.pending
             )
-            has_results = loop.search.usable or loop.search.history.has_learnt or is_cut_off
+            history = loop.search.history
+            has_results = history.usable or history.draws or history.has_learnt or is_cut_off
             if not has_results or not isinstance(error, Exception):
                 loop.release()
                 raise

@@ -133,7 +133,7 @@ def check_settings(settings: Settings, problem: Problem) -> None:
             " and stop by `stall` or `max_evals`, or deactivate all objectives but one."
         )
     if problem.roles:
-        _check_uncertain(settings, problem)
+        _check_uncertain(settings)
     if problem.has_front and not method.fronts:
         able = [other.name for other in METHODS.values() if other.fronts]
         raise ModelError(
@@ -144,7 +144,7 @@ def check_settings(settings: Settings, problem: Problem) -> None:
         settings.check_method(problem)
 
 
-def _check_uncertain(settings: Settings, problem: Problem) -> None:
+def _check_uncertain(settings: Settings) -> None:
     if settings.target == "estimate":
         raise OptionError(
             "Under uncertainty no target can be estimated, as the first points are single draws."
@@ -152,7 +152,6 @@ def _check_uncertain(settings: Settings, problem: Problem) -> None:
         )
     if settings.subsolver is not None:
         raise OptionError("Under uncertainty all draws are solved together, so give no subsolver.")
-    settings.check_method(problem)
 
 
 def _checked(options: tuple[Option, ...], given: Mapping[str, Any]) -> dict[str, Any]:

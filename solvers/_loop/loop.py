@@ -235,11 +235,11 @@ class Loop:
             point = self.search.history.add(values, origin, z, aim)
             point.simulations = evaluation.simulations
             self.search.standings.complete(point, evaluation.assessment)
-            if self.problem.roles and same_model:
+            if point.is_draw and same_model:
                 statistics.restore(self.search, point, points)
             if not (same_model and earlier):
                 unrecorded.append(point)
-            elif paid and (point.estimated or not self.problem.roles):
+            elif paid and not point.is_draw:
                 self._reports.recall(point, places[paid, aim], earlier)
         restore(self.search)
         for point in unrecorded:
@@ -359,7 +359,7 @@ class Loop:
         return point
 
     def _after_point(self, point: Point) -> None:
-        if self.problem.roles:
+        if point.is_draw:
             statistics.estimate(self.search, point)
         self._log([point])
         stop = self._stopping.after(point)

@@ -96,7 +96,7 @@ def progress_at(search: Search, point: Point, seconds: float) -> Progress:
         front_size=len(front) if problem.has_front else None,
         hypervolume=front.hypervolume if problem.has_front else None,
         _is_base_case=problem.working.is_base_case,
-        _is_draw=bool(problem.roles and point.assessment and not point.estimated),
+        _is_draw=point.is_draw and point.assessment is not None,
     )
 
 

@@ -93,7 +93,7 @@ def end_record(
                 message += f" {account.first_failure()}"
         if reason != "infeasible" and (cause := unsuited(search)):
             message += f" {cause}"
-        if search.problem.roles and search.history.has_learnt:
+        if search.history.draws:
             message += " No design has been simulated at the nominal values after enough draws."
         if reason not in ("infeasible", "error"):
             message += search.algebra.remark(feasible=False)
@@ -109,6 +109,8 @@ def end_record(
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += remark(search, best, feasible) + refusal(search) + statistics.remark(best)
     message += "" if search.problem.working.is_base_case else _locality(search)
+    if feasible and reason not in ("converged", "error"):
+        message += statistics.unchecked(search, best)
     if reason != "error":
         message += search.algebra.remark(feasible)
     record |= {"message": message, "answer": answer}
@@ -144,27 +146,23 @@ def _fields(search: Search, point: Point, feasible: bool, values: Values, whole:
     measures = {working.variables[number].name: working.variables[number].units for number in shown}
     worst = [] if feasible else violated(search, point)[:_WORST]
     units = {unit.name: unit.simulator for unit in problem.units}
-    return (
-        {
-            **_objective_fields(problem, point),
-            "feasible": feasible,
-            "violation": _violation(search, point),
-            "variables": variables,
-            "units": {name: measures.get(name, "") for name in _named(problem, values, shown)},
-            "inputs": {
-                name: dict(zip(units[name].inputs, s.inputs))
-                for name, s in point.simulations.items()
-            },
-            "outputs": {
-                name: dict(zip(units[name].outputs, s.returned))
-                for name, s in point.simulations.items()
-            },
-            "active": active(search, point)[: None if whole else _LISTED],
-            "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
-        }
-        | hidden_field(search, point, variables)
-        | statistics.answer_fields(search, point)
-    )
+    fields = {
+        **_objective_fields(problem, point),
+        "feasible": feasible,
+        "violation": _violation(search, point),
+        "variables": variables,
+        "units": {name: measures.get(name, "") for name in _named(problem, values, shown)},
+        "inputs": {
+            name: dict(zip(units[name].inputs, s.inputs)) for name, s in point.simulations.items()
+        },
+        "outputs": {
+            name: dict(zip(units[name].outputs, s.returned))
+            for name, s in point.simulations.items()
+        },
+        "active": active(search, point)[: None if whole else _LISTED],
+        "violated": {breach.name: finite(float(breach.amount)) for breach in worst},
+    }
+    return fields | hidden_field(search, point, variables) | statistics.answer_fields(search, point)
 
 
 def _shown(problem: Problem) -> list[int]:
@@ -231,7 +229,7 @@ class Reports:
         self._revisions = 0
 
     def log(self, point: Point) -> None:
-        if self.search.problem.roles and not point.estimated:  # a draw has only its simulations
+        if point.is_draw:  # it has only its simulations
             return
         self._told[point] = self._count, self.search.standings.is_feasible(point)
         self.search.ledger.log(
@@ -240,13 +238,13 @@ class Reports:
         self._count += 1
 
     def log_anew(self, point: Point) -> None:
-        """Log a point whose statistics have been estimated, for the first time or again."""
+        """Log a point as it is judged now, in the place of any record that it has."""
         if point not in self._told:
             self.log(point)
             return
-        place, feasible = self._told[point][0], self.search.standings.is_feasible(point)
-        self._told[point] = place, feasible
-        self.search.ledger.log(point_record(self.search, point, feasible) | {"replaces": place})
+        feasible = self.search.standings.is_feasible(point)
+        self.search.ledger.log(self._replacement(point, feasible))
+        self._told[point] = self._told[point][0], feasible
 
     def recall(self, point: Point, place: int, record: Record) -> None:
         """Take note that the journal has the point's record, and of what was conceded for it.
@@ -261,15 +259,15 @@ class Reports:
     def revise(self) -> None:
         if self._revisions != self.search.standings.revisions:
             self._revisions = self.search.standings.revisions
-            for point, (place, _) in self._told.items():
-                for record in self.correction(
-                    point, feasible := self.search.standings.is_feasible(point)
-                ):
-                    self._told[point] = place, feasible
-                    self.search.ledger.log(record)
+            for point, (_, was_feasible) in self._told.items():
+                if self.search.standings.is_feasible(point) != was_feasible:
+                    self.log_anew(point)
 
     def correction(self, point: Point | None, feasible: bool) -> list[Record]:
         """Return the record that replaces the point's, if that has another verdict."""
         if point is None or self._told.get(point, (0, feasible))[1] == feasible:
             return []
-        return [point_record(self.search, point, feasible) | {"replaces": self._told[point][0]}]
+        return [self._replacement(point, feasible)]
+
+    def _replacement(self, point: Point, feasible: bool) -> Record:
+        return point_record(self.search, point, feasible) | {"replaces": self._told[point][0]}

@@ -109,7 +109,7 @@ def unsuited(search: Search) -> str:
     """Return what must be said if the journal has spent some of the budget on no point of today's."""
     ledger, space = search.ledger, search.space
     had_points = any(r["kind"] == "point" and "line" in r for r in ledger.records)
-    if search.usable or search.pending or search.history.has_learnt or not had_points:
+    if search.usable or search.pending or search.history.draws or not had_points:
         return ""
     if not any(s.id is not None for account in ledger.accounts.values() for s in account.successes):
         return ""

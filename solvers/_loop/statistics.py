@@ -5,18 +5,20 @@ a verdict without any new simulation.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
+from pysurrogate._declaration.statistic import TIE
+from pysurrogate._risk.deciding import Deciding
 from pysurrogate._risk.estimator import Estimates
 from pysurrogate._types import Record
 from pysurrogate.errors import _listed
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
 
-_NAMED = 5  # bounds in a message
+_NAMED = 5  # bounds or statistics in a message
 _LISTED = 50  # names, and results of a draw, in a record
 _NOTED = 1e-4  # a smaller share of failures is not worth a warning
 
@@ -32,12 +34,14 @@ def estimate(search: Search, point: Point) -> bool:
     return _assess(search, point, estimates)
 
 
-def outdated(search: Search) -> list[Point]:
-    """Return the points that may be the answer: those with statistics, or else the last nominal one."""
-    nominal = [
-        point for point in search.points if point.assessment and search.drawn.is_nominal(point)
-    ]
-    return list(search.usable) or nominal[-1:]
+def outdated(search: Search) -> Iterator[Point]:
+    """Yield the points that may be the answer, each of which is to be estimated before the next.
+
+    Those that have never had statistics may lack their deciding draws, so they are a last resort.
+    """
+    yield from list(search.usable)
+    if not search.answer:
+        yield from list(search.history.draws)
 
 
 def stored_field(search: Search, point: Point) -> Record:
@@ -109,6 +113,19 @@ def remark(point: Point) -> str:
     return text
 
 
+def unchecked(search: Search, point: Point) -> str:
+    """Return what must be said of an answer whose run has ended before its deciding draws."""
+    if not point.estimated:
+        return ""
+    drawn, statistics = search.drawn, search.problem.working.statistics
+    deciding = Deciding(drawn.estimator.errors(drawn.scenarios.design(point.values)))
+    missed = deciding.missed(drawn.operands(drawn.of(point.values)))
+    if not missed:
+        return ""
+    names = _listed([statistics[place].name for place in missed], _NAMED)
+    return f" This design has not been simulated at a draw that decides {names}."
+
+
 def _assess(search: Search, point: Point, estimates: Estimates) -> bool:
     found = search.drawn.estimator.estimated(point.assessed.values, estimates)
     if is_defined := found.violation < math.inf and np.isfinite(estimates.values).all():
@@ -122,9 +139,7 @@ def _draw(search: Search, point: Point) -> Record:
     names = [working.variables[number].name for number in working.uncertain]
     results = None
     if point.assessment:
-        results = {
-            each.subject: float(point.assessed.values[each.operand])
-            for each in working.statistics[:_LISTED]
-        }
+        operands = np.where(point.assessed.values == TIE, 0, point.assessed.values).tolist()
+        results = {each.subject: operands[each.operand] for each in working.statistics[:_LISTED]}
     is_defined = results is not None and all(map(math.isfinite, results.values()))
     return {"values": dict(zip(names, values.tolist())), "results": results if is_defined else None}

@@ -94,7 +94,7 @@ class Stopping:
             self._transcript.say(progress)
             if settings.callback and settings.callback(progress):
                 return Stop(Reason.CALLBACK, "The callback asked to stop.")
-        if self.search.problem.roles and not point.estimated:  # a draw cannot be an improvement
+        if point.is_draw:  # which cannot be an improvement
             return None
         self._idle += 1
         if settings.stall and self._improves(point, leader):

@@ -54,8 +54,7 @@ class Drawn:
 
     @property
     def can_estimate(self) -> bool:
-        points = self._history.points
-        worked = sum(bool(point.assessment) and not self.is_nominal(point) for point in points)
+        worked = sum(not self.is_nominal(point) for point in self._history.draws)
         return self.given >= 0 and max(worked, self.given) >= self.needed
 
     def is_nominal(self, point: Point) -> bool:
@@ -73,6 +72,12 @@ class Drawn:
         """Return the points that have the same design as these values, at whatever draws."""
         own = self.scenarios.decisions
         return [p for p in self._history.points if np.array_equal(p.values[own], values[own])]
+
+    def operands(self, points: list[Point]) -> list[Array]:
+        """Return those of the statistics, at each of the points that stands for a draw."""
+        numbers = [each.operand for each in self._problem.working.statistics]
+        drawn = (point for point in points if self.is_solved(point) and not self.is_nominal(point))
+        return [point.assessed.values[numbers] for point in drawn]
 
     def design(self, z: Array) -> Array:
         """Return the design at a point of the cube, with the tears of the latest that has worked."""

@@ -26,6 +26,7 @@ class Point:
     simulations: dict[str, Simulation] = field(default_factory=dict)
     assessment: Assessment | None = None
     done: bool = False
+    is_draw: bool = False  # under uncertainty each is a mere draw, unless it is given statistics
     objective: float = np.inf  # to be minimised; of several, the first or what the search aims at
     violation: float = np.inf  # the largest, as a share of its constraint's usual variation
     shortfall: float = np.inf  # as in `Verdict`,
@@ -48,7 +49,7 @@ class Point:
 
     @property
     def estimated(self) -> Estimated | None:
-        """Under uncertainty, its assessment once it has statistics. Until then it is a mere draw."""
+        """Under uncertainty, its assessment once it has statistics."""
         return self.assessment if isinstance(self.assessment, Estimated) else None
 
     @property
@@ -67,10 +68,11 @@ class History:
         self.points: list[Point] = []  # all, in the order of proposal
         self.pending: list[Point] = []
         self.usable: list[Point] = []  # those with an objective, in the order of their end
+        self.draws: list[Point] = []  # the mere draws that have given results
         self.failed: list[Point] = []  # the others that have ended
         self.singles: list[Single] = []  # those under way
         self.cheap_calls: list[Single] = []  # likewise, of approximations
-        self.has_learnt = False  # whether a single call or a draw has given a result
+        self.has_learnt = False  # whether a single call has given a result
         self.designed = False  # whether the first design has been proposed
         self.marked: dict[Mark, set[Point]] = {mark: set() for mark in Mark}
         self._by_values: dict[bytes, Point] = {}
@@ -114,7 +116,8 @@ class History:
         if len(self.points) == len(self._taken):
             self._taken = np.vstack([self._taken, self._taken])
         self._taken[len(self.points)] = z
-        self.points.append(point := Point(z, values, origin, aim))
+        point = Point(z, values, origin, aim, is_draw=self._problem.roles is not None)
+        self.points.append(point)
         self.pending.append(point)
         self._by_values.setdefault(values.tobytes(), point)
         return point
@@ -123,16 +126,18 @@ class History:
         """Give a pending point its assessment, and return whether that is usable."""
         point.assessment, point.done = assessment, True
         self.pending.remove(point)
+        if point.is_draw and assessment:
+            self.draws.append(point)
+            return False
         is_usable = assessment is not None and assessment.violation < np.inf
         (self.usable if is_usable else self.failed).append(point)
-        self.has_learnt |= assessment is not None and self._problem.roles is not None
         return is_usable
 
     def promote(self, point: Point) -> None:
         """Count a draw as usable, now that it has statistics."""
-        if point in self.failed:
-            self.failed.remove(point)
-            self.usable.append(point)
+        point.is_draw = False
+        self.draws.remove(point)
+        self.usable.append(point)
 
     def move(self, point: Point, values: Array) -> None:
         """Put a pending point where it was really simulated."""

@@ -60,7 +60,8 @@ class Standings:
     def reassess(self, point: Point, assessment: Assessment) -> None:
         """Give a point other values of its hidden variables, or of its statistics."""
         point.assessment = assessment
-        self._history.promote(point)
+        if point.is_draw:
+            self._history.promote(point)
         self.judged(point)
         self._rank(self._history.usable)
         self.revisions += 1

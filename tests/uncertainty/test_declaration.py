@@ -84,8 +84,10 @@ COVARIANCE = np.array([[1e-12, -0.6], [-0.6, 1e12]])
             [3, 1],
             [[4, -2], [-2, 1]],
         ),
+        (([1, 0], pd.DataFrame([[0, 5], [2, 1]])), [3, 1], [[4, -2], [-2, 1]]),
+        (([1, 2], pd.DataFrame([[0, 5], [2, 1]])), [1, 3], [[1, -2], [-2, 4]]),
     ],
-    ids=["each alone", "arrays", "dict", "normal", "dirichlet", "array", "columns by name"],
+    ids=["each alone", "arrays", "dict", "normal", "dirichlet", "array", "named", "keys", "places"],
 )
 def test_elements_vary_together_as_their_law_says(arguments, means, covariance):
     values, errors = drawn(declared(*arguments)), np.sqrt(np.diag(covariance))

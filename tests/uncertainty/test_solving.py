@@ -144,6 +144,52 @@ def test_a_table_of_samples_is_counted_row_by_row():
     assert {call["k"] for call in function.calls} <= {*samples, np.median(samples)}
 
 
+def test_each_part_of_a_joint_event_is_as_strict_as_it_is_written():
+    m, y, _ = beam()
+    m.limit = pyo.Constraint(expr=risk.mean(y) <= 1)
+    m.n = Uncertain([1, 2, 3, 4])
+    events = [
+        m.n < 3,
+        [m.n < 3, m.n >= 1],
+        pyo.lor(m.n < 2, m.n >= 4),
+        pyo.inequality(1, m.n, 4, strict=True),
+        pyo.land(m.n > 1, m.n <= 3),
+    ]
+    m.chances = pyo.Expression(range(5), rule=lambda m, k: risk.probability(events[k]))
+    run = solve(m).run
+    assert run.statistics["estimate"].tolist()[1:] == pytest.approx([0.5] * 5, abs=0.01)
+    assert "e-300" not in run.summary()
+
+
+def spokes(count):
+    """Return a model with a limit in each of so many directions, which no one draw decides."""
+    angles = 2 * np.pi * np.arange(count) / count
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    m, function = pyo.ConcreteModel(), Counted(lambda x, k: directions @ k - x)
+    m.x, m.y = pyo.Var(bounds=(1, 5), initialize=4), pyo.Var(range(count))
+    m.k = Uncertain([0, 1], stats.norm())
+    m.unit = BlackBox(function, {"x": m.x, "k": m.k}, {"y": m.y})
+    m.limit = pyo.Constraint(range(count), rule=lambda m, j: risk.quantile(m.y[j], 0.95) <= 0)
+    m.cost = pyo.Objective(expr=m.x)
+    return m, directions, function
+
+
+def test_each_of_many_limits_is_simulated_at_a_draw_that_decides_it():
+    m, directions, function = spokes(9)
+    run = solve(m).run
+    draws = np.array([call["k"] for call in function.calls if call["x"] == m.x.value])
+    assert np.abs(draws @ directions.T - Z95).min(axis=0).max() < 0.35
+    assert 1 <= m.x.value / Z95 <= 1.01
+    assert "decide" not in run.message
+
+
+def test_an_answer_that_lacks_deciding_draws_for_want_of_budget_says_so():
+    m, _, function = spokes(24)
+    run = solve(m, max_evals=12).run
+    assert run.best.feasible and len(function.calls) <= 12
+    assert "has not been simulated at a draw that decides quantile(y[" in run.message
+
+
 def test_four_branches_have_their_published_chance_of_failure():
     m = pyo.ConcreteModel()
     m.u = Uncertain([0, 1], stats.norm())

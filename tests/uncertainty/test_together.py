@@ -142,6 +142,16 @@ def test_another_law_reuses_the_simulations_but_not_the_answer(tmp_path):
     assert len(function.calls) < first.evaluations["unit"]
 
 
+def test_any_design_of_the_journal_may_be_the_answer_under_another_law(tmp_path):
+    m, function = limited()
+    m.x.value = 4
+    solve(m, journal=tmp_path / "run.jsonl")
+    m, again = limited(law=stats.norm(2, 0.4))
+    run = solve(m, journal=tmp_path / "run.jsonl", max_evals=len(function.calls)).run
+    assert (m.x.value, again.calls) == (4, [])
+    assert "has not been simulated at a draw that decides" in run.message
+
+
 def test_a_study_that_is_opened_anew_for_each_batch_comes_to_an_end(tmp_path):
     m, trials = limited()[0], []
     for _ in range(20):

@@ -1,10 +1,12 @@
 """Making an answer of a design: it is simulated at its deciding draws, and at the nominal values."""
 
+import math
 from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
+from pysurrogate._risk.deciding import Deciding
 from pysurrogate._risk.errors import Errors
 from pysurrogate._risk.estimator import MARGIN
 from pysurrogate._types import Array
@@ -15,18 +17,11 @@ from pysurrogate.solvers._search.method import Concede, Estimate, new_point
 
 KEPT = 2.4  # standard errors by which a design must hold while it is being simulated as the answer
 NEARLY = 0.05  # a design whose violations are larger, in their spreads, is not judged finely
-CORRECTIONS = (
-    1,
-    1.5,
-    3,
-)  # solves with the finer estimates' offsets, and so many times their errors
+CORRECTIONS = 1, 1.5, 3  # solves with the finer estimates' offsets, and so many times their errors
 INSIDE = 1e-3  # of its tolerance, by which a prediction may miss an inequality
-BAND = 0.15  # of the operand's spread, within which a draw decides a statistic
 BLIND_DRAWS = 4  # at an answer for which the surrogates know of no deciding one
-USUAL_CLOSINGS, MOST_CLOSINGS = (
-    3,
-    6,
-)  # nominal points, after which recycles stay as open as they are
+DECIDING_SHARE = 1 / 3  # of the budget, that is held back for deciding draws at most
+USUAL_CLOSINGS, MOST_CLOSINGS = 3, 6  # nominal points, after which recycles stay as they are
 
 
 class Answers:
@@ -36,7 +31,9 @@ class Answers:
 
     def cost(self, errors: Errors) -> int:
         """Return the simulations that an answer takes, and one more for a second try."""
-        return len(_decided(errors)) + BLIND_DRAWS * _is_blind(errors) + self._closings + 1
+        deciding = Deciding(errors)
+        draws = min(len(deciding.draws()), math.ceil(DECIDING_SHARE * self.search.budget.limit))
+        return draws + BLIND_DRAWS * deciding.is_blind + self._closings + 1
 
     def chosen(self, errors: Errors, safe: Design, allowed: float) -> tuple[Array, bool]:
         """Return the design to be simulated as the answer, and whether it is expected to hold.
@@ -117,35 +114,9 @@ class Answers:
 
     def _undecided(self, z: Array, made: list[Point]) -> list[Array]:
         """Return the deciding draws at which, or near which, the design has not been simulated."""
-        search, errors = self.search, self.designs.errors(z)
-        outlook, places = errors.outlook, _decided(errors)
-        blind = BLIND_DRAWS * _is_blind(errors)
-        draws = list(spread_draws(search, blind, np.random.default_rng(0))[len(made) :])
-        if len(made) >= blind + (1 + self._closings) * len(places):
+        deciding = Deciding(self.designs.errors(z))
+        blind = BLIND_DRAWS * deciding.is_blind
+        draws = list(spread_draws(self.search, blind, np.random.default_rng(0))[len(made) :])
+        if len(made) >= blind + (1 + self._closings) * len(deciding.rows):
             return draws
-        operands = [each.operand for each in search.problem.working.statistics]
-        results = [p.assessed.values[operands] for p in made if self._drawn.is_solved(p)]
-        for place in places:
-            band = BAND * outlook.spreads[place]
-            row = outlook.deciding(place, band)
-            kind = outlook.measures[place].kind
-            near = {"worst": band / 10, "mean": np.inf, "std": np.inf}.get(kind, 2 * band)
-            if not any(abs(own[place] - outlook.outcomes[row, place]) <= near for own in results):
-                draws.append(outlook.draws.values[row])
-                results.append(outlook.outcomes[row])
-        return draws
-
-
-def _decided(errors: Errors) -> list[int]:
-    """Return the measures that have a deciding draw: those in limits, and any of a tail."""
-    measures, spreads = errors.outlook.measures, errors.outlook.spreads
-    places = (place for place in errors.urgent if spreads[place] > 0)
-    return [place for place in places if measures[place].adverse or measures[place].is_of_tail]
-
-
-def _is_blind(errors: Errors) -> bool:
-    """Return whether an operand that the draws may move has not moved so far, as an overflow may."""
-    problem = errors.outlook.scenarios.problem
-    assert problem.roles is not None
-    still = (place for place in errors.urgent if not errors.outlook.spreads[place])
-    return any(problem.working.statistics[place].operand in problem.roles.moving for place in still)
+        return draws + deciding.draws(self._drawn.operands(made))

@@ -21,10 +21,7 @@ SCREENING = Counts(16, 32)  # draws, for each of those
 APART = 0.05  # in the unit cube; a nearer start leads to the same optimum
 # What stands in for an objective near zero: a share of its spread over the draws, or over the designs.
 OF_DRAWS, OF_DESIGNS = 0.1, 2e-3
-ROUGH, FINE = (
-    (10, 1e-4),
-    (20, 1e-8),
-)  # SLSQP's iterations and tolerance: in a round, and for answers
+ROUGH, FINE = (10, 1e-4), (20, 1e-8)  # SLSQP's iterations and tolerance, in rounds and for answers
 HELD = 3  # times that tolerance, of its spread, by which a solve may miss a constraint
 # Where a statistic is flat, a solve overshoots. Then more follow, in such boxes round the best so far.
 RADII, MOST_SOLVES = (0.1, 0.02), 8

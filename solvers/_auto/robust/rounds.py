@@ -20,13 +20,8 @@ from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import WAIT, Ending, Steps
 from pysurrogate.solvers._search.search import Search
 
-GAP = (
-    0.005  # of the objective's scale, between the safe and the bold design, at which a run may end
-)
-NARROWER, LEAST_GAP = (
-    0.2,
-    1e-5,
-)  # with a budget to spend, each further answer has such a share of it
+GAP = 0.005  # of the objective's scale, between the safe and the bold design, when a run may end
+NARROWER, LEAST_GAP = 0.2, 1e-5  # with a budget to spend, each next answer has such a share of it
 FRONT_GAP = 0.03  # likewise, of a gap in a front
 FRONT_POINTS, MOST_FRONT_POINTS = 12, 40  # without a budget, and with one
 FAR = 2  # times the gap that is allowed: a larger standard error is far from an end
