@@ -35,10 +35,14 @@ def judged(name: str, design: Any) -> Row:
 
 
 def ours(name: str, seed: int) -> Row:
-    problem, began = PROBLEMS[name](), time.process_time()
-    run = harness.solve(problem.model(), seed=seed)
-    count = max(run.evaluations.values())
-    row = {"count": count, "s": (time.process_time() - began) / count, "reason": run.stop_reason}
+    """A step is the time from one point to the next, or to the end of the run."""
+    problem, times = PROBLEMS[name](), [time.process_time()]
+    run = harness.solve(
+        problem.model(), seed=seed, callback=lambda _: times.append(time.process_time())
+    )
+    steps = np.diff([*times, time.process_time()])
+    row = {"count": max(run.evaluations.values()), "reason": run.stop_reason}
+    row |= {"s": steps.mean(), "longest": steps.max()}
     if not (run.best and run.best.feasible):
         return row | {"gap": None, "overshoot": None, "scores": [], "finer": []}
     design = [run.best.variables[variable] for variable in problem.bounds]
@@ -75,7 +79,7 @@ def results(options: Options) -> str:
     for name, make in PROBLEMS.items():
         own = {
             field: np.nan_to_num(np.array([runs[name, s][field] for s in SEEDS], float), nan=np.inf)
-            for field in ("count", "gap", "overshoot", "s")
+            for field in ("count", "gap", "overshoot", "s", "longest")
         }
         counts[name], peer = np.median(own["count"]), peers[name,]
         rows.append(
@@ -86,7 +90,7 @@ def results(options: Options) -> str:
                 f"{np.median(own['gap']):.2%}",
                 f"{own['overshoot'].max():.2f}" if any(x.chance for x in make().limits) else "",
                 f"{sum(_is_covered(runs[name, seed]) for seed in SEEDS)}",
-                f"{np.median(own['s']):.2f}",
+                f"{np.median(own['s']):.2f} ({np.median(own['longest']):.1f})",
                 f"{peer['count']:,} ({peer['size']:,})" if peer["count"] else "never",
             ]
         )
@@ -97,7 +101,7 @@ def results(options: Options) -> str:
         "above the optimum",
         "worst chance over its limit",
     ]
-    header += ["runs within two errors", "s a simulation", "SLSQP's simulations (draws)"]
+    header += ["runs within two errors", "s a step (the longest)", "SLSQP's simulations (draws)"]
     solved = [name for name in PROBLEMS if peers[name,]["count"]]
     ratios = [counts[name] / peers[name,]["count"] for name in solved]
     safe = sum(

@@ -198,25 +198,27 @@ class SmoothProcess(Process, Stackable):
         return tangents
 
     def _at_many(self, points: Array) -> Tangents:
-        """Return `tangents`, with each factor of the Gaussian kept out of the large tables."""
+        """Return `tangents` from one large table, out of which all other factors are kept."""
         kernel, weights = self.kernel, self.weights
         rows = (points - self.centre.x) @ kernel.metric
-        gram, half = rows @ kernel.points.T, np.sum(rows**2, axis=1, keepdims=True) / 2
+        half = np.einsum("ij,ij->i", rows, rows)[:, None] / 2
+        rises = rows @ kernel.points.T
         # A point with so large a product is far beyond all samples, where its own factor is zero.
-        rises, bell = np.expm1(np.minimum(gram, 2 * SAFE_EXPONENT)), np.exp(-half)
+        np.expm1(np.minimum(rises, 2 * SAFE_EXPONENT, out=rises), out=rises)
         damped = np.exp(-kernel.halves)[:, None] * weights
-        joint, level = rises @ damped, np.expm1(-kernel.halves) @ weights
-        values = bell * joint + np.expm1(-half) * level + kernel.centre_noise * weights.sum(axis=0)
-        values += ((kernel.linear + kernel.quadratic * gram) * gram) @ weights
         own, plain = (
             (kernel.points[..., None] * each[:, None]).reshape(len(each), -1)
             for each in (damped, weights)
         )
-        slopes = bell * (rises @ own + own.sum(axis=0)) + kernel.linear * plain.sum(axis=0)
-        slopes = (slopes + 2 * kernel.quadratic * (gram @ plain)).reshape(*rows.shape, -1)
-        return values, kernel.metric @ (
-            slopes - rows[..., None] * (bell * (joint + level))[:, None]
-        )
+        bell, level = np.exp(-half), np.expm1(-kernel.halves) @ weights
+        joint, shape = rises @ damped, (*rows.shape, -1)
+        curved = kernel.quadratic * rows @ (kernel.points.T @ plain)
+        polynomial = kernel.linear * plain.sum(axis=0) + curved
+        values = bell * joint + np.expm1(-half) * level + kernel.centre_noise * weights.sum(axis=0)
+        values += np.einsum("pi,pio->po", rows, polynomial.reshape(shape))
+        slopes = (bell * (rises @ own + own.sum(axis=0)) + polynomial + curved).reshape(shape)
+        slopes -= rows[..., None] * (bell * (joint + level))[:, None]
+        return values, np.tensordot(slopes, kernel.metric, (1, 1)).swapaxes(1, 2)
 
     def cost_gradient(self) -> tuple[Array, Array]:
         """Return the cost's derivatives by D in metric @ (I + D) at D = 0, and by the logarithms.

@@ -36,6 +36,13 @@ class Counts(NamedTuple):
     tail: int
     replicates: int = 1
 
+    @property
+    def total(self) -> int:
+        return (self.plain + self.tail) * self.replicates
+
+    def times(self, factor: int) -> "Counts":
+        return Counts(factor * self.plain, factor * self.tail, self.replicates)
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -186,7 +193,7 @@ def centres_of(tails: Iterable[tuple[Array, Array]]) -> Array:
 
 def _most_rows(counts: Counts) -> int:
     """All rows of a table are worth several times as many draws, as they leave no error."""
-    return 2 * (counts.plain + counts.tail) * counts.replicates**2
+    return 2 * counts.total * counts.replicates
 
 
 def _normals(chances: Array) -> Array:

@@ -22,6 +22,8 @@ from pysurrogate._types import Array
 
 MARGIN = 2.0  # standard errors, by which a limit must hold
 JUDGING = Counts(1024, 2048, 8)  # the replicates' scatter gives the error of sampling
+FINER, FINEST = 4, 16  # times as many draws, at each refinement and in all
+MOST_NUMBERS, TEAR_NUMBERS = 8e6, 20  # that those may hold, with so many for the work of a tear
 EQUAL_SHARE = 0.005  # of the operands' spread, by which an equality may be off besides
 NEAR_SHARE = 0.03  # likewise, within which a limit counts as active
 LEAST_ERROR = 1e-5  # of an operand's spread, as laws are tabulated and searches end
@@ -32,7 +34,10 @@ MOST_OUTSIDE = 8  # bounds of which the share of draws beyond them is found
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays run over the statistics. They rest on so many `known` simulations."""
+    """Arrays run over the statistics. They rest on so many `known` simulations.
+
+    Their draws are `fineness` times as many as usual.
+    """
 
     values: Array
     errors: Array
@@ -42,6 +47,7 @@ class Estimates:
     failing_error: float
     outside: dict[str, float]  # by bound that holds only at the nominal values, the share beyond it
     known: int
+    fineness: int
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,9 @@ class Estimator:
         self.sampler, self._learner = Sampler(self._working, seed), Learner(self.scenarios, ledger)
         self._extremes = np.zeros((1, self.sampler.dimensions))
         self._fitted: tuple[int, Belief] | None = None
-        self._judged: dict[tuple[int, bytes], Judged] = {}
+        self._judged: dict[tuple[int, int, bytes], Judged] = {}
         self._adverse: Array | None = None
+        self.fineness = 1
 
     @property
     def known(self) -> int:
@@ -96,8 +103,25 @@ class Estimator:
             inputs = Linearised(self.scenarios, table, self.belief, np.empty(0)).inputs
         return Errors(outlook, inputs)
 
+    def refine(self) -> bool:
+        """Judge on more draws from now on, and return whether time and memory allow that."""
+        scenarios, finer = self.scenarios, FINER * self.fineness
+        width = (
+            len(scenarios.drawn) + len(scenarios.statistics) + TEAR_NUMBERS * len(scenarios.tears)
+        )
+        if is_allowed := finer <= FINEST and JUDGING.times(finer).total * width <= MOST_NUMBERS:
+            self.fineness = finer
+        return is_allowed
+
+    def resume(self, estimates: Estimates) -> None:
+        """Judge no more roughly than for these, as their design may keep only their margins."""
+        self.fineness = max(self.fineness, estimates.fineness)
+
+    def is_current(self, estimates: Estimates) -> bool:
+        return (estimates.known, estimates.fineness) == (self.known, self.fineness)
+
     def judged(self, design: Array) -> Judged:
-        key = self.known, design[self.scenarios.decisions].tobytes()
+        key = self.known, self.fineness, design[self.scenarios.decisions].tobytes()
         if key not in self._judged:
             self._judged[key] = self._judge(self.errors(design))
         return self._judged[key]
@@ -153,7 +177,7 @@ class Estimator:
 
     def _judge(self, errors: Errors) -> Judged:
         outlook, belief = errors.outlook, errors.outlook.belief
-        draws = outlook.drawn(JUDGING)
+        draws = outlook.drawn(JUDGING.times(self.fineness))
         outcomes = belief.outcomes(outlook.design, draws.values)
         draws, outcomes = outlook.with_worst(draws, outcomes, for_each=True)
         self._extremes, count = outlook.extremes, len(outlook.measures) - 1
@@ -173,9 +197,9 @@ class Estimator:
         allowed = np.array([each.allowance for each in outlook.measures[:count]])
         is_over = (share + MARGIN * error > allowed) & (allowed < 1)
         swamped = np.where(allowed > 0, is_over, belief.failing(outcomes, 1).any())
-        values, own, spreads = table
+        (values, own, spreads), outside = table, _outside(errors)
         estimates = Estimates(
-            values, own, spreads, swamped, float(share), error, _outside(errors), self.known
+            values, own, spreads, swamped, float(share), error, outside, self.known, self.fineness
         )
         return Judged(estimates, np.nan_to_num(steered - outlook.values), sampling)
 
@@ -197,13 +221,11 @@ class Estimator:
 
         shift = MARGIN * errors.own[column] / (errors.density(column) or np.inf)
         sides = [-measure.adverse] if column in self._chances else [-1, 1]
-        error = (
-            max(abs(moved(side * shift, 1 if measure.adverse else side)) for side in sides) / MARGIN
-        )
+        error = max(abs(moved(side * shift, 1 if measure.adverse else side)) for side in sides)
         small = NEAR_SHARE * errors.outlook.spreads[column]
         spread = abs(moved(small) - moved(-small)) / (2 * NEAR_SHARE)
         unseen = ndtr(-reach(self._working)) if draws.replicates.max() >= 0 else 0.0
-        return value, math.hypot(error, sampling, unseen), spread
+        return value, math.hypot(error / MARGIN, sampling, unseen), spread
 
 
 def _sampled(
@@ -229,9 +251,8 @@ def _outside(errors: Errors) -> dict[str, float]:
     shares = weights @ (excess > 0) * [rule.kind == "bounds" for rule in flow.rules.inequalities]
     found: dict[str, float] = {}
     for row in np.argsort(-shares)[: min(MOST_OUTSIDE, np.count_nonzero(shares))].tolist():
-        doubt = MARGIN * errors.pointwise(registers[row])[:-1] + LEAST_ERROR * np.ptp(
-            excess[:, row]
-        )
+        doubt = MARGIN * errors.pointwise(registers[row])[:-1]
+        doubt += LEAST_ERROR * np.ptp(excess[:, row])
         if weights @ (excess[:, row] > doubt) > LEAST_OUTSIDE:
             name = flow.rules.inequalities[row].name
             found[name] = found.get(name, 0.0) + float(shares[row])

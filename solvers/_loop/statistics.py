@@ -28,7 +28,7 @@ def estimate(search: Search, point: Point) -> bool:
     if not (point.assessment and search.drawn.is_nominal(point) and search.drawn.can_estimate):
         return False
     estimator = search.drawn.estimator
-    if point.estimated and point.estimated.estimates.known == estimator.known:
+    if point.estimated and estimator.is_current(point.estimated.estimates):
         return False
     estimates = estimator.judged(estimator.scenarios.design(point.values)).estimates
     return _assess(search, point, estimates)
@@ -58,7 +58,9 @@ def restore(search: Search, point: Point, records: Sequence[Record]) -> None:
     own = next((r for r in reversed(records) if r.get("values") == point.values.tolist()), None)
     if own and point.assessment:
         arrays = {name: np.array(x) for name, x in own["estimates"].items() if isinstance(x, list)}
-        _assess(search, point, Estimates(**own["estimates"] | arrays))
+        estimates = Estimates(**own["estimates"] | arrays)
+        search.drawn.estimator.resume(estimates)
+        _assess(search, point, estimates)
 
 
 def answer_fields(search: Search, point: Point) -> Record:

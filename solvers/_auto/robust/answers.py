@@ -18,6 +18,7 @@ from pysurrogate.solvers._search.method import Concede, Estimate, new_point
 KEPT = 2.4  # standard errors by which a design must hold while it is being simulated as the answer
 NEARLY = 0.05  # a design whose violations are larger, in their spreads, is not judged finely
 CORRECTIONS = 1, 1.5, 3  # solves with the finer estimates' offsets, and so many times their errors
+COSTLY = 1e-3  # of the objective's scale, for one standard error of sampling
 INSIDE = 1e-3  # of its tolerance, by which a prediction may miss an inequality
 BLIND_DRAWS = 4  # at an answer for which the surrogates know of no deciding one
 DECIDING_SHARE = 1 / 3  # of the budget, that is held back for deciding draws at most
@@ -41,6 +42,7 @@ class Answers:
         One that has been begun or finished is kept, if it holds and is nearly as good as any.
         """
         designs, search = self.designs, self.search
+        self._refine(errors, safe)
         leaning = designs.leaning(errors, SAFE)
         finished = [point.z for point in search.usable if search.standings.is_feasible(point)]
         begun = designs.rated(leaning, search.history.taken[-1:]) if search.points else []
@@ -87,6 +89,15 @@ class Answers:
         if near := [point.shortfall for point in nominal if point.admissible]:
             yield Concede(min(near))
         return True
+
+    def _refine(self, errors: Errors, safe: Design) -> None:
+        """Take more draws while their error is costly, as they take no simulation."""
+        estimator, design = self._drawn.estimator, self._drawn.design(safe.z)
+        prices = self.designs.prices(errors, safe.z)[: len(errors.outlook.measures)]
+        costly = COSTLY * self.designs.scale(safe.objective)
+        while np.max(prices * estimator.judged(design).sampling) > costly:
+            if not estimator.refine():
+                break
 
     def _corrected(self, z: Array, safe: Design, widening: float = 1.0) -> Design:
         """Return the safe design under the offsets of the finer estimates at this one."""
