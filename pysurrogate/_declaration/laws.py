@@ -3,6 +3,7 @@
 So every kind is drawn, and weighted towards its tails, in one space.
 """
 
+import copy
 import hashlib
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -40,9 +41,7 @@ class Law(ABC):
 
     @cached_property
     def digest(self) -> str:
-        parts = (
-            np.asarray(getattr(self, name), dtype=float) for name in (f.name for f in fields(self))
-        )
+        parts = (np.asarray(getattr(self, each.name), dtype=float) for each in fields(self))
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
     @abstractmethod
@@ -53,7 +52,8 @@ class Law(ABC):
         return self.values(np.array([[-1], [1]]) * (FARTHEST if self.is_bounded else reach))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
+        """A copy shares the tables, but is drawn by itself, as that of a cloned block must be."""
+        return copy.copy(self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -65,7 +65,7 @@ def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
     copy = cloned(model, memo)
     parts = (pyo.Var, pyo.BooleanVar, pyo.Constraint)
     sources = list(model.component_data_objects(parts, descend_into=NESTED))
-    sources += statistics_in(model) if has_uncertain(model) else ()
+    sources += statistics_in(model) if uncertain_in(model.model()) else ()
     originals = {id(memo[id(source)]): source for source in sources if id(source) in memo}
     for kind in _TRANSFORMATIONS:
         for component in _components(copy, kind):
@@ -78,9 +78,9 @@ def prepared(model: Any) -> tuple[Any, dict[int, Any]]:
     return copy, originals
 
 
-def has_uncertain(model: Any) -> bool:
-    parameters = model.model().component_objects(pyo.Param, descend_into=NESTED)
-    return any(isinstance(parameter, Uncertain) for parameter in parameters)
+def uncertain_in(block: Any) -> list[Uncertain]:
+    parameters = block.component_objects(pyo.Param, descend_into=NESTED)
+    return [parameter for parameter in parameters if isinstance(parameter, Uncertain)]
 
 
 def members(block: Any, kind: Any) -> Iterator[Any]:

@@ -14,6 +14,7 @@ from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem.bounds import is_bound
 from pysurrogate._problem.roles import Roles
 from pysurrogate._problem.stability import Stability, collocated, with_ancestors
+from pysurrogate._problem.walks import terms
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate._types import Array
 
@@ -306,10 +307,12 @@ def _linear_part(
 ) -> tuple[dict[int, float], Any]:
     """Return the coefficients of the variables that the rule can be solved for, and the rest."""
     try:
-        line = generate_standard_repn(rule.body, quadratic=False)
-    except ValueError:  # a function that Pyomo cannot split
-        return {}, 0.0
-    rest = line.constant + (0.0 if line.nonlinear_expr is None else line.nonlinear_expr)
+        line, rest = generate_standard_repn(rule.body, quadratic=False), 0.0
+    except ValueError:  # Pyomo cannot split a maximum, so only the bare variables are given to it
+        parts = [(f * part, hasattr(part, "args")) for f, part in terms(rule.body)]
+        line = generate_standard_repn(sum(term for term, is_node in parts if not is_node))
+        rest = sum(term for term, is_node in parts if is_node)
+    rest = rest + line.constant + (0.0 if line.nonlinear_expr is None else line.nonlinear_expr)
     curved = {id(handle) for handle in identify_variables(rest)}
     coefficients, unstable = {}, collocated(rule, working)
     for handle, coefficient in zip(line.linear_vars, line.linear_coefs):

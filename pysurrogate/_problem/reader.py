@@ -34,9 +34,9 @@ from pysurrogate._problem.components import (
     blocks_of,
     check_unscaled,
     described,
-    has_uncertain,
     members,
     prepared,
+    uncertain_in,
 )
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.uncertainty import add_statistic, add_uncertain
@@ -60,7 +60,7 @@ class _Reader(StreamBasedExpressionVisitor):
     def __init__(self, model: Any, at_nominal: bool) -> None:
         super().__init__()
         self.model, self.originals = prepared(model)
-        self.is_uncertain = not at_nominal and has_uncertain(model)
+        self.is_uncertain = not at_nominal and bool(uncertain_in(model.model()))
         self.sizes = GivenSizes(self.model)
         self.roots = (self.model.model(), model.model())
         self.working = WorkingModel("" if model.name == "unknown" else model.name.strip("'"))

@@ -12,14 +12,17 @@ from pysurrogate._declaration.uncertain import Share
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._measures import units_of
 from pysurrogate._problem import bounds
+from pysurrogate._problem.components import uncertain_in
 from pysurrogate._problem.working_model import PlacedStatistic, WorkingModel
-from pysurrogate.errors import ModelError
+from pysurrogate.errors import ModelError, _listed
 
 # A distribution without bounds is cut off, in standard deviations of a normal one:
 _FITTED_REACH = 3.1  # for `fit`, which leaves out one draw in a thousand at either side;
 _LEAST_REACH = 4.5  # for a search, beyond which no draw counts in a mean,
 _BEYOND = 2.0  # and this much beyond the rarest level, which leaves out a thousandth of its tail
 _ANY_LEVEL = 1e-5  # the level of a probability that is not simply limited
+
+_NAMED = 4  # parameters in a message
 
 
 def add_uncertain(working: WorkingModel, component: Any, name: str, share: Share) -> Any:
@@ -47,6 +50,23 @@ def add_statistic(working: WorkingModel, node: Statistic, operand: Any) -> Any:
         PlacedStatistic(name, node.subject, node.kind, node.level, own, number)
     )
     return working.handles[number]
+
+
+def unused_remark(model: Any, working: WorkingModel) -> str:
+    """Return what must be said of the model's uncertain parameters that it does not draw."""
+    read = {working.variables[number].name for number in working.uncertain}
+    unused = [
+        f"'{each.name}'"
+        for each in uncertain_in(model)
+        if read.isdisjoint(element.name for element in each.values())
+    ]
+    if not unused:
+        return ""
+    return (
+        f"Nothing that is active holds the uncertain {_listed(unused, _NAMED)}, so no statistic"
+        " includes that. What pyo.value, fix or initialize takes from it is only the nominal value:"
+        " put it in an expression or a constraint, or among a unit's inputs."
+    )
 
 
 def chance_limits(working: WorkingModel, statistic: PlacedStatistic) -> list[float]:

@@ -41,6 +41,7 @@ class Belief:
     edges: Mapping[str, Edge]
     inflations: Mapping[str, Array]  # of each output's standard error
     earlier: tuple["Belief", ...] = ()  # those of the last few simulations
+    shifts: Mapping[str, Array] | None = None  # of each output everywhere, in standard errors
 
     @cached_property
     def rate(self) -> float:
@@ -64,16 +65,20 @@ class Belief:
         return self.cubes[unit.pool].places(unit, self._allowed(unit, inputs))
 
     def outputs(self, unit: PlacedUnit, inputs: Array) -> Array:
-        outputs = self.posteriors[unit.pool].mean(self.places(unit, inputs))
-        return np.where(np.isfinite(inputs).all(axis=1, keepdims=True), outputs, np.nan)
+        return self._given(unit, inputs, self.posteriors[unit.pool].mean(self.places(unit, inputs)))
 
     def tangents(self, unit: PlacedUnit, inputs: Array) -> Tangents:
         allowed = self._allowed(unit, inputs)
         outputs, slopes = self.cubes[unit.pool].tangent(self.posteriors[unit.pool], unit, allowed)
         sizes = np.maximum(np.abs(allowed), self.scenarios.problem.sizes.variables[unit.inputs])
         is_held = np.abs(allowed - inputs) > _SPILL * sizes
-        outputs = np.where(np.isfinite(inputs).all(axis=1, keepdims=True), outputs, np.nan)
-        return outputs, slopes * ~is_held[..., None] if is_held.any() else slopes
+        slopes = slopes * ~is_held[..., None] if is_held.any() else slopes
+        return self._given(unit, inputs, outputs), slopes
+
+    def shifted(self, rng: np.random.Generator) -> tuple["Belief", "Belief"]:
+        """Return it with each output a standard error too high or too low, and the opposite of that."""
+        signs = {pool: rng.choice([-1, 1], cube.outputs) for pool, cube in self.cubes.items()}
+        return replace(self, shifts=signs), replace(self, shifts={p: -s for p, s in signs.items()})
 
     def solved(self, designs: Array, draws: Array) -> Array:
         return self.scenarios.closed(self.scenarios.table(designs, draws), self)
@@ -116,11 +121,8 @@ class Belief:
 
     def deviations(self, linearised: Linearised) -> dict[str, Array]:
         """Return the standard errors of each unit's outputs in these scenarios."""
-        return {
-            u.name: self.inflations[u.pool]
-            * self.posteriors[u.pool].deviation(self.places(u, linearised.inputs[u.name]))
-            for u in self.scenarios.problem.units
-        }
+        units = self.scenarios.problem.units
+        return {unit.name: self._deviation(unit, linearised.inputs[unit.name]) for unit in units}
 
     def doubts(
         self,
@@ -141,6 +143,16 @@ class Belief:
             variances += found.variances
             falls += found.falls.reshape(sums, len(members), scenarios).max(axis=1)
         return Doubts(variances, falls)
+
+    def _deviation(self, unit: PlacedUnit, inputs: Array) -> Array:
+        own = self.posteriors[unit.pool].deviation(self.places(unit, inputs))
+        return self.inflations[unit.pool] * own
+
+    def _given(self, unit: PlacedUnit, inputs: Array, outputs: Array) -> Array:
+        """Return the outputs with any shifts, and none for inputs that are no numbers."""
+        if self.shifts:
+            outputs = outputs + self.shifts[unit.pool] * self._deviation(unit, inputs)
+        return np.where(np.isfinite(inputs).all(axis=1, keepdims=True), outputs, np.nan)
 
     def _members(self) -> Iterator[tuple[str, list[PlacedUnit]]]:
         for pool in self.cubes:

@@ -18,6 +18,7 @@ MOST_NEAR = 16  # rows without a statistic that are looked at for that
 FULL_DRAWS = 192  # that stand for all in a statistic's error,
 FEW_DRAWS = 24  # and in how that changes with the design
 DOUBTED = 2.0  # standard errors, by which a draw may turn out to lie in a tail
+SHIFTS = 3  # pairs of shifted beliefs, by which the errors at steps of the algebra are found
 EDGE_ERROR = 0.4  # of a height, whose true zero lies somewhere between -1 and 1
 
 
@@ -63,9 +64,11 @@ class Errors:
             self.own[place] = np.sqrt(found.variances[0])
         self.own[doubtful] = np.maximum(self.own[doubtful], self._drift()[doubtful])
         self.at_edge = self._at_edge()
+        self._at_steps, self._jumps = self._stepped()
         self._few = self._sample(self.watched, FEW_DRAWS)
         few = self._few_errors(self._design[None])[0]
         self._factors = self.own[self.watched] / np.where(few > 0, few, np.inf)
+        self._smooth, self.own = self.own, np.maximum(self.own, self._at_steps)
 
     def pointwise(self, register: int) -> Array:
         """Return a bound on the register's standard error at each draw."""
@@ -79,15 +82,17 @@ class Errors:
 
     def at(self, designs: Array) -> Array:
         """Return a row of the errors for each design, with what the edge of failure adds."""
-        errors = np.tile(self.own, (len(designs), 1))
+        errors = np.tile(self._smooth, (len(designs), 1))
         if self._factors.any():
             changing = self._factors * self._few_errors(designs)
-            errors[:, self.watched] = np.where(self._factors > 0, changing, self.own[self.watched])
-        return errors + self.at_edge
+            errors[:, self.watched] = np.where(self._factors > 0, changing, errors[:, self.watched])
+        return np.maximum(errors, self._at_steps) + self.at_edge
 
     def best_draw(self, prices: Array) -> Array:
         """Return the draw whose simulation most lowers the errors, at these prices on them."""
-        costs = (prices * self.own)[self.watched]
+        costs, at_steps = (prices * self._smooth)[self.watched], prices * self._at_steps
+        if at_steps.max() > max(2 * costs.max(initial=0), (prices * self.at_edge).max()):
+            return self._jumps[at_steps.argmax()]
         if (prices * self.at_edge).max() > costs.max(initial=0):
             # A likely draw near the middle of the gap between successes and failures halves it.
             heights, draws = self.outlook.outcomes[:, -1], self.outlook.draws
@@ -155,6 +160,18 @@ class Errors:
             outcomes[:, -1] = np.where(np.isnan(outcomes).any(axis=1), 1, outlook.outcomes[:, -1])
             squares.append((outlook.weigh(outcomes, outlook.draws)[0] - outlook.values) ** 2)
         return np.sqrt(np.nanmean(squares, axis=0))
+
+    def _stepped(self) -> tuple[Array, list[Array]]:
+        """Return the errors that steps in the algebra leave, and for each measure a draw that jumps."""
+        outlook, errors, rng = self.outlook, np.zeros(len(self.own)), np.random.default_rng(0)
+        if not self._scenarios.has_steps:
+            return errors, []
+        beliefs = [each for _ in range(SHIFTS) for each in self._belief.shifted(rng)]
+        tables = [each.outcomes(outlook.design, outlook.draws.values) for each in beliefs]
+        changes = [outlook.weigh(table, outlook.draws)[0] - outlook.values for table in tables]
+        errors[: len(outlook.values)] = np.sqrt(np.mean(np.nan_to_num(changes) ** 2, axis=0))
+        jumps = np.nan_to_num(np.abs(tables - outlook.outcomes)).sum(axis=0)
+        return errors, list(self.draws[np.argmax(outlook.draws.mixed[:, None] * jumps, axis=0)])
 
     def _at_edge(self) -> Array:
         """Return the errors that are due to the gap between the successes and the failures."""

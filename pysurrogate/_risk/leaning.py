@@ -44,7 +44,7 @@ class Leaning:
     def is_flat(self) -> bool:
         """Whether some measure has no slope over much of the space."""
         kinds = [each.kind for each in self.errors.outlook.measures]
-        return self.heeds_failures or "probability" in kinds
+        return self._has_jumps or "probability" in kinds
 
     def mean(self, points: Array) -> Prediction:
         designs = self.designs(points)
@@ -61,7 +61,7 @@ class Leaning:
         # Differences go inwards, as the units are not asked beyond their bounds.
         sides = np.where(point + FAILURE_STEP > space.high, -1.0, 1.0)[decisions]
         moves = sides * space.stretch(design[: space.size])[decisions]
-        tangent = outlook.secant if self.heeds_failures else outlook.tangent
+        tangent = outlook.secant if self._has_jumps else outlook.tangent
         measures, by_moves = tangent(design, moves)
         near = np.tile(design, (len(decisions) + 1, 1))
         near[1:, decisions] += ERROR_STEP * np.diag(moves)
@@ -92,6 +92,10 @@ class Leaning:
         values = scenarios.problem.space.relaxed(points)
         designs[:, scenarios.decisions] = values[:, scenarios.decisions]
         return designs
+
+    @property
+    def _has_jumps(self) -> bool:
+        return self.heeds_failures or self.errors.outlook.scenarios.has_steps
 
     def _rows(self, designs: Array, measures: Array) -> tuple[Array, Array, Array]:
         """Return the rows, their slopes by decisions and statistics, and the nominal heights."""

@@ -19,7 +19,7 @@ RARE = 0.2  # a larger tail has enough plain draws
 LEAST_IN_TAIL = 24  # draws; if there are fewer, those nearest to it lead the way
 FEW_FAILURES = 0.02  # of the rarest tail; fewer draws without a solution steer nothing
 OLD_EXTREMES = 128  # worst draws of earlier designs, which keep solves from circling
-FAILURE_STEP = 0.005  # of a range, over which slopes are taken where draws fail
+FAILURE_STEP = 0.005  # of a range, over which slopes are taken where draws fail or jump
 
 
 class Outlook:
@@ -148,7 +148,7 @@ class Outlook:
         return values, np.column_stack([slopes * moves[:, None], np.zeros(len(moves))])
 
     def secant(self, design: Array, moves: Array) -> tuple[Array, Array]:
-        """Return the same by differences, which also follow the share of the draws that fail."""
+        """Return the same by differences, which also follow the draws that fail or cross a step."""
         steps = np.zeros((len(moves), len(design)))
         steps[:, self.scenarios.decisions] = FAILURE_STEP * np.diag(moves)
         found = self.statistics(np.vstack([design, design + steps]))

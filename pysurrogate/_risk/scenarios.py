@@ -12,6 +12,7 @@ import numpy as np
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._emulators.contract import Tangents
 from pysurrogate._problem.tape import Sweep
+from pysurrogate._problem.walks import holding, is_step
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError
@@ -55,6 +56,14 @@ class Scenarios:
         """Whether a unit must be simulated again before a scenario is solved."""
         plan = self.problem.plan
         return bool(plan.columns_behind(list(self.problem.working.inputs))[self.tears].any())
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether the algebra may jump from draw to draw, which no slope at a draw shows."""
+        roles, is_stepped = self.problem.roles, holding(is_step)
+        return any(
+            roles and roles.closes(r) and is_stepped(r.body) for r in self.problem.working.rules
+        )
 
     def table(self, designs: Array, draws: Array) -> Array:
         """Return each design at each draw. A design is a row too, whose tears are a first guess."""

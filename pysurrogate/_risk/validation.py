@@ -15,6 +15,7 @@ from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._emulators.contract import Tangents
 from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.uncertainty import unused_remark
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._risk.draws import Draws, Sampler
 from pysurrogate._risk.measures import Measure, adverse_sides
@@ -58,6 +59,8 @@ def validate(
     problem = Problem(model, loosen=True)
     if not problem.roles:
         raise ModelError("The model has no statistic of `risk`, so there is nothing to validate.")
+    if remark := unused_remark(model, problem.working):
+        _warn(remark, stacklevel=2)
     scenarios, sampler = Scenarios(Algebra(problem)), Sampler(problem.working, 0)
     design = _loaded_design(scenarios)
     draws = sampler.at_random(samples, rng)

@@ -12,6 +12,7 @@ from pysurrogate._algebra.subsolvers.choice import chosen_solver, has_scip
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault
 from pysurrogate._platform import terminate_as_interrupt
 from pysurrogate._problem.problem import Problem
+from pysurrogate._problem.uncertainty import unused_remark
 from pysurrogate._risk.scenarios import check_size
 from pysurrogate._simulation.attempt import Fault
 from pysurrogate._simulation.runners import make_runner
@@ -77,6 +78,8 @@ def analyse(model: Any, settings: Settings) -> Algebra:
     algebra = Algebra(problem, solver)
     if problem.roles:
         check_size(algebra)
+        if remark := unused_remark(model, problem.working):
+            _warn(remark, stacklevel=4)
     return algebra
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from pysurrogate import BlackBox, Study, Uncertain, risk, validate
 from pysurrogate._problem.problem import Problem
-from pysurrogate.errors import ModelError, OptionError
+from pysurrogate.errors import ModelError, OptionError, SurrogateWarning
 from pysurrogate.solvers._front_end.options import METHODS
 from tests.helpers import solve
 from tests.uncertainty.helpers import beam, loop
@@ -165,6 +165,21 @@ def test_a_statistic_needs_something_uncertain_and_validate_a_statistic():
     m.cost.set_value(m.unit.outputs["y"])
     with pytest.raises(ModelError, match="nothing to validate"):
         validate(m)
+
+
+def test_an_uncertain_value_that_was_only_copied_is_named():
+    m, y, _ = beam()
+    m.price, m.copy = Uncertain(stats.norm(1, 0.1)), pyo.Var()
+    m.copy.fix(m.price)
+    m.limit = pyo.Constraint(expr=risk.mean(m.copy * y) <= 1)
+    with pytest.warns(SurrogateWarning, match="Nothing that is active holds the uncertain 'price'"):
+        solve(m, max_evals=1)
+
+
+def test_a_joint_event_is_computed_and_not_solved_for():
+    m, y, _ = beam()
+    m.limit = pyo.Constraint(expr=risk.probability([y < 1, y >= 0]) >= 0.9)
+    assert Problem(m).tears == []
 
 
 def test_a_base_case_without_statistics_is_solved_at_the_nominal_values():

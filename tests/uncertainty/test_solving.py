@@ -176,11 +176,56 @@ def spokes(count):
 
 def test_each_of_many_limits_is_simulated_at_a_draw_that_decides_it():
     m, directions, function = spokes(9)
+    m.x.setub(100)
+    m.cost.set_value(m.x + 100)
     run = solve(m).run
     draws = np.array([call["k"] for call in function.calls if call["x"] == m.x.value])
     assert np.abs(draws @ directions.T - Z95).min(axis=0).max() < 0.35
-    assert 1 <= m.x.value / Z95 <= 1.01
+    assert m.x.value >= Z95
     assert "decide" not in run.message
+
+
+def test_more_draws_are_taken_where_their_error_would_cost_part_of_the_objective(tmp_path):
+    m, _, _ = spokes(3)
+    first = solve(m, journal=tmp_path / "run.jsonl").run
+    assert 1 <= m.x.value / Z95 <= 1.004
+    m, _, function = spokes(3)
+    again = solve(m, journal=tmp_path / "run.jsonl").run
+    assert again.statistics.equals(first.statistics) and not function.calls
+
+
+def test_a_step_in_the_algebra_steers_the_search_and_has_an_error():
+    m, y, _ = beam()
+    m.cost.set_value(m.x + 3 * risk.mean(pyo.Expr_if(y >= 1, 1, 0)))
+    run = solve(m).run
+    least = optimize.minimize_scalar(lambda x: x + 3 * stats.norm.sf(x, 2, 0.2), bounds=(2, 5)).fun
+    chance = stats.norm.sf(m.x.value, 2, 0.2)
+    assert m.x.value + 3 * chance <= 1.003 * least
+    assert is_covered(run.statistics.iloc[0], chance)
+
+
+def test_a_step_does_not_hide_the_error_of_a_rough_surrogate():
+    def wavy(x, k):
+        return k / x + 0.1 * np.sin(9 * k)
+
+    m, y, _ = beam(function=wavy)
+    m.x.fix(2)
+    m.cost.set_value(risk.mean(pyo.Expr_if(y >= 1, 1, 0)))
+    run = solve(m, max_evals=5).run
+    truth = np.mean(wavy(2, stats.norm.ppf(np.linspace(0, 1, 100_001)[1:-1], 2, 0.2)) >= 1)
+    assert is_covered(run.statistics.iloc[0], truth)
+
+
+def test_a_cloned_block_has_draws_of_its_own():
+    m, y, _ = beam()
+    m.limit = pyo.Constraint(expr=risk.mean(y) <= 1)
+    m.first = pyo.Block()
+    m.first.e = Uncertain(stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]))
+    m.second = m.first.clone()
+    m.apart = pyo.Expression(expr=risk.std(m.first.e[0] + m.second.e[0]))
+    m.together = pyo.Expression(expr=risk.std(m.second.e[0] + m.second.e[1]))
+    solve(m)
+    assert [m.apart(), m.together()] == pytest.approx([2**0.5, 3**0.5], rel=0.005)
 
 
 def test_an_answer_that_lacks_deciding_draws_for_want_of_budget_says_so():
