@@ -58,6 +58,11 @@ class Draws:
     ranks: Array
     replicates: Array  # the number of each one's, or -1 for those that are in all
 
+    @property
+    def are_sampled(self) -> bool:
+        """Whether they stand for others, as they do unless they are all rows of some tables."""
+        return bool(self.replicates.max() >= 0)
+
     def rows(self, rows: Array) -> Self:
         return type(self)(*(part[rows] for part in vars(self).values()))
 

@@ -1,6 +1,7 @@
 """The standard errors that the surrogates leave in the statistics, and the draws that lower them.
 
-To first order, a statistic's error is a weighted sum of the outputs' errors at the draws.
+To first order, a statistic's error is a weighted sum of the outputs' errors at the draws. To second
+order, a surrogate is smoother than the truth, and so understates a spread or a tail.
 """
 
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pysurrogate._emulators.contract import Doubts
+from pysurrogate._risk.measures import Measure
 from pysurrogate._risk.outlook import BLUR, Outlook
 from pysurrogate._risk.scenarios import Linearised
 from pysurrogate._types import Array
@@ -53,8 +55,9 @@ class Errors:
         # All get a bound on their error, and those that matter most get the error itself.
         self._sums: dict[int, Sum] = {}
         self.own = np.zeros(len(outlook.measures) + len(scenarios.rows))
+        self._at_draws = list(map(self.pointwise, scenarios.operands))
         for place, register in enumerate(scenarios.operands.tolist()):
-            weights, self.own[place] = self._weights(place, self.pointwise(register))
+            weights, self.own[place] = self._weights(place, self._at_draws[place])
             self._sums[place] = Sum(register, weights)
         self.urgent = self._urgent_measures()
         doubtful = [place for place in self.urgent[:MOST_WATCHED] if self.own[place] > 0]
@@ -62,7 +65,10 @@ class Errors:
         for place in self.watched:
             (found,) = self._doubts(self._design[None], *self._sample([place], FULL_DRAWS))
             self.own[place] = np.sqrt(found.variances[0])
-        self.own[doubtful] = np.maximum(self.own[doubtful], self._drift()[doubtful])
+        drift = self._drift()
+        for place in doubtful:
+            smoothing = self.smoothing(outlook.measures[place])
+            self.own[place] = max(self.own[place], drift[place], smoothing)
         self.at_edge = self._at_edge()
         self._at_steps, self._jumps = self._stepped()
         self._few = self._sample(self.watched, FEW_DRAWS)
@@ -76,9 +82,30 @@ class Errors:
         terms = (np.abs(own) * self._deviations[name] for name, own in influences.items())
         return np.nan_to_num(sum(own.sum(axis=1) for own in terms))
 
+    def smoothing(self, measure: Measure) -> float:
+        """Return how a measure changes on average, once each draw is off by its own error."""
+        if measure.kind in ("mean", "worst"):
+            return 0.0
+        outlook, column = self.outlook, measure.column
+        errors = self._at_draws[column][:-1]
+        noise = errors * np.random.default_rng(0).normal(size=len(errors))
+        failing, found = self._belief.failing(outlook.outcomes), []
+        for side in (-1, 0, 1):
+            outcomes = outlook.outcomes.copy()
+            outcomes[:, column] += side * noise
+            blurred = measure.weigh(outcomes, outlook.draws, failing, BLUR, outlook.spreads[column])
+            found.append(blurred[0])
+        return float(np.nan_to_num(abs((found[0] + found[2]) / 2 - found[1])))
+
     def density(self, place: int) -> float:
         """Return by how much a measure moves with its operand, as its error has been found."""
         return float(np.abs(self._sums[place].weights).sum())
+
+    def vagueness(self) -> Array:
+        """Return each statistic's error, in the deviations by which its operand might as well move."""
+        places = range(len(self.slopes))
+        sizes = np.array([self.density(place) * self.outlook.spreads[place] for place in places])
+        return self.own[: len(sizes)] / np.where(sizes > 0, sizes, np.inf)
 
     def at(self, designs: Array) -> Array:
         """Return a row of the errors for each design, with what the edge of failure adds."""
@@ -123,13 +150,14 @@ class Errors:
         return weights, float(np.abs(weights) @ errors)
 
     def _urgent_measures(self) -> list[int]:
-        """Return all: those in the objectives, and then the others by how near their limits are."""
+        """Return all: those in objectives, those in limits by their nearness, and the rest by doubt."""
         count = len(self.slopes)
         spreads = np.abs(self.slopes).T @ (self.own[:count] + self.outlook.spreads[:count])
         nearness = self._scenarios.flow.named(self.rows / np.where(spreads > 0, spreads, np.inf))
         nearness.objectives[:], nearness.equalities[:] = np.inf, 0
         table = np.where(self.slopes, np.nan_to_num(np.concatenate(nearness.parts)), -np.inf)
-        return list(np.argsort(-table.max(axis=1), kind="stable").tolist())
+        doubts = np.where(self.slopes.any(axis=1), 0, self.vagueness())
+        return list(np.lexsort((-doubts, -table.max(axis=1))).tolist())
 
     def _plain_rows(self) -> list[int]:
         """Give errors to the rows that are nearest to their limits, and return the most doubtful."""

@@ -21,6 +21,7 @@ from pysurrogate._simulation.ledger import Ledger
 from pysurrogate._types import Array
 
 MARGIN = 2.0  # standard errors, by which a limit must hold
+STEERING = Counts(256, 512)  # few enough for each evaluation of a solve
 JUDGING = Counts(1024, 2048, 8)  # the replicates' scatter gives the error of sampling
 FINER, FINEST = 4, 16  # times as many draws, at each refinement and in all
 MOST_NUMBERS, TEAR_NUMBERS = 8e6, 20  # that those may hold, with so many for the work of a tear
@@ -69,7 +70,8 @@ class Judged:
 
     estimates: Estimates
     offsets: Array
-    sampling: Array  # the errors that are left in these
+    sampling: Array  # the errors that are left in these,
+    unseen: Array  # and the part of those that is due to outliers, of which the outlook has none
 
 
 class Estimator:
@@ -81,7 +83,7 @@ class Estimator:
         self._fitted: tuple[int, Belief] | None = None
         self._judged: dict[tuple[int, int, bytes], Judged] = {}
         self._adverse: Array | None = None
-        self.fineness = 1
+        self.fineness, self._counts = 1, STEERING
 
     @property
     def known(self) -> int:
@@ -95,7 +97,8 @@ class Estimator:
 
     def errors(self, design: Array, awaited: Sequence[Array] = ()) -> Errors:
         """Return those of a design, with its outlook. The `awaited` points are under way."""
-        outlook = Outlook(self.belief, self.sampler, self._steering(design), design, self._extremes)
+        measures = self._steering(design)
+        outlook = Outlook(self.belief, self.sampler, measures, design, self._counts, self._extremes)
         self._extremes = outlook.extremes
         inputs = {unit.name: np.empty((0, len(unit.inputs))) for unit in self._working.units}
         if awaited:
@@ -105,12 +108,16 @@ class Estimator:
 
     def refine(self) -> bool:
         """Judge on more draws from now on, and return whether time and memory allow that."""
-        scenarios, finer = self.scenarios, FINER * self.fineness
-        width = (
-            len(scenarios.drawn) + len(scenarios.statistics) + TEAR_NUMBERS * len(scenarios.tears)
-        )
-        if is_allowed := finer <= FINEST and JUDGING.times(finer).total * width <= MOST_NUMBERS:
+        finer = FINER * self.fineness
+        if is_allowed := finer <= FINEST and self._affords(JUDGING.times(finer)):
             self.fineness = finer
+        return is_allowed
+
+    def widen(self) -> bool:
+        """Steer by more draws from now on, and likewise return whether that can be done."""
+        wider = STEERING.times(FINEST)
+        if is_allowed := self._counts != wider and self._affords(wider.times(JUDGING.replicates)):
+            self._counts, self._judged = wider, {}
         return is_allowed
 
     def resume(self, estimates: Estimates) -> None:
@@ -144,6 +151,11 @@ class Estimator:
         breaks = bool(np.any((below > rounding) & flow.named(slopes).inequalities.any(axis=0)))
         values = sweep.values(flow.shown)
         return Estimated(at.objectives, below, zero, values, estimates, errors, leeway, breaks)
+
+    def _affords(self, counts: Counts) -> bool:
+        own = self.scenarios
+        width = len(own.drawn) + len(own.statistics) + TEAR_NUMBERS * len(own.tears)
+        return counts.total * width <= MOST_NUMBERS
 
     def _reported(self, design: Array) -> list[Measure]:
         if self._adverse is None:
@@ -184,8 +196,10 @@ class Estimator:
         chances = [*[belief.failing(outcomes)] * count, np.zeros(len(outcomes))]
         found = [_sampled(m, outcomes, draws, own) for m, own in zip(outlook.measures, chances)]
         steered, sampling = np.transpose(found)
-        if draws.replicates.max() >= 0:
+        if draws.are_sampled:
             sampling = np.maximum(sampling, LEAST_ERROR * outlook.spreads)
+        unseen = _of_outliers(outlook, outcomes, draws)
+        sampling = np.hypot(sampling, unseen)
         own = np.hypot(sampling, (errors.own + errors.at_edge)[: count + 1])
         table = np.array([steered, own, outlook.spreads])[:, :count]
         for column, measure in enumerate(self._reported(outlook.design)):
@@ -201,7 +215,7 @@ class Estimator:
         estimates = Estimates(
             values, own, spreads, swamped, float(share), error, outside, self.known, self.fineness
         )
-        return Judged(estimates, np.nan_to_num(steered - outlook.values), sampling)
+        return Judged(estimates, np.nan_to_num(steered - outlook.values), sampling, unseen)
 
     def _chance(
         self, measure: Measure, errors: Errors, outcomes: Array, draws: Draws
@@ -224,8 +238,10 @@ class Estimator:
         error = max(abs(moved(side * shift, 1 if measure.adverse else side)) for side in sides)
         small = NEAR_SHARE * errors.outlook.spreads[column]
         spread = abs(moved(small) - moved(-small)) / (2 * NEAR_SHARE)
-        unseen = ndtr(-reach(self._working)) if draws.replicates.max() >= 0 else 0.0
-        return value, math.hypot(error / MARGIN, sampling, unseen), spread
+        if not draws.are_sampled:  # the chance of a table's rows may lie right on its limit
+            return value, error / MARGIN, spread
+        error = max(error / MARGIN, errors.smoothing(measure))
+        return value, math.hypot(error, sampling, ndtr(-reach(self._working))), spread
 
 
 def _sampled(
@@ -240,6 +256,22 @@ def _sampled(
     # The scatter of so few is itself in doubt, so it is widened as Student's t says.
     widening = stdtrit(count - 1, ndtr(MARGIN)) / MARGIN
     return value, float(widening * np.nan_to_num(np.std(each, ddof=1))) / math.sqrt(count)
+
+
+def _of_outliers(outlook: Outlook, outcomes: Array, draws: Draws) -> Array:
+    """Return what each measure owes to values that lie far beyond all at the outlook's own draws.
+
+    The surrogates' errors are known only at those, and a rare value may be a wild extrapolation.
+    """
+    low, high = np.fmin.reduce(outlook.outcomes), np.fmax.reduce(outlook.outcomes)
+    low, high = 2 * low - high, 2 * high - low
+    is_far = (outcomes < low) | (outcomes > high)
+    is_far[:, -1] = False
+    if not is_far.any():
+        return np.zeros(len(outlook.measures))
+    tamed = np.where(is_far, np.clip(outcomes, low, high), outcomes)
+    with_all, without = (outlook.weigh(own, draws, blur=0)[0] for own in (outcomes, tamed))
+    return np.nan_to_num(np.abs(with_all - without))
 
 
 def _outside(errors: Errors) -> dict[str, float]:

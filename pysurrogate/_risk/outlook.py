@@ -11,7 +11,6 @@ from pysurrogate._risk.measures import Measure, spread_of
 from pysurrogate._risk.scenarios import Linearised
 from pysurrogate._types import Array
 
-STEERING = Counts(256, 512)  # few enough for each evaluation of a solve
 BLUR = 0.15  # in standard deviations; finer estimates correct what it shifts
 ADAPTATIONS = 3  # each moves the centres to the tail that the last draws have shown
 SETTLED = 0.3  # standard deviations; centres that move by less stay where they are
@@ -25,7 +24,7 @@ FAILURE_STEP = 0.005  # of a range, over which slopes are taken where draws fail
 class Outlook:
     """The last of the `measures` is that of the heights, and so says how near failures are.
 
-    `extremes` are the worst draws of earlier designs.
+    It has so many draws as the `counts` say, and `extremes` are the worst of earlier designs.
     """
 
     def __init__(
@@ -34,6 +33,7 @@ class Outlook:
         sampler: Sampler,
         measures: Sequence[Measure],
         design: Array,
+        counts: Counts,
         extremes: Array,
     ) -> None:
         self.belief, self.scenarios, self.sampler = belief, belief.scenarios, sampler
@@ -41,7 +41,7 @@ class Outlook:
         self.design = self.at_nominal(design)
         self._departures: Array | float = 0.0
         self.centres, self.has_tails = np.empty((0, sampler.dimensions)), True
-        self.draws = sampler.draws(STEERING, self.centres)
+        self.draws = sampler.draws(counts, self.centres)
         self.outcomes = belief.outcomes(self.design, self.draws.values)
         least = min(each.tail or 1 for each in measures)
         unsolved = self.draws.mixed @ (self.outcomes[:, -1] > 0) / self.draws.mixed.sum()
@@ -49,14 +49,14 @@ class Outlook:
         if not self.has_failures:
             self.measures = [*measures[:-1], Measure("mean", measures[-1].column)]
         self.has_tails = any(each.is_of_tail and each.kind != "worst" for each in self.measures)
-        for turn in range(ADAPTATIONS if self.draws.replicates[0] >= 0 else 0):
+        for turn in range(ADAPTATIONS if self.draws.are_sampled else 0):
             tails = filter(None, map(self._tail, self.measures))
             centres = centres_of(tails).reshape(-1, sampler.dimensions)
             is_alike = len(centres) == len(self.centres)
             if turn and is_alike and np.all(np.abs(centres - self.centres) < SETTLED):
                 break
             self.centres = centres
-            self.draws = self.drawn(STEERING)
+            self.draws = self.drawn(counts)
             self.outcomes = belief.outcomes(self.design, self.draws.values)
         self.draws, self.outcomes = self.with_worst(self.draws, self.outcomes)
         self.spreads = np.array(

@@ -42,10 +42,10 @@ def advise(run: RunRecord) -> str:
             "Nothing is feasible yet. Check the violated constraints, then give a feasible start or"
             " more simulations."
         )
-    if run.is_base_case:
-        return "Free some variables and add an objective to optimise from here."
     if run.best and run.best._risk:
         return _under_uncertainty(run)
+    if run.is_base_case:
+        return "Free some variables and add an objective to optimise from here."
     if run.has_front:
         return _on_front(run)
     if reason in _SETTLED:

@@ -70,7 +70,7 @@ class Stopping:
         for account in search.ledger.accounts.values():
             if report := account.broken():
                 return Stop(Reason.FAILURES, report)
-        if search.problem.working.is_base_case and search.answer:
+        if search.problem.working.is_base_case and search.answer and not search.problem.roles:
             return _base_case_solved(search)
         if search.best and self._meets_target(search.best) and not search.problem.noisy:
             self.is_target_met = True

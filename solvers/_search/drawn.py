@@ -53,6 +53,12 @@ class Drawn:
         return min(counts) - 1
 
     @property
+    def worth(self) -> int:
+        """Those, or the draws of this run that have worked or are under way, if they are more."""
+        points = (*self._history.draws, *self._history.pending)
+        return max(self.given, sum(not self.is_nominal(point) for point in points))
+
+    @property
     def can_estimate(self) -> bool:
         worked = sum(not self.is_nominal(point) for point in self._history.draws)
         return self.given >= 0 and max(worked, self.given) >= self.needed

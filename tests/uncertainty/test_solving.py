@@ -216,6 +216,38 @@ def test_a_step_does_not_hide_the_error_of_a_rough_surrogate():
     assert is_covered(run.statistics.iloc[0], truth)
 
 
+@pytest.mark.parametrize("has_design", [False, True])
+def test_a_statistic_that_is_only_reported_is_learnt_too(has_design):
+    m, y, _ = beam(function=lambda x, k: math.sin(9 * k) / x)
+    m.x.value = 1
+    if not has_design:
+        m.x.fix()
+        m.cost.deactivate()
+    m.middle, m.spread = pyo.Expression(expr=risk.mean(y)), pyo.Expression(expr=risk.std(y))
+    run = solve(m).run
+    mean = math.sin(18) * math.exp(-(1.8**2) / 2)
+    deviation = math.sqrt((1 - math.cos(36) * math.exp(-2 * 1.8**2)) / 2 - mean**2)
+    for row, truth in zip(run.statistics.to_dict("records"), (mean, deviation)):
+        assert is_covered(row, truth)
+        assert row["standard_error"] < 0.03 * deviation
+
+
+def test_a_rare_but_costly_event_moves_the_optimum_of_a_mean():
+    m, y, _ = beam()
+    m.trip = Uncertain(stats.bernoulli(0.001))
+    m.cost.set_value(m.x + risk.mean(y * (1 + 1000 * m.trip)))
+    run = solve(m).run
+    assert m.x.value + 4 / m.x.value <= 1.005 * 4
+    assert is_covered(run.statistics.iloc[0], 4 / m.x.value)
+
+
+def test_a_wild_extrapolation_into_a_heavy_tail_shows_in_the_error():
+    m, y, _ = beam(stats.cauchy(2, 0.1))  # whose draws are cut off alike at both sides
+    m.cost.set_value(m.x + 2 * risk.mean(y))
+    run = solve(m, max_evals=27).run
+    assert is_covered(run.statistics.iloc[0], 2 / m.x.value)
+
+
 def test_a_cloned_block_has_draws_of_its_own():
     m, y, _ = beam()
     m.limit = pyo.Constraint(expr=risk.mean(y) <= 1)

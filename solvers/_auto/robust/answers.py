@@ -1,6 +1,7 @@
 """Making an answer of a design: it is simulated at its deciding draws, and at the nominal values."""
 
 import math
+from collections import Counter
 from collections.abc import Generator
 from typing import Any
 
@@ -19,6 +20,7 @@ KEPT = 2.4  # standard errors by which a design must hold while it is being simu
 NEARLY = 0.05  # a design whose violations are larger, in their spreads, is not judged finely
 CORRECTIONS = 1, 1.5, 3  # solves with the finer estimates' offsets, and so many times their errors
 COSTLY = 1e-3  # of the objective's scale, for one standard error of sampling
+MISLEADING = 0.02  # likewise, for the outliers that the rounds' draws lack
 INSIDE = 1e-3  # of its tolerance, by which a prediction may miss an inequality
 BLIND_DRAWS = 4  # at an answer for which the surrogates know of no deciding one
 DECIDING_SHARE = 1 / 3  # of the budget, that is held back for deciding draws at most
@@ -28,6 +30,7 @@ USUAL_CLOSINGS, MOST_CLOSINGS = 3, 6  # nominal points, after which recycles sta
 class Answers:
     def __init__(self, designs: Designs) -> None:
         self.designs, self.search, self._drawn = designs, designs.search, designs.search.drawn
+        self._tries: Counter[bytes] = Counter()  # the deciding draws that each design has had
         self._closings = USUAL_CLOSINGS if self._drawn.scenarios.has_recycle else 1
 
     def cost(self, errors: Errors) -> int:
@@ -36,24 +39,33 @@ class Answers:
         draws = min(len(deciding.draws()), math.ceil(DECIDING_SHARE * self.search.budget.limit))
         return draws + BLIND_DRAWS * deciding.is_blind + self._closings + 1
 
+    def is_resolved(self, errors: Errors, safe: Design) -> bool:
+        """Take more draws where too few are costly, and return whether the rounds had enough."""
+        estimator, design = self._drawn.estimator, self._drawn.design(safe.z)
+        prices = self.designs.prices(errors, safe.z)[: len(errors.outlook.measures)]
+        prices /= self.designs.scale(safe.objective)
+        if np.max(prices * estimator.judged(design).unseen) > MISLEADING and estimator.widen():
+            return False
+        while np.max(prices * estimator.judged(design).sampling) > COSTLY:
+            if not estimator.refine():
+                break
+        return True
+
     def chosen(self, errors: Errors, safe: Design, allowed: float) -> tuple[Array, bool]:
         """Return the design to be simulated as the answer, and whether it is expected to hold.
 
         One that has been begun or finished is kept, if it holds and is nearly as good as any.
         """
         designs, search = self.designs, self.search
-        self._refine(errors, safe)
         leaning = designs.leaning(errors, SAFE)
         finished = [point.z for point in search.usable if search.standings.is_feasible(point)]
         begun = designs.rated(leaning, search.history.taken[-1:]) if search.points else []
         if finished:
             begun.insert(0, min(designs.rated(leaning, np.array(finished)), key=designs.promise))
+        worst = safe.objective + allowed + NEARLY * designs.scale(safe.objective)
+        begun = [own for own in begun if own.infeasibility <= safe.infeasibility + NEARLY]
+        begun = [own for own in begun if own.objective <= worst]
         for own in begun if allowed < np.inf else sorted(begun, key=lambda own: own.objective):
-            is_worse = own.objective > safe.objective + allowed + NEARLY * designs.scale(
-                safe.objective
-            )
-            if is_worse or own.infeasibility > safe.infeasibility + NEARLY:
-                continue
             holds = self._holds(own.z)
             is_usable = holds or (safe.infeasibility and self._has_estimates(own.z))
             if is_usable and own.objective <= self._corrected(own.z, safe).objective + allowed / 2:
@@ -62,7 +74,8 @@ class Answers:
             safe = self._corrected(safe.z, safe, widening)
             if self._holds(safe.z):
                 return safe.z, True
-        return safe.z, False
+        # One design that cannot be made to hold shows that as well as any number of its neighbours.
+        return next((own.z for own in begun if self._has_estimates(own.z)), safe.z), False
 
     def is_complete(self, z: Array, holds: bool) -> Generator[Any, Any, bool]:
         """Simulate the next of what the design lacks, and return whether it has lacked nothing."""
@@ -89,15 +102,6 @@ class Answers:
         if near := [point.shortfall for point in nominal if point.admissible]:
             yield Concede(min(near))
         return True
-
-    def _refine(self, errors: Errors, safe: Design) -> None:
-        """Take more draws while their error is costly, as they take no simulation."""
-        estimator, design = self._drawn.estimator, self._drawn.design(safe.z)
-        prices = self.designs.prices(errors, safe.z)[: len(errors.outlook.measures)]
-        costly = COSTLY * self.designs.scale(safe.objective)
-        while np.max(prices * estimator.judged(design).sampling) > costly:
-            if not estimator.refine():
-                break
 
     def _corrected(self, z: Array, safe: Design, widening: float = 1.0) -> Design:
         """Return the safe design under the offsets of the finer estimates at this one."""
@@ -128,6 +132,9 @@ class Answers:
         deciding = Deciding(self.designs.errors(z))
         blind = BLIND_DRAWS * deciding.is_blind
         draws = list(spread_draws(self.search, blind, np.random.default_rng(0))[len(made) :])
-        if len(made) >= blind + (1 + self._closings) * len(deciding.rows):
+        design = z[self._drawn.scenarios.decisions].tobytes()
+        if self._tries[design] >= (1 + self._closings) * len(deciding.rows):
             return draws
-        return draws + deciding.draws(self._drawn.operands(made))
+        lacking = deciding.draws(self._drawn.operands(made))
+        self._tries[design] += len(lacking)
+        return draws + lacking

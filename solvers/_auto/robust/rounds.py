@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._algebra.prediction import Aim
-from pysurrogate._risk.errors import Errors
+from pysurrogate._risk.errors import MOST_WATCHED, Errors
 from pysurrogate._risk.estimator import MARGIN
+from pysurrogate._types import Array
 from pysurrogate.solvers._auto.robust.answers import Answers
 from pysurrogate.solvers._auto.robust.designs import BOLD, SAFE, Design, Designs
 from pysurrogate.solvers._auto.robust.points import any_draw, first_design, is_new
@@ -29,6 +30,10 @@ HOPELESS = 0.2  # of the least violation: if the doubt is less than that, no des
 HOPELESS_PER_INPUT = 4  # simulations, before which that is not believed
 RIVAL_PAUSE, LAST_RIVALS = 3, 3  # rounds between other starts, and those tried before a run ends
 RIVAL_GAIN = 0.1  # of the gap that is allowed, by which another start must do better
+REPORTED = (
+    4  # times the gap, of its operand's spread: the error of a statistic that is only reported
+)
+LEAST_TESTS = 3  # draws beyond the first design, as errors that were never checked mean little
 UNSOLVED_PER_INPUT = 2  # draws that are tried although the surrogates give them no solution
 
 _DONE = "No design promises a gain beyond the doubt. Give max_evals to narrow that further."
@@ -36,6 +41,7 @@ _EXACT = "The doubt about the design has become too small to resolve."
 _TRACED = "The front has no wide gap left."
 _SPENT = Ending("budget", "What is left of the budget is too little to check another design.")
 _NONE = Ending("stall", "No design was found that meets the limits with their margins.")
+_STUCK = Ending("stall", "A better design was predicted, but could not be made to meet the limits.")
 
 
 def under_uncertainty(search: Search) -> Steps:
@@ -103,16 +109,23 @@ class Rounds:
                 is_settled = not (yield from self._learns(errors, safe, allowed, is_settled))
                 if not is_settled:
                     continue
+                if not safe.infeasibility and (yield from self._reports_better(errors, tolerance)):
+                    continue
             if search.pending:
                 yield WAIT
                 continue
             (safe,) = designs.rated(designs.leaning(errors, SAFE), self.safe[None])
+            if not self._answers.is_resolved(errors, safe):
+                is_settled = False
+                continue
             self.safe, holds = self._answers.chosen(errors, safe, np.inf if spare < 0 else allowed)
             if (yield from self._answers.is_complete(self.safe, holds)):
                 if is_short and not is_settled:
                     return _SPENT
                 made = search.drawn.of(search.drawn.design(self.safe))
-                return None if any(map(is_feasible, made)) else _NONE
+                if any(map(is_feasible, made)):
+                    return None
+                return _STUCK if search.answer else _NONE
 
     def _safe(self, errors: Errors, tolerance: float) -> Design:
         """Return the safe design. While its errors alone rule out an end, it is not solved for."""
@@ -149,16 +162,33 @@ class Rounds:
         (cautious,) = designs.rated(designs.leaning(own, SAFE), bold.z[None])
         if cautious < safe:  # it is well known itself
             safe, self.safe = cautious, bold.z
-        if not self._is_near(safe, bold, own, allowed) or self._doubts_rate(own):
-            draw = own.best_draw(designs.prices(own, bold.z))
-            if (yield from is_new(search, bold.z, draw)):
-                return True
-            return (yield from is_new(search, bold.z, any_draw(search)))
+        is_near = self._is_near(safe, bold, own, allowed)
+        is_untested = search.drawn.worth < search.drawn.needed + LEAST_TESTS
+        if not is_near or is_untested or self._doubts_rate(own):
+            return (yield from self._simulates(bold.z, own.best_draw(designs.prices(own, bold.z))))
         is_patient = self._tried < UNSOLVED_PER_INPUT * search.problem.most_inputs
         if is_patient and (unsolved := own.outlook.unsolved) is not None:
             self._tried += 1
             return (yield from is_new(search, bold.z, unsolved))
         return False
+
+    def _reports_better(self, errors: Errors, tolerance: float) -> Generator[Any, Any, bool]:
+        """Simulate a draw for a statistic that is only reported, and return whether any needs one."""
+        if not len(places := np.flatnonzero(~errors.slopes.any(axis=1))):
+            return False
+        errors = self.designs.errors(self.safe)
+        places, vagueness = np.intersect1d(places, errors.urgent[:MOST_WATCHED]), errors.vagueness()
+        if vagueness[places].max(initial=0) <= REPORTED * tolerance:
+            return False
+        prices = np.zeros(len(errors.own))
+        prices[places] = vagueness[places] / np.maximum(errors.own[places], 1e-300)
+        return (yield from self._simulates(self.safe, errors.best_draw(prices)))
+
+    def _simulates(self, z: Array, draw: Array) -> Generator[Any, Any, bool]:
+        """Simulate the draw or, if that is known, any other. Return whether one was new."""
+        if (yield from is_new(self.search, z, draw)):
+            return True
+        return (yield from is_new(self.search, z, any_draw(self.search)))
 
     def _bold(
         self, errors: Errors, safe: Design, allowed: float, has_rivals: bool
