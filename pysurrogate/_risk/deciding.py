@@ -52,10 +52,8 @@ class Deciding:
         return [p for p in self.rows if not self._is_decided(p, results, slack=USUALLY_NEAR)]
 
     def _is_decided(self, place: int, results: Sequence[Array], slack: float = 0.0) -> bool:
-        outlook = self._outlook
-        near = (NEAR.get(outlook.measures[place].kind, USUALLY_NEAR) + slack) * outlook.spreads[
-            place
-        ]
+        near = NEAR.get(self._outlook.measures[place].kind, USUALLY_NEAR) + slack
+        near *= self._outlook.spreads[place]
         return any(abs(own[place] - self._edges[place]) <= near for own in results)
 
     def _found(self, place: int) -> tuple[int, float]:

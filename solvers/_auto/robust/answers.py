@@ -21,6 +21,7 @@ NEARLY = 0.05  # a design whose violations are larger, in their spreads, is not 
 CORRECTIONS = 1, 1.5, 3  # solves with the finer estimates' offsets, and so many times their errors
 COSTLY = 1e-3  # of the objective's scale, for one standard error of sampling
 MISLEADING = 0.02  # likewise, for the outliers that the rounds' draws lack
+MOST_MISSES = 8  # designs that no correction makes hold, after which no neighbour is simulated
 INSIDE = 1e-3  # of its tolerance, by which a prediction may miss an inequality
 BLIND_DRAWS = 4  # at an answer for which the surrogates know of no deciding one
 DECIDING_SHARE = 1 / 3  # of the budget, that is held back for deciding draws at most
@@ -31,6 +32,7 @@ class Answers:
     def __init__(self, designs: Designs) -> None:
         self.designs, self.search, self._drawn = designs, designs.search, designs.search.drawn
         self._tries: Counter[bytes] = Counter()  # the deciding draws that each design has had
+        self._misses = 0  # since the last answer
         self._closings = USUAL_CLOSINGS if self._drawn.scenarios.has_recycle else 1
 
     def cost(self, errors: Errors) -> int:
@@ -74,8 +76,9 @@ class Answers:
             safe = self._corrected(safe.z, safe, widening)
             if self._holds(safe.z):
                 return safe.z, True
-        # One design that cannot be made to hold shows that as well as any number of its neighbours.
-        return next((own.z for own in begun if self._has_estimates(own.z)), safe.z), False
+        self._misses += 1
+        known = [own.z for own in begun if self._has_estimates(own.z)]
+        return known[0] if known and self._misses > MOST_MISSES else safe.z, False
 
     def is_complete(self, z: Array, holds: bool) -> Generator[Any, Any, bool]:
         """Simulate the next of what the design lacks, and return whether it has lacked nothing."""
@@ -92,7 +95,10 @@ class Answers:
             return False
         for point in nominal:
             yield Estimate(point)
-        if any(map(search.standings.is_feasible, nominal)) or (nominal and not holds):
+        if any(map(search.standings.is_feasible, nominal)):
+            self._misses = 0
+            return True
+        if nominal and not holds:
             return True
         if len(nominal) < MOST_CLOSINGS:
             wanted = proposal(search, z, drawn.scenarios.nominal)
