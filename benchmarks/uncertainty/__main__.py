@@ -49,8 +49,12 @@ def ours(name: str, seed: int) -> Row:
     others = (Sampled(problem, MILLION, seed=100 + k) for k in range(FINER - 1))
     truths = [_truth(name)[0].statistics(design), *(each.statistics(design) for each in others)]
     errors = np.maximum(run.statistics["standard_error"], 1e-300)
-    for field, own in (("scores", truths[0]), ("finer", np.mean(truths, axis=0))):
-        row[field] = np.clip((run.statistics["estimate"] - own) / errors, -99, 99).round(2).tolist()
+    both = np.hypot(errors, np.std(truths, axis=0, ddof=1) / np.sqrt(FINER))
+    for field, own, error in (
+        ("scores", truths[0], errors),
+        ("finer", np.mean(truths, axis=0), both),
+    ):
+        row[field] = np.clip((run.statistics["estimate"] - own) / error, -99, 99).round(2).tolist()
     return row | judged(name, design)
 
 
@@ -112,7 +116,7 @@ def results(options: Options) -> str:
         f"{table(header, rows)}\n\nOf the {len(runs)} runs, {safe} keep the true chance of failure"
         f" within {OVERSHOOT} times its limit. In {sum(map(_is_covered, runs.values()))}, every true"
         f" statistic lies within two standard errors, and in {finer} if the truth is {FINER} million"
-        f" draws. On the {len(solved)} problems that SLSQP solves,"
+        f" draws and its own error is counted. On the {len(solved)} problems that SLSQP solves,"
         f" `auto` takes {sum(counts[name] for name in solved):,.0f} simulations and SLSQP"
         f" {sum(peers[name,]['count'] for name in solved):,}. The median of the ratios is"
         f" 1 to {1 / np.median(ratios):,.0f}."

@@ -30,9 +30,7 @@ HOPELESS = 0.2  # of the least violation: if the doubt is less than that, no des
 HOPELESS_PER_INPUT = 4  # simulations, before which that is not believed
 RIVAL_PAUSE, LAST_RIVALS = 3, 3  # rounds between other starts, and those tried before a run ends
 RIVAL_GAIN = 0.1  # of the gap that is allowed, by which another start must do better
-REPORTED = (
-    4  # times the gap, of its operand's spread: the error of a statistic that is only reported
-)
+REPORTED = 4  # times that gap, in spreads, is the error of a statistic that is only reported
 LEAST_TESTS = 3  # draws beyond the first design, as errors that were never checked mean little
 UNSOLVED_PER_INPUT = 2  # draws that are tried although the surrogates give them no solution
 
