@@ -170,7 +170,7 @@ class Certificate:
                 name = f"{unit.name}.{key}"
                 if isinstance(part, ChoiceData | str):
                     yield None if getattr(part, "value", part) == value else Objection(name)
-                elif not isinstance(value, str):
+                elif not (isinstance(value, str) or _is_as_sent(unit, declared, key, value)):
                     yield self._range(name, (value, part, value), True)
 
     def _called(self, function: str, arguments: list[Any]) -> float:
@@ -253,6 +253,12 @@ def _members(block: Any) -> list[tuple[Any, Range | None]]:
         for member in members
         if not isinstance(member, Unfitted) and member is not fitted
     ]
+
+
+def _is_as_sent(unit: Any, declared: Any, key: str, value: float) -> bool:
+    """Return whether the value is that of an input, to the last place of its field."""
+    rounding = unit._simulator.stated(key).rounding if declared is unit.inputs else None
+    return bool(rounding and abs(_value(declared[key]) - value) < rounding.step(value))
 
 
 def _is_restricted(variable: Any) -> bool:

@@ -160,6 +160,14 @@ class Feasibility:
             places |= {n: last_place(seen, values[n], sizes.variables[n]) for n in numbers}
         return {number: place for number, place in places.items() if place}
 
+    def last_places(self, values: Array) -> dict[int, float]:
+        """Return those, and the last place of each input that is rounded as it is sent."""
+        inputs = self.problem.rounded_when_sent.items()
+        places = {number: float(rounding.step(values[number])) for number, rounding in inputs}
+        sizes = self.problem.sizes.variables
+        coarse = {n: place for n, place in places.items() if place > ROUNDING * sizes[n]}
+        return self.rounded_outputs(values) | coarse
+
     @cached_property
     def _alike(self) -> list[tuple[int, ...]]:
         """Each output of each simulator, as its variables in the units that share that."""
@@ -199,12 +207,12 @@ class Feasibility:
         return breach(wanted, strict, loose)
 
     def _printing(self, assessment: Assessment) -> Array:
-        """Return by how much each equality is uncertain, as simulators round their outputs."""
+        """Return by how much each equality is uncertain, as simulators round their numbers."""
         values, total = assessment.values, np.zeros(len(self.rules))
         if self.problem.tolerance is not None or not self.algebra.rules.equalities:
             return total
         shared = {number for numbers in self._alike if len(numbers) > 1 for number in numbers}
-        for number, place in self.rounded_outputs(values).items():
+        for number, place in self.last_places(values).items():
             step = place * (_SHARED_PLACES if number in shared else 1)
             moved = self.algebra.assess(values, {number: values[number] + step})
             total[len(moved.inequalities) :] += np.abs(moved.equalities - assessment.equalities)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from pysurrogate._types import Array
 
 _DRAWS = 20_000  # random points tried before the region counts as too small to hit
 _PROBES = 32  # points that show how large the residuals get
+_PAIRS = 200  # of discrete moves, tried at once
 _AT_ONCE = 4000  # points times variables whose slopes are held in memory together
 # Distances in the unit cube. A point counts as inside only if rounding explains the rest, so that
 # simulators with hard limits are safe.
@@ -83,18 +84,20 @@ class Region:
         space = self.space
         if self.contains(snapped := space.snap(point)):
             return snapped
-        if not space.discrete.any():
-            return self._projected(snapped, ~space.discrete)
-        if (
-            not space.discrete.all()
-            and (near := self._projected(snapped, ~space.discrete)) is not None
-        ):
+        free = ~(space.discrete | space.stepped)
+        if free.all():
+            return self._projected(snapped, free)
+        point = snapped
+        if space.stepped.any():
+            point = self._stepped(snapped, rng)
+        if (near := self._projected(point, free)) is not None:
             return near
         point = space.snap(self._nearest(snapped, np.ones(space.size, dtype=bool)))
         for _ in range(20 * space.size):
-            if (found := self._projected(point, ~space.discrete)) is not None:
+            if (found := self._projected(point, free)) is not None:
                 return found
-            moves = np.vstack([point, space.neighbours(point, 200, rng)])
+            near = space.neighbours(point, _PAIRS, rng), space.next_steps(point, _PAIRS, rng)
+            moves = np.vstack([point, *near])
             best = int(np.argmin(self.excess(moves)))
             if best == 0:
                 break
@@ -107,7 +110,7 @@ class Region:
         if space.labelled.all():
             return None
         nearest = space.snap(self._nearest(point, ~space.labelled))
-        return self._projected(nearest, ~space.discrete)
+        return self._projected(nearest, ~(space.discrete | space.stepped))
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to `count` random points of the region, repeats possible."""
@@ -156,6 +159,19 @@ class Region:
             changes.append(np.linalg.norm(np.concatenate(slopes.parts, axis=-1), axis=1))
         return np.vstack(changes)
 
+    def _stepped(self, point: Array, rng: np.random.Generator) -> Array:
+        """Return a near point on the fields' values, if need be from so far inside that any will do."""
+        space = self.space
+        edge = self._nearest(point, ~space.discrete)
+        nearest = space.snap(edge)
+        if self.contains(nearest):
+            return nearest
+        near = space.next_steps(nearest, _PAIRS, rng)
+        if len(near := near[self.contains(near)]):
+            return near[np.linalg.norm(near - edge, axis=1).argmin()]
+        inside = space.snap(self._nearest(edge, ~space.discrete, space.steps(edge) / 2))
+        return inside if self.contains(inside) else nearest
+
     def _projected(self, point: Array, free: Array) -> Array | None:
         for _ in range(3 if free.any() else 0):  # a second pass removes what the first leaves
             if self.contains(point):
@@ -163,8 +179,11 @@ class Region:
             point = self._nearest(point, free)
         return point if self.contains(point) else None
 
-    def _nearest(self, point: Array, free: Array) -> Array:
-        """Return the result of SLSQP's search for the nearest point, moving `free` coordinates."""
+    def _nearest(self, point: Array, free: Array, play: Array | None = None) -> Array:
+        """Return the result of SLSQP's search for the nearest point, moving `free` coordinates.
+
+        The inequalities are to hold even if each coordinate then moves by its `play`.
+        """
         space, start, constraints = self.space, point[free], self.constraints
         assert constraints is not None
 
@@ -173,7 +192,7 @@ class Region:
             whole[free] = part
             return space.relaxed(whole)
 
-        def constraint(kind: str, name: str, margin: float) -> list[dict[str, object]]:
+        def constraint(kind: str, name: str, margin: Any) -> list[dict[str, object]]:
             def residuals(part: Array) -> Array:
                 return getattr(constraints.predict(values(part)), name)
 
@@ -183,6 +202,8 @@ class Region:
 
             size = np.linalg.norm(slopes(start), axis=1)
             rows = size > 0  # SLSQP cannot take constraints that it has no hold on
+            if play is not None and kind == "ineq":
+                margin = margin + np.abs(slopes(start))[rows] @ play[free] / size[rows]
             form: dict[str, object] = {
                 "type": kind,
                 "fun": lambda part: -residuals(part)[rows] / size[rows] - margin,

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from types import BuiltinMethodType, MethodType
+from types import BuiltinMethodType, MappingProxyType, MethodType
 from typing import Any, Literal
 
 import numpy as np
@@ -16,11 +16,13 @@ from pysurrogate._declaration.arrays import Field, described, grouped
 from pysurrogate._declaration.gate import Gate
 from pysurrogate._declaration.jacobian import JacobianGate, Side
 from pysurrogate._declaration.streams import Tree, nested
+from pysurrogate._declaration.variable import Variable
 from pysurrogate._types import Array, Label
 from pysurrogate.errors import ModelError
 
 Inputs = tuple[Any, ...]  # of one call, constant ones included, in the order of declaration
 
+_UNSTATED = Variable("")
 _UNEVALUATED: dict[str, Any] = {}
 if sys.version_info >= (3, 14):  # where an annotation may name what only a type checker imports
     from annotationlib import Format
@@ -111,6 +113,13 @@ class Simulator:
             return self.function._is_ordered
         return self.style != "keywords" and self.function is not None
 
+    def stated(self, name: str, is_output: bool = False) -> Variable:
+        """Return what the function itself says of an input or an output."""
+        if not isinstance(self.function, NeedsNames):
+            return _UNSTATED
+        own = self.function._stated_outputs if is_output else self.function._stated_inputs
+        return own.get(name, _UNSTATED)
+
     @property
     def is_approximation(self) -> bool:
         return self.role == "approximation"
@@ -188,6 +197,9 @@ class NeedsNames(ABC):
     """A function that must learn the names of its unit's inputs and outputs before it is called."""
 
     _is_ordered: bool  # whether it then hands on the inputs by their order alone
+    # What it then says of some of them: bounds, starts, units of measure and roundings.
+    _stated_inputs: Mapping[str, Variable] = MappingProxyType({})
+    _stated_outputs: Mapping[str, Variable] = MappingProxyType({})
 
     @abstractmethod
     def _for_unit(

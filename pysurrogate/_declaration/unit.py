@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._declaration.jacobian import JacobianGate
+from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._declaration.simulator import Inputs, Simulation, Simulator
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._types import Array, Label
@@ -29,6 +30,7 @@ class Unit:
     # By position: all labels of each choice, and the open ones of each choice that varies.
     labels: dict[int, tuple[Label, ...]] = field(default_factory=dict)
     choices: dict[int, tuple[Label, ...]] = field(default_factory=dict)
+    roundings: dict[int, Rounding] = field(default_factory=dict)  # likewise
     input_variables: list[Variable] = field(default_factory=list)
     output_variables: list[Variable] = field(default_factory=list)  # bounded by the model's limits
     unused: frozenset[int] = frozenset()  # the places of the outputs that need no value
@@ -63,12 +65,14 @@ class Unit:
             )
 
     def arguments(self, values: Any) -> Inputs:
-        """Return all the inputs, given the values of the input variables."""
+        """Return all the inputs as the simulator gets them, given those of the input variables."""
         given = dict(self.constants)
         weights: dict[int, float] = {}
         for (i, label), variable, value in zip(self.columns, self.input_variables, values):
             if label is None:
                 given[i] = variable.typed(value)
+                if rounding := self.roundings.get(i):
+                    given[i] = rounding.within(given[i], *variable.limits)
             elif value > weights.get(i, -1):
                 given[i], weights[i] = label, value
         return tuple(given[i] for i in range(len(given)))

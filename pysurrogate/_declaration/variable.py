@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
+from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._types import Label
 
 WHOLE = 1e-6  # by which an integer may pass its bound, as for any solver: 0.3 / 0.1 allows 3
@@ -27,6 +28,7 @@ class Variable:
     outer: tuple[float, float] = field(default=(-math.inf, math.inf), repr=False)
     floor: float = field(default=-math.inf, repr=False)  # the user's lower bound, if zero stands in
     is_stream: bool = field(default=False, repr=False)  # searched from a converged start
+    rounding: Rounding | None = field(default=None, repr=False)  # to which its values keep
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -66,6 +66,12 @@ class Plan:
         self.stages: list[list[PlacedUnit]] = []  # the units of each can run side by side
         self.overgrown: set[int] = set()  # variables whose derived bounds say nothing
         self._eliminate()
+        # A stepped input is searched, and what it was computed from follows it.
+        self._stepped = {number for number, v in enumerate(variables) if v.rounding}
+        self._behind_stepped = self._sources(list(self._stepped))
+        if searched is None and self._stepped - self._free:
+            self._torn |= self._stepped
+            self._eliminate()
         if searched is not None:
             self.searched, self.explicit = searched, False
         else:
@@ -226,7 +232,7 @@ class Plan:
             self.overgrown |= {n for n in chained if stability.is_overgrown(n, self._variables[n])}
             self._equalities = [rule for rule in self._equalities if id(rule) not in unstable]
             self._lines = {id(rule): self._lines[id(rule)] for rule in self._equalities}
-            self._torn, subsolver = set(self.guards), True
+            self._torn, subsolver = self.guards | self._stepped, True
             self._eliminate()
 
     def _tear(self, hidden: bool = False) -> None:
@@ -291,7 +297,7 @@ class Plan:
         return bool(reached & own)
 
     def _is_explicit(self) -> bool:
-        working, seen = self._working, self._sources(list(self._inputs))
+        working, seen = self._working, self._sources(list(self._inputs)) | self._behind_stepped
         if any(rule.guard is not None for rule in working.rules) or self.guards:
             return False
         visible = self._with_siblings({n for n in self._free if seen >> n & 1})

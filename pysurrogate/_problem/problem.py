@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from pysurrogate._declaration.arrays import LONG, element_names
 from pysurrogate._declaration.block import UnitBlock
+from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._problem import bounds
 from pysurrogate._problem.bounds import loosened
@@ -22,6 +24,7 @@ from pysurrogate._problem.sizes import Sizes
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.squares import Squares, squares_of
 from pysurrogate._problem.state import LARGE, State, has_wide_bounds
+from pysurrogate._problem.stated import roundings_of, with_steps
 from pysurrogate._problem.structure import Structure
 from pysurrogate._problem.uncertainty import widen
 from pysurrogate._problem.working_model import PlacedUnit, WorkingModel
@@ -71,6 +74,7 @@ class Problem:
             variables = [loosened(variable, False) for variable in variables]
         for number in working.uncertain:
             variables[number] = working.variables[number]
+        variables = variables if self.contradiction else with_steps(working, variables)
         self.plan = plan = Plan(working, variables, subsolver=subsolver, roles=self.roles)
         self.explicit = plan.explicit
         self.units = [unit for stage in plan.stages for unit in stage]
@@ -125,6 +129,16 @@ class Problem:
         """Under uncertainty, the searched variables that equations determine anew for each draw."""
         roles, own = self.roles, (n for n in self.plan.searched if n not in self.working.uncertain)
         return [number for number in own if roles and roles.stage(number) == Stage.SIMULATED]
+
+    @cached_property
+    def rounded_when_sent(self) -> dict[int, Rounding]:
+        """The continuous inputs that are rounded, but that the search cannot keep to their fields."""
+        stepped = set(compress(self.plan.searched, self.space.stepped))
+        return {
+            number: rounding
+            for number, rounding in roundings_of(self.working).items()
+            if not (number in stepped or self.working.variables[number].discrete)
+        }
 
     @cached_property
     def structure(self) -> Structure:
@@ -266,6 +280,7 @@ def read_units(
         variables = bounds.tightened(working, None)
     except bounds.Infeasible as reason:
         raise ModelError(f"The model of unit '{first.name}' is infeasible: {reason}.") from None
+    variables = with_steps(working, variables)
     for rule in working.rules:  # the units run only where their own disjunct holds
         rule.guard = None if rule.guard == first.guard else rule.guard
     for unit in units:
@@ -288,6 +303,7 @@ def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]
             units=units.get(name, variables[number].units),
             choice="" if label is None else name,
             label=label,
+            rounding=None,
         )
         for (name, label), number in zip(names, unit.inputs)
     ]

@@ -39,6 +39,7 @@ from pysurrogate._problem.components import (
     uncertain_in,
 )
 from pysurrogate._problem.sizes import ROUNDING
+from pysurrogate._problem.stated import constant_input, take_stated
 from pysurrogate._problem.uncertainty import add_statistic, add_uncertain
 from pysurrogate._problem.walks import evaluated, rebuilt, terms
 from pysurrogate._problem.working_model import Objective, PlacedUnit, Rule, WorkingModel
@@ -315,8 +316,11 @@ class _Reader(StreamBasedExpressionVisitor):
                 unit.choices[position] = tuple(value)
                 unit.inputs += value.values()
                 continue
+            stated, place = simulator.stated(label), f"input '{label}' of unit '{name}'"
+            if stated.rounding:
+                unit.roundings[position] = stated.rounding
             if not isinstance(value, NumericValue):
-                unit.constants[position] = value
+                unit.constants[position] = constant_input(value, stated, place)
                 continue
             if (number := self.working.number(value)) is None:
                 number = self.working.add_variable(
@@ -326,6 +330,7 @@ class _Reader(StreamBasedExpressionVisitor):
                 self.working.add_rule(f"{name}.{label}", gap, 0, 0).alone = (number,)
             if label in simulator.log_scale:
                 self.working.variables[number] = replace(self.working.variables[number], log=True)
+            take_stated(self.working, number, stated, self.guard, place)
             unit.inputs.append(number)
         self.working.units.append(unit)
         return unit

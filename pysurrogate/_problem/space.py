@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._declaration.variable import Variable
 from pysurrogate._types import Array
 
@@ -21,7 +22,8 @@ class Space:
     `low` and `high` are the limits of the coordinates.
 
     Each of the `choices` has a `labelled` column for each label, with 1 in that of the chosen one. So
-    any two labels are equally far apart.
+    any two labels are equally far apart. A `stepped` variable counts as continuous, but takes only the
+    values that its program's field can hold.
     """
 
     def __init__(self, variables: Sequence[Variable]) -> None:
@@ -43,6 +45,11 @@ class Space:
         self._catalogues = {
             j: np.array(v.catalogue) for j, v in enumerate(variables) if v.catalogue
         }
+        self.stepped = np.array([bool(v.rounding) for v in variables], dtype=bool)
+        self._roundings: dict[Rounding, list[int]] = {}
+        for column, variable in enumerate(variables):
+            if variable.rounding:
+                self._roundings.setdefault(variable.rounding, []).append(column)
         self._logs = np.flatnonzero(self.log)
         start = np.clip([v.start or 0.0 for v in variables], self.lower, self.upper)
         start, lower, upper = (self._warped(x) for x in (start, self.lower, self.upper))
@@ -124,23 +131,39 @@ class Space:
         values = np.clip(self.relaxed(points), self.lower, self.upper)
         values = np.where(points <= self.low, self.lower, values)
         values = np.where(points >= self.high, self.upper, values)
-        values = np.where(self.integer, np.round(values), values) + 0.0
+        values = self.rounded(np.where(self.integer, np.round(values), values) + 0.0)
         for column, allowed in self._catalogues.items():
             values[..., column] = allowed[_nearest(allowed, values[..., column])]
         for columns in self.choices.values():
             values[..., columns] = np.eye(len(columns))[points[..., columns].argmax(axis=-1)]
         return values
 
+    def rounded(self, values: Array) -> Array:
+        """Return the values with those of the stepped variables as their fields have them."""
+        values = values.copy() if self._roundings else values
+        for rounding, own in self._roundings.items():
+            nearest = rounding.nearest(values[..., own])
+            values[..., own] = np.clip(nearest, self.lower[own], self.upper[own])
+        return values
+
+    def steps(self, point: Array) -> Array:
+        """Return how far it is to the next value of each stepped variable, and zero for the others."""
+        values, steps = self.relaxed(point), np.zeros(self.size)
+        for rounding, own in self._roundings.items():
+            steps[own] = rounding.step(values[own])
+        return steps / self.stretch(values)
+
     def snap(self, points: Array) -> Array:
         """Return the allowed points nearest to `points`."""
         clipped = np.clip(points, self.low, self.high)
-        if not self.discrete.any():
+        if not (self.discrete.any() or self._roundings):
             return clipped
-        return np.where(self.discrete, self.to_unit(self.to_values(points)), clipped)
+        return np.where(self.discrete | self.stepped, self.to_unit(self.to_values(points)), clipped)
 
     def box(self, centre: Array, radius: Array | float, held: Array) -> tuple[Array, Array]:
         """Return the corners of the allowed points so near the centre, with some columns `held`."""
-        low, high = (np.where(held, centre, self.snap(centre + side * radius)) for side in (-1, 1))
+        reach = np.maximum(radius, self.steps(centre))
+        low, high = (np.where(held, centre, self.snap(centre + side * reach)) for side in (-1, 1))
         return low, high
 
     def spread(self, uniform: Array) -> Array:
@@ -179,15 +202,17 @@ class Space:
         single = np.eye(self.size, dtype=int)
         numbers, others = self.discrete & ~self.labelled, self.labelled & (point < 0.5)
         steps = np.vstack([single[numbers], -single[numbers], single[others]])
-        first, second = np.triu_indices(len(steps))
-        if len(first) > pairs:
-            chosen = rng.choice(len(first), pairs, replace=False) if pairs else []
-            first, second = first[chosen], second[chosen]
-        steps = np.vstack([steps, steps[first] + steps[second]])
+        steps = _with_pairs(steps, pairs, rng)
         moved = self.move(point, steps)
         if self.choices:
             moved = self.snap(np.where(self.labelled, point / 2 + steps, moved))
         return moved[np.abs(moved - point).max(axis=1) > 1e-12]
+
+    def next_steps(self, point: Array, pairs: int = 0, rng: Any = None) -> Array:
+        """Likewise return those in which one stepped variable or two have their next values."""
+        single = np.diag(self.steps(point))[self.stepped]
+        moved = self.snap(point + _with_pairs(np.vstack([single, -single]), pairs, rng))
+        return moved[np.any(moved != point, axis=1)]
 
     def lattice(self, chunk: int = 20_000) -> Iterator[Array]:
         """Yield every point of a finite space, in blocks."""
@@ -229,6 +254,15 @@ def size_of(variable: Variable) -> float:
     size = variable.size or min((gap for gap in gaps if 0 < gap < math.inf), default=1.0)
     # A design must reach other whole numbers.
     return max(size, 1 / _UNBOUNDED_SPREAD) if variable.integer else size
+
+
+def _with_pairs(moves: Array, pairs: int, rng: Any) -> Array:
+    """Return the moves, and then up to so many sums of two."""
+    first, second = np.triu_indices(len(moves))
+    if len(first) > pairs:
+        chosen = rng.choice(len(first), pairs, replace=False) if pairs else []
+        first, second = first[chosen], second[chosen]
+    return np.vstack([moves, moves[first] + moves[second]])
 
 
 def _count(variable: Variable) -> float:

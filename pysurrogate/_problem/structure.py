@@ -93,24 +93,21 @@ class Structure:
 
     def decisions(self) -> list[int]:
         """Return as many variables as are free, and of those that could be, the likeliest."""
-        count, likelihoods = len(self.equations), self._likelihoods()
-        costs = self.matrix @ sparse.diags_array(1 + likelihoods[self.variables])
+        count, scores = len(self.equations), likelihoods(self._working)
+        costs = self.matrix @ sparse.diags_array(1 + scores[self.variables])
         matched = matching(costs, np.full(count, costs.sum() + 1))  # some may be too many
         taken = {self.variables[column] for column in matched if column is not None}
-        return [n for n in np.argsort(-likelihoods, kind="stable").tolist() if n not in taken]
+        return [n for n in np.argsort(-scores, kind="stable").tolist() if n not in taken]
 
-    def _likelihoods(self) -> Array:
-        """Return how much each variable looks like a decision: most if it has bounds of its own."""
-        working = self._working
-        bounds = [variable.limits for variable in working.variables]
-        counts, computed = (
-            Counter(bounds),
-            {n for u in working.units for n in u.outputs + u.targets},
-        )
-        scores = np.array([np.isfinite(own).all() * (1 + 1 / counts[own]) for own in bounds])
-        scores[list(self._inputs)] += 0.01
-        scores[list(computed)] = 0
-        return scores
+
+def likelihoods(working: WorkingModel) -> Array:
+    """Return how much each variable looks like a decision: most if it has bounds of its own."""
+    bounds = [variable.limits for variable in working.variables]
+    counts = Counter(bounds)
+    scores = np.array([np.isfinite(own).all() * (1 + 1 / counts[own]) for own in bounds])
+    scores[list(working.inputs)] += 0.01
+    scores[[n for unit in working.units for n in unit.outputs + unit.targets]] = 0
+    return scores
 
 
 def _kind(name: str) -> str:

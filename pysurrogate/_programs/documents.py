@@ -3,12 +3,14 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from pysurrogate._declaration.arrays import Field, key_text
 from pysurrogate._numbers import FAILURE, NUMBER, number
 from pysurrogate._programs.printed import SEVERAL, Printed, listed, named, value_of
+from pysurrogate._tables.header import has_names
+from pysurrogate._tables.text import text_readings
 from pysurrogate._tables.written import Written
 from pysurrogate.errors import DataError, _quoted
 
@@ -72,6 +74,17 @@ def from_csv(text: str, names: Sequence[str], arrays: Mapping[str, Field]) -> di
     return found
 
 
+def has_key(text: str, name: str) -> bool:
+    """Return whether some JSON object in the text has the output, if only spoilt."""
+    objects = (piece for piece in _pieces(text) if piece.startswith("{"))
+    return any(_result(piece, [name], [name]) is not None for piece in objects)
+
+
+def has_column(text: str, name: str) -> bool:
+    sheets = (sheet for reading in text_readings(text) for sheet in reading)
+    return any(has_names(row, [name]) for sheet in sheets for row in sheet.head)
+
+
 def _index(field: Field, table: Written) -> tuple[list[str], list[str]]:
     """Return the column that holds the array's index, if one does, and the doubts.
 
@@ -120,7 +133,7 @@ def _pieces(text: str) -> Iterator[str]:
 
 
 def _result(
-    piece: str, names: Sequence[str], arrays: Mapping[str, Field]
+    piece: str, names: Sequence[str], arrays: Collection[str]
 ) -> dict[str, Any] | list[Any] | ValueError | None:
     """Return the values in a piece, or the error if it is a spoilt result, or `None` if it is none."""
     if not piece.startswith("{"):

@@ -1,15 +1,18 @@
-"""A program's files: the user's own, which it must not change, and the one that holds its result."""
+"""The files that a command names, which it must not change, and those that hold its result."""
 
 import contextlib
 import os
 import re
 import shutil
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pysurrogate._locks import Lock
 from pysurrogate._platform import split_command
+from pysurrogate._programs.case import Case
+from pysurrogate._programs.template import filled
 from pysurrogate._types import FilePath
 from pysurrogate.errors import OptionError, SimulationError
 
@@ -23,32 +26,39 @@ _TICK, _COARSE_TICK = 0.02, 2.0  # seconds between file times: at most, and wher
 class Arguments:
     """A command's `words`, whose paths still hold in a simulation's own folder.
 
-    Programs and scripts run where they are. Any other of the user's files that is named by a relative
-    path may be an output, so the program gets a copy. `local` paths belong to the folder already.
+    What belongs to the `case` is taken from that folder, as are the `outputs`. Other programs and
+    scripts run where they are. Any other of the user's files that is named by a relative path may be
+    an output, so the program gets a copy.
     """
 
-    def __init__(self, command: Sequence[FilePath] | FilePath, local: Collection[str]) -> None:
-        if isinstance(command, str | os.PathLike):
-            text = os.fspath(command)
-            command = [text] if _is_file(text) else split_command(text)
-        self.words = [str(word) for word in command] or [""]
+    def __init__(self, words: Sequence[str], case: Case, outputs: Collection[str]) -> None:
+        self.words, self._case = list(words), case
+        self._local: dict[int, Path] = {}  # the words that must name the call's folder in full
+        self._copied: dict[int, Path] = {}
         program = self.words[0]
-        if not (found := shutil.which(program) or shutil.which(program, path=".")):
+        found = shutil.which(program) or shutil.which(program, path=".")
+        if (own := case.place_of(found or program)) and (found or own in case.templates):
+            self._local[0] = own
+        elif not found:
             raise OptionError(
                 f"The program {program!r} was not found or is not executable. Give its full path."
             )
-        self.words[0], own = str(Path(found).absolute()), set(map(Path, local))
-        self._copied: dict[int, Path] = {}
-        for place, word in enumerate(self.words):
-            if _is_file(word) and not (path := Path(word)).is_absolute() and path not in own:
+        self.words[0] = str(Path(found or program).absolute())
+        for place, word in enumerate(self.words[1:], start=1):
+            path, own = Path(word), case.place_of(word)
+            if own and path.is_absolute():
+                self._local[place] = own
+            elif _is_file(word) and not (own or path.is_absolute() or path in map(Path, outputs)):
                 if _is_code(path) and not self._is_output(place):
                     self.words[place] = str(path.absolute())
                 else:
                     self._copied[place] = path.absolute()
 
-    def laid_out(self, folder: Path, words: list[str]) -> list[str]:
+    def laid_out(self, folder: Path, inputs: Mapping[str, Any]) -> list[str]:
         """Copy the files into the folder, and return the filled `words` with the copies' paths."""
-        words, copies = list(words), {}
+        words, copies = [filled(word, inputs) for word in self.words], {}
+        for place, own in self._local.items():
+            words[place] = filled(str(folder / own), inputs)
         for place, source in self._copied.items():
             if self._is_output(place) and ".." not in Path(words[place]).parts:
                 target = folder / words[place]
@@ -60,9 +70,11 @@ class Arguments:
             if source.exists():
                 shutil.copy(source, target)
         for near, original in copies.items():  # a file may include others by paths from its own
-            for neighbour in original.iterdir():
+            neighbours = {path.name: path for path in original.iterdir()}
+            neighbours |= {n: folder / own for n, own in self._case.filled_in(original).items()}
+            for name, neighbour in neighbours.items():
                 with contextlib.suppress(OSError):  # it has a copy, or Windows allows no link
-                    (near / neighbour.name).symlink_to(neighbour)
+                    (near / name).symlink_to(neighbour)
         return words
 
     def _is_output(self, place: int) -> bool:
@@ -73,10 +85,10 @@ class Arguments:
 
 
 class ResultFile:
-    """The file from which the result is read. What it held before the call is no result."""
+    """A file from which the result is read. What it held before the call is no result."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self.path, self._name = folder / name, name
+        self.path, self.name = folder / name, name
         self._is_shared = not self.path.resolve().is_relative_to(folder.resolve())
         self._stamp: tuple[int, ...] | None = None
         self._old = b""
@@ -95,9 +107,9 @@ class ResultFile:
     def contents(self) -> tuple[bytes, bytes]:
         """Return the lines that were there, if the call has only added to them, and what it wrote."""
         if not self.path.is_file():
-            raise SimulationError(f"The program wrote no file {self._name}.")
+            raise SimulationError(f"The program wrote no file {self.name}.")
         if self._stamped() == self._stamp:
-            raise SimulationError(f"The program did not write {self._name}: it is from before.")
+            raise SimulationError(f"The program did not write {self.name}: it is from before.")
         new, old = self.path.read_bytes(), self._old
         is_added = new != old and new.startswith(old) and old.rstrip(b"\0").endswith(b"\n")
         return (old, new[len(old) :]) if is_added else (b"", new)
@@ -107,10 +119,11 @@ class ResultFile:
         return status.st_mtime_ns, status.st_size, status.st_ino
 
 
-def existing(path: FilePath) -> Path:
-    if not Path(path).exists():
-        raise OptionError(f"The file {path} for the external command does not exist.")
-    return Path(path).absolute()
+def words_of(command: Sequence[FilePath] | FilePath) -> list[str]:
+    if isinstance(command, str | os.PathLike):
+        text = os.fspath(command)
+        command = [text] if _is_file(text) else split_command(text)
+    return [str(word) for word in command] or [""]
 
 
 def _is_file(word: str) -> bool:

@@ -41,9 +41,8 @@ def numbers(text: str, names: Sequence[str]) -> list[Printed]:
 def by_patterns(text: str, patterns: Mapping[str, str], arrays: Collection[str]) -> dict[str, Any]:
     """Return, for each output, the first group of its pattern's last match; for an array, of all."""
     values: dict[str, Any] = {}
-    plain = re.sub(r"\r+\n?", "\n", text)
     for name, pattern in patterns.items():
-        source = text if "\r" in pattern or r"\r" in pattern else plain
+        source = _searched(text, pattern)
         if not (matches := list(re.finditer(pattern, source, re.MULTILINE))):
             raise ValueError(f"a match of {pattern!r} for the output '{name}'")
         last, group = matches[-1], min(1, matches[-1].re.groups)
@@ -53,6 +52,16 @@ def by_patterns(text: str, patterns: Mapping[str, str], arrays: Collection[str])
         if name in arrays:
             values[name] = [Printed(value_of(each[group], name), doubts) for each in matches]
     return values
+
+
+def has_match(text: str, pattern: str) -> bool:
+    return bool(re.search(pattern, _searched(text, pattern), re.MULTILINE))
+
+
+def _searched(text: str, pattern: str) -> str:
+    """Return the text with plain line endings, unless the pattern speaks of others."""
+    is_kept = "\r" not in text or "\r" in pattern or r"\r" in pattern
+    return text if is_kept else re.sub(r"\r+\n?", "\n", text)
 
 
 def _values(line: str, count: int) -> list[float]:

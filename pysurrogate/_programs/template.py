@@ -1,16 +1,22 @@
-"""The `{{name}}` and `{{name:format}}` places of a command and of its input file."""
+"""The `{{name}}` and `{{name:format}}` places of a command and of its input files."""
 
 import re
+import stat
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pysurrogate._declaration.rounding import Rounding, coarsest
 from pysurrogate._texts import texts
 from pysurrogate.errors import ModelError, SimulationError, _unknown
 
 _PLACE = re.compile(r"\{\{\s*([^{}\s][^{}\n]*?)\s*\}\}")
 _WIDE = ("utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be")  # a mark stays part of their text
-_WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d+)")  # of a format specification
+_FORMAT = re.compile(
+    r"(?:(?P<fill>.)?(?P<align>[<>=^]))?[-+ ]?z?#?(?P<zero>0?)(?P<width>\d*)[,_]?"
+    r"(?:\.(?P<precision>\d+))?[,_]?(?P<type>.?)"
+)
+_USUAL_PRECISION = 6  # of a format that states none
 
 
 class Template:
@@ -18,19 +24,31 @@ class Template:
 
     def __init__(self, path: Path) -> None:
         content = path.read_bytes()
-        self.name = path.name.removesuffix(".template")
+        self._mode = stat.S_IMODE(path.stat().st_mode) | stat.S_IWUSR
         wide = (name for name, text in texts(content, _WIDE).items() if "{{" in text)
         self._codec = next(wide, "utf-8"), "surrogateescape"  # which keeps any other bytes
         self.text = content.decode(*self._codec)
 
-    def write(self, folder: Path, inputs: Mapping[str, Any]) -> None:
-        (folder / self.name).write_bytes(filled(self.text, inputs).encode(*self._codec))
+    def write(self, path: Path, inputs: Mapping[str, Any]) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)  # the copy of an old one may be read-only
+        path.write_bytes(filled(self.text, inputs).encode(*self._codec))
+        path.chmod(self._mode)
 
 
 def placed(parts: Iterable[str], names: Sequence[str]) -> set[str]:
     """Return the inputs that have a place, or raise `ModelError` if a place cannot be filled."""
     places = [_place(match, names) for text in parts for match in _PLACE.finditer(text)]
     return {name for name, _ in filter(None, places)}
+
+
+def roundings(parts: Iterable[str], names: Sequence[str]) -> dict[str, Rounding]:
+    """Return the rounding of each input that has a place with fewer digits than a float."""
+    found: dict[str, list[Rounding]] = {}
+    for match in (match for text in parts for match in _PLACE.finditer(text)):
+        if place := _place(match, names):
+            found.setdefault(place[0], []).append(_rounding(place[1], match[0]))
+    return {name: own for name, each in found.items() if (own := coarsest(each))}
 
 
 def check_braces(text: str, unplaced: Iterable[str]) -> None:
@@ -74,9 +92,29 @@ def _fitted(value: Any, form: str, place: str) -> str:
         result = _formatted(value, form)
     except ValueError as error:
         raise SimulationError(f"{value!r} cannot fill {place}: {error}.") from None
-    if (width := _WIDTH.match(form)) and 0 < int(width[1]) < len(result):
-        raise SimulationError(f"{result} is too wide for the field {place}.")
+    is_cut = isinstance(value, str) and value not in result
+    if is_cut or 0 < int(_parts(form)["width"] or 0) < len(result):
+        raise SimulationError(f"{value if is_cut else result} is too wide for the field {place}.")
     return result
+
+
+def _parts(form: str) -> re.Match[str]:
+    match = _FORMAT.fullmatch(form)
+    assert match is not None, "Python has taken it as a format"
+    return match
+
+
+def _rounding(form: str, place: str) -> Rounding:
+    parts = _parts(form)
+    fill, kind = parts["fill"] or parts["zero"], parts["type"].lower()
+    if fill.isdigit() and (fill != "0" or parts["align"] in ("<", "^")):
+        raise ModelError(f"{place} pads with digits, which would make another number of it.")
+    if kind == "s" or not (kind or parts["precision"]):
+        return Rounding(place)
+    precision = 0 if kind == "d" else int(parts["precision"] or _USUAL_PRECISION)
+    if kind in ("f", "d", "%"):
+        return Rounding(place, decimals=precision + 2 * (kind == "%"))
+    return Rounding(place, digits=precision + 1 if kind == "e" else max(precision, 1))
 
 
 def _place(match: re.Match[str], names: Sequence[str]) -> tuple[str, str] | None:
@@ -109,5 +147,7 @@ def _takes(form: str, value: Any) -> bool:
 
 def _formatted(value: Any, form: str) -> str:
     """Return the value in a format or, without one, as the shortest text that reads back exactly."""
-    is_whole = isinstance(value, float) and value.is_integer()
-    return format(int(value) if is_whole and form.endswith("d") else value, form)
+    if form.endswith("d") and isinstance(value, float) and value.is_integer():
+        return format(int(value), form)
+    has_precision = isinstance(value, int) and re.search(r"\.\d+n?$", form)  # which no int takes
+    return format(float(value) if has_precision else value, form)

@@ -1,7 +1,7 @@
 """A run in a few lines of text."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import takewhile
 from typing import Any
 
@@ -31,6 +31,7 @@ def summarise(run: RunRecord) -> str:
         *(_answer_lines(run.best, run) if run.best else ()),
         f"Simulations: {run.spending() or 0}{failures(failed)}",
         *([f"Results from your data: {given}"] if (given := run.given()) else ()),
+        *_unmoved_lines(run),
         *(line for each in run.approximations for line in agreement_lines(each)),
         f"Stopped ({run.stop_reason}): {run.message}",
         advise(run),
@@ -68,6 +69,17 @@ def agreement_lines(own: Record) -> list[str]:
     if (more := len(own["outputs"]) - _OUTPUTS) > 0:
         lines.append(f"  and {more} more outputs")
     return lines
+
+
+def _unmoved_lines(run: RunRecord) -> Iterator[str]:
+    for pool, members in run.members.items():
+        rows = [row for unit in members for row in run.simulations(unit) if row["outputs"]]
+        count = len({tuple(row["inputs"].values()) for row in rows})
+        if count > 1 and all(str(row["outputs"]) == str(rows[0]["outputs"]) for row in rows):
+            yield (
+                f"Note: the outputs of unit '{pool}' were the same at all {count} inputs. Check that"
+                " it gets them."
+            )
 
 
 def _front_lines(run: RunRecord) -> list[str]:

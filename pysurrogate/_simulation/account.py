@@ -35,6 +35,7 @@ class Account:
         self.failures: list[Simulation] = []  # of this run
         self._failed: dict[str, list[Simulation]] = {}  # those by member,
         self._worked: set[str] = set()  # and the members that have had a success
+        self._has_moved = False  # whether two simulations have differed in an output
         self._cache: dict[Inputs, list[tuple[str, Simulation]]] = {}  # each with its member
         inputs, outputs = len(self.unit.columns), len(self.unit.simulator.outputs)
         self._observations = Observations(np.empty((0, inputs)), np.empty((0, outputs)))
@@ -109,6 +110,24 @@ class Account:
                         " units, declare them with share=False. If repeats differ, use noisy=True."
                     )
         return ""
+
+    def unmoved(self, is_last: bool) -> str:
+        """Return a report if no output has changed over a first design, or over all that there is."""
+        self._has_moved = self._has_moved or len({s.outputs for s in self._made()}) > 1
+        if self._has_moved or not self.unit.columns:
+            return ""
+        inputs = self.unit.numbers({simulation.inputs for simulation in self._made()})
+        is_design = len(inputs) >= min(len(self.unit.varying) + 2, _PATIENCE)
+        if not (len(inputs) > 1 and (is_last or (is_design and np.ptp(inputs, axis=0).all()))):
+            return ""
+        return (
+            f"The outputs of unit '{self.unit.name}' have not changed at all, though its inputs have."
+            " It may not get them: a program may read another file than the filled template, or"
+            " write its result elsewhere. Or it gives too few digits, or is flat where it was tried."
+        )
+
+    def _made(self) -> list[Simulation]:
+        return [simulation for simulation in self.successes if simulation.id is not None]
 
     def broken(self) -> str:
         """Return a report if the simulator has done nothing but fail, for all members or for one."""

@@ -1,8 +1,10 @@
 """Whether a journal's rows still mean what they did, now that its units are declared anew."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
+from pysurrogate._declaration.unit import Unit
 from pysurrogate._measures import are_same
 from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import Record
@@ -44,6 +46,33 @@ def check_units(
     if doubts:
         others = f" {len(doubts) - 1} more units have changed too." if len(doubts) > 1 else ""
         _warn(doubts[0] + others)
+
+
+def as_sent(path: Path, records: Sequence[Record], units: Sequence[Unit]) -> list[Record]:
+    """Return the records, with the inputs of rows that predate `as_sent` rounded by today's fields."""
+    fields = {u.name: {u.simulator.inputs[i]: own for i, own in u.roundings.items()} for u in units}
+    outdated: set[str] = set()
+    changed: dict[str, None] = {}
+    kept = []
+    for record in records:
+        if record["kind"] == "units":
+            outdated = {unit["name"] for unit in record["units"] if not unit.get("as_sent")}
+        elif record["kind"] in ("simulation", "approximation") and record["unit"] in outdated:
+            inputs = dict(record["inputs"])
+            for name, rounding in fields.get(record["unit"], {}).items():
+                if not isinstance(value := inputs[name], str):
+                    inputs[name] = rounding(value)
+                    changed |= (
+                        {} if math.isclose(value, inputs[name], rel_tol=1e-6) else {name: None}
+                    )
+            record = record | {"inputs": inputs}
+        kept.append(record)
+    if changed:
+        _warn(
+            f"The journal {path} has values of {_quoted(changed)} with more digits than their fields."
+            " They are read as the fields send them. Name another journal if those have changed."
+        )
+    return kept
 
 
 def _names(unit: Record, side: str) -> list[str]:

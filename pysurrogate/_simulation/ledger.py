@@ -14,7 +14,7 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.approximation import Approximation
 from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.continuity import check_units
+from pysurrogate._simulation.continuity import as_sent, check_units
 from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
@@ -53,6 +53,7 @@ class Ledger:
         try:
             if self.journal:
                 check_units(self.journal.path, self.records, outlines, ordered)
+                self.records = as_sent(self.journal.path, self.records, units)
                 self.journal.begin()
         except BaseException:
             self.close()
@@ -86,10 +87,12 @@ class Ledger:
                 _warn(report)
 
     def warn_of_doubts(self, is_last: bool = False) -> None:
-        """Tell the user, once each, of wrong slopes and how else results might have been read."""
+        """Tell the user, once each, of wrong slopes, unmoved outputs and doubtful readings."""
         with self._lock:
             for account in self.accounts.values():
-                if report := account.audit.report(is_last):
+                for report in filter(
+                    None, [account.audit.report(is_last), account.unmoved(is_last)]
+                ):
                     self._doubts.setdefault(report, False)
             untold = [doubt for doubt, is_told in self._doubts.items() if not is_told]
             self._doubts |= dict.fromkeys(untold, True)

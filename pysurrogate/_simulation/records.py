@@ -11,7 +11,7 @@ import numpy as np
 
 from pysurrogate._declaration.arrays import Field
 from pysurrogate._declaration.pool import common_names
-from pysurrogate._declaration.simulator import Simulation
+from pysurrogate._declaration.simulator import NeedsNames, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._types import Array, Record
@@ -97,6 +97,7 @@ def outline_of(unit: Unit) -> Record:
         "outputs": outputs,
         **({"pool": unit.pool} if unit.pool != unit.name else {}),
         **({"arrays": arrays} if arrays else {}),
+        **({"as_sent": True} if isinstance(simulator.function, NeedsNames) else {}),
     }
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
+from pysurrogate._problem.stated import SAME, roundings_of
 from pysurrogate._problem.working_model import Rule
+from pysurrogate.errors import _listed
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
 
@@ -74,7 +76,7 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
         for b in breaches[:_NAMED]
     )
     if not feasible:
-        return f" No point is feasible; the best one violates {worst}."
+        return f" No point is feasible; the best one violates {worst}.{_coarse(search, breaches)}"
     if not breaches:
         return ""
     text = f" The answer misses the usual tolerance: the closest that the run could get is off {worst}."
@@ -83,6 +85,33 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
     if names := ", ".join(f"'{variables[number].name}'" for number in list(rounded)[:_NAMED]):
         return f"{text} The simulator gives {names} to few digits."
     return text
+
+
+def _coarse(search: Search, breaches: list[Breach]) -> str:
+    """Return what must be said of the fields if nothing but equalities is off."""
+    fields = [rounding.field for rounding in roundings_of(search.problem.working).values()]
+    if not (fields and all(breach.equality for breach in breaches)):
+        return ""
+    return f" An equality may need more digits in {_listed(list(dict.fromkeys(fields)), _NAMED)}."
+
+
+def as_sent(search: Search, point: Point) -> str:
+    """Return what must be said of the inputs that the model has with other digits than were sent."""
+    problem, gaps = search.problem, []
+    for unit in (unit for unit in problem.units if unit.name in point.simulations):
+        sent = unit.numbers([point.simulations[unit.name].inputs])[0] if unit.roundings else ()
+        for variable, number, value in zip(unit.input_variables, unit.inputs, sent):
+            own = point.assessed.values[number]
+            if number in problem.rounded_when_sent and abs(value - own) > SAME * abs(own):
+                gaps.append(
+                    f"'{variable.name}' of unit '{unit.name}' as {value:.10g}, for {own:.8g}"
+                )
+    if not gaps:
+        return ""
+    return (
+        f" The answer was simulated with {_listed(gaps, _NAMED)} in the model. The equations decide"
+        " such an input, so only more digits in its field can close the gap."
+    )
 
 
 def active(search: Search, point: Point) -> list[str]:

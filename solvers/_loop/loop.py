@@ -16,7 +16,7 @@ from pysurrogate._simulation.runners.base import ByHand, Runner
 from pysurrogate._types import Array, Record
 from pysurrogate.errors import _warn
 from pysurrogate.solvers._loop import last_points, noise, statistics
-from pysurrogate.solvers._loop.answer import final_point, too_small
+from pysurrogate.solvers._loop.answer import as_sent, final_point, too_small
 from pysurrogate.solvers._loop.carrier import Carrier
 from pysurrogate.solvers._loop.process import computing, no_collection
 from pysurrogate.solvers._loop.progress import Transcript
@@ -169,6 +169,8 @@ class Loop:
         finally:
             self.release()
         self.ledger.warn_of_doubts(is_last=True)
+        if answer and (remark := as_sent(self.search, answer)):
+            _warn(remark.strip())
         return Run(self.ledger.records), answer
 
     def release(self) -> None:

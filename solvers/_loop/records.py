@@ -13,7 +13,7 @@ from pysurrogate._simulation.records import latest_run
 from pysurrogate._types import Record
 from pysurrogate.errors import _listed
 from pysurrogate.solvers._loop import noise, statistics
-from pysurrogate.solvers._loop.answer import active, refusal, remark, violated
+from pysurrogate.solvers._loop.answer import active, as_sent, refusal, remark, violated
 from pysurrogate.solvers._loop.estimates import calibration_fields
 from pysurrogate.solvers._loop.resume import aim_field, hidden_field, unsuited
 from pysurrogate.solvers._loop.settings import Settings
@@ -108,6 +108,7 @@ def end_record(
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += remark(search, best, feasible) + refusal(search) + statistics.remark(best)
+    message += as_sent(search, best)
     message += "" if search.problem.working.is_base_case else _locality(search)
     if feasible and reason not in ("converged", "error"):
         message += statistics.unchecked(search, best)

@@ -156,7 +156,7 @@ def _earlier_values(search: Search) -> tuple[Array, list[Simulation | Aim | None
             continue
         if (asked := space.row(record["values"])) is not None:
             rows.append(aim_of(search, record))
-            table.append(asked)
+            table.append(space.rounded(np.array(asked, dtype=float)).tolist())
     return np.array(table, dtype=float).reshape(len(table), space.size), rows
 
 
@@ -246,7 +246,7 @@ def _start_values(search: Search, solved: Array | None) -> Array | None:
     values = np.clip(values, space.lower, space.upper) if state else values
     if not (space.allows(values) and (state or search.region.allows(values, _TYPED))):
         return None
-    if search.region.allows(values):
+    if search.region.allows(values := space.rounded(values)):
         return values
     repaired = search.region.repair(space.to_unit(values), search.streams.loop)
     return None if repaired is None else space.to_values(repaired)

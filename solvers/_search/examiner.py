@@ -86,7 +86,7 @@ class Examiner:
         """Return how far each variable moves with the last printed places of the outputs."""
         values, total = point.assessed.values, np.zeros(len(point.assessed.values))
         if self._problem.tolerance is None:
-            for number, place in self._feasibility.rounded_outputs(values).items():
+            for number, place in self._feasibility.last_places(values).items():
                 moved = self._feasibility.algebra.assess(values, {number: values[number] + place})
                 total += np.nan_to_num(np.abs(moved.values - values), posinf=0)
         return 2 * total  # as several members of a pool may each be a place off

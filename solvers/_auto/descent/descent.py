@@ -274,7 +274,7 @@ class Descent:
         if not centre.admissible and not search.problem.coupling_equalities:
             return False
         if not centre.admissible:  # what ordinary steps cannot remove may be a simulator's rounding
-            rounded = search.feasibility.rounded_outputs(centre.assessed.values)
+            rounded = search.feasibility.last_places(centre.assessed.values)
             stuck = step is None or (bool(rounded) and self.box.misses > 0)
             is_near = centre.violation < CLOSABLE and behind > 0
             return stuck and is_near and not self._closed

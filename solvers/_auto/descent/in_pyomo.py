@@ -1,5 +1,6 @@
 """The subproblem of any model: the user's algebra over quadratic expansions, for a subsolver."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,12 @@ from pysurrogate._algebra.scaled import Ranges
 from pysurrogate._problem.working_model import PlacedUnit
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
-from pysurrogate.solvers._auto.descent.trust_region import Step, StepLimits
+from pysurrogate.solvers._auto.descent.trust_region import (
+    FEASIBLE_PREDICTION,
+    ROUNDING_LOSS,
+    Step,
+    StepLimits,
+)
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.search import Search
 
@@ -23,6 +29,7 @@ class InPyomo:
         self.search, self.fit, self.scales = search, fit, scales
         self.problem, self.algebra = search.problem, search.algebra
         self.handles = search.problem.working.handles
+        self._found = np.empty(0)  # the working variables, as the last solve has left them
 
     def solve(self, limits: StepLimits) -> Step | None:
         penalty, values = self.algebra.penalty, limits.centre.assessed.values
@@ -35,7 +42,44 @@ class InPyomo:
             if found is None or found.hint is None:
                 return None
             values, limits = found.hint, replace(limits, across=False)
-        return self._solve(limits, values, penalty.holding_discrete(values))
+        held = penalty.holding_discrete(values)
+        step = self._solve(limits, values, held)
+        is_open = self.search.space.stepped & (limits.low < limits.high)
+        if step is None or not is_open.any():
+            return step
+        return self._stepped(replace(limits, across=False), step, held, np.flatnonzero(is_open))
+
+    def _stepped(self, limits: StepLimits, free: Step, held: Ranges, columns: Array) -> Step | None:
+        """Put the stepped variables on values of their fields, and let the others follow.
+
+        The nearest will do while they cost little. Else each in turn goes to its better side.
+        """
+        space, centre, searched = self.search.space, limits.centre, self.problem.plan.searched
+        about, found = self._found, self._found
+
+        def holding(z: Array, columns: Iterable[int]) -> Ranges:
+            values = space.to_values(z).tolist()
+            return {searched[column]: (values[column],) * 2 for column in columns}
+
+        def rank(step: Step | None) -> tuple[float, float]:
+            if step is None:
+                return np.inf, np.inf
+            return step.infeasibility * (step.infeasibility > FEASIBLE_PREDICTION), step.objective
+
+        nearest = self._solve(limits, about, held | holding(free.z, columns))
+        most = free.objective + ROUNDING_LOSS * abs(centre.objective - free.objective)
+        if rank(nearest) <= (rank(free)[0], most) or limits.direction is not None:
+            return nearest
+        step, taken = None, held
+        for column in columns.tolist():
+            z = space.to_unit(found[searched])
+            tries = []
+            for side in (-0.5, 0.5):
+                own = taken | holding(z + side * space.steps(z), [column])
+                tries.append((self._solve(limits, about, own), own, self._found))
+            step, taken, found = min(tries, key=lambda each: rank(each[0]))
+        staying = self._solve(limits, about, held | holding(centre.z, columns))
+        return min(nearest, step, staying, key=rank)
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
         """Solve over expansions about the given values of the working variables."""
@@ -69,7 +113,7 @@ class InPyomo:
         )
         if values is None:
             return None
-        z = space.snap(space.to_unit(values[searched]))
+        self._found, z = values, space.snap(space.to_unit(values[searched]))
         if not limits.closing:
             z = np.where(space.streams, z, onto(z, centre.z, space.low, space.high))
         outputs = dict(zip(links, problem.working.evaluated(links.values(), values).tolist()))

@@ -1,5 +1,6 @@
 """The subproblem of an explicit model: SLSQP on the tape, then rounding and neighbourhood search."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -10,15 +11,23 @@ from pysurrogate._algebra.slsqp import slsqp
 from pysurrogate._surrogates.composite import Composite
 from pysurrogate._types import Array
 from pysurrogate.solvers._auto.descent.newton import Newton
-from pysurrogate.solvers._auto.descent.trust_region import SAME_VALUE, Prices, Step, StepLimits
+from pysurrogate.solvers._auto.descent.trust_region import (
+    FEASIBLE_PREDICTION,
+    ROUNDING_LOSS,
+    SAME_VALUE,
+    Prices,
+    Step,
+    StepLimits,
+)
 from pysurrogate.solvers._search.search import Search
+
+Moves = Callable[[Array, int, np.random.Generator], Array]  # as `Space.neighbours`
 
 # Discrete variables
 ROUNDING_SHARES = (0.5, 0.5, 1.0)  # of the open integers, fixed in turn so that the rest can adapt
 PAIR_MOVES = 800  # of two integers, tried at once; along a constraint no single move may gain
 INTEGER_ROUNDS = 30  # of neighbourhood search, each one prediction on arrays
 MIXED_ROUNDS, MIXED_MOVES = 2, 2  # with continuous variables, where each move costs an SLSQP solve
-FEASIBLE_PREDICTION = 1e-7  # less predicted infeasibility is SLSQP's tolerance, and counts as none
 SAME_POINT = 1e-9  # coordinates that differ by less are equal, after SLSQP
 
 # The continuous relaxation. Violations are in half widths of the region.
@@ -76,6 +85,8 @@ class OnArrays:
             z = self._backed_off(limits, z, prices) if prices else self._relaxed(limits, z)
         if (self.space.discrete & (limits.low < limits.high)).any():
             z = self._rounded(limits, z)
+        if (self.space.stepped & (limits.low < limits.high)).any():
+            z = self._stepped(_holding(replace(limits, repeats=True), self.space.discrete, z), z)
         if (allowed := self.search.region.repair(z, self.search.streams.steps)) is None:
             return None
         objective, infeasibility = self._predict(allowed[None])
@@ -105,13 +116,13 @@ class OnArrays:
         backed_off = replace(mean, inequalities=mean.inequalities + back_offs)
         return mean.objective, self.scales.infeasibility(backed_off)
 
-    def _relaxed(self, limits: StepLimits, start: Array) -> Array:
+    def _relaxed(self, limits: StepLimits, start: Array, margins: Array | float = 0.0) -> Array:
         """Labels are held, as nothing lies between two."""
-        held = _holding(limits, self.space.labelled, start)
+        held, back_offs = _holding(limits, self.space.labelled, start), self.back_offs + margins
         if not (self._newton and np.any(held.low < held.high)) or limits.restoration:
-            return relaxed(self.fit, held, start, self.back_offs)
+            return relaxed(self.fit, held, start, back_offs)
         assert isinstance(self.fit, Composite)
-        z, self._prices = self._newton.solve(self.fit, held, start, self.back_offs)
+        z, self._prices = self._newton.solve(self.fit, held, start, back_offs)
         return z
 
     def _rounded(self, limits: StepLimits, z: Array) -> Array:
@@ -131,21 +142,47 @@ class OnArrays:
             )
         mixed = bool((held.low < held.high).any())
         starts = [z] if mixed else [z, limits.centre.z]
-        ends = np.array([self._improved(limits, start, mixed) for start in starts])
+        ends = np.array(
+            [self._improved(limits, z, space.discrete, space.neighbours) for z in starts]
+        )
         return ends[self._order(limits, ends)[0]]
 
-    def _improved(self, limits: StepLimits, z: Array, mixed: bool) -> Array:
-        """Take the best discrete move until none gains. If `mixed`, some variables are continuous."""
+    def _stepped(self, limits: StepLimits, z: Array) -> Array:
+        """Put the stepped variables on values of their fields, and let the others follow.
+
+        The nearest will do while they cost little. Else the search also starts from the centre, and
+        from so far inside the inequalities that any rounding meets them.
+        """
+        space = self.space
+
+        def settled(point: Array) -> Array:
+            snapped = space.snap(np.clip(point, limits.low, limits.high))
+            return self._relaxed(_holding(limits, space.stepped, snapped), snapped)
+
+        nearest = settled(z)
+        objectives, excess = self._predict(np.array([limits.centre.z, z, nearest]), self.back_offs)
+        is_cheap = objectives[2] - objectives[1] < ROUNDING_LOSS * (objectives[0] - objectives[1])
+        if is_cheap and excess[2] <= FEASIBLE_PREDICTION:
+            return nearest
+        margins = space.steps(z) / 2 @ np.abs(np.nan_to_num(self.fit.tangent(z)[1].inequalities))
+        inside = self._relaxed(limits, z, margins)
+        starts = np.array([nearest, settled(inside), settled(limits.centre.z)])
+        best = starts[self._order(limits, starts)[0]]
+        ends = [self._improved(limits, z, space.stepped, space.next_steps) for z in (nearest, best)]
+        return ends[self._order(limits, np.array(ends))[0]]
+
+    def _improved(self, limits: StepLimits, z: Array, columns: Array, moves_of: Moves) -> Array:
+        """Take the best move of these columns until none gains. Any others are continuous."""
+        mixed = bool((limits.low < limits.high)[~columns].any())
         for _ in range(MIXED_ROUNDS if mixed else INTEGER_ROUNDS):
-            near = self.space.neighbours(z, 0 if mixed else PAIR_MOVES, self.search.streams.steps)
+            near = moves_of(z, 0 if mixed else PAIR_MOVES, self.search.streams.steps)
             low, high = limits.low - SAME_VALUE, limits.high + SAME_VALUE
             near = near[np.all((near >= low) & (near <= high), axis=1)]
             if mixed and len(near):  # the continuous variables follow the most promising moves
                 objective, infeasibility = self._predict(near)
                 order = np.argsort(objective / self.scales.objective + infeasibility)
-                discrete = np.flatnonzero(self.space.discrete)
                 moves = near[order[:MIXED_MOVES]]
-                near = np.array([self._relaxed(_holding(limits, discrete, m), m) for m in moves])
+                near = np.array([self._relaxed(_holding(limits, columns, m), m) for m in moves])
             points = np.vstack([z, near])
             if (best := self._order(limits, points)[0]) == 0:
                 break

@@ -135,7 +135,7 @@ def close(subproblem: Subproblem, start: Point, spare: Callable[[], Steps] = wai
     a point meanwhile, unless the budget is nearly spent.
     """
     search, points, centre, misses = subproblem.search, [start], start, 0
-    rounded = bool(search.feasibility.rounded_outputs(start.assessed.values))
+    rounded = bool(search.feasibility.last_places(start.assessed.values))
     holding = (rounded and start.inside) or not start.admissible
     allowed = CLOSING_MISSES if rounded or start.admissible else 1
     while not search.standings.is_feasible(centre) and misses < allowed:

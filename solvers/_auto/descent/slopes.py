@@ -30,9 +30,10 @@ def lacking_columns(search: Search, centre: Array, length: float) -> list[int]:
 def beside(search: Search, origin: Point, columns: list[int], length: float) -> Iterator[Array]:
     """Yield the point with each of the columns moved, if possible the way that the length says."""
     space, sides = search.space, safe_sides(search, origin, abs(length))
+    steps = space.steps(origin.z)
     for column in columns:
         points = np.tile(origin.z, (2, 1))
-        points[:, column] += length, -length
+        points[:, column] += np.copysign(max(abs(length), steps[column]), [length, -length])
         points = space.snap(points)
         is_cut = np.abs(points - origin.z)[:, column] < abs(length) / 2
         is_unsafe = np.any([side.excess(points) > 0 for side in sides], axis=0) | is_cut
@@ -114,7 +115,7 @@ def check(search: Search, centre: Point) -> Steps:
 def _along_line(search: Search, centre: Point, columns: Array) -> Steps:
     space, rng, points = search.space, search.streams.steps, list[Point]()
     move = rng.choice([-1, 1], space.size) * rng.uniform(0.5, 1, space.size) * CHECK_LENGTHS[-1]
-    is_blocked = space.snap(centre.z + move) != centre.z + move
+    is_blocked = (centre.z + move < space.low) | (centre.z + move > space.high)
     end = search.region.repair(centre.z + np.where(is_blocked, -move, move) * columns, rng)
     for length in CHECK_LENGTHS if end is not None else ():
         z = centre.z + (end - centre.z) * length / CHECK_LENGTHS[-1]

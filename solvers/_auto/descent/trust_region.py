@@ -61,6 +61,8 @@ HIDDEN_JUMP_VARIABLES = 3  # hidden ones count up to so many: the subsolver weig
 
 # Tolerances
 FEASIBLE_STEP = 1e-4  # the predicted infeasibility that a step from a feasible centre may have
+FEASIBLE_PREDICTION = 1e-7  # less of that is a solver's tolerance, and counts as none
+ROUNDING_LOSS = 0.1  # of a step's gain, which its fields' nearest values may cost
 SAME_VALUE = 1e-12  # coordinates that differ by less are equal
 TINY = 1e-300  # keeps a divisor positive
 
@@ -172,7 +174,7 @@ class TrustRegion:
         space, centre = self.space, self.centre
         radius, ends = self.jump_radius if jump else self.radius, []
         for side in (-1, 1):
-            end = space.snap(centre.z + side * radius)
+            end = space.snap(centre.z + side * np.maximum(radius, space.steps(centre.z)))
             if space.discrete.any():  # each may take at least one step
                 next_value = space.move(centre.z, np.full(space.size, side))
                 end = side * np.maximum(side * end, side * next_value)

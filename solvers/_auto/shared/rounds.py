@@ -62,7 +62,7 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
 def _concede_rounding(search: Search, point: Point) -> Steps:
     """Accept what the printed digits explain: no further point would meet all members' equalities."""
     is_short = point.admissible and point.inside and not search.standings.is_feasible(point)
-    if is_short and search.feasibility.rounded_outputs(point.assessed.values):
+    if is_short and search.feasibility.last_places(point.assessed.values):
         yield Concede(1.0)
 
 
