@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
     from pysurrogate._declaration.uncertain import Uncertain
     from pysurrogate._fits.fit import Fit
     from pysurrogate._programs.command import ExternalCommand
+    from pysurrogate._programs.fmu import FMU
     from pysurrogate._risk.validation import validate
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
     from pysurrogate._runs.record import Answer
@@ -31,6 +32,7 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
     from pysurrogate.solvers._front_end.study import Study, Trial
 
 __all__ = [
+    "FMU",
     "Answer",
     "BlackBox",
     "Choice",
@@ -62,6 +64,7 @@ _HOMES = {
     "estimate_minimum": "_runs.estimate",
     "ExternalCommand": "_programs.command",
     "Fit": "_fits.fit",
+    "FMU": "_programs.fmu",
     "misfit": "_declaration.misfit",
     "plot_runs": "_runs.run",
     "Run": "_runs.run",

@@ -96,8 +96,8 @@ class Region:
         for _ in range(20 * space.size):
             if (found := self._projected(point, free)) is not None:
                 return found
-            near = space.neighbours(point, _PAIRS, rng), space.next_steps(point, _PAIRS, rng)
-            moves = np.vstack([point, *near])
+            ways = (way(point, _PAIRS, rng) for way in (space.neighbours, space.next_steps))
+            moves = np.vstack([point, *ways])
             best = int(np.argmin(self.excess(moves)))
             if best == 0:
                 break

@@ -21,6 +21,7 @@ from pysurrogate._declaration.choice import ChoiceData, IndexedChoice
 from pysurrogate._declaration.simulator import NeedsNames, Simulation, Simulator
 from pysurrogate._declaration.streams import Tree
 from pysurrogate._declaration.unfitted import UnfittedOutputs
+from pysurrogate._measures import units_of
 from pysurrogate.errors import ModelError, _unknown
 
 _DEEPEST = 200_000  # calls, of which a copy takes about six for each term
@@ -49,7 +50,7 @@ class UnitBlock(BlockData):
             jacobian is True and isinstance(function, NeedsNames)
         ):
             raise ModelError(
-                f"An ExternalCommand gives no Jacobian to unit '{self.name}'. Give `jacobian` a"
+                f"An FMU or ExternalCommand gives no Jacobian to unit '{self.name}'. Give `jacobian` a"
                 " Python function that runs the program and reads the slopes."
             )
         if isinstance(cost, bool) or not (isinstance(cost, Real) and 0 <= float(cost) < 1):
@@ -152,6 +153,14 @@ class UnitBlock(BlockData):
         if not isinstance(function, NeedsNames):
             return function
         labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
+        inputs, outputs = (
+            tuple(
+                units_of(x, ratios=True) if isinstance(x, NumericValue) else ""
+                for x in own.values()
+            )
+            for own in (self.inputs, self.outputs)
+        )
+        simulator = replace(simulator, input_units=inputs, output_units=outputs)
         return function._for_unit(self.name, simulator, labels)
 
     def _declare_outputs(self, outputs: Any, has_ports: bool) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pysurrogate._declaration.arrays import Field, Mismatch, member_names
 from pysurrogate._declaration.streams import Tree, flattened
+from pysurrogate._measures import converted, is_disputed
 from pysurrogate._numbers import number
 from pysurrogate._types import Array
 from pysurrogate.errors import _counted, _listed, _quoted
@@ -270,7 +271,11 @@ def _as_float(part: Any, output: str, units: str) -> float:
 
             if (own := pyo.units.get_units(part)) is None or str(own) == "dimensionless":
                 return _plain(pyo.value(part, exception=False))
+            if is_disputed(str(own), units):
+                return _plain(converted(pyo.value(part), str(own), units))
             part = pyo.units.pint_registry.Quantity(pyo.value(part), str(own))
+        if hasattr(part, "magnitude") and is_disputed(own := str(part.units), units):
+            return _plain(converted(part.magnitude, own, units))
         part = part.to(units)
     except (AttributeError, TypeError, ValueError) as error:  # as those libraries raise them
         own = f"is in {units}" if units else "has no units"

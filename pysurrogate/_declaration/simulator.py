@@ -103,7 +103,8 @@ class Simulator:
             inputs = frozenset([*self.inputs, *self.input_fields])
         elif isinstance(function, NeedsNames):
             inputs = self.inputs
-        declared = self.style, inputs, self.outputs, self.output_units, self.noisy
+        stated = frozenset(self.stated(name) for name in self.inputs)  # as an FMU converts units
+        declared = self.style, inputs, stated, self.outputs, self.output_units, self.noisy
         return function if is_method else id(function), declared
 
     @property

@@ -127,7 +127,7 @@ def _check_measures(unit: UnitBlock, inputs: dict[str, Any], fit: Fit) -> None:
     outputs = {str(name): variable for name, variable in unit.outputs.items()}
     for name, component in (inputs | outputs).items():
         fitted = fit._notes.get(name, {}).get("units")
-        own = units_of(component) if fitted and callable(component) else ""
+        own = units_of(component, ratios=True) if fitted and callable(component) else ""
         if own and is_known(fitted) and not are_same(fitted, own):
             raise ModelError(
                 f"The fit has '{name}' in {fitted}, but unit '{unit.name}' has it in {own}. Give the"

@@ -15,6 +15,7 @@ from pysurrogate._declaration.arrays import LONG, element_names
 from pysurrogate._declaration.block import UnitBlock
 from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._declaration.variable import Variable
+from pysurrogate._measures import RATIO
 from pysurrogate._problem import bounds
 from pysurrogate._problem.bounds import loosened
 from pysurrogate._problem.plan import Plan
@@ -300,7 +301,7 @@ def _describe(unit: PlacedUnit, working: WorkingModel, variables: list[Variable]
             variables[number],
             name=name,
             log=name in unit.simulator.log_scale,
-            units=units.get(name, variables[number].units),
+            units=units.get(name, variables[number].units).removesuffix(RATIO),
             choice="" if label is None else name,
             label=label,
             rounding=None,

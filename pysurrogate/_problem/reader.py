@@ -222,14 +222,19 @@ class _Reader(StreamBasedExpressionVisitor):
         check_unscaled(block)
         block._check_unchanged()
         self.place = f"unit '{block.name}'"
-        simulator = replace(
-            block._simulator, output_units=tuple(map(units_of, block.outputs.values()))
+        stated, outputs = (
+            block._simulator.stated,
+            zip(block._simulator.outputs, block.outputs.values()),
         )
+        units = [
+            units_of(y, ratios=True) or stated(name, is_output=True).units for name, y in outputs
+        ]
+        simulator = replace(block._simulator, output_units=tuple(units))
         if simulator.identity and simulator.style == "keywords":
             order = self.orders.setdefault(simulator.identity, simulator.inputs)
             simulator = replace(simulator, inputs=order)
         inputs = [self.copy_input(block.inputs[name]) for name in simulator.inputs]
-        units = [self.input_units(block.inputs[name]) for name in simulator.inputs]
+        units = [self.input_units(block.inputs[n]) or stated(n).units for n in simulator.inputs]
         unit = self.add_unit(block.name, replace(simulator, input_units=tuple(units)), inputs)
         declared = enumerate(block.inputs[name] for name in simulator.inputs)
         unit.labels = {i: each.labels for i, each in declared if isinstance(each, ChoiceData)}
@@ -307,7 +312,11 @@ class _Reader(StreamBasedExpressionVisitor):
     def input_units(self, component: Any) -> str:
         """Return an input's units. Those of an expression load pint, which few models need."""
         may_have = hasattr(component, "get_units") or self.has_units
-        return units_of(component) if may_have and isinstance(component, NumericValue) else ""
+        return (
+            units_of(component, ratios=True)
+            if may_have and isinstance(component, NumericValue)
+            else ""
+        )
 
     def add_unit(self, name: str, simulator: Simulator, inputs: list[Any]) -> PlacedUnit:
         unit = PlacedUnit(name=name, simulator=simulator, guard=self.guard)

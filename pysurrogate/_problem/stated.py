@@ -15,7 +15,9 @@ from scipy import sparse
 
 from pysurrogate._declaration.rounding import Rounding, coarsest
 from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._measures import RATIO
 from pysurrogate._problem.space import Space
+from pysurrogate._problem.state import has_wide_bounds
 from pysurrogate._problem.structure import likelihoods, matching
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate.errors import ModelError, _warn
@@ -66,6 +68,7 @@ def take_stated(
         own = replace(own, lower=allowed[0], upper=allowed[-1], catalogue=allowed)
     else:
         own = replace(own, lower=lower, upper=upper)
+    own = replace(own, units=own.units or stated.units.removesuffix(RATIO))
     if own.start is None and stated.start is not None and lower <= stated.start <= upper:
         own = replace(own, start=stated.start)
     working.variables[number], handle = own, working.handles[number]
@@ -123,11 +126,11 @@ def _fault(working: WorkingModel, number: int, variable: Variable, rounding: Rou
         changed = (x for x in map(float, values) if not math.isclose(x, rounding(x), rel_tol=SAME))
         return next((f"sends {x:.10g} as {rounding(x):.10g}" for x in changed), "")
     space = Space([replace(variable, log=variable.log and variable.lower > 0)])
-    values = space.to_values(_PROBES)
-    errors = np.abs(space.to_unit(rounding.nearest(values)) - _PROBES)
+    probes = space.to_values(_PROBES)
+    errors = np.abs(space.to_unit(rounding.nearest(probes)) - _PROBES)
     if errors.max() < (1 + SAME) / (2 * _LEAST_STEPS):
         return ""
-    worst = float(values[errors.argmax(), 0])
+    worst = float(probes[errors.argmax(), 0])
     return (
         f"has too few values from {variable.lower:g} to {variable.upper:g}, and sends {worst:.4g} as"
         f" {rounding(worst):g}"
@@ -148,6 +151,10 @@ def _stepped(
     ]
     rules = [rule for rule in working.rules if rule.equality and not _only_switches_off(rule)]
     costs = 1 + likelihoods(working)
+    for number in roundings:  # one with a range of its own is more likely a decision than a stream
+        costs[number] += working.variables[number].bounded and not has_wide_bounds(
+            variables[number]
+        )
     graph = nx.DiGraph()
     graph.add_edges_from(("given", number) for number in given)
     for number, rule in _solved_for(rules, costs * may_move).items():

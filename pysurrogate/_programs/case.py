@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -105,7 +105,7 @@ def as_list(paths: Sequence[FilePath] | FilePath | None, option: str) -> list[Fi
     """Return the value of an option that is one path, several or none."""
     if paths is None or isinstance(paths, str | os.PathLike):
         return [] if paths is None else [paths]
-    listed = list(paths) if hasattr(paths, "__iter__") and not hasattr(paths, "keys") else [paths]
+    listed: list[Any] = list(paths) if isinstance(paths, Iterable) else [paths]
     if not all(isinstance(path, str | os.PathLike) for path in listed):
         raise OptionError(f"`{option}` must be a path or a list of paths, not {paths!r}.")
     return listed

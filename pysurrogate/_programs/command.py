@@ -84,7 +84,7 @@ class ExternalCommand(NeedsNames):
         if send is not None and send not in _SENDING:
             raise OptionError(_unknown("value of send", send, _SENDING))
         self._reader, self._success_codes = Reader(read), _codes(success_codes)
-        outputs = map(os.fspath, as_list(output_file or None, "output_file"))
+        outputs = map(str, as_list(output_file or None, "output_file"))
         self._output_files = list(dict.fromkeys(outputs)) or [_STDOUT]
         words = words_of(command)
         self._case = Case(as_list(files, "files"), as_list(template, "template"), " ".join(words))

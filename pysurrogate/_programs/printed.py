@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-from pysurrogate._measures import converted, is_known
+from pysurrogate._measures import converted_or_doubt, is_known
 from pysurrogate._numbers import number
 from pysurrogate.errors import _counted, _listed
 
@@ -30,7 +30,9 @@ class Printed(float):
         if self.units != units and not is_known(self.units):
             self._doubts.append(f"The units '{self.units}' are unknown, and are taken as {units}.")
             return float(self)
-        return float(converted(float(self), self.units, units))
+        value, doubt = converted_or_doubt(float(self), self.units, units)
+        self._doubts += [f"A column {doubt}"] if doubt else []
+        return float(value)
 
 
 def value_of(text: Any, name: str = "") -> float:

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ import pandas as pd
 from pysurrogate._declaration.arrays import LONG, Field, grouped, member_names
 from pysurrogate._files import drafted
 from pysurrogate._runs.record import MANY, RunRecord
+from pysurrogate._simulation.history import OWN_COLUMNS, distinct_name, inert
 from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import FilePath, Record
 
 _SIDES = ("inputs", "outputs")
-_OWN_COLUMNS = ("unit", "violation", "feasible", "failed", "error", "seconds")
 
 
 class History(pd.DataFrame):
@@ -108,7 +108,7 @@ def history_table(run: RunRecord, longest: float = LONG) -> pd.DataFrame:
 
 
 def write_csv(history: pd.DataFrame, path: FilePath) -> None:
-    table = history.map(_inert).rename(columns=_inert)
+    table = history.map(inert).rename(columns=inert)
     is_local = isinstance(path, str | os.PathLike) and "://" not in str(path)
     with drafted(path, "history") if is_local else contextlib.nullcontext(path) as target:
         table.to_csv(target, index=False, encoding="utf-8", errors="backslashreplace")
@@ -118,14 +118,7 @@ def _columns(
     run: RunRecord, long: dict[tuple[str, str], list[Field]]
 ) -> tuple[dict[tuple[str, str, str], str], dict[str, str], list[str]]:
     """Return the columns: by (unit, side, name) of the user's, our own, and the objectives'."""
-    taken: set[str] = set()
-
-    def distinct(name: str) -> str:
-        while name in taken:
-            name += "_"
-        taken.add(name)
-        return name
-
+    distinct = partial(distinct_name, taken=set())
     columns: dict[tuple[str, str, str], str] = {}
     for pool in run.pooled.units:
         members = run.members[pool["name"]]
@@ -142,7 +135,7 @@ def _columns(
                     keys = [(unit["name"], side, each) for unit, each in zip(sharing, own)]
                     columns |= dict.fromkeys(keys, distinct(prefix + name))
     names = [each["name"] for each in run.objectives] if run.has_front else ["objective"]
-    return columns, {name: distinct(name) for name in _OWN_COLUMNS}, list(map(distinct, names))
+    return columns, {name: distinct(name) for name in OWN_COLUMNS}, list(map(distinct, names))
 
 
 def _rank(point: Record, sign: float) -> tuple[bool, float]:
@@ -150,8 +143,3 @@ def _rank(point: Record, sign: float) -> tuple[bool, float]:
     return not point["feasible"], (
         np.inf if value is None else value * (sign if point["feasible"] else 1)
     )
-
-
-def _inert(cell: Any) -> Any:
-    """Return the cell, with a quote before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell

@@ -231,5 +231,5 @@ class Ledger:
             for table in unit.tables:
                 if (key := (unit.pool, id(table), unit.simulator.inputs)) not in read:
                     read.add(key)
-                    rows[unit.name] += read_results(table, unit, self[unit].unit, most)
+                    rows[unit.name] += read_results(table, unit, self[unit], most)
         return rows

@@ -14,6 +14,7 @@ from pysurrogate._declaration.pool import common_names
 from pysurrogate._declaration.simulator import NeedsNames, Simulation
 from pysurrogate._declaration.unit import Unit
 from pysurrogate._declaration.variable import Variable, finite
+from pysurrogate._measures import RATIO
 from pysurrogate._types import Array, Record
 
 
@@ -66,7 +67,7 @@ def to_record(simulation: Simulation, unit: Unit) -> Record:
 
 def outline_of(unit: Unit) -> Record:
     """Return what a report needs to know of a unit."""
-    measures = dict(enumerate(unit.simulator.input_units))
+    measures = {i: own for i, own in enumerate(unit.simulator.input_units) if own != RATIO}
     inputs: dict[int, Record] = {
         i: {"lower": finite(v.lower), "upper": finite(v.upper), "log": v.log, "units": v.units}
         for (i, _), v in zip(unit.columns, unit.input_variables)

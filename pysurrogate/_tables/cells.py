@@ -53,6 +53,10 @@ def is_word(cell: Any) -> bool:
     return not is_number(cell) and number(text(cell)) is None
 
 
+def is_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(re.match(r"=[-+]?[\w$(']", cell)) and not is_number(cell)
+
+
 def suffix(cell: Any) -> str:
     """Return the units or the currency that a number is written with."""
     match = isinstance(cell, str) and not NUMBER.fullmatch(cell) and _dressed(cell)

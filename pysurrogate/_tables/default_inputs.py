@@ -8,8 +8,8 @@ import numpy as np
 
 from pysurrogate._tables.cells import is_number, key, text, value
 from pysurrogate._tables.header import Header, split_units, uncommented
-from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows
+from pysurrogate._tables.sheet import Remarks
 from pysurrogate._tables.status import is_status
 from pysurrogate._types import Array
 

@@ -14,6 +14,7 @@ RowLimit = tuple[float, str]  # the rows that can be used, and the reason
 NO_LIMIT: RowLimit = (math.inf, "")
 
 _SLACK = 4  # times the most rows: a longer table is refused unread, as too few will have failed
+_BELOW = 6  # rows from a header on, among which it has one of numbers
 _SHOWN = 50  # rows that are searched for a near miss, and names in a message
 
 
@@ -98,17 +99,18 @@ def _has_runs(rows: Sequence[Row], wanted: Sequence[str]) -> bool:
 
 
 def _near_miss(sheets: Sequence[Sheet], wanted: Sequence[str], title: str) -> str:
-    def likeness(names: list[str]) -> tuple[int, int]:
-        return sum(has_names(names, [n]) for n in wanted), sum(n[0].isalpha() for n in names)
+    def likeness(rows: Sequence[Row]) -> tuple[bool, int, float, int]:
+        """The true header has rows of numbers under it that are as wide."""
+        alike = (row for row in rows[1:] if len(row) == len(rows[0]) > 1)
+        share = max((sum(map(is_number, row)) / len(row) for row in alike), default=0)
+        words = sum(text(cell)[:1].isalpha() for cell in rows[0])
+        return share * words > 0, sum(has_names(rows[0], [n]) for n in wanted), share, words
 
-    rows = (row for sheet in sheets for row in sheet.head)
-    names = max(
-        ([words for cell in row if (words := text(cell)) and not is_number(cell)] for row in rows),
-        key=likeness,
-        default=[],
-    )
-    if likeness(names) == (0, 0):
+    tops = (sheet.head[at : at + _BELOW] for sheet in sheets for at in range(len(sheet.head)))
+    top: list[Row] = max(tops, key=likeness, default=[[]])
+    if not any(likeness(top)[1::2]):
         return f"There is no header in {title}. Expected a row with the names {_quoted(wanted)}."
+    names = list(filter(None, map(text, top[0])))
     missing = next((name for name in wanted if not has_names(names, [name])), wanted[0])
     present = {key(name): name for name in names}
     nearest = difflib.get_close_matches(key(missing), present, n=1, cutoff=0)[0]

@@ -106,9 +106,7 @@ class Header:
         if key(name) in (key(heading), key(uncommented(heading))):
             return self.under(place)
         _, units, is_sure = split_units(heading)
-        doubt = (
-            f"The column '{heading}' of {self.title} is taken as '{name}' in the units '{units}'."
-        )
+        doubt = f"In {self.title}, '{heading}' is taken as '{name}' in the units '{units}'."
         return Column(place, units, "" if is_sure else doubt) if units else self.under(place)
 
     def under(self, place: int) -> Column:
@@ -116,17 +114,13 @@ class Header:
         cell = self._units[place] if place < len(self._units) else None
         if not (units := self._bare(cell, place)) or key(cell) == key(self.names[place]):
             return Column(place)
-        spans = place + 1 < len(self._units) and not any(
-            map(text, self.names[place + 1 : place + 2])
-        )
-        if spans and text(self._units[place + 1]):
+        name, next_name = map(text, [*self.names, None][place : place + 2])
+        if not next_name and (next_units := text([*self._units, None][place + 1])):
             raise DataError(
-                f"In {self.title}, '{text(self.names[place])}' stands over several columns:"
-                f" '{units}' and '{text(self._units[place + 1])}'. Ask for one by that name."
+                f"In {self.title}, '{name}' stands over several columns: '{units}' and"
+                f" '{next_units}'. Ask for one by that name."
             )
-        doubt = (
-            f"'{units}' under '{text(self.names[place])}' in {self.title} is taken as its units."
-        )
+        doubt = f"'{units}' under '{name}' in {self.title} is taken as its units."
         return Column(place, units, "" if is_known(units) else doubt)
 
     def _place(self, name: str) -> int:
@@ -155,9 +149,8 @@ class Header:
         words = text(cell) if place or text(cell) == "%" else uncommented(cell)
         if _NO_UNITS.fullmatch(words := re.sub(r"(?i)^units? ?[:=] ?", "", words)):
             return ""
-        return re.sub(
-            r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", "1" if words == "1.0" else words
-        ).strip()
+        words = "1" if words == "1.0" else words
+        return re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", words).strip()
 
     def _known(self, row: Row) -> int:
         cells = [cell for cell in self._cells(row) if re.search(r"[^\W\d]|%", cell)]
@@ -169,6 +162,5 @@ class Header:
         if self._known(row) and 2 * self._known(row) >= len(words):
             return True
         is_remark = not row or bool(COMMENT.match(text(row[0]))) or not any(map(text, row[1:]))
-        return (
-            bool(words) and not is_remark and not has_names(row, map(text, self._cells(self.names)))
-        )
+        names = map(text, self._cells(self.names))
+        return bool(words) and not is_remark and not has_names(row, names)

@@ -1,6 +1,7 @@
 """Named columns of numbers and labels from a DataFrame, or from a file as people save them."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pysurrogate._numbers import is_marker, may_be_marker, ordinary_size
-from pysurrogate._tables.cells import is_number, key, text
+from pysurrogate._tables.cells import is_formula, is_number, key, text
+from pysurrogate._tables.columns import check_alike, in_units, labels_in, read_labels, read_numbers
 from pysurrogate._tables.default_inputs import default_inputs
 from pysurrogate._tables.finding import NO_LIMIT, RowLimit, Table, find_table
 from pysurrogate._tables.header import Column, uncommented
-from pysurrogate._tables.labels import labels_in, read_labels
-from pysurrogate._tables.numbers import in_units, read_numbers
-from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows, runs_among, without_remarks
+from pysurrogate._tables.sheet import Remarks
 from pysurrogate._tables.sources import file_readings, frame_readings
 from pysurrogate._tables.status import failed_rows
 from pysurrogate._tables.summaries import Summaries
@@ -46,28 +46,25 @@ def read_table(
     title = f"{source if is_file else 'the table'}{purpose}"
     readings = file_readings(Path(source)) if is_file else frame_readings(source)
     table = find_table(readings, [*(inputs or ()), *outputs], title, most)
-    remarks = Remarks(title, table.sheet.numbering)
-    rows = without_remarks(
-        table, remarks, {text(x) for own in (labels or {}).values() for x in own}
-    )
+    remarks = Remarks(title, table.sheet)
+    declared = {text(label) for own in (labels or {}).values() for label in own}
+    rows = without_remarks(table, remarks, declared)
     columns = _columns(table, rows, inputs, outputs, remarks)
+    needed = [column.place for column in columns.values()] if inputs else None
+    _check_formulas(table, rows, needed, declared, remarks)
     if labels is None:
-        labels = {
-            name: own for name in inputs or () if (own := labels_in(rows, columns[name].place))
-        }
+        labels = {n: own for n in inputs or () if (own := labels_in(rows, columns[n].place))}
     numeric = {name: column for name, column in columns.items() if name not in (*words, *labels)}
     rows = runs_among(rows, table, {name: c.place for name, c in numeric.items()}, remarks)
-    rows, values = _results(
-        table, rows, columns, numeric, len(numeric) - len(outputs), optional, remarks
-    )
+    rows, values = _results(table, rows, columns, numeric, len(outputs), optional, remarks)
     found: dict[str, Any] = {n: [text(row[columns[n].place]) for _, row in rows] for n in words}
     found |= {n: read_labels(rows, n, columns[n].place, labels[n], remarks) for n in labels}
+    for name in found if not declared else words:
+        check_alike(name, found[name], remarks)
     stated = {}
     for (name, column), numbers in zip(numeric.items(), values.T):
         target = (units or {}).get(name, "")
-        found[name], stated[name] = in_units(
-            numbers, rows, name, column, target, table.sheet, remarks
-        )
+        found[name], stated[name] = in_units(numbers, rows, name, column, target, remarks)
     remarks.warn()
     return pd.DataFrame(found, columns=list(columns)), stated
 
@@ -83,10 +80,8 @@ def _columns(
         inputs = list(default_inputs(header, rows, taken, is_whole, remarks))
     columns = {name: header.column(name) for name in (*inputs, *outputs)}
     if len({column.place for column in columns.values()}) < len(inputs) + len(outputs):
-        raise DataError(
-            f"In {remarks.title}, two of the names {_quoted([*inputs, *outputs])} match the same"
-            " column."
-        )
+        names = _quoted([*inputs, *outputs])
+        raise DataError(f"In {remarks.title}, two of the names {names} match the same column.")
     return columns
 
 
@@ -95,14 +90,15 @@ def _results(
     rows: Rows,
     columns: Mapping[str, Column],
     numeric: Mapping[str, Column],
-    inputs: int,
+    outputs: int,
     optional: Collection[str],
     remarks: Remarks,
 ) -> tuple[Rows, Array]:
-    """Return the runs and their numbers, of which so many are `inputs`."""
+    """Return the runs and their numbers, of which the last so many are `outputs`."""
+    inputs = len(numeric) - outputs
     names, taken = table.header.names, {column.place for column in columns.values()}
     others = [place for place in range(len(names)) if place not in taken]
-    values, complaints = read_numbers(rows, numeric, table.sheet, remarks)
+    values, complaints = read_numbers(rows, numeric, remarks)
     is_run = np.ones(len(rows), dtype=bool)
     for index in Summaries(rows, values, inputs, others).found:
         is_run[index] = False
@@ -120,10 +116,8 @@ def _results(
     for index in np.flatnonzero(is_run & np.isnan(values[:, :inputs]).any(axis=1)).tolist():
         if not np.isnan(results[index]).all():
             name = list(numeric)[int(np.isnan(values[index]).argmax())]
-            raise DataError(
-                f"Row {remarks.row(rows[index][0])}, column '{name}' of {remarks.title} is empty or"
-                " not finite. Every input needs a value."
-            )
+            cell = remarks.cell(rows[index][0], name)
+            raise DataError(f"{cell} is empty or not finite. Every input needs a value.")
         is_run[index] = False
         remarks.leave_out(rows[index][0], "no result, and not all inputs")
     runs, values = [row for row, kept in zip(rows, is_run) if kept], values[is_run]
@@ -140,7 +134,36 @@ def _results(
             f" output, a mark or their status: {remarks.rows(failed)}."
         )
     _check_short_rows(table, runs, set(failed), remarks)
+    _check_fillers(runs, values, inputs, remarks)
     return runs, values
+
+
+def _check_formulas(
+    table: Table, rows: Rows, needed: list[int] | None, labels: set[str], remarks: Remarks
+) -> None:
+    """Where no inputs are named, each column is `needed`."""
+    for column, name in enumerate(table.header.names):
+        for place, row in rows if (text(name) if needed is None else column in needed) else ():
+            if column < len(row) and is_formula(row[column]) and row[column] not in labels:
+                raise DataError(
+                    f"{remarks.cell(place, text(name))} holds a formula that was never calculated."
+                    " Recalculate the file in a spreadsheet and save it, or write values."
+                )
+
+
+def _check_fillers(runs: Rows, values: Array, inputs: int, remarks: Remarks) -> None:
+    """Warn of one value in all outputs of many runs, where the others' results mostly differ."""
+    results = np.unique(values, axis=0)[:, inputs:]  # so that replicates count once
+    is_flat = (results == results[:, :1]).all(axis=1)
+    for filler, count in Counter(results[is_flat, 0].tolist()).most_common(1):
+        others = results[(results != filler).any(axis=1)]
+        least = 2 if 2 * is_flat.sum() < len(results) else max(3, len(results) // 20)
+        if count >= least and 4 * len(np.unique(others, axis=0)) > 3 * len(others):
+            places = [run[0] for run, row in zip(runs, values) if (row[inputs:] == filler).all()]
+            remarks.doubts.append(
+                f"In {remarks.title}, every output is {filler:g} in {remarks.rows(places)}. That is"
+                " taken as a result: if it marks failed runs, empty those cells."
+            )
 
 
 def _no_runs(table: Table, title: str) -> str:
@@ -163,8 +186,6 @@ def _check_short_rows(table: Table, runs: Rows, failed: set[int], remarks: Remar
             f" {missing[-1] + 1} column names"
         )
         if table.sheet.separator == " ":
-            raise DataError(
-                f"{problem}, and is not aligned with them. Save it with commas or tabs."
-            )
+            raise DataError(f"{problem}, and is not aligned with them. Use commas or tabs.")
         remarks.doubts.append(f"{problem}. Such rows are taken to lack their last cells.")
         return

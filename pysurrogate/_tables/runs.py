@@ -8,7 +8,7 @@ from pysurrogate._measures import is_known
 from pysurrogate._tables.cells import COMMENT, Row, is_number, is_word, key, text, value
 from pysurrogate._tables.finding import Table
 from pysurrogate._tables.header import has_names
-from pysurrogate._tables.remarks import Remarks
+from pysurrogate._tables.sheet import Remarks
 from pysurrogate.errors import DataError
 
 Rows = list[tuple[int, Row]]

@@ -44,24 +44,19 @@ def as_frame(source: Any) -> pd.DataFrame:
     try:
         return pd.DataFrame(source)
     except (TypeError, ValueError):
-        raise DataError(
-            f"Data must be a DataFrame or a file's path, not {type(source).__name__}."
-        ) from None
+        kind = type(source).__name__
+        raise DataError(f"Data must be a DataFrame or a file's path, not {kind}.") from None
 
 
 def frame_readings(source: Any) -> Iterator[list[Sheet]]:
     """Yield the frame with its index, which may have inputs or label its summary rows."""
     frame = as_frame(source)
     levels = frame.columns.nlevels
-    header = [list(frame.columns.get_level_values(level)) for level in range(levels)]
-    header = [
-        [None if re.match("Unnamed: ", str(name)) else name for name in row] for row in header
-    ]
+    given = map(frame.columns.get_level_values, range(levels))
+    header = [[None if str(n).startswith("Unnamed: ") else n for n in row] for row in given]
     index = frame.index.to_frame(index=False)
     names = [None if name in header[0] else name for name in frame.index.names]
-    header = [
-        [*(names if place == 0 else [None] * len(names)), *row] for place, row in enumerate(header)
-    ]
+    header = [names + header[0], *([None] * len(names) + row for row in header[1:])]
 
     def rows(_: int) -> list[Row]:
         whole = pd.concat([index, frame.reset_index(drop=True)], axis=1)

@@ -30,11 +30,8 @@ def sheets(lines: list[str], size: int) -> Iterator[Sheet]:
 def _by_alignment(lines: list[str], names: re.Pattern[str], header: int) -> list[Row]:
     """Split at the gutters that run through the header and all rows, if each column has one name."""
     lines = _with_bare_header(lines, header)
-    spans = {
-        word.span()
-        for line in filter(_is_data, lines[header + 1 :])
-        for word in _WORD.finditer(line)
-    }
+    data = filter(_is_data, lines[header + 1 :])
+    spans = {word.span() for line in data for word in _WORD.finditer(line)}
     titles = [name.span() for name in names.finditer(lines[header])]
     columns: list[list[int]] = []
     for start, end in sorted([*spans, *titles]):
@@ -43,11 +40,8 @@ def _by_alignment(lines: list[str], names: re.Pattern[str], header: int) -> list
         else:
             columns.append([start, end])
     counts = [sum(start <= title[0] < end for title in titles) for start, end in columns]
-    if (
-        max(counts) > 1
-        or 0 in counts[1:]
-        or (not counts[0] and not all(_is_filled(c, spans) for c in columns))
-    ):
+    are_filled = (any(left <= start < right for start, _ in spans) for left, right in columns)
+    if max(counts) > 1 or 0 in counts[1:] or not (counts[0] or all(are_filled)):
         raise DataError("")
     cuts = [(left[1] + right[0]) / 2 for left, right in pairwise(columns)]
 
@@ -104,10 +98,6 @@ def _unmarked(line: str) -> str:
 
 def _cells(pattern: re.Pattern[str], line: str) -> Row:
     return [cell.strip("\"'") for cell in pattern.findall(line)]
-
-
-def _is_filled(column: list[int], spans: set[tuple[int, int]]) -> bool:
-    return any(column[0] <= start < column[1] for start, _ in spans)
 
 
 def _is_comment(line: str) -> bool:

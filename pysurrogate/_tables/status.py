@@ -6,8 +6,8 @@ from typing import Any
 
 from pysurrogate._numbers import FAILURE
 from pysurrogate._tables.cells import Row, is_number, key, text, value
-from pysurrogate._tables.remarks import Remarks
 from pysurrogate._tables.runs import Rows
+from pysurrogate._tables.sheet import Remarks
 
 _STATUS = re.compile(
     r"(\w+[ _.-])?(status|state|convergence|outcome|termination\w*|zustand|statut)\??"

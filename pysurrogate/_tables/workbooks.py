@@ -3,6 +3,7 @@
 import io
 import posixpath
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,22 +18,29 @@ from pysurrogate.errors import DataError
 MOST_UNPACKED = 50_000_000  # bytes of cells
 MOST_CELLS = 5_000_000  # from A1 to the last value, as calamine holds them all
 
-_UNCALCULATED = "=(a formula that was never calculated: save the file from a spreadsheet)"
+Cells = list[tuple[int, int]]  # the row and the column of each
+
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*+(?<!/)>(?!</)')
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c ([^>]*+)><(?:\w+:)?f\b(?:[^>]*+(?<=/)>|[^>]*+>[^<]*+</(?:\w+:)?f>)"
-    rb"(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></(?:\w+:)?v>)?</(?:\w+:)?c>"
+    rb"(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v>(0?)</(?:\w+:)?v>)?</(?:\w+:)?c>"
 )
+_STALE = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')  # so a 0 stands for none
+_XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"  # the record that begins one
+_XLS_BLANK = re.compile(
+    rb"\x06\x00..(..)(..)..\x03\0{5}\xff\xff\0{6}", re.DOTALL
+)  # as xlwt's formulas
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)[ >/]([^>]*)")
 _ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 
 
 def sheets(path: Path, content: bytes) -> list[Sheet]:
     try:
-        formulas = _surveyed(content) if content.startswith(b"PK") else {}
+        formulas = _surveyed(content) if content.startswith(b"PK") else _xls_formulas(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [s.name for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
-        grids = {n: _rows(book.get_sheet_by_name(n), formulas.get(n, [])) for n in names}
+        places = dict(zip(book.sheet_names, formulas))
+        grids = {n: _rows(book.get_sheet_by_name(n), places.get(n, [])) for n in names}
     except DataError as error:
         raise DataError(f"{path} {error}") from None
     except BaseException as error:
@@ -42,13 +50,13 @@ def sheets(path: Path, content: bytes) -> list[Sheet]:
     return [Sheet.of(rows, name, is_workbook=True) for name, rows in grids.items()]
 
 
-def _rows(sheet: CalamineSheet, formulas: list[tuple[int, int]]) -> list[Row]:
+def _rows(sheet: CalamineSheet, formulas: Cells) -> list[Row]:
     """Return the cells. One that is merged downwards holds in each of its rows."""
     rows: list[Row] = sheet.to_python(skip_empty_area=False)
     for row, column in formulas:  # or they would pass for failed runs
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
-        rows[row][column] = _UNCALCULATED
+        rows[row][column] = "=formula"
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for cells in rows[top + 1 : bottom + 1]:
             if left < min(len(cells), len(rows[top])):
@@ -56,29 +64,31 @@ def _rows(sheet: CalamineSheet, formulas: list[tuple[int, int]]) -> list[Row]:
     return rows
 
 
-def _surveyed(content: bytes) -> dict[str, list[tuple[int, int]]]:
+def _surveyed(content: bytes) -> list[Cells]:
     """Refuse an oversized workbook, and return where each sheet has a formula without a value."""
     archive = zipfile.ZipFile(io.BytesIO(content))
-    parts = [
-        part for part in archive.infolist() if not re.search("media/|Pictures/", part.filename)
-    ]
+    parts = (p for p in archive.infolist() if not re.search("media/|Pictures/", p.filename))
     if sum(part.file_size for part in parts) > MOST_UNPACKED:
         raise DataError(
             f"unpacks to over {MOST_UNPACKED // 10**6} MB. Save the table's sheet alone, or as CSV."
         )
     if "content.xml" in archive.namelist():
-        _check_extent("A sheet", *_ods_extent(archive.read("content.xml")))
-        return {}
-    formulas = {}
+        return _ods_formulas(archive.read("content.xml"))
+    formulas, is_stale = [], _STALE.search(archive.read("xl/workbook.xml"))
     for name, xml in _xlsx_sheets(archive):
         cells = _FILLED.findall(xml)
-        columns = map(_column, {letters for letters, _ in cells})
         last_row = max((int(row) for _, row in cells), default=0)
-        _check_extent(f"Sheet '{name}'", last_row, max(columns, default=0) + 1)
+        _check_extent(f"Sheet '{name}'", last_row, max(map(_column, dict(cells)), default=0) + 1)
         found = _FORMULA.findall(xml) if re.search(rb"[<:]f[ >]", xml) else []
-        places = [re.search(rb'\br="([A-Z]+)(\d+)"', tag) for tag in found if b't="str"' not in tag]
-        formulas[name] = [(int(at[2]) - 1, _column(at[1])) for at in places if at]
+        tags = (tag for tag, zero in found if (is_stale if zero else b't="str"' not in tag))
+        places = [re.search(rb'\br="([A-Z]+)(\d+)"', tag) for tag in tags]
+        formulas.append([(int(at[2]) - 1, _column(at[1])) for at in places if at])
     return formulas
+
+
+def _xls_formulas(content: bytes) -> list[Cells]:
+    found = map(_XLS_BLANK.findall, content.split(_XLS_SHEET)[1:])
+    return [[struct.unpack("<HH", row + column) for row, column in cells] for cells in found]
 
 
 def _check_extent(sheet: str, rows: int, columns: int) -> None:
@@ -97,18 +107,22 @@ def _xlsx_sheets(archive: zipfile.ZipFile) -> Iterator[tuple[str, bytes]]:
         yield sheet.get("name", ""), archive.read(posixpath.normpath(targets[link]).lstrip("/"))
 
 
-def _ods_extent(xml: bytes) -> tuple[int, int]:
-    """Return the last row and column with a value, in any sheet."""
+def _ods_formulas(xml: bytes) -> list[Cells]:
+    formulas: list[Cells] = []
     row = column = last_row = last_column = 0
     for kind, attributes in _ODS_TAG.findall(xml):
         repeats = int(match[1]) if (match := _ODS_REPEATS.search(attributes)) else 1
-        if kind == b"-cell":
-            column += repeats
-            if b"value-type" in attributes:
-                last_row, last_column = max(last_row, row), max(last_column, column)
-        else:
+        if kind != b"-cell":
+            formulas += [] if kind else [[]]
             row, column = row + repeats if kind else 0, 0
-    return last_row, last_column
+            continue
+        column += repeats
+        if b":formula=" in attributes and not re.search(rb'value="|type="(?!float)', attributes):
+            formulas[-1].append((row - 1, column - 1))
+        if b"value-type" in attributes or b":formula=" in attributes:
+            last_row, last_column = max(last_row, row), max(last_column, column)
+    _check_extent("A sheet", last_row, last_column)
+    return formulas
 
 
 def _column(letters: bytes) -> int:

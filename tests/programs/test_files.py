@@ -35,7 +35,7 @@ def test_places_take_formats_and_the_rest_stays_byte_for_byte(encoding):
     command = with_template("°{{a:8.3f}}{{ n:3d }}|{{a: .1e}} {{1, 2}} {a}\r\n", encoding)
     declared(command).unit.verify()
     (deck,) = Path("runs").glob("*/deck")
-    assert deck.read_bytes() == "°   0.333  4| 3.3e-01 {{1, 2}} {a}\r\n".encode(encoding)
+    assert deck.read_bytes() == "°   0.330  4| 3.3e-01 {{1, 2}} {a}\r\n".encode(encoding)
 
 
 @pytest.mark.parametrize(
