@@ -19,6 +19,7 @@ nav:
   - scikit-learn.md
   - tables.md
   - programs.md
+  - fmu.md
   - long-runs.md
   - workers.md
   - results.md

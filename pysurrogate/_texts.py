@@ -18,5 +18,7 @@ def texts(content: bytes, encodings: Sequence[str] = _ENCODINGS) -> dict[str, st
     def rank(match: CharsetMatch) -> tuple[bool, int]:
         return "\0" in str(match), min(map(encodings.index, match.could_be_from_charset))
 
+    if not content:
+        return {encodings[0]: ""}
     matches = from_bytes(content, threshold=math.inf, cp_isolation=list(encodings))
     return {match.encoding: str(match) for match in sorted(matches, key=rank)}

@@ -114,6 +114,13 @@ class Simulator:
             return self.function._is_ordered
         return self.style != "keywords" and self.function is not None
 
+    @property
+    def needs_process(self) -> bool:
+        """Whether a call may have to be killed, or may take its process with it."""
+        return bool(self.timeout) or (
+            isinstance(self.function, NeedsNames) and self.function._may_crash
+        )
+
     def stated(self, name: str, is_output: bool = False) -> Variable:
         """Return what the function itself says of an input or an output."""
         if not isinstance(self.function, NeedsNames):
@@ -198,6 +205,7 @@ class NeedsNames(ABC):
     """A function that must learn the names of its unit's inputs and outputs before it is called."""
 
     _is_ordered: bool  # whether it then hands on the inputs by their order alone
+    _may_crash = False  # the process that calls it
     # What it then says of some of them: bounds, starts, units of measure and roundings.
     _stated_inputs: Mapping[str, Variable] = MappingProxyType({})
     _stated_outputs: Mapping[str, Variable] = MappingProxyType({})

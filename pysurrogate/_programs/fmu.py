@@ -31,7 +31,7 @@ class FMU(NeedsNames):
     `relative_tolerance` and `fmi_type` are as in FMPy, which the extra `fmu` installs.
     """
 
-    _is_ordered = False
+    _is_ordered, _may_crash = False, True  # as OpenModelica's do when a model terminates
 
     def __init__(
         self,

@@ -22,6 +22,7 @@ INTERFACES = {"CoSimulation": "coSimulation", "ModelExchange": "modelExchange"}
 
 _MOST_STEPS = 1000  # that a model description may ask for, as in FMPy
 _LOGGED = 5  # messages of an FMU, that go with its failure
+_FATAL = 4  # the status after which an instance may not even be freed
 _STILL = 100  # steps in a row at one time, after which a co-simulation has given up
 
 
@@ -118,6 +119,7 @@ class _Library:
         with self._lock:
             self._log.clear()
             fmu = self._instance(interface)
+            free = fmu.fmi2FreeInstance if description.fmiVersion == "2.0" else fmu.fmi3FreeInstance
             try:
                 result = _fmpy().simulate_fmu(
                     self._folder,
@@ -127,10 +129,10 @@ class _Library:
                     **options,
                 )
             except Exception as error:
+                if getattr(error, "status", None) != _FATAL:
+                    free(fmu.component)
                 raise self._failure(f"The FMU has failed: {error}") from None
-            finally:
-                is_third = description.fmiVersion != "2.0"
-                (fmu.fmi3FreeInstance if is_third else fmu.fmi2FreeInstance)(fmu.component)
+            free(fmu.component)
             start, end, stop = options["start_time"], result["time"][-1], options["stop_time"]
             if stop - end > 1e-9 * max(abs(start), abs(stop)):
                 raise self._failure(f"The FMU has ended at the time {end:g}, before {stop:g}.")

@@ -30,7 +30,7 @@ _XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"  # the record that begins one
 _XLS_BLANK = re.compile(
     rb"\x06\x00..(..)(..)..\x03\0{5}\xff\xff\0{6}", re.DOTALL
 )  # as xlwt's formulas
-_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)[ >/]([^>]*)")
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[ >/])([^>]*)")
 _ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 
 

@@ -122,6 +122,7 @@ def active(search: Search, point: Point) -> list[str]:
     if point.estimated:  # a limit that binds is kept by its margin, and a little more
         leeway = search.algebra.flow.named(point.estimated.leeway).inequalities
         residuals = np.where(residuals < 0, np.minimum(residuals + leeway, 0), residuals)
+    share = max(_ACTIVE, search.space.steps(point.z).max(initial=0))  # a field's step leaves more
     for rule, residual, (size, _) in zip(rules, residuals.tolist(), gauge.measure_all(rules)):
         # The constraints that stand for logic have names which would tell the user nothing.
         if (
@@ -130,7 +131,7 @@ def active(search: Search, point: Point) -> list[str]:
             and rule.is_in_force(values)
             and not _is_trace(search, rule)
         ):
-            slack = _ACTIVE * size
+            slack = share * size
             if -slack <= residual <= max(slack, problem.tolerance or 0):
                 names.append(rule.name)
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))

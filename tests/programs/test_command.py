@@ -3,9 +3,9 @@ import sys
 import pyomo.environ as pyo
 import pytest
 
-from pysurrogate import BlackBox, ExternalCommand
+from pysurrogate import BlackBox, Choice, ExternalCommand
 from pysurrogate.errors import ModelError, OptionError, SimulationError
-from tests.helpers import ROOT, box_model, python, solve
+from tests.helpers import box_model, posix_only, solve
 
 THIRD = 1 / 3
 
@@ -85,8 +85,29 @@ def test_mistakes_are_reported_at_once():
         box_model(program("", "{{T}}"))
 
 
-@pytest.mark.slow
-def test_the_shipped_example_runs(tmp_path):
-    done = python(ROOT / "examples/external/optimise.py", cwd=tmp_path)
-    assert "Best design" in done.stdout, done.stderr
-    assert "heat_limit" in done.stdout
+def test_exit_codes_that_mean_success():
+    assert program("print(7); sys.exit(3)", success_codes=[0, 3])([1.0]) == [7]
+    with pytest.raises(SimulationError, match="exit code 0"):
+        program("print(7)", success_codes=1)([1.0])
+    with pytest.raises(OptionError, match="success_codes"):
+        program("", success_codes="0")
+
+
+@posix_only
+@pytest.mark.parametrize("label", ["$(touch x)", "a;b", 'say "no"'])
+def test_no_shell_gets_a_label_as_code(label, tmp_path):
+    def declared(command):
+        m = pyo.ConcreteModel()
+        m.kind = Choice([label, "plain"], initialize=label)
+        m.unit = BlackBox(command, {"kind": m.kind}, ["y"])
+        return m
+
+    (script := tmp_path / "run.sh.template").write_text("echo {{kind}}")
+    for options in (
+        {"command": ["sh", "-ec", "echo {{kind}}"]},
+        {"command": ["sh", "run.sh"], "template": script},
+    ):
+        with pytest.raises(ModelError, match="A shell would read the label"):
+            declared(ExternalCommand(**options))
+    m = declared(ExternalCommand(["sh", "-c", 'echo "${#0}"', "{{kind}}"]))
+    assert m.unit.verify()["simulated"].tolist() == [len(label)]

@@ -4,7 +4,9 @@ import openpyxl
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+import xlsxwriter
 import xlwt
+from odf.table import TableCell
 
 from pysurrogate import BlackBox, Fit
 from pysurrogate.errors import DataError
@@ -108,3 +110,53 @@ def test_so_are_those_of_a_units_data_unless_a_constant_selects_among_them(tmp_p
         m.unit.fit("rbf")
     m.p.fix(7)
     assert m.unit.fit("rbf").predict({"x": 3})["y"][0] == pytest.approx(6)
+
+
+def with_formulas(folder, kind, column="duty"):
+    """Return a file in which a library has written formulas for one column, and no values."""
+    path, frame = folder / f"book.{kind}", FRAME.astype(object)
+    frame[column] = [f"=A{row}*2" for row in range(2, 7)]
+    if kind == "xlsx":
+        frame.to_excel(path, index=False, engine="xlsxwriter")
+    elif kind == "csv":
+        frame.to_csv(path, index=False)
+    elif kind == "ods":
+        with pd.ExcelWriter(path, engine="odf") as writer:
+            frame.to_excel(writer, index=False)
+            for cell in writer.book.getElementsByType(TableCell):
+                if (text := cell.getAttribute("stringvalue") or "").startswith("="):
+                    cell.attributes.clear()
+                    cell.setAttribute("formula", f"of:{text}")
+                    cell.childNodes.clear()
+    else:
+        book = xlwt.Workbook()
+        book.add_sheet("Notes").write(0, 0, "A cooler")
+        old = book.add_sheet("Runs")
+        for i, row in enumerate([list(frame), *frame.to_numpy().tolist()]):
+            for j, cell in enumerate(row):
+                old.write(i, j, xlwt.Formula(cell[1:]) if str(cell).startswith("=") else cell)
+        book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "ods", "csv"])
+def test_an_uncalculated_formula_is_refused_in_every_format(kind, tmp_path):
+    with pytest.raises(DataError, match=r"Row 2, column 'duty'.*never calculated"):
+        read(with_formulas(tmp_path, kind))
+    with pytest.raises(DataError, match=r"column 'P'.*never calculated"):
+        read(with_formulas(tmp_path, kind, "P"), inputs=None)
+    unneeded = read(with_formulas(tmp_path, kind, "P"), inputs=["T"])
+    assert unneeded == ([[T, duty] for T, _, duty in RUNS], "")
+
+
+def test_a_formula_with_a_value_is_read_and_so_is_a_calculated_zero(tmp_path):
+    def book(value):
+        with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:
+            sheet = book.add_worksheet()
+            book.calc_on_load = bool(value)  # which a spreadsheet leaves out as it saves
+            sheet.write_row(0, 0, list(UNITS))
+            sheet.write_row(1, 0, [300, 2])
+            sheet.write_formula(1, 2, "=B2-2", value=value)
+        return tmp_path / "book.xlsx"
+
+    assert [read(book(value))[0] for value in (0, 7.5)] == [[[300, 2, 0]], [[300, 2, 7.5]]]

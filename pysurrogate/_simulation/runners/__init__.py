@@ -31,16 +31,16 @@ def make_runner(
                 f"supply its results by hand, or call {unit.name}.fit() and an ordinary solver."
             )
     apart = (workers or 1) > 1 if executor is None else not isinstance(executor, ThreadPoolExecutor)
-    has_timeout = any(unit.simulator.timeout for unit in units)
+    apart |= executor is None and any(unit.simulator.needs_process for unit in units)
     for unit in units:
-        if apart or unit.simulator.timeout or (has_timeout and executor is None):
+        if apart or unit.simulator.timeout:
             _check_sendable(unit.name, unit.simulator)
             if unit.simulator.approximation_cost:
                 _check_sendable(unit.name, unit.simulator.approximated)
     if executor is not None:
         is_dask = hasattr(getattr(executor, "_client", None), "subscribe_topic")
         return (OnDask if is_dask else OnExecutor)(executor, workers)
-    if apart or has_timeout:
+    if apart:
         return started or Workers(workers or 1, [unit.simulator.function for unit in units])
     return Serial()
 
