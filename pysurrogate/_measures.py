@@ -23,7 +23,7 @@ _BASIS = r"(?:(?:wt|weight|mole?|vol(?:ume)?|mass|w/w|v/v)[.\-]? ?)?"  # of a ra
 _SPELLINGS = (
     (rf"^[-\u2013\u2014/1]?$|^(none|{_BASIS}frac(tion)?|unitless|dimensionless)$", "dimensionless"),
     (rf"(?i)^{_BASIS}(%|pct|per ?cent) ?(?:by )?{_BASIS}$", "percent"),
-    (r"%", "percent"),
+    (r"%(?=/)|(?<=/)%", "percent"),
     (r"\u2030", "g/kg"),
     (r"(?i)\bppm[vw]?\b", "ppm"),
     (r"(?i)^ppb[vw]?$", "ug/kg"),
@@ -52,9 +52,7 @@ _TWO_MEANINGS = {
     r"\b[mM]{1,2}(bbl|gal|lb|(?i:btu))\b": "it with k for thousands, or mega for millions",
     r"\b([MG]m|[kM]ft)(\^|\*\*)?[23\u00b2\u00b3]": "the numbers in the unit without a prefix",
 }
-_BARREL = re.compile(
-    r"(?<!oil_)(?<!beer_)(?<!dry_)(bbl|barrel)s?\b", re.IGNORECASE
-)  # of 31.5 gallons
+_BARREL = re.compile(r"(?<!_)(bbl|barrel)\b")  # of 31.5 gallons
 _KT = re.compile(r"\bkt\b")  # a knot to pint, which also prints a kilotonne so
 _DISPUTED = re.compile(r"bbl|barrel|\bkt\b|rad|deg(ree)?\b|turn|revolution|rp[ms]")
 _DIFFERENCE = re.compile(r"^d_?[tT](?![a-z])|^DT|\u0394|(?i:delta|diff|approach|rise|drop|lmtd)")
@@ -123,7 +121,7 @@ def conversion(source: str, target: str, name: str = "") -> tuple[float, float]:
 
 def is_disputed(source: str, target: str) -> bool:
     """Return whether pint may convert between these units otherwise than an engineer would."""
-    is_listed = bool(target and _DISPUTED.search(f"{source} {target}"))
+    is_listed = target not in ("", RATIO) and bool(_DISPUTED.search(f"{source} {target}"))
     return is_listed and is_known(source) and is_known(target)
 
 
@@ -145,8 +143,8 @@ def _meant(source: str, target: str) -> tuple[Any, Any]:
         )
     if _BARREL.search(str(new)) and not _BARREL.search(str(old)):
         raise ValueError(f"Pyomo's {target} has 31.5 gallons to a barrel: for oil, declare oil_bbl")
-    if not _BARREL.search(str(new)):
-        old = _parsed(_BARREL.sub("oil_barrel", str(old))) if _BARREL.search(str(old)) else old
+    if _BARREL.search(str(old)) and not _BARREL.search(str(new)):
+        old = _parsed(_BARREL.sub("oil_barrel", str(old)))
     olds, news = (
         [_parsed(_KT.sub("kilotonne", text)), own] if _KT.search(text) else [own]
         for text, own in ((source, old), (target, new))
@@ -158,7 +156,7 @@ def _meant(source: str, target: str) -> tuple[Any, Any]:
 def _for_turns(old: Any, new: Any, source: str, target: str) -> float:
     """Return what corrects pint, to which a radian is 1, where only one of the units has an angle.
 
-    A rate without one, such as Hz or 1/min, counts turns. Only 1/s is as often meant for radians.
+    A rate without one, such as Hz or 1/min, counts turns. Only 1/s is as often meant for rad/s.
     """
     registry = _pyomo_units().pint_registry
     roots = (dict(registry.Quantity(1, own).to_root_units().unit_items()) for own in (old, new))
@@ -168,7 +166,7 @@ def _for_turns(old: Any, new: Any, source: str, target: str) -> float:
     angled, plain = (old, new) if before else (new, old)
     if plain.is_compatible_with("Hz") and plain != registry.parse_units("1/s"):
         return math.tau ** (after - before)
-    if "radian" in str(angled) and not plain.is_compatible_with("Hz"):
+    if re.search(r"\brad(ian)?\b", str(angled)):
         return 1.0
     raise ValueError(
         f"only one of '{source}' and {target} says how it counts angles: write both with rad, deg or"

@@ -84,17 +84,15 @@ class Region:
         space = self.space
         if self.contains(snapped := space.snap(point)):
             return snapped
-        free = ~(space.discrete | space.stepped)
+        free = space.continuous
         if free.all():
-            return self._projected(snapped, free)
-        point = snapped
-        if space.stepped.any():
-            point = self._stepped(snapped, rng)
-        if (near := self._projected(point, free)) is not None:
+            return self.projected(snapped, free)
+        near = self._stepped(snapped, rng) if space.stepped.any() else self.projected(snapped, free)
+        if near is not None:
             return near
         point = space.snap(self._nearest(snapped, np.ones(space.size, dtype=bool)))
         for _ in range(20 * space.size):
-            if (found := self._projected(point, free)) is not None:
+            if (found := self.projected(point, free)) is not None:
                 return found
             ways = (way(point, _PAIRS, rng) for way in (space.neighbours, space.next_steps))
             moves = np.vstack([point, *ways])
@@ -110,7 +108,7 @@ class Region:
         if space.labelled.all():
             return None
         nearest = space.snap(self._nearest(point, ~space.labelled))
-        return self._projected(nearest, ~(space.discrete | space.stepped))
+        return self.projected(nearest, space.continuous)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Return up to `count` random points of the region, repeats possible."""
@@ -159,20 +157,21 @@ class Region:
             changes.append(np.linalg.norm(np.concatenate(slopes.parts, axis=-1), axis=1))
         return np.vstack(changes)
 
-    def _stepped(self, point: Array, rng: np.random.Generator) -> Array:
+    def _stepped(self, point: Array, rng: np.random.Generator) -> Array | None:
         """Return a near point on the fields' values, if need be from so far inside that any will do."""
         space = self.space
         edge = self._nearest(point, ~space.discrete)
         nearest = space.snap(edge)
-        if self.contains(nearest):
-            return nearest
+        if (found := self.projected(nearest, space.continuous)) is not None:
+            return found
         near = space.next_steps(nearest, _PAIRS, rng)
         if len(near := near[self.contains(near)]):
             return near[np.linalg.norm(near - edge, axis=1).argmin()]
         inside = space.snap(self._nearest(edge, ~space.discrete, space.steps(edge) / 2))
-        return inside if self.contains(inside) else nearest
+        return self.projected(inside, space.continuous)
 
-    def _projected(self, point: Array, free: Array) -> Array | None:
+    def projected(self, point: Array, free: Array) -> Array | None:
+        """Return the nearest point of the region that moves only `free` coordinates, if any."""
         for _ in range(3 if free.any() else 0):  # a second pass removes what the first leaves
             if self.contains(point):
                 break

@@ -75,7 +75,7 @@ class Problem:
             variables = [loosened(variable, False) for variable in variables]
         for number in working.uncertain:
             variables[number] = working.variables[number]
-        variables = variables if self.contradiction else with_steps(working, variables)
+        variables = variables if self.contradiction else with_steps(working, variables, self.roles)
         self.plan = plan = Plan(working, variables, subsolver=subsolver, roles=self.roles)
         self.explicit = plan.explicit
         self.units = [unit for stage in plan.stages for unit in stage]

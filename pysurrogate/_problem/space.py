@@ -22,8 +22,8 @@ class Space:
     `low` and `high` are the limits of the coordinates.
 
     Each of the `choices` has a `labelled` column for each label, with 1 in that of the chosen one. So
-    any two labels are equally far apart. A `stepped` variable counts as continuous, but takes only the
-    values that its program's field can hold.
+    any two labels are equally far apart. A `stepped` variable is not `discrete`, since methods move it
+    freely. Nor is it `continuous`: it ends on a value that its program's field can hold.
     """
 
     def __init__(self, variables: Sequence[Variable]) -> None:
@@ -46,6 +46,7 @@ class Space:
             j: np.array(v.catalogue) for j, v in enumerate(variables) if v.catalogue
         }
         self.stepped = np.array([bool(v.rounding) for v in variables], dtype=bool)
+        self.continuous = ~(self.discrete | self.stepped)
         self._roundings: dict[Rounding, list[int]] = {}
         for column, variable in enumerate(variables):
             if variable.rounding:
@@ -156,9 +157,9 @@ class Space:
     def snap(self, points: Array) -> Array:
         """Return the allowed points nearest to `points`."""
         clipped = np.clip(points, self.low, self.high)
-        if not (self.discrete.any() or self._roundings):
+        if self.continuous.all():
             return clipped
-        return np.where(self.discrete | self.stepped, self.to_unit(self.to_values(points)), clipped)
+        return np.where(self.continuous, clipped, self.to_unit(self.to_values(points)))
 
     def box(self, centre: Array, radius: Array | float, held: Array) -> tuple[Array, Array]:
         """Return the corners of the allowed points so near the centre, with some columns `held`."""

@@ -16,6 +16,7 @@ from scipy import sparse
 from pysurrogate._declaration.rounding import Rounding, coarsest
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._measures import RATIO
+from pysurrogate._problem.roles import Roles, Stage
 from pysurrogate._problem.space import Space
 from pysurrogate._problem.state import has_wide_bounds
 from pysurrogate._problem.structure import likelihoods, matching
@@ -84,11 +85,16 @@ def roundings_of(working: WorkingModel) -> dict[int, Rounding]:
     return {number: own for number, each in found.items() if (own := coarsest(each))}
 
 
-def with_steps(working: WorkingModel, variables: list[Variable]) -> list[Variable]:
+def with_steps(
+    working: WorkingModel, variables: list[Variable], roles: Roles | None = None
+) -> list[Variable]:
     """Return the variables with each stepped one's rounding, after checking that all fields suffice."""
     if not (roundings := roundings_of(working)):
         return variables
-    stepped, variables = _stepped(working, variables, roundings), list(variables)
+    decided = {
+        n: own for n, own in roundings.items() if not roles or roles.stage(n) == Stage.DECIDED
+    }
+    stepped, variables = _stepped(working, variables, decided), list(variables)
     for unit, name, number, rounding in _rounded_inputs(working):
         # Bounds that are derived for what follows from others may be narrow for no fault of the field.
         variable = (variables if number in stepped else working.variables)[number]
@@ -123,7 +129,8 @@ def _fault(working: WorkingModel, number: int, variable: Variable, rounding: Rou
     if variable.integer and variable.bounded and not values:
         values = [variable.lower, variable.lower + 1, variable.upper - 1, variable.upper]
     if values or variable.discrete or not (variable.bounded and variable.lower < variable.upper):
-        changed = (x for x in map(float, values) if not math.isclose(x, rounding(x), rel_tol=SAME))
+        share = 0 if variable.integer else SAME
+        changed = (x for x in map(float, values) if abs(rounding(x) - x) > share * abs(x))
         return next((f"sends {x:.10g} as {rounding(x):.10g}" for x in changed), "")
     space = Space([replace(variable, log=variable.log and variable.lower > 0)])
     probes = space.to_values(_PROBES)
@@ -152,9 +159,8 @@ def _stepped(
     rules = [rule for rule in working.rules if rule.equality and not _only_switches_off(rule)]
     costs = 1 + likelihoods(working)
     for number in roundings:  # one with a range of its own is more likely a decision than a stream
-        costs[number] += working.variables[number].bounded and not has_wide_bounds(
-            variables[number]
-        )
+        own = working.variables[number]
+        costs[number] += own.bounded and not has_wide_bounds(own)
     graph = nx.DiGraph()
     graph.add_edges_from(("given", number) for number in given)
     for number, rule in _solved_for(rules, costs * may_move).items():

@@ -10,7 +10,7 @@ from typing import Any
 
 from pysurrogate._programs.template import Template
 from pysurrogate._types import FilePath
-from pysurrogate.errors import OptionError
+from pysurrogate.errors import OptionError, _warn
 
 PREFIX = "simulation-"  # of each call's folder
 
@@ -39,10 +39,22 @@ class Case:
             _claim(self.templates, _filled_name(own[path]), template, "template")
         for place, source in self._free_names(self._copies).items():
             self._copies.setdefault(place, source)
-        self.templates = self._free_names(self.templates) | self.templates
+        for place, template in self._free_names(self.templates).items():
+            if place not in self._copies:
+                self.templates.setdefault(place, template)
+            elif len(filled) == 1 and not (place in self.templates or self._copies_of(*filled)):
+                self.templates[place] = template
+                _warn(
+                    f"The template {next(iter(filled))} also replaces the file {place} at the top of"
+                    " the call's folder. To keep that, add the template's own folder to `files`."
+                )
         for path, template in filled.items():
             self.templates |= dict.fromkeys(map(_filled_name, self._copies_of(path)), template)
-        self._results = {_filled_name(_full(p)): _filled_name(own[p]) for p in filled}
+        # The user's files and folders that a call has otherwise, each with its place there.
+        self._changed = {_filled_name(_full(path)): _filled_name(own[path]) for path in filled}
+        for place, source in self._copies.items():
+            if any(each.is_relative_to(place) for each in self.templates):
+                self._changed.setdefault(source, place)
 
     def write(self, folder: Path, inputs: Mapping[str, Any]) -> None:
         def calls(parent: str, names: list[str]) -> list[str]:
@@ -69,19 +81,15 @@ class Case:
             is_copied = any(map(path.is_relative_to, self._copies)) and ".." not in path.parts
             is_held = any(place.is_relative_to(path) for place in self.templates)
             return path if word and (is_copied or is_held) else None
-        for place, source in self._copies.items():
-            is_case = any(own.is_relative_to(place) for own in self.templates)
-            if is_case and (inner := _inside(path, source)) is not None:
+        for source, place in self._changed.items():
+            if (inner := _inside(path, source)) is not None:
                 return place / inner
-        return self._results.get(_full(path))
+        return None
 
     def filled_in(self, parent: Path) -> dict[str, Path]:
         """Return the call's place for each name in a folder of the user's that a template changes."""
-        changed = dict(self._results)
-        for place, source in self._copies.items():
-            if any(own.is_relative_to(place) for own in self.templates):
-                changed[source] = place
-        return {path.name: place for path, place in changed.items() if path.parent == _full(parent)}
+        changed = self._changed.items()
+        return {path.name: place for path, place in changed if path.parent == _full(parent)}
 
     def _copies_of(self, path: Path) -> list[Path]:
         found = ((place, _inside(path, source)) for place, source in self._copies.items())

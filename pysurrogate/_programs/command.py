@@ -12,7 +12,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
 from typing import IO, Any
@@ -41,8 +40,6 @@ from pysurrogate.errors import ModelError, OptionError, SimulationError, _quoted
 _SENDING = ("file", "json", "arguments")
 _WHOLE_WORD = re.compile(r"([\w-]+=)?\{+[^{}]+\}+")
 _STDOUT, _STDERR = "stdout.txt", "stderr.txt"
-_SHELL = re.compile(r"(ba|z|k|da|t?c)?sh|cmd|powershell|pwsh", re.IGNORECASE)
-_SHELL_SCRIPT = re.compile(r"\.((ba)?sh|bat|cmd|ps1)$", re.IGNORECASE)
 _SHELL_SIGNS = re.compile(r"[$`;&|<>\"'\n]")
 
 
@@ -171,7 +168,7 @@ class ExternalCommand(NeedsNames):
 
     def _check_labels(self, labels: Mapping[str, Sequence[Label]]) -> None:
         """Refuse a label that would not reach the program as it is, or that a shell would run."""
-        in_shell = placed(self._shell_texts(), self._places(self._names))
+        in_shell = placed(self._arguments.scripts(), self._places(self._names))
         for name, own in labels.items():
             check_places(self._texts, self._places(self._names), name, own)
             rounding = self._stated_inputs.get(name, Variable(name)).rounding
@@ -191,20 +188,6 @@ class ExternalCommand(NeedsNames):
                         f"A shell would read the label {label!r} of '{name}' as code. Pass it to"
                         " the script as an argument."
                     )
-
-    def _shell_texts(self) -> list[str]:
-        """Return the scripts among the command's words and the templates."""
-        program, *words = self._arguments.words
-        if not _SHELL_SCRIPT.search(program) or program.endswith("sh"):  # Windows parses them anew
-            is_shell = _SHELL.fullmatch(Path(program).stem)
-            flags = pairwise(words) if is_shell else ()
-            words = [word for flag, word in flags if re.fullmatch(r"(?i)[-/]\w*c(ommand)?", flag)]
-        scripts = self._case.templates.items()
-        return words + [
-            own.text
-            for place, own in scripts
-            if _SHELL_SCRIPT.search(place.name) or re.match(r"#!.*sh\b", own.text)
-        ]
 
     def _way_in(self, names: Sequence[str]) -> tuple[str | None, list[str]]:
         """Return what to `send`, and the inputs that have no place, after checking all places."""

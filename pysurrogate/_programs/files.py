@@ -6,6 +6,7 @@ import re
 import shutil
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ _CODE = re.compile(
     r"\.(pyw?|pyz|sh|bash|jl|m|r|pl|rb|m?js|lua|tcl|jar|bat|cmd|ps1|vbs|exe|dll)", re.I
 )
 _OUTPUT_FLAG = re.compile(r"[-/]+(o|l|w|(out|log|res|save|write|report|export)[\w-]*)", re.I)
+_SHELL = re.compile(r"(ba|z|k|da|t?c)?sh|cmd|powershell|pwsh", re.I)
+_SCRIPT = re.compile(r"\.((ba)?sh|bat|cmd|ps1)", re.I)
+_CODE_FLAG = re.compile(r"[-/]\w*c(ommand)?", re.I)
 _TICK, _COARSE_TICK = 0.02, 2.0  # seconds between file times: at most, and where they are whole
 
 
@@ -76,6 +80,20 @@ class Arguments:
                 with contextlib.suppress(OSError):  # it has a copy, or Windows allows no link
                     (near / name).symlink_to(neighbour)
         return words
+
+    def scripts(self) -> list[str]:
+        """Return the words and the templates that a shell reads as code."""
+        program, *words = self.words
+        scripts = [
+            template.text
+            for place, template in self._case.templates.items()
+            if _SCRIPT.fullmatch(place.suffix) or re.match(r"#!.*sh\b", template.text)
+        ]
+        if program.casefold().endswith((".bat", ".cmd")):  # Windows reads their arguments anew
+            return scripts + words
+        if _SHELL.fullmatch(Path(program).stem):
+            return scripts + [word for flag, word in pairwise(words) if _CODE_FLAG.fullmatch(flag)]
+        return scripts
 
     def _is_output(self, place: int) -> bool:
         return bool(_OUTPUT_FLAG.fullmatch(self.words[place - 1]))

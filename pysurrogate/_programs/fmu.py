@@ -10,7 +10,7 @@ import numpy as np
 
 from pysurrogate._declaration.simulator import NeedsNames, Simulator
 from pysurrogate._programs.fmu_archive import INTERFACES, Archive
-from pysurrogate._programs.fmu_variables import Link, links
+from pysurrogate._programs.fmu_variables import NO_NUMBERS, Link, links
 from pysurrogate._types import Array, FilePath, Label
 from pysurrogate.errors import ModelError, OptionError, SimulationError, _unknown, _warn
 
@@ -72,7 +72,8 @@ class FMU(NeedsNames):
         """Run one simulation. Outside a unit, return the final values of the FMU's outputs."""
         if not self._outputs:
             variables = self._archive.description.modelVariables
-            names = [v.name for v in variables if v.causality == "output" and not v.shape]
+            scalars = (v for v in variables if not v.shape and v.type not in NO_NUMBERS)
+            names = [variable.name for variable in scalars if variable.causality == "output"]
             direct = Simulator(self, tuple(named), tuple(names), "keywords")
             found = self._for_unit("FMU", direct, {})._simulated(named)
             return {name: float(value) for name, value in found.items()}

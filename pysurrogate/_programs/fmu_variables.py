@@ -1,9 +1,10 @@
 """Which variable of an FMU each input and output of a unit is, and how its numbers are converted."""
 
-import difflib
+import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from pysurrogate._numbers import number
 from pysurrogate._types import Array
 from pysurrogate.errors import ModelError, SimulationError, _quoted, _warn
 
+NO_NUMBERS = ("String", "Binary", "Clock")
+
 _REALS = ("Real", "Float32", "Float64")
-_NO_NUMBERS = ("String", "Binary", "Clock")
 _NO_LIMIT = 1e20  # Modelica writes 1e60 for none
 _HAIR = 1e-12  # of a limit, by which a conversion may pass it
 
@@ -74,12 +76,12 @@ def links(
     whole = {each.name: each for each in fields if not all(n in variables for n in each.elements)}
     for name in member_names(list(whole.values()), names):
         if (variable := variables.get(name)) is None:
-            raise ModelError(_unknown(name, variables, is_set))
+            raise ModelError(f"There is no variable '{name}'. {_nearest(name, variables, is_set)}")
         if is_set and (reason := _why_not_settable(variable)):
             raise ModelError(
                 f"'{name}' cannot be set, as {reason}. {_nearest(name, variables, True)}"
             )
-        if variable.type in _NO_NUMBERS and not (is_set and variable.type == "String"):
+        if variable.type in NO_NUMBERS and not (is_set and variable.type == "String"):
             raise ModelError(f"'{name}' is a {variable.type}, and no number.")
         elements = whole[name].elements if name in whole else (name,)
         times = _times(variable, whole.get(name), is_set)
@@ -179,13 +181,10 @@ def _why_not_settable(variable: Any) -> str:
     return f"the FMU calculates it (its causality is {variable.causality})"
 
 
-def _unknown(name: str, variables: Mapping[str, Any], is_set: bool) -> str:
-    return f"There is no variable '{name}'. {_nearest(name, variables, is_set)}"
-
-
 def _nearest(name: str, variables: Mapping[str, Any], is_set: bool) -> str:
     suitable = (n for n, each in variables.items() if not (is_set and _why_not_settable(each)))
-    folded = {f"{own.casefold()} {place}": own for place, own in enumerate(suitable)}
-    nearest = difflib.get_close_matches(name.casefold(), folded, n=5, cutoff=0)
+    nearest = heapq.nlargest(
+        5, suitable, lambda own: SequenceMatcher(None, name.casefold(), own.casefold()).ratio()
+    )
     kind = "that can be set " if is_set else ""
-    return f"The nearest names {kind}are {_quoted(map(folded.get, nearest))}."
+    return f"The nearest names {kind}are {_quoted(nearest)}."

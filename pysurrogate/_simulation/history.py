@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ Rows = list[tuple[Inputs, list[float]]]
 Texts = Sequence[Label] | None  # an input's labels, none for any text, or `None` for numbers
 
 OWN_COLUMNS = ("unit", "violation", "feasible", "failed", "error", "seconds")
+
+_FAILED = {"true": True, "false": False}  # a row that someone has added has neither
 
 
 def distinct_name(name: str, taken: set[str]) -> str:
@@ -50,22 +53,20 @@ def history_rows(
         if not set(names) <= set(table.columns):
             continue
         own = table[names].astype(object).where(table[names].notna(), "").to_numpy().tolist()
-        failed = table.iloc[:, -3].map(lambda cell: str(cell).casefold() == "true")
+        flags = (str(cell).casefold() for cell in table.iloc[:, -3])
         try:
-            rows += [_row(row, texts, flag) for row, flag in zip(own, failed) if set(row) != {""}]
-        except (TypeError, ValueError):
+            rows += [_row(r, texts, _FAILED[flag]) for r, flag in zip(own, flags) if set(r) != {""}]
+        except (KeyError, TypeError, ValueError):
             return None
     return rows or None
 
 
 def _history(source: Any) -> pd.DataFrame | None:
     if isinstance(source, str | os.PathLike):
-        options: dict[str, Any] = {"dtype": str, "keep_default_na": False}
+        path = Path(source).expanduser()
+        read = partial(pd.read_csv, path, dtype=str, keep_default_na=False, compression=None)
         try:
-            path = Path(source).expanduser()
-            if not _is_history(pd.read_csv(path, nrows=0).columns):
-                return None
-            return pd.read_csv(path, **options)
+            return read() if _is_history(read(nrows=0).columns) else None
         except (OSError, ValueError):  # the reader of tables will say what is wrong
             return None
     return source if isinstance(source, pd.DataFrame) and _is_history(source.columns) else None

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -152,13 +153,11 @@ def _check_formulas(
 
 
 def _check_fillers(runs: Rows, values: Array, inputs: int, remarks: Remarks) -> None:
-    """Warn of one value in all outputs of many runs, where the others' results mostly differ."""
+    """Warn of one value in all outputs of far more runs than share any other result."""
     results = np.unique(values, axis=0)[:, inputs:]  # so that replicates count once
-    is_flat = (results == results[:, :1]).all(axis=1)
-    for filler, count in Counter(results[is_flat, 0].tolist()).most_common(1):
-        others = results[(results != filler).any(axis=1)]
-        least = 2 if 2 * is_flat.sum() < len(results) else max(3, len(results) // 20)
-        if count >= least and 4 * len(np.unique(others, axis=0)) > 3 * len(others):
+    counts = Counter(map(tuple, results.tolist())).most_common(2)
+    for ((filler, *others), count), (_, usual) in pairwise(counts):
+        if set(others) <= {filler} and count >= (2 if others else 3) * usual:
             places = [run[0] for run, row in zip(runs, values) if (row[inputs:] == filler).all()]
             remarks.doubts.append(
                 f"In {remarks.title}, every output is {filler:g} in {remarks.rows(places)}. That is"

@@ -5,8 +5,10 @@ import numpy as np
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
+from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.stated import SAME, roundings_of
 from pysurrogate._problem.working_model import Rule
+from pysurrogate._types import Array
 from pysurrogate.errors import _listed
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.search import Search
@@ -98,19 +100,21 @@ def _coarse(search: Search, breaches: list[Breach]) -> str:
 def as_sent(search: Search, point: Point) -> str:
     """Return what must be said of the inputs that the model has with other digits than were sent."""
     problem, gaps = search.problem, []
-    for unit in (unit for unit in problem.units if unit.name in point.simulations):
-        sent = unit.numbers([point.simulations[unit.name].inputs])[0] if unit.roundings else ()
+    for unit in (
+        unit for unit in problem.units if unit.roundings and unit.name in point.simulations
+    ):
+        sent = unit.numbers([point.simulations[unit.name].inputs])[0]
         for variable, number, value in zip(unit.input_variables, unit.inputs, sent):
             own = point.assessed.values[number]
-            if number in problem.rounded_when_sent and abs(value - own) > SAME * abs(own):
+            if abs(value - own) > SAME * abs(own) + ROUNDING * problem.sizes.variables[number]:
                 gaps.append(
                     f"'{variable.name}' of unit '{unit.name}' as {value:.10g}, for {own:.8g}"
                 )
     if not gaps:
         return ""
     return (
-        f" The answer was simulated with {_listed(gaps, _NAMED)} in the model. The equations decide"
-        " such an input, so only more digits in its field can close the gap."
+        f" The answer was simulated with {_listed(gaps, _NAMED)} in the model. Only more"
+        " digits in its field can close such a gap."
     )
 
 
@@ -122,7 +126,10 @@ def active(search: Search, point: Point) -> list[str]:
     if point.estimated:  # a limit that binds is kept by its margin, and a little more
         leeway = search.algebra.flow.named(point.estimated.leeway).inequalities
         residuals = np.where(residuals < 0, np.minimum(residuals + leeway, 0), residuals)
-    share = max(_ACTIVE, search.space.steps(point.z).max(initial=0))  # a field's step leaves more
+    if search.space.stepped.any():
+        residuals = np.where(
+            residuals < 0, np.minimum(residuals + _by_step(search, point), 0), residuals
+        )
     for rule, residual, (size, _) in zip(rules, residuals.tolist(), gauge.measure_all(rules)):
         # The constraints that stand for logic have names which would tell the user nothing.
         if (
@@ -131,10 +138,23 @@ def active(search: Search, point: Point) -> list[str]:
             and rule.is_in_force(values)
             and not _is_trace(search, rule)
         ):
-            slack = share * size
+            slack = _ACTIVE * size
             if -slack <= residual <= max(slack, problem.tolerance or 0):
                 names.append(rule.name)
     return list(dict.fromkeys([*names, *_bounds_met(search, point)]))
+
+
+def _by_step(search: Search, point: Point) -> Array:
+    """Return how much each inequality changes over one step of a field, by the nearest points."""
+    others = [other for other in search.usable if not np.array_equal(other.z, point.z)]
+    apart = {other: np.abs(other.z - point.z).max() for other in others}
+    rates = [
+        np.abs(other.assessed.inequalities - point.assessed.inequalities) / apart[other]
+        for other in sorted(others, key=apart.__getitem__)[: search.space.size + 1]
+    ]
+    return search.space.steps(point.z).max() * np.max(
+        [0 * point.assessed.inequalities, *rates], axis=0
+    )
 
 
 def _is_trace(search: Search, rule: Rule) -> bool:

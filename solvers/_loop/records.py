@@ -108,7 +108,7 @@ def end_record(
     values = user_values(search.problem, best)
     answer = _fields(search, best, feasible, values, whole=True) | precision
     message += remark(search, best, feasible) + refusal(search) + statistics.remark(best)
-    message += as_sent(search, best)
+    message += as_sent(search, best) if feasible else ""
     message += "" if search.problem.working.is_base_case else _locality(search)
     if feasible and reason not in ("converged", "error"):
         message += statistics.unchecked(search, best)

@@ -56,6 +56,13 @@ def test_a_file_also_lies_at_the_top_unless_another_has_its_name():
         reading("props", **options)(u=4)
 
 
+def test_a_file_at_the_top_gives_way_only_to_a_lone_template_outside_the_files():
+    write({"a/U.template": "{{u}}", "U": "1"})
+    assert reading("U", "a/U", template="a/U.template", files=["U", "a"])(u=4) == [1, 4]
+    with pytest.warns(SurrogateWarning, match="also replaces the file U"):
+        assert reading("U", template="a/U.template", files=["U"])(u=4) == [4]
+
+
 def test_the_whole_current_folder_may_be_the_case():
     write({"system/inlet.template": "{{u}}", "inlet": "1"})
     options = {"template": "system/inlet.template", "files": ".", "folder": "runs", "keep": True}
@@ -216,7 +223,8 @@ def test_the_program_reads_the_journals_numbers_or_is_refused(
             solve(m, max_evals=4, journal="../run.jsonl", method="dds")
         except ModelError as refusal:
             assert any(cause in str(refusal) for cause in ("more digits", "pads with digits"))
-            return event("refused")
+            event("refused")
+            return
         records = map(json.loads, Path("../run.jsonl").read_text().splitlines())
         rows = [record for record in records if record.get("kind") == "simulation"]
         assert len(rows) == 4

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pysurrogate import BlackBox, Choice, ExternalCommand
+from pysurrogate import BlackBox, Choice, ExternalCommand, Uncertain, risk
 from pysurrogate._declaration.rounding import Rounding
 from pysurrogate.errors import ModelError, SurrogateWarning
 from tests.helpers import RECYCLE_OPTIMUM, solve
@@ -62,6 +63,34 @@ def test_the_answer_is_the_least_value_that_the_field_can_hold(options, best):
     assert m.plate.outputs["stress"].value == pytest.approx(0.06 / best**2, rel=1e-9)
     assert run.stop_reason == "converged"
     assert run.history["wall"].is_unique
+
+
+@pytest.mark.slow
+def test_a_limit_that_binds_within_a_step_is_active_and_has_its_price():
+    m = plate()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert solve(m).run.best.active == ["limit"]
+    assert m.dual[m.limit] == pytest.approx(-(0.02**3) / 0.12, rel=0.05)
+
+
+@pytest.mark.slow
+def test_under_uncertainty_a_decision_keeps_to_its_field():
+    m = pyo.ConcreteModel()
+    m.r, m.k = pyo.Var(bounds=(1, 4)), Uncertain(scipy.stats.norm(2, 0.1))
+    m.unit = BlackBox(computing("k / a", a=".2f", k=".3f"), {"a": m.r**2, "k": m.k}, ["y"])
+    m.limit = pyo.Constraint(expr=risk.quantile(m.unit.outputs["y"], 0.95) <= 1)
+    m.cost = pyo.Objective(expr=m.r)
+    solve(m)
+    assert m.r.value**2 == pytest.approx(2.17)  # the next value above 2 + 1.645 * 0.1
+
+
+@pytest.mark.slow
+def test_an_input_that_follows_the_draw_leaves_its_decision_free():
+    m = pyo.ConcreteModel()
+    m.aim, m.drift = pyo.Var(initialize=3), Uncertain(scipy.stats.norm(0, 0.1))
+    m.unit = BlackBox(computing("(a - 2)**2", a=".6e"), {"a": m.aim + m.drift}, ["y"])
+    m.cost = pyo.Objective(expr=risk.mean(m.unit.outputs["y"]))
+    assert solve(m).run.best.objective == pytest.approx(0.1**2, rel=0.02)
 
 
 def pair():

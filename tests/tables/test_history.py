@@ -4,7 +4,8 @@ import pyomo.environ as pyo
 import pytest
 
 from pysurrogate import BlackBox, Choice, Study
-from tests.helpers import periods, solve, tilted
+from pysurrogate.errors import SurrogateWarning
+from tests.helpers import box_model, periods, solve, tilted
 
 pytestmark = pytest.mark.filterwarnings("error::pysurrogate.errors.SurrogateWarning")
 
@@ -47,6 +48,18 @@ def test_any_names_labels_and_failures(inputs, outputs, tmp_path):
         return m
 
     check(build, tmp_path)
+
+
+def test_a_summary_that_someone_has_added_is_no_run(tmp_path):
+    history = solve(box_model(), max_evals=5).run.history
+    total = history[["x[0]", "x[1]", "y"]].sum()
+    (tmp_path / "history.csv").write_text(
+        history.to_csv(index=False) + ",".join(map(str, total)) + "," * 6
+    )
+    with pytest.warns(SurrogateWarning, match="a summary"):
+        study = Study(box_model(data=tmp_path / "history.csv"))
+    with study:
+        assert len(calls(study.run, "data")) == 5
 
 
 def test_several_units(tmp_path):

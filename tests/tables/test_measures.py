@@ -51,6 +51,7 @@ def column(written, units):
         ("Hz", "u.rad / u.s", math.tau),
         ("rad/s", "u.Hz", 1 / math.tau),
         ("rpm", "u.rad / u.s", math.tau / 60),
+        ("rad/s", "1 / u.s", 1),
         ("deg", "u.rad", math.pi / 180),
         ("kNm", "u.N * u.m", 1000),
         *((each, "u.m**3 / u.day", BARREL) for each in ("bbl/d", "BBL/day", "barrels/day", "bpd")),

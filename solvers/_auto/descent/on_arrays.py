@@ -156,8 +156,7 @@ class OnArrays:
         space = self.space
 
         def settled(point: Array) -> Array:
-            snapped = space.snap(np.clip(point, limits.low, limits.high))
-            return self._relaxed(_holding(limits, space.stepped, snapped), snapped)
+            return self._followed(limits, space.stepped, space.snap(point))
 
         nearest = settled(z)
         objectives, excess = self._predict(np.array([limits.centre.z, z, nearest]), self.back_offs)
@@ -171,6 +170,17 @@ class OnArrays:
         ends = [self._improved(limits, z, space.stepped, space.next_steps) for z in (nearest, best)]
         return ends[self._order(limits, np.array(ends))[0]]
 
+    def _followed(self, limits: StepLimits, columns: Array, z: Array) -> Array:
+        """Return the best point that has these columns of `z`.
+
+        Stepped ones are ranked beside the centre, so they must meet known constraints as exactly.
+        """
+        z = self._relaxed(_holding(limits, columns, z), z)
+        if not self.space.stepped[columns].any():
+            return z
+        allowed = self.search.region.projected(z, self.space.continuous)
+        return z if allowed is None else allowed
+
     def _improved(self, limits: StepLimits, z: Array, columns: Array, moves_of: Moves) -> Array:
         """Take the best move of these columns until none gains. Any others are continuous."""
         mixed = bool((limits.low < limits.high)[~columns].any())
@@ -182,7 +192,7 @@ class OnArrays:
                 objective, infeasibility = self._predict(near)
                 order = np.argsort(objective / self.scales.objective + infeasibility)
                 moves = near[order[:MIXED_MOVES]]
-                near = np.array([self._relaxed(_holding(limits, columns, m), m) for m in moves])
+                near = np.array([self._followed(limits, columns, m) for m in moves])
             points = np.vstack([z, near])
             if (best := self._order(limits, points)[0]) == 0:
                 break
@@ -195,14 +205,8 @@ class OnArrays:
         for side in limits.safe_sides:
             infeasibility += np.maximum(side.excess(points) - SAME_POINT, 0)
         tried = (self.search.distance(points) < SAME_POINT) & (not limits.repeats)
-        return np.lexsort(
-            (
-                objective,
-                np.where(infeasibility > FEASIBLE_PREDICTION, infeasibility, 0),
-                tried,
-                ~self.search.region.contains(points),
-            )
-        )
+        infeasibility = np.where(infeasibility > FEASIBLE_PREDICTION, infeasibility, 0)
+        return np.lexsort((objective, infeasibility, tried, ~self.search.region.contains(points)))
 
 
 def _holding(limits: StepLimits, columns: Array, z: Array) -> StepLimits:
