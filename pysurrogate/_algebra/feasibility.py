@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import compress
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _NOISE = 1e-9  # at most, so that one huge member of a family excuses no other
 _GROWTH = 10  # usual variations, beyond which terms that have run away loosen nothing
 _WORST = 20  # of many violated inequalities, which stand for all
 _HALF = 0.51  # of an output's last place, within which some printed value must lie
+_COARSEST = 1e-3  # of an output's size: fields that leave more open cannot meet an equality
 _SHARED_PLACES = 2  # times that for a shared simulator: some member's last digit always changes
 
 
@@ -161,12 +163,24 @@ class Feasibility:
         return {number: place for number, place in places.items() if place}
 
     def last_places(self, values: Array) -> dict[int, float]:
-        """Return those, and the last place of each input that is rounded as it is sent."""
-        inputs = self.problem.rounded_when_sent.items()
-        places = {number: float(rounding.step(values[number])) for number, rounding in inputs}
-        sizes = self.problem.sizes.variables
-        coarse = {n: place for n, place in places.items() if place > ROUNDING * sizes[n]}
-        return self.rounded_outputs(values) | coarse
+        """Return those, and the steps that fields give to inputs and, through those, to outputs.
+
+        A stepped variable has none, as the model has exactly the value that was sent.
+        """
+        sizes, steps = self.problem.sizes.variables, {}
+        for unit in (unit for unit in self.problem.units if unit.roundings):
+            own = {
+                number: float(rounding.step(values[number]))
+                for number, rounding in self.problem.roundings.items()
+                if number in unit.inputs
+            }
+            share = min(sum(step / sizes[number] for number, step in own.items()), _COARSEST)
+            steps |= own | {number: share * sizes[number] for number in unit.outputs}
+        stepped = set(compress(self.problem.plan.searched, self.problem.space.stepped))
+        places = {n: x for n, x in steps.items() if x > ROUNDING * sizes[n] and n not in stepped}
+        return places | {
+            n: max(x, places.get(n, 0)) for n, x in self.rounded_outputs(values).items()
+        }
 
     @cached_property
     def _alike(self) -> list[tuple[int, ...]]:

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -132,14 +131,10 @@ class Problem:
         return [number for number in own if roles and roles.stage(number) == Stage.SIMULATED]
 
     @cached_property
-    def rounded_when_sent(self) -> dict[int, Rounding]:
-        """The continuous inputs that are rounded, but that the search cannot keep to their fields."""
-        stepped = set(compress(self.plan.searched, self.space.stepped))
-        return {
-            number: rounding
-            for number, rounding in roundings_of(self.working).items()
-            if not (number in stepped or self.working.variables[number].discrete)
-        }
+    def roundings(self) -> dict[int, Rounding]:
+        """Those of the inputs that some unit gets with few digits, unless they are discrete."""
+        found = roundings_of(self.working).items()
+        return {n: rounding for n, rounding in found if not self.working.variables[n].discrete}
 
     @cached_property
     def structure(self) -> Structure:

@@ -29,6 +29,7 @@ _NONE = -math.inf, math.inf
 _LEAST_STEPS = 10  # of a field, over its variable's range
 _MOST_CHANGE = 0.01  # of a constant, by its field
 _PROBES = np.linspace(0, 1, 1001)[:, None]  # of a range
+_FLAT = ("Expr_if", "floor", "ceil", "max", "min")
 _WANTED = 10  # added to the cost of solving for a rounded input; no likelihood comes near it
 
 
@@ -98,7 +99,13 @@ def with_steps(
     for unit, name, number, rounding in _rounded_inputs(working):
         # Bounds that are derived for what follows from others may be narrow for no fault of the field.
         variable = (variables if number in stepped else working.variables)[number]
-        if fault := _fault(working, number, variable, rounding):
+        is_local = number in stepped and not variable.bounded
+        fault = (
+            _at_start(variable, rounding)
+            if is_local
+            else _fault(working, number, variable, rounding)
+        )
+        if fault:
             raise ModelError(
                 f"For the input '{name}' of unit '{unit.name}', {rounding.field} is too coarse: it"
                 f" {fault}. Give it more digits, or let the variable take only values that it keeps."
@@ -120,6 +127,13 @@ def _rounded_inputs(working: WorkingModel) -> Iterator[tuple[PlacedUnit, str, in
         for (position, label), number in zip(unit.columns, unit.inputs):
             if label is None and (rounding := unit.roundings.get(position)):
                 yield unit, unit.simulator.inputs[position], number, rounding
+
+
+def _at_start(variable: Variable, rounding: Rounding) -> str:
+    """Without a range, only its start tells a variable's scale."""
+    start = variable.start or 0.0
+    is_lost = abs(rounding(start) - start) > abs(start) / (2 * _LEAST_STEPS)
+    return f"sends the start {start:.4g} as {rounding(start):g}" if is_lost else ""
 
 
 def _fault(working: WorkingModel, number: int, variable: Variable, rounding: Rounding) -> str:
@@ -156,7 +170,8 @@ def _stepped(
     may_move = [
         n not in given and not v.discrete and v.lower < v.upper for n, v in enumerate(variables)
     ]
-    rules = [rule for rule in working.rules if rule.equality and not _only_switches_off(rule)]
+    equalities = (r for r in working.rules if r.equality and not _only_switches_off(r))
+    rules = [(rule, _outside_plateaus(working, rule)) for rule in equalities]
     costs = 1 + likelihoods(working)
     for number in roundings:  # one with a range of its own is more likely a decision than a stream
         own = working.variables[number]
@@ -179,10 +194,24 @@ def _only_switches_off(rule: Rule) -> bool:
     return rule.guard is not None and len(rule.variables) == 1 and not rule.lower
 
 
-def _solved_for(rules: list[Rule], costs: Any) -> dict[int, Rule]:
-    """Return the cheapest variables for which the rules can be solved. One without a cost is given."""
+def _outside_plateaus(working: WorkingModel, rule: Rule) -> list[int]:
+    """Return the variables by which a rule can always be met, as no flat function holds them."""
+    found, stack, seen = [], [rule.body], set()
+    while stack:
+        if id(part := stack.pop()) in seen:
+            continue
+        seen.add(id(part))
+        if (number := working.number(part)) is not None:
+            found.append(number)
+        elif hasattr(part, "args") and part.getname() not in _FLAT:
+            stack += part.args
+    return found
+
+
+def _solved_for(rules: list[tuple[Rule, list[int]]], costs: Any) -> dict[int, Rule]:
+    """Return the cheapest of their variables for which to solve the rules. One of no cost is given."""
     matrix = sparse.lil_array((len(rules), len(costs)))
-    for row, rule in enumerate(rules):
-        matrix[row, rule.variables] = costs[rule.variables]
+    for row, (_, numbers) in enumerate(rules):
+        matrix[row, numbers] = costs[numbers]
     columns = matching(matrix, np.full(len(rules), matrix.sum() + 1)) if rules else []
-    return {number: rule for number, rule in zip(columns, rules) if number is not None}
+    return {number: rule for number, (rule, _) in zip(columns, rules) if number is not None}

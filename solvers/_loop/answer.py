@@ -6,7 +6,7 @@ from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
 from pysurrogate._problem.sizes import ROUNDING
-from pysurrogate._problem.stated import SAME, roundings_of
+from pysurrogate._problem.stated import SAME
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.errors import _listed
@@ -85,13 +85,13 @@ def remark(search: Search, point: Point, feasible: bool) -> str:
     variables = search.problem.working.variables
     rounded = search.feasibility.rounded_outputs(point.assessed.values)
     if names := ", ".join(f"'{variables[number].name}'" for number in list(rounded)[:_NAMED]):
-        return f"{text} The simulator gives {names} to few digits."
-    return text
+        text += f" The simulator gives {names} to few digits."
+    return text + _coarse(search, breaches)
 
 
 def _coarse(search: Search, breaches: list[Breach]) -> str:
     """Return what must be said of the fields if nothing but equalities is off."""
-    fields = [rounding.field for rounding in roundings_of(search.problem.working).values()]
+    fields = [rounding.field for rounding in search.problem.roundings.values()]
     if not (fields and all(breach.equality for breach in breaches)):
         return ""
     return f" An equality may need more digits in {_listed(list(dict.fromkeys(fields)), _NAMED)}."
@@ -106,7 +106,8 @@ def as_sent(search: Search, point: Point) -> str:
         sent = unit.numbers([point.simulations[unit.name].inputs])[0]
         for variable, number, value in zip(unit.input_variables, unit.inputs, sent):
             own = point.assessed.values[number]
-            if abs(value - own) > SAME * abs(own) + ROUNDING * problem.sizes.variables[number]:
+            least = SAME * abs(own) + ROUNDING * problem.sizes.variables[number]
+            if abs(value - max(own, problem.working.variables[number].floor)) > least:
                 gaps.append(
                     f"'{variable.name}' of unit '{unit.name}' as {value:.10g}, for {own:.8g}"
                 )

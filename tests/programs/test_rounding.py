@@ -133,6 +133,33 @@ def test_a_fit_and_a_papers_method_keep_to_the_fields_too():
 
 
 @pytest.mark.slow
+def test_an_equality_on_an_output_is_met_as_closely_as_the_fields_allow():
+    m = pair()
+    m.limit.set_value(m.unit.outputs["load"] == 1.3)
+    run = solve(m, max_evals=20).run
+    assert m.unit.outputs["load"].value == pytest.approx(1.3, abs=1e-3)
+    assert "'limit' by" in run.message and "more digits in {{a:.2f}}" in run.message
+
+
+@pytest.mark.slow
+def test_a_variable_on_its_bound_that_closes_an_equality_does_not_stop_the_steps():
+    m = pyo.ConcreteModel()
+    m.a, m.b, m.c = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(1, 9)), pyo.Var(bounds=(0.1, 0.9))
+    m.unit = BlackBox(computing("sqrt(b) / 0.7", a=".4f", b=".4f"), {"a": m.a, "b": m.b}, ["y"])
+    m.tie = pyo.Constraint(expr=m.a == m.c * m.unit.outputs["y"])
+    m.cost = pyo.Objective(expr=m.b / 4 - m.a)
+    assert solve(m, max_evals=20).run.best.objective == pytest.approx(-((9 / 7) ** 2), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_input_on_a_plateau_is_rounded_as_it_is_sent():
+    m = plate(wall=lambda m: pyo.Expr_if(m.wall >= 0.06, m.wall, 0.02047))
+    with pytest.warns(SurrogateWarning, match=r"as 0\.02, for 0\.02047"):
+        solve(m, max_evals=3)
+    assert m.wall.value == pytest.approx(0.01)
+
+
+@pytest.mark.slow
 def test_shares_of_a_mixture_still_add_up():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(["a", "b", "c"], bounds=(0, 1))
@@ -172,6 +199,7 @@ def test_an_input_that_a_recycle_decides_is_recorded_as_sent_and_the_gap_is_told
             "499 as 500",
         ),
         ({"form": ".2f", "wall": lambda m: 0.01505}, "is 0.01505, but .* sends it as 0.02"),
+        ({"bounds": (0, None), "initialize": 4e-5}, "sends the start 4e-05 as 0"),
         ({"form": "0<6d"}, "pads with digits"),
     ],
 )

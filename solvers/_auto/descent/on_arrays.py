@@ -28,6 +28,7 @@ ROUNDING_SHARES = (0.5, 0.5, 1.0)  # of the open integers, fixed in turn so that
 PAIR_MOVES = 800  # of two integers, tried at once; along a constraint no single move may gain
 INTEGER_ROUNDS = 30  # of neighbourhood search, each one prediction on arrays
 MIXED_ROUNDS, MIXED_MOVES = 2, 2  # with continuous variables, where each move costs an SLSQP solve
+SHORTER = 0.2  # the share by which a step is cut if its end has no good values of the fields
 SAME_POINT = 1e-9  # coordinates that differ by less are equal, after SLSQP
 
 # The continuous relaxation. Violations are in half widths of the region.
@@ -86,7 +87,8 @@ class OnArrays:
         if (self.space.discrete & (limits.low < limits.high)).any():
             z = self._rounded(limits, z)
         if (self.space.stepped & (limits.low < limits.high)).any():
-            z = self._stepped(_holding(replace(limits, repeats=True), self.space.discrete, z), z)
+            exact = replace(limits, jump=False, repeats=True)
+            z = self._stepped(_holding(exact, self.space.discrete, z), z)
         if (allowed := self.search.region.repair(z, self.search.streams.steps)) is None:
             return None
         objective, infeasibility = self._predict(allowed[None])
@@ -150,8 +152,8 @@ class OnArrays:
     def _stepped(self, limits: StepLimits, z: Array) -> Array:
         """Put the stepped variables on values of their fields, and let the others follow.
 
-        The nearest will do while they cost little. Else the search also starts from the centre, and
-        from so far inside the inequalities that any rounding meets them.
+        The nearest will do while they cost little. Else the search also starts from a point with room
+        for any rounding, from a shorter step, and from the centre.
         """
         space = self.space
 
@@ -160,15 +162,30 @@ class OnArrays:
 
         nearest = settled(z)
         objectives, excess = self._predict(np.array([limits.centre.z, z, nearest]), self.back_offs)
-        is_cheap = objectives[2] - objectives[1] < ROUNDING_LOSS * (objectives[0] - objectives[1])
-        if is_cheap and excess[2] <= FEASIBLE_PREDICTION:
+        is_cheap = objectives[2] - objectives[1] < ROUNDING_LOSS * abs(
+            objectives[0] - objectives[1]
+        )
+        if is_cheap and excess[2] <= FEASIBLE_PREDICTION + (1 + ROUNDING_LOSS) * excess[1]:
             return nearest
-        margins = space.steps(z) / 2 @ np.abs(np.nan_to_num(self.fit.tangent(z)[1].inequalities))
-        inside = self._relaxed(limits, z, margins)
-        starts = np.array([nearest, settled(inside), settled(limits.centre.z)])
+        centre = limits.centre.z
+        others = (self._with_room(limits, z), z + SHORTER * (centre - z), centre)
+        starts = np.array([nearest, *map(settled, others)])
         best = starts[self._order(limits, starts)[0]]
         ends = [self._improved(limits, z, space.stepped, space.next_steps) for z in (nearest, best)]
         return ends[self._order(limits, np.array(ends))[0]]
+
+    def _with_room(self, limits: StepLimits, z: Array) -> Array:
+        """Return the best point so far inside the inequalities that any rounding meets them.
+
+        Variables that must then close an equality keep as far from their bounds.
+        """
+        space, slopes = self.space, self.fit.tangent(z)[1]
+        below, zero = (np.abs(np.nan_to_num(x)) for x in (slopes.inequalities, slopes.equalities))
+        halves = space.steps(z) / 2
+        rooms = np.divide(halves @ zero, zero, out=np.zeros(zero.shape), where=zero > 0).sum(axis=1)
+        rooms = np.minimum(rooms * space.continuous, (limits.high - limits.low) / 4)
+        inner = replace(limits, low=limits.low + rooms, high=limits.high - rooms)
+        return self._relaxed(inner, z, (halves + rooms) @ below)
 
     def _followed(self, limits: StepLimits, columns: Array, z: Array) -> Array:
         """Return the best point that has these columns of `z`.
