@@ -30,7 +30,7 @@ _XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"  # the record that begins one
 _XLS_BLANK = re.compile(
     rb"\x06\x00..(..)(..)..\x03\0{5}\xff\xff\0{6}", re.DOTALL
 )  # as xlwt's formulas
-_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[ >/])([^>]*)")
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[ >/])([^>]*(?:>\s*<text:p)?)")
 _ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 
 
@@ -117,7 +117,7 @@ def _ods_formulas(xml: bytes) -> list[Cells]:
             row, column = row + repeats if kind else 0, 0
             continue
         column += repeats
-        if b":formula=" in attributes and not re.search(rb'value="|type="(?!float)', attributes):
+        if b":formula=" in attributes and not re.search(rb'value="|<text:p', attributes):
             formulas[-1].append((row - 1, column - 1))
         if b"value-type" in attributes or b":formula=" in attributes:
             last_row, last_column = max(last_row, row), max(last_column, column)

@@ -149,6 +149,16 @@ def test_an_uncalculated_formula_is_refused_in_every_format(kind, tmp_path):
     assert unneeded == ([[T, duty] for T, _, duty in RUNS], "")
 
 
+def test_a_formula_that_libreoffice_has_calculated_as_blank_is_a_failed_run(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.ods", engine="odf") as writer:
+        FRAME.to_excel(writer, index=False)
+        last = writer.book.getElementsByType(TableCell)[-1]
+        last.attributes.clear()
+        last.setAttribute("formula", 'of:=""')
+        last.firstChild.childNodes.clear()
+    assert read(tmp_path / "book.ods")[0] == [*RUNS[:-1], [400, 2.5, None]]
+
+
 def test_a_formula_with_a_value_is_read_and_so_is_a_calculated_zero(tmp_path):
     def book(value):
         with xlsxwriter.Workbook(tmp_path / "book.xlsx") as book:

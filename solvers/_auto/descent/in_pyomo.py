@@ -55,31 +55,35 @@ class InPyomo:
         The nearest will do while they cost little. Else each in turn goes to its better side.
         """
         space, centre, searched = self.search.space, limits.centre, self.problem.plan.searched
-        about, found = self._found, self._found
+        about, solves = self._found, dict[frozenset[Any], tuple[Step | None, Array]]()
 
         def holding(z: Array, columns: Iterable[int]) -> Ranges:
             values = space.to_values(z).tolist()
             return {searched[column]: (values[column],) * 2 for column in columns}
 
-        def rank(step: Step | None) -> tuple[float, float]:
-            if step is None:
-                return np.inf, np.inf
-            return step.infeasibility * (step.infeasibility > FEASIBLE_PREDICTION), step.objective
+        def solved(own: Ranges) -> tuple[Step | None, Array]:
+            if (key := frozenset(own.items())) not in solves:
+                solves[key] = self._solve(limits, about, held | own), self._found
+            return solves[key]
 
-        nearest = self._solve(limits, about, held | holding(free.z, columns))
         most = free.objective + ROUNDING_LOSS * abs(centre.objective - free.objective)
-        if rank(nearest) <= (rank(free)[0], most) or limits.direction is not None:
+        nearest, enough = solved(holding(free.z, columns))[0], (_rank(free)[0], most)
+        if _rank(nearest) <= enough or limits.direction is not None:
             return nearest
-        step, taken = None, held
+        taken: Ranges = {}
+        found = about
         for column in columns.tolist():
             z = space.to_unit(found[searched])
-            tries = []
-            for side in (-0.5, 0.5):
-                own = taken | holding(z + side * space.steps(z), [column])
-                tries.append((self._solve(limits, about, own), own, self._found))
-            step, taken, found = min(tries, key=lambda each: rank(each[0]))
-        staying = self._solve(limits, about, held | holding(centre.z, columns))
-        return min(nearest, step, staying, key=rank)
+            near = space.snap(z)
+            sides = [taken | holding(near, [column])]
+            if abs(z - near)[column] < SOLVER_GAP:  # as on a bound
+                taken = sides[0]
+                continue
+            if _rank(solved(sides[0])[0]) > enough:
+                sides.append(taken | holding(near + np.sign(z - near) * space.steps(z), [column]))
+            taken = min(sides, key=lambda own: _rank(solved(own)[0]))
+            found = solved(taken)[1]
+        return min(nearest, solved(taken)[0], solved(holding(centre.z, columns))[0], key=_rank)
 
     def _solve(self, limits: StepLimits, about: Array, held: Ranges) -> Step | None:
         """Solve over expansions about the given values of the working variables."""
@@ -135,6 +139,12 @@ class InPyomo:
         for column in np.flatnonzero(cube.is_floored(unit, about[unit.inputs])):
             steps[column] = 0.0
         return self.fit.posteriors[unit.name].expansions(steps, place, width)
+
+
+def _rank(step: Step | None) -> tuple[float, float]:
+    if step is None:
+        return np.inf, np.inf
+    return step.infeasibility if step.infeasibility > FEASIBLE_PREDICTION else 0, step.objective
 
 
 def unknown_branches(search: Search) -> Ranges:
