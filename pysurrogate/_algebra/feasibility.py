@@ -167,20 +167,17 @@ class Feasibility:
 
         A stepped variable has none, as the model has exactly the value that was sent.
         """
-        sizes, steps = self.problem.sizes.variables, {}
-        for unit in (unit for unit in self.problem.units if unit.roundings):
-            own = {
-                number: float(rounding.step(values[number]))
-                for number, rounding in self.problem.roundings.items()
-                if number in unit.inputs
-            }
-            share = min(sum(step / sizes[number] for number, step in own.items()), _COARSEST)
-            steps |= own | {number: share * sizes[number] for number in unit.outputs}
-        stepped = set(compress(self.problem.plan.searched, self.problem.space.stepped))
-        places = {n: x for n, x in steps.items() if x > ROUNDING * sizes[n] and n not in stepped}
-        return places | {
-            n: max(x, places.get(n, 0)) for n, x in self.rounded_outputs(values).items()
-        }
+        problem, places = self.problem, self.rounded_outputs(values)
+        sizes, roundings = problem.sizes.variables, problem.roundings
+        stepped = set(compress(problem.plan.searched, problem.space.stepped))
+        for unit in (unit for unit in problem.units if unit.roundings):
+            steps = {n: float(roundings[n].step(values[n])) for n in unit.inputs if n in roundings}
+            share = min(sum(step / sizes[n] for n, step in steps.items()), _COARSEST)
+            steps |= {number: share * sizes[number] for number in unit.outputs}
+            for number, step in steps.items():
+                if number not in stepped and step > places.get(number, ROUNDING * sizes[number]):
+                    places[number] = step
+        return places
 
     @cached_property
     def _alike(self) -> list[tuple[int, ...]]:

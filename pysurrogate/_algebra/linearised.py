@@ -26,10 +26,9 @@ class Linearised:
         self._values, self._sizes = values, problem.sizes.variables
         self._outputs = problem.sizes.outputs
         reach = np.ones(len(values))
-        space, searched = problem.space, problem.plan.searched
-        # A limit may lie a whole step of a field away, and still bind.
-        steps = space.steps(space.to_unit(values[searched])) * space.stretch(values[searched])
-        reach[searched] = np.maximum(_REACH, steps / self._sizes[searched])
+        reach[problem.plan.searched] = _REACH
+        for number, rounding in problem.roundings.items():  # a limit a step away may still bind
+            reach[number] = max(reach[number], rounding.step(values[number]) / self._sizes[number])
         reach[[variable.discrete for variable in working.variables]] = 0
         limits = np.array([variable.limits for variable in working.variables])
         room = (limits - values[:, None]) / self._sizes[:, None]

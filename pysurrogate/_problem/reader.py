@@ -222,13 +222,9 @@ class _Reader(StreamBasedExpressionVisitor):
         check_unscaled(block)
         block._check_unchanged()
         self.place = f"unit '{block.name}'"
-        stated, outputs = (
-            block._simulator.stated,
-            zip(block._simulator.outputs, block.outputs.values()),
-        )
-        units = [
-            units_of(y, ratios=True) or stated(name, is_output=True).units for name, y in outputs
-        ]
+        stated = block._simulator.stated
+        outputs = zip(block._simulator.outputs, block.outputs.values())
+        units = [units_of(y, ratios=True) or stated(n, is_output=True).units for n, y in outputs]
         simulator = replace(block._simulator, output_units=tuple(units))
         if simulator.identity and simulator.style == "keywords":
             order = self.orders.setdefault(simulator.identity, simulator.inputs)
@@ -312,11 +308,8 @@ class _Reader(StreamBasedExpressionVisitor):
     def input_units(self, component: Any) -> str:
         """Return an input's units. Those of an expression load pint, which few models need."""
         may_have = hasattr(component, "get_units") or self.has_units
-        return (
-            units_of(component, ratios=True)
-            if may_have and isinstance(component, NumericValue)
-            else ""
-        )
+        is_number = isinstance(component, NumericValue)
+        return units_of(component, ratios=True) if may_have and is_number else ""
 
     def add_unit(self, name: str, simulator: Simulator, inputs: list[Any]) -> PlacedUnit:
         unit = PlacedUnit(name=name, simulator=simulator, guard=self.guard)

@@ -129,10 +129,10 @@ class Space:
 
     def to_values(self, points: Array) -> Array:
         """Return the allowed values nearest to `points`."""
-        values = np.clip(self.relaxed(points), self.lower, self.upper)
+        values = np.clip(self.rounded(self.relaxed(points)), self.lower, self.upper)
         values = np.where(points <= self.low, self.lower, values)
         values = np.where(points >= self.high, self.upper, values)
-        values = self.rounded(np.where(self.integer, np.round(values), values) + 0.0)
+        values = np.where(self.integer, np.round(values), values) + 0.0
         for column, allowed in self._catalogues.items():
             values[..., column] = allowed[_nearest(allowed, values[..., column])]
         for columns in self.choices.values():
@@ -143,8 +143,7 @@ class Space:
         """Return the values with those of the stepped variables as their fields have them."""
         values = values.copy() if self._roundings else values
         for rounding, own in self._roundings.items():
-            nearest = rounding.nearest(values[..., own])
-            values[..., own] = np.clip(nearest, self.lower[own], self.upper[own])
+            values[..., own] = rounding.nearest(values[..., own])
         return values
 
     def steps(self, point: Array) -> Array:

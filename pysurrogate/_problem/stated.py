@@ -114,6 +114,8 @@ def with_steps(
         own, rounding = variables[number], roundings[number]
         lower, upper = rounding.inwards(own.lower, own.upper)
         outer = rounding.inwards(*own.outer)
+        if own.start is not None and own.limits[0] <= own.start <= own.limits[1]:
+            own = replace(own, start=min(max(own.start, lower, outer[0]), upper, outer[1]))
         variables[number] = replace(own, lower=lower, upper=upper, outer=outer, rounding=rounding)
     return variables
 

@@ -100,9 +100,7 @@ def _coarse(search: Search, breaches: list[Breach]) -> str:
 def as_sent(search: Search, point: Point) -> str:
     """Return what must be said of the inputs that the model has with other digits than were sent."""
     problem, gaps = search.problem, []
-    for unit in (
-        unit for unit in problem.units if unit.roundings and unit.name in point.simulations
-    ):
+    for unit in (u for u in problem.units if u.roundings and u.name in point.simulations):
         sent = unit.numbers([point.simulations[unit.name].inputs])[0]
         for variable, number, value in zip(unit.input_variables, unit.inputs, sent):
             own = point.assessed.values[number]
@@ -128,9 +126,8 @@ def active(search: Search, point: Point) -> list[str]:
         leeway = search.algebra.flow.named(point.estimated.leeway).inequalities
         residuals = np.where(residuals < 0, np.minimum(residuals + leeway, 0), residuals)
     if search.space.stepped.any():
-        residuals = np.where(
-            residuals < 0, np.minimum(residuals + _by_step(search, point), 0), residuals
-        )
+        nearer = np.minimum(residuals + _by_step(search, point), 0)
+        residuals = np.where(residuals < 0, nearer, residuals)
     for rule, residual, (size, _) in zip(rules, residuals.tolist(), gauge.measure_all(rules)):
         # The constraints that stand for logic have names which would tell the user nothing.
         if (
@@ -153,9 +150,7 @@ def _by_step(search: Search, point: Point) -> Array:
         np.abs(other.assessed.inequalities - point.assessed.inequalities) / apart[other]
         for other in sorted(others, key=apart.__getitem__)[: search.space.size + 1]
     ]
-    return search.space.steps(point.z).max() * np.max(
-        [0 * point.assessed.inequalities, *rates], axis=0
-    )
+    return search.space.steps(point.z).max() * np.max(rates or [0.0], axis=0)
 
 
 def _is_trace(search: Search, rule: Rule) -> bool:

@@ -144,11 +144,21 @@ def test_an_equality_on_an_output_is_met_as_closely_as_the_fields_allow():
 @pytest.mark.slow
 def test_a_variable_on_its_bound_that_closes_an_equality_does_not_stop_the_steps():
     m = pyo.ConcreteModel()
-    m.a, m.b, m.c = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(1, 9)), pyo.Var(bounds=(0.1, 0.9))
-    m.unit = BlackBox(computing("sqrt(b) / 0.7", a=".4f", b=".4f"), {"a": m.a, "b": m.b}, ["y"])
-    m.tie = pyo.Constraint(expr=m.a == m.c * m.unit.outputs["y"])
-    m.cost = pyo.Objective(expr=m.b / 4 - m.a)
-    assert solve(m, max_evals=20).run.best.objective == pytest.approx(-((9 / 7) ** 2), rel=1e-3)
+    m.a, m.c = pyo.Var(range(5), bounds=(0, 9)), pyo.Var(range(5), bounds=(0.1, 0.9))
+    m.b = pyo.Var(bounds=(1, 9))
+    command = computing("sqrt(b)", **dict.fromkeys("bpqrst", ".3f"))
+    m.unit = BlackBox(command, dict(zip("bpqrst", [m.b, *m.a.values()])), ["y"])
+    m.ties = pyo.Constraint(
+        range(5), rule=lambda m, i: m.a[i] == m.c[i] * m.unit.outputs["y"] * 1.1**i
+    )
+    m.cost = pyo.Objective(expr=1.3 * m.b - sum(m.a.values()))
+    gain = 0.9 * sum(1.1**i for i in range(5))
+    assert solve(m, max_evals=14).run.best.objective == pytest.approx(-(gain**2) / 5.2, rel=2e-3)
+
+
+def test_a_start_on_a_bound_that_the_field_lacks_moves_inside():
+    run = solve(plate(bounds=(0.0204, 0.05), initialize=0.0204), max_evals=1).run
+    assert run.history["wall"].tolist() == [0.021]
 
 
 @pytest.mark.slow

@@ -144,10 +144,8 @@ class OnArrays:
             )
         mixed = bool((held.low < held.high).any())
         starts = [z] if mixed else [z, limits.centre.z]
-        ends = np.array(
-            [self._improved(limits, z, space.discrete, space.neighbours) for z in starts]
-        )
-        return ends[self._order(limits, ends)[0]]
+        ends = [self._improved(limits, z, space.discrete, space.neighbours) for z in starts]
+        return ends[self._order(limits, np.array(ends))[0]]
 
     def _stepped(self, limits: StepLimits, z: Array) -> Array:
         """Put the stepped variables on values of their fields, and let the others follow.
@@ -160,14 +158,12 @@ class OnArrays:
         def settled(point: Array) -> Array:
             return self._followed(limits, space.stepped, space.snap(point))
 
-        nearest = settled(z)
-        objectives, excess = self._predict(np.array([limits.centre.z, z, nearest]), self.back_offs)
-        is_cheap = objectives[2] - objectives[1] < ROUNDING_LOSS * abs(
-            objectives[0] - objectives[1]
-        )
-        if is_cheap and excess[2] <= FEASIBLE_PREDICTION + (1 + ROUNDING_LOSS) * excess[1]:
+        centre, nearest = limits.centre.z, settled(z)
+        objectives, excesses = self._predict(np.array([centre, z, nearest]), self.back_offs)
+        (before, free, rounded), (_, least, excess) = objectives, excesses
+        is_cheap = rounded - free < ROUNDING_LOSS * abs(before - free)
+        if is_cheap and excess <= FEASIBLE_PREDICTION + (1 + ROUNDING_LOSS) * least:
             return nearest
-        centre = limits.centre.z
         others = (self._with_room(limits, z), z + SHORTER * (centre - z), centre)
         starts = np.array([nearest, *map(settled, others)])
         best = starts[self._order(limits, starts)[0]]

@@ -35,6 +35,7 @@ GROSS_FUNNELS = 2  # beyond so many funnels, a miss is gross: the region is sure
 GROSS_SHRINK, GROSS_MISS_LENGTHS = 0.5, 2  # then in place of SHRINK and MISS_LENGTHS
 FAILURE_SHRINK = 0.9  # for each failure in a row; slight, as the plane cuts the next step short
 IMPROVEMENT_SHRINK = 0.8  # after a model-improving step that gained nothing, so that these end
+UNSEEN_SHRINK = 0.01  # after a miss that no simulator has seen, as no shorter step would be seen
 REPEAT_SHRINK = 0.5  # after a step that led to no new point, so that the next one differs
 
 # Funnel
@@ -281,6 +282,8 @@ class TrustRegion:
             lengths = MISS_LENGTHS
         if self.is_jump(trial.step, trial.origin):
             self._resize_jumps(point, accepted, shrink)
+        elif ratio <= POOR_RATIO and self._is_rounded_away(trial):
+            self.radius = UNSEEN_SHRINK * min(length, self.radius)
         elif trial.model_improving:
             self.radius *= 1 if accepted else IMPROVEMENT_SHRINK
         elif ratio > POOR_RATIO:
@@ -297,6 +300,11 @@ class TrustRegion:
             self.misses, self._may_be_tiny = self.misses + 1, False
             cut = np.clip(lengths * length, DEEPEST_CUT * self.radius, self.radius)
             self.radius = shrink * cut
+
+    def _is_rounded_away(self, trial: TrialStep) -> bool:
+        """Return whether the fields have sent the same inputs as before the step."""
+        is_same = trial.point.simulations == trial.origin.simulations
+        return is_same and bool(self.search.problem.roundings)
 
     def _trips_flag(self, point: Point) -> bool:
         """Return whether the point has crossed the edge of a flag, which counts as a failure."""
