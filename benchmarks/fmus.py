@@ -67,7 +67,7 @@ def row(name: str, path: Path, **options: Any) -> list[Any]:
     timed = {"callback": lambda progress: clock.append(progress.seconds), "max_evals": _CALLS}
     solve(controlled(fmu), method="dds", **timed)
     in_run = 1000 * statistics.median(np.diff(clock))
-    run = solve(controlled(fmu)).run
+    run = solve(controlled(fmu))
     gap = run.best.objective / best_control(_TIMES, _STOP, _CUBIC) - 1
     return [name, other, own / other, in_run / other, run.evaluations["plant"], f"{gap:.0e}"]
 

@@ -153,13 +153,8 @@ class UnitBlock(BlockData):
         if not isinstance(function, NeedsNames):
             return function
         labels = {n: x.labels for n, x in self.inputs.items() if isinstance(x, ChoiceData)}
-        inputs, outputs = (
-            tuple(
-                units_of(x, ratios=True) if isinstance(x, NumericValue) else ""
-                for x in own.values()
-            )
-            for own in (self.inputs, self.outputs)
-        )
+        labels |= {n: (x,) for n, x in self.inputs.items() if isinstance(x, str)}
+        inputs, outputs = _measures(self.inputs), _measures(self.outputs)
         simulator = replace(simulator, input_units=inputs, output_units=outputs)
         return function._for_unit(self.name, simulator, labels)
 
@@ -250,6 +245,11 @@ def indexed(item: Any) -> Any:
     if isinstance(item, IndexedComponent_slice):
         return pyo.Reference(item)
     return item if isinstance(item, IndexedComponent) and item.is_indexed() else None
+
+
+def _measures(named: Any) -> tuple[str, ...]:
+    parts = named.values()
+    return tuple(units_of(x, ratios=True) if isinstance(x, NumericValue) else "" for x in parts)
 
 
 def _is_port(item: Any) -> bool:

@@ -173,7 +173,8 @@ class ExternalCommand(NeedsNames):
             check_places(self._texts, self._places(self._names), name, own)
             rounding = self._stated_inputs.get(name, Variable(name)).rounding
             for label in own:
-                if self._send == "file" and len(str(label).split()) > 1:
+                # A constant text always has the same words, so its program may expect them.
+                if self._send == "file" and len(own) > 1 and len(str(label).split()) > 1:
                     raise ModelError(
                         f"The label {label!r} of '{name}' would be several words in the line of"
                         ' inputs. Use send="json" or send="arguments".'

@@ -167,6 +167,7 @@ def test_a_failure_has_the_fmus_own_words(files):
         ({"k": lambda: pyo.Var(bounds=(5, 6))}, None, "between 5 and 6"),
         ({"k": lambda: pyo.Var(units=u.kg)}, None, "'k' is in 1/s, but 'kg' cannot be converted"),
         ({"on": lambda: pyo.Var(bounds=(0, 1))}, None, "the FMU's Boolean is too coarse"),
+        ({"k": "fast"}, None, "cannot be the label 'fast'"),
         ({"k": lambda: Choice(["low", "high"])}, None, "cannot be the label 'low'"),
     ],
 )
