@@ -99,12 +99,10 @@ def with_steps(
     for unit, name, number, rounding in _rounded_inputs(working):
         # Bounds that are derived for what follows from others may be narrow for no fault of the field.
         variable = (variables if number in stepped else working.variables)[number]
-        is_local = number in stepped and not variable.bounded
-        fault = (
-            _at_start(variable, rounding)
-            if is_local
-            else _fault(working, number, variable, rounding)
-        )
+        if number in stepped and not variable.bounded:
+            fault = _at_start(variable, rounding)
+        else:
+            fault = _fault(working, number, variable, rounding)
         if fault:
             raise ModelError(
                 f"For the input '{name}' of unit '{unit.name}', {rounding.field} is too coarse: it"

@@ -43,11 +43,8 @@ class Archive:
         except Exception as error:  # FMPy raises plain ones
             raise DataError(f"{path} is no readable FMU: {error}") from None
         offered = [name for name, part in INTERFACES.items() if getattr(description, part)]
-        if (
-            description.fmiVersion.startswith("1")
-            or not offered
-            or interface not in (None, *offered)
-        ):
+        is_offered = interface in offered if interface else bool(offered)
+        if description.fmiVersion.startswith("1") or not is_offered:
             raise DataError(
                 f"{path} is of FMI {description.fmiVersion} for {' and '.join(offered) or 'clocks'}."
                 f" Export it as FMI 2 or 3 for {interface or ' or '.join(INTERFACES)}."

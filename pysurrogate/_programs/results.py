@@ -54,7 +54,7 @@ class Reader:
         written = {name: self._texts(*contents) for name, contents in files.items()}
         if self._read == "numbers" and len(written) > 1:
             return self._in_turn(written)
-        names = self._names([own[0] for own in written.values()])
+        names = self._names([text for own in written.values() for text in own])
         if len(written) == 1 or not names:
             found = [_parsed(partial(self._named, names), *each) for each in written.items()]
             return found[0] if len(found) == 1 else _merged(found, written)

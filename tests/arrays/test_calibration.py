@@ -222,12 +222,13 @@ def test_an_integer_is_found_and_held():
 @pytest.mark.parametrize("count", [4, 9])
 def test_several_experiments_share_one_simulator(count):
     def react(a, k, heat):
-        return decay(a, k * heat)
+        return decay(a, k * heat)[::3]
 
     heats, m = np.linspace(0.5, 3, count).tolist(), pyo.ConcreteModel()
-    seen = np.array([react(2, 0.7, heat) for heat in heats]) + np.resize(NOISE, (count, len(T)))
+    exact = np.array([react(2, 0.7, heat) for heat in heats])
+    seen = exact + np.resize(NOISE, exact.shape)
     m.a, m.k = (pyo.Var(bounds=(0.1, 5), initialize=1.2) for _ in range(2))
-    m.y = pyo.Var(heats, range(len(T)))
+    m.y = pyo.Var(heats, range(exact.shape[1]))
     m.unit = BlackBox(
         heats, react, lambda m, h: {"a": m.a, "k": m.k, "heat": h}, lambda m, h: {"y": m.y[h, :]}
     )

@@ -132,6 +132,26 @@ def test_a_run_that_ends_early_is_a_failure_and_the_next_is_whole(path, ends):
     assert fmu(k=1.0)["x"] == pytest.approx(1 / math.e)
 
 
+def test_a_step_that_is_discarded_for_ever_ends_the_run(files):
+    goes_on = mock.patch("fmpy.fmi2.FMU2Slave.getBooleanStatus", return_value=False)
+    with goes_on, pytest.raises(SimulationError, match=r"ended at the time 0\.4"):
+        FMU(files[2], 1, output_interval=0.1)(ends=0.45)
+
+
+def test_the_items_of_an_enumeration_are_labels(files, tmp_path):
+    items = '<Item name="small" value="1"/><Item name="large" value="7"/>'
+    types = f'<SimpleType name="Size"><Enumeration>{items}</Enumeration></SimpleType>'
+    old = "<LogCategories>"
+    path = altered(
+        files[2], tmp_path / "a.fmu", old, f"<TypeDefinitions>{types}</TypeDefinitions>{old}"
+    )
+    fmu = FMU(altered(path, tmp_path / "b.fmu", "<Integer", '<Enumeration declaredType="Size"'), 1)
+    size = Choice(["small", "large"], initialize="large")
+    assert simulated(fmu, {"n": size}, {"T": None}) == pytest.approx([300 + 7 / math.e])
+    with pytest.raises(ModelError, match=r"the label 'huge'.*\['small', 'large'\]"):
+        simulated(fmu, {"n": Choice(["small", "huge"])})
+
+
 def ending(fmu):
     m = pyo.ConcreteModel()
     m.ends = pyo.Var(bounds=(0, 6), initialize=0)
