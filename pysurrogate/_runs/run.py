@@ -18,6 +18,7 @@ from pysurrogate._runs.report import notebook_view, write_report
 from pysurrogate._runs.summary import summarise
 from pysurrogate._runs.surrogates import Surrogates
 from pysurrogate._simulation import journal
+from pysurrogate._simulation.continuity import as_sent
 from pysurrogate._simulation.records import with_data
 from pysurrogate._types import Record
 from pysurrogate.errors import DataError, _warn
@@ -43,7 +44,7 @@ class Run:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Run":
         """Return the run in a journal, which may still be growing."""
-        return cls(with_data(journal.read(Path(path).expanduser())[0]))
+        return cls(with_data(as_sent(journal.read(Path(path).expanduser())[0])))
 
     @cached_property
     def evaluations(self) -> dict[str, int]:

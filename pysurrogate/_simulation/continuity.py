@@ -3,8 +3,9 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
-from pysurrogate._declaration.unit import Unit
+from pysurrogate._declaration.rounding import Rounding
 from pysurrogate._measures import are_same
 from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import Record
@@ -48,31 +49,48 @@ def check_units(
         _warn(doubts[0] + others)
 
 
-def as_sent(path: Path, records: Sequence[Record], units: Sequence[Unit]) -> list[Record]:
-    """Return the records, with the inputs of rows that predate `as_sent` rounded by today's fields."""
-    fields = {u.name: {u.simulator.inputs[i]: own for i, own in u.roundings.items()} for u in units}
-    outdated: set[str] = set()
-    changed: dict[str, None] = {}
+def as_sent(records: Sequence[Record], units: Sequence[Record] = ()) -> list[Record]:
+    """Return the records with the inputs that programs got.
+
+    Rows from before a unit's first `roundings` have the values that were meant. Those roundings are
+    applied to them, and may be of the `units` that are about to be recorded.
+    """
+    first: dict[str, Record] = {}
+    for unit in (*(u for r in records if r["kind"] == "units" for u in r["units"]), *units):
+        if "roundings" in unit:
+            first.setdefault(unit["name"], unit["roundings"])
+    outdated = {name: own for name, own in first.items() if own}
     kept = []
     for record in records:
         if record["kind"] == "units":
-            outdated = {unit["name"] for unit in record["units"] if not unit.get("as_sent")}
+            for unit in (unit for unit in record["units"] if "roundings" in unit):
+                outdated.pop(unit["name"], None)
         elif record["kind"] in ("simulation", "approximation") and record["unit"] in outdated:
-            inputs = dict(record["inputs"])
-            for name, rounding in fields.get(record["unit"], {}).items():
-                if not isinstance(value := inputs[name], str):
-                    inputs[name] = rounding(value)
-                    changed |= (
-                        {} if math.isclose(value, inputs[name], rel_tol=1e-6) else {name: None}
-                    )
+            own = outdated[record["unit"]]
+            inputs = {name: _sent(value, own.get(name)) for name, value in record["inputs"].items()}
             record = record | {"inputs": inputs}
         kept.append(record)
+    return kept
+
+
+def warn_of_rounding(path: Path, before: Sequence[Record], after: Sequence[Record]) -> None:
+    """Name the inputs that `as_sent` has changed, as a template may have changed too."""
+    changed = {
+        name: None
+        for old, new in zip(before, after)
+        if old is not new
+        for name, value in old["inputs"].items()
+        if not isinstance(value, str) and not math.isclose(value, new["inputs"][name], rel_tol=1e-6)
+    }
     if changed:
         _warn(
             f"The journal {path} has values of {_quoted(changed)} with more digits than their fields."
             " They are read as the fields send them. Name another journal if those have changed."
         )
-    return kept
+
+
+def _sent(value: Any, rounding: Record | None) -> Any:
+    return value if isinstance(value, str) or not rounding else Rounding("", **rounding)(value)
 
 
 def _names(unit: Record, side: str) -> list[str]:

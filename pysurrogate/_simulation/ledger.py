@@ -14,7 +14,7 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._simulation.account import Account
 from pysurrogate._simulation.approximation import Approximation
 from pysurrogate._simulation.attempt import Attempt
-from pysurrogate._simulation.continuity import as_sent, check_units
+from pysurrogate._simulation.continuity import as_sent, check_units, warn_of_rounding
 from pysurrogate._simulation.data import read_results
 from pysurrogate._simulation.journal import Journal
 from pysurrogate._simulation.records import from_record, outline_of, to_record
@@ -53,7 +53,8 @@ class Ledger:
         try:
             if self.journal:
                 check_units(self.journal.path, self.records, outlines, ordered)
-                self.records = as_sent(self.journal.path, self.records, units)
+                self.records = as_sent(self.journal.records, outlines)
+                warn_of_rounding(self.journal.path, self.journal.records, self.records)
                 self.journal.begin()
         except BaseException:
             self.close()

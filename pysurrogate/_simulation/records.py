@@ -91,6 +91,11 @@ def outline_of(unit: Unit) -> Record:
         )
         for each in fields
     ]
+    roundings = {
+        simulator.inputs[i]: {"digits": own.digits}
+        | ({"decimals": own.decimals} if own.decimals < math.inf else {})
+        for i, own in unit.roundings.items()
+    }
     return {
         "name": unit.name,
         "noisy": unit.simulator.noisy,
@@ -98,7 +103,7 @@ def outline_of(unit: Unit) -> Record:
         "outputs": outputs,
         **({"pool": unit.pool} if unit.pool != unit.name else {}),
         **({"arrays": arrays} if arrays else {}),
-        **({"as_sent": True} if isinstance(simulator.function, NeedsNames) else {}),
+        **({"roundings": roundings} if isinstance(simulator.function, NeedsNames) else {}),
     }
 
 

@@ -13,10 +13,10 @@ import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pysurrogate import BlackBox, Choice, ExternalCommand, Uncertain, risk
+from pysurrogate import BlackBox, Choice, ExternalCommand, Run, Uncertain, risk
 from pysurrogate._declaration.rounding import Rounding
 from pysurrogate.errors import ModelError, SurrogateWarning
-from tests.helpers import RECYCLE_OPTIMUM, solve
+from tests.helpers import RECYCLE_OPTIMUM, ROOT, solve
 
 pytestmark = pytest.mark.filterwarnings("error::pysurrogate.errors.SurrogateWarning")
 
@@ -251,16 +251,25 @@ def test_a_constant_is_recorded_as_it_was_sent():
 
 
 def test_an_earlier_releases_journal_is_read_as_the_program_got_it(tmp_path):
-    """Those had the exact input, and the output of the rounded one."""
-    journal, m = tmp_path / "run.jsonl", plate(initialize=0.01951)
-    m.del_component(m.plate)
-    m.plate = BlackBox(lambda wall: 0.06 / round(wall, 3) ** 2, {"wall": m.wall}, ["stress"])
-    m.limit.set_value(m.plate.outputs["stress"] <= 160)
-    solve(m, max_evals=1, journal=journal)
-    assert m.wall.value == 0.01951
-    with pytest.warns(SurrogateWarning, match=r"\['wall'\] with more digits than their fields"):
-        run = solve(m := plate(), max_evals=1, journal=journal).run
-    assert (m.wall.value, run.history["wall"].tolist()) == (0.02, [0.02])
+    """Those had the exact inputs, and the output of the rounded ones."""
+
+    def model(function):
+        m = pyo.ConcreteModel()
+        m.wall = pyo.Var(bounds=(0.01, 0.05), initialize=0.01951)
+        m.plate = BlackBox(function, {"wall": m.wall, "load": 1 / 3}, ["stress"])
+        m.cost = pyo.Objective(expr=m.plate.outputs["stress"])
+        return m
+
+    journal = tmp_path / "run.jsonl"
+    solve(model(lambda wall, load: 0.06 / round(wall, 3) ** 2), max_evals=1, journal=journal)
+    assert Run.load(journal).history["wall"].tolist() == [0.01951]
+    for form in (".3f", ""):  # what the first fields did still holds after they have changed
+        m = model(computing("0.06 / wall**2", wall=form, load=".7f"))
+        with pytest.warns(SurrogateWarning, match=r"\['wall'\] with more digits than their fields"):
+            run = solve(m, max_evals=1, journal=journal).run
+        assert m.wall.value == 0.02
+        for rows in (run.history, Run.load(journal).history):
+            assert rows[["wall", "load"]].to_numpy().tolist() == [[0.02, 0.3333333]]
 
 
 def test_rows_that_were_sent_with_more_digits_keep_them(tmp_path):
@@ -269,3 +278,10 @@ def test_rows_that_were_sent_with_more_digits_keep_them(tmp_path):
     run = solve(plate(), max_evals=1, journal=journal).run
     assert run.history["wall"].tolist() == [0.01951]
     assert sum(json.loads(line).get("kind") == "simulation" for line in journal.open()) == 1
+
+
+def test_a_stored_journal_with_rows_from_before_its_roundings_opens_whole():
+    run = Run.load(ROOT / "tests/data/journal-v1-roundings.jsonl")
+    rows = run.history[run.history["unit"] == "a"]
+    assert run.evaluations["a"] == len(rows) == 4
+    assert rows["a.s"].tolist() == (0.06 / rows["a.w"] ** 2).tolist()
