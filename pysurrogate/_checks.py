@@ -36,6 +36,12 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def above(name: str, value: Any, least: float) -> float:
+    if not _is_number(value) or not least < value < math.inf:
+        refuse(name, "a number" + (f" above {least:g}" if least > -math.inf else ""), value)
+    return float(value)
+
+
 def target(name: str, value: Any) -> float | str:
     if not (_is_number(value) or (isinstance(value, str) and value == "estimate")):
         refuse(name, "a number or 'estimate'", value)

@@ -8,6 +8,8 @@ import numpy as np
 
 from pysurrogate._types import Array
 
+SAME = 1e-6  # of a value: a rounding that changes it by less is within any tolerance
+
 _EXACT = 17  # significant digits, which any float keeps
 _HAIR = 1e-12  # of a bound, by which the algebra may have moved it off a value of the field
 

@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from pysurrogate._declaration.rounding import Rounding, coarsest
+from pysurrogate._declaration.rounding import SAME, Rounding, coarsest
 from pysurrogate._declaration.variable import Variable, finite
 from pysurrogate._measures import RATIO
 from pysurrogate._problem.roles import Roles, Stage
@@ -22,8 +22,6 @@ from pysurrogate._problem.state import has_wide_bounds
 from pysurrogate._problem.structure import likelihoods, matching
 from pysurrogate._problem.working_model import PlacedUnit, Rule, WorkingModel
 from pysurrogate.errors import ModelError, _warn
-
-SAME = 1e-6  # of a value: a rounding that changes it by less is within any tolerance
 
 _NONE = -math.inf, math.inf
 _LEAST_STEPS = 10  # of a field, over its variable's range

@@ -3,18 +3,17 @@
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from pysurrogate import _checks
 from pysurrogate._declaration.simulator import NeedsNames, Simulator
 from pysurrogate._programs.fmu_archive import INTERFACES, Archive
 from pysurrogate._programs.fmu_variables import NO_NUMBERS, Link, links
 from pysurrogate._types import Array, FilePath, Label
-from pysurrogate.errors import ModelError, OptionError, SimulationError, _unknown, _warn
+from pysurrogate.errors import ModelError, OptionError, SimulationError, _warn
 
-_INTERPOLATIONS = ("hold", "linear")
 _SAME_TIME = 1e-9  # of a time, as FMPy has it
 
 
@@ -44,10 +43,9 @@ class FMU(NeedsNames):
         relative_tolerance: float | None = None,
         fmi_type: str | None = None,
     ) -> None:
-        if interpolation not in _INTERPOLATIONS:
-            raise OptionError(_unknown("interpolation", interpolation, _INTERPOLATIONS))
-        if fmi_type not in (None, *INTERFACES):
-            raise OptionError(_unknown("fmi_type", fmi_type, INTERFACES))
+        _checks.one_of("hold", "linear")("interpolation", interpolation)
+        if fmi_type is not None:
+            _checks.one_of(*INTERFACES)("fmi_type", fmi_type)
         self._archive = archive = Archive(path, fmi_type)
         self._is_linear = interpolation == "linear"
         experiment = archive.description.defaultExperiment
@@ -56,14 +54,14 @@ class FMU(NeedsNames):
         if stop_time is None and getattr(experiment, "stopTime", None) is None:
             raise OptionError(f"The FMU {path} has no stop time of its own. Give `stop_time`.")
         stop_time = float(experiment.stopTime) if stop_time is None else stop_time
-        self._start = _above(-math.inf, start_time, "start_time")
-        self._stop = _above(self._start, stop_time, "stop_time")
+        self._start = _checks.above("start_time", start_time, -math.inf)
+        self._stop = _checks.above("stop_time", stop_time, self._start)
         if output_interval is None:
             output_interval = archive.usual_step(self._stop - self._start)
-        self._step = _above(0, output_interval, "output_interval")
+        self._step = _checks.above("output_interval", output_interval, 0)
         self._tolerance = None
         if relative_tolerance is not None:
-            self._tolerance = _above(0, relative_tolerance, "relative_tolerance")
+            self._tolerance = _checks.above("relative_tolerance", relative_tolerance, 0)
         self._names: Sequence[str] = ()
         self._inputs: list[Link] = []
         self._outputs: list[Link] = []
@@ -71,7 +69,7 @@ class FMU(NeedsNames):
     def __call__(self, values: Any = (), /, **named: Any) -> Any:
         """Run one simulation. Outside a unit, return the final values of the FMU's outputs."""
         if not self._outputs:
-            variables = self._archive.description.modelVariables
+            variables = self._archive.variables.values()
             scalars = (v for v in variables if not v.shape and v.type not in NO_NUMBERS)
             names = [variable.name for variable in scalars if variable.causality == "output"]
             direct = Simulator(self, tuple(named), tuple(names), "keywords")
@@ -82,14 +80,14 @@ class FMU(NeedsNames):
     def _for_unit(
         self, unit: str, simulator: Simulator, labels: Mapping[str, Sequence[Label]]
     ) -> "FMU":
-        bound, description = copy.copy(self), self._archive.description
+        bound, variables = copy.copy(self), self._archive.variables
         sides = (
             (simulator.inputs, simulator.input_fields, simulator.input_units, True),
             (simulator.outputs, simulator.output_fields, simulator.output_units, False),
         )
         try:
             bound._inputs, bound._outputs = (
-                list(links(description, names, fields, dict(zip(names, units)), is_set))
+                list(links(variables, names, fields, dict(zip(names, units)), is_set))
                 for names, fields, units, is_set in sides
             )
             bound._check_labels(labels)
@@ -135,11 +133,8 @@ class FMU(NeedsNames):
                 )
 
     def _doubt(self, link: Link) -> str:
-        if (
-            len(link.times) > 1
-            and max(link.times) > self._stop - self._hair
-            and not self._is_linear
-        ):
+        is_held = len(link.times) > 1 and not self._is_linear
+        if is_held and max(link.times) > self._stop - self._hair:
             return (
                 "has its last value at the stop time, where it holds for no time. Leave that out, or"
                 ' give interpolation="linear".'
@@ -207,10 +202,3 @@ class FMU(NeedsNames):
             places = np.where(is_before, own.searchsorted(times), own.searchsorted(times, "right"))
             table[name] = given[np.maximum(places - 1, 0)]
         return table
-
-
-def _above(least: float, value: Any, option: str) -> float:
-    if isinstance(value, bool) or not (isinstance(value, Real) and least < float(value) < math.inf):
-        above = f" above {least:g}" if least > -math.inf else ""
-        raise OptionError(f"`{option}` of an FMU must be a number{above}, not {value!r}.")
-    return float(value)

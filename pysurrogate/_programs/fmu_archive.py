@@ -10,7 +10,7 @@ import threading
 import weakref
 from collections import deque
 from collections.abc import Collection
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +60,10 @@ class Archive:
         return _library(self.path, self._folder).description
 
     @property
+    def variables(self) -> dict[str, Any]:
+        return _library(self.path, self._folder).variables
+
+    @property
     def has_fixed_steps(self) -> bool:
         own = self.description.coSimulation
         return self.interface == "CoSimulation" and not own.canHandleVariableCommunicationStepSize
@@ -106,13 +110,14 @@ class _Library:
     def __init__(self, folder: Path) -> None:
         self._folder = str(folder)
         self.description = _fmpy().read_model_description(self._folder, validate=False)
+        self.variables = {variable.name: variable for variable in self.description.modelVariables}
         self._lock = threading.Lock()  # an FMU need not be safe for threads
         self._loaded: Any = None
         self._log: deque[str] = deque(maxlen=_LOGGED)
 
     def simulate(self, interface: str, names: Collection[str], options: dict[str, Any]) -> Any:
         description = copy.copy(self.description)  # FMPy prints a line for each input left alone
-        description.modelVariables = [self._variables[name] for name in names]
+        description.modelVariables = [self.variables[name] for name in names]
         with self._lock:
             self._log.clear()
             fmu = self._instance(interface)
@@ -134,10 +139,6 @@ class _Library:
             if stop - end > 1e-9 * max(abs(start), abs(stop)):
                 raise self._failure(f"The FMU has ended at the time {end:g}, before {stop:g}.")
             return result
-
-    @cached_property
-    def _variables(self) -> dict[str, Any]:
-        return {variable.name: variable for variable in self.description.modelVariables}
 
     def _instance(self, interface: str) -> Any:
         try:

@@ -50,9 +50,8 @@ class Link:
             return [str(value) for value in values]
         numbers = self.scale * np.array(values, dtype=float) + self.offset
         allowed = np.clip(numbers if self.kind in _REALS else numbers.round(), *self.limits)
-        if (
-            is_off := np.abs(numbers - allowed) > _HAIR * (np.abs(allowed) + abs(self.offset))
-        ).any():
+        is_off = np.abs(numbers - allowed) > _HAIR * (np.abs(allowed) + abs(self.offset))
+        if is_off.any():
             raise SimulationError(
                 f"The FMU's {self.kind} '{self.name}' cannot be {numbers[is_off][0]:g}. It lies"
                 f" between {self.limits[0]:g} and {self.limits[1]:g}."
@@ -64,14 +63,13 @@ class Link:
 
 
 def links(
-    description: Any,
+    variables: Mapping[str, Any],
     names: Sequence[str],
     fields: Sequence[Field],
     units: Mapping[str, str],
     is_set: bool,
 ) -> Iterator[Link]:
     """Yield those of a unit's inputs, which are set, or of its outputs."""
-    variables = {variable.name: variable for variable in description.modelVariables}
     # FMI 2 has no arrays, but variables such as x[1].
     whole = {each.name: each for each in fields if not all(n in variables for n in each.elements)}
     for name in member_names(list(whole.values()), names):

@@ -41,8 +41,9 @@ def numbers(text: str, names: Sequence[str]) -> list[Printed]:
 def by_patterns(text: str, patterns: Mapping[str, str], arrays: Collection[str]) -> dict[str, Any]:
     """Return, for each output, the first group of its pattern's last match; for an array, of all."""
     values: dict[str, Any] = {}
+    plain = _plain(text)
     for name, pattern in patterns.items():
-        source = _searched(text, pattern)
+        source = text if _names_returns(pattern) else plain
         if not (matches := list(re.finditer(pattern, source, re.MULTILINE))):
             raise ValueError(f"a match of {pattern!r} for the output '{name}'")
         last, group = matches[-1], min(1, matches[-1].re.groups)
@@ -55,13 +56,15 @@ def by_patterns(text: str, patterns: Mapping[str, str], arrays: Collection[str])
 
 
 def has_match(text: str, pattern: str) -> bool:
-    return bool(re.search(pattern, _searched(text, pattern), re.MULTILINE))
+    return bool(re.search(pattern, text if _names_returns(pattern) else _plain(text), re.MULTILINE))
 
 
-def _searched(text: str, pattern: str) -> str:
-    """Return the text with plain line endings, unless the pattern speaks of others."""
-    is_kept = "\r" not in text or "\r" in pattern or r"\r" in pattern
-    return text if is_kept else re.sub(r"\r+\n?", "\n", text)
+def _plain(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _names_returns(pattern: str) -> bool:
+    return "\r" in pattern or r"\r" in pattern
 
 
 def _values(line: str, count: int) -> list[float]:

@@ -74,8 +74,9 @@ def agreement_lines(own: Record) -> list[str]:
 def _unmoved_lines(run: RunRecord) -> Iterator[str]:
     for pool, members in run.members.items():
         rows = [row for unit in members for row in run.simulations(unit) if row["outputs"]]
-        count = len({tuple(row["inputs"].values()) for row in rows})
-        if count > 1 and all(str(row["outputs"]) == str(rows[0]["outputs"]) for row in rows):
+        if any(str(row["outputs"]) != str(rows[0]["outputs"]) for row in rows):
+            continue
+        if (count := len({tuple(row["inputs"].values()) for row in rows})) > 1:
             yield (
                 f"Note: the outputs of unit '{pool}' were the same at all {count} inputs. Check that"
                 " it gets them."

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pysurrogate._declaration.rounding import Rounding
+from pysurrogate._declaration.rounding import SAME, Rounding
 from pysurrogate._measures import are_same
 from pysurrogate._simulation.records import fields_of
 from pysurrogate._types import Record
@@ -80,7 +80,7 @@ def warn_of_rounding(path: Path, before: Sequence[Record], after: Sequence[Recor
         for old, new in zip(before, after)
         if old is not new
         for name, value in old["inputs"].items()
-        if not isinstance(value, str) and not math.isclose(value, new["inputs"][name], rel_tol=1e-6)
+        if not isinstance(value, str) and not math.isclose(value, new["inputs"][name], rel_tol=SAME)
     }
     if changed:
         _warn(

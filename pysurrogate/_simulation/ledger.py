@@ -91,9 +91,8 @@ class Ledger:
         """Tell the user, once each, of wrong slopes, unmoved outputs and doubtful readings."""
         with self._lock:
             for account in self.accounts.values():
-                for report in filter(
-                    None, [account.audit.report(is_last), account.unmoved(is_last)]
-                ):
+                reports = account.audit.report(is_last), account.unmoved(is_last)
+                for report in filter(None, reports):
                     self._doubts.setdefault(report, False)
             untold = [doubt for doubt, is_told in self._doubts.items() if not is_told]
             self._doubts |= dict.fromkeys(untold, True)

@@ -25,6 +25,7 @@ _DRESSED = re.compile(
 )
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _PLAIN = re.compile(rf"{DECIMAL}(?:[eE][+-]?[0-9]+)?")
+_FORMULA = re.compile(r"=[-+]?[\w$(']")
 _MULTIPLES = ("k", "M")  # after a number, more often thousands and millions than units
 
 
@@ -54,7 +55,7 @@ def is_word(cell: Any) -> bool:
 
 
 def is_formula(cell: Any) -> bool:
-    return isinstance(cell, str) and bool(re.match(r"=[-+]?[\w$(']", cell)) and not is_number(cell)
+    return isinstance(cell, str) and bool(_FORMULA.match(cell)) and not is_number(cell)
 
 
 def suffix(cell: Any) -> str:

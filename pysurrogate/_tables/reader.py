@@ -51,7 +51,7 @@ def read_table(
     declared = {text(label) for own in (labels or {}).values() for label in own}
     rows = without_remarks(table, remarks, declared)
     columns = _columns(table, rows, inputs, outputs, remarks)
-    needed = [column.place for column in columns.values()] if inputs else None
+    needed = {column.place for column in columns.values()} if inputs else None
     _check_formulas(table, rows, needed, declared, remarks)
     if labels is None:
         labels = {n: own for n in inputs or () if (own := labels_in(rows, columns[n].place))}
@@ -140,7 +140,7 @@ def _results(
 
 
 def _check_formulas(
-    table: Table, rows: Rows, needed: list[int] | None, labels: set[str], remarks: Remarks
+    table: Table, rows: Rows, needed: set[int] | None, labels: set[str], remarks: Remarks
 ) -> None:
     """Where no inputs are named, each column is `needed`."""
     for column, name in enumerate(table.header.names):

@@ -27,9 +27,8 @@ _FORMULA = re.compile(
 )
 _STALE = re.compile(rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"')  # so a 0 stands for none
 _XLS_SHEET = b"\x09\x08\x10\x00\x00\x06\x10\x00"  # the record that begins one
-_XLS_BLANK = re.compile(
-    rb"\x06\x00..(..)(..)..\x03\0{5}\xff\xff\0{6}", re.DOTALL
-)  # as xlwt's formulas
+# The record of a formula as xlwt writes it, with its row and its column.
+_XLS_BLANK = re.compile(rb"\x06\x00..(..)(..)..\x03\0{5}\xff\xff\0{6}", re.DOTALL)
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell|)(?=[ >/])([^>]*(?:>\s*<text:p)?)")
 _ODS_REPEATS = re.compile(rb'-repeated="(\d+)"')
 

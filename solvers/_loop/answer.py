@@ -5,8 +5,8 @@ import numpy as np
 from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
+from pysurrogate._declaration.rounding import SAME
 from pysurrogate._problem.sizes import ROUNDING
-from pysurrogate._problem.stated import SAME
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
 from pysurrogate.errors import _listed
