@@ -28,7 +28,7 @@ def read_results(source: Any, unit: Unit, account: Account, most: RowLimit) -> l
     }
     words = [names[i] for i, value in unit.constants.items() if isinstance(value, str)]
     texts = [labels.get(name, () if name in words else None) for name in names]
-    rows = history_rows(source, unit, [*account.members, pool], texts)
+    rows = history_rows(source, unit, [*account.members, pool], texts, most[0])
     if rows is None:
         rows = _table_rows(_with_elements(source, unit), unit, pool, labels, words, most)
     for name in unit.simulator.log_scale:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pysurrogate._declaration.simulator import Inputs
 from pysurrogate._declaration.unit import Unit
+from pysurrogate._tables import sources
 from pysurrogate._types import Label
 
 Rows = list[tuple[Inputs, list[float]]]
@@ -36,13 +37,13 @@ def inert(cell: Any) -> Any:
 
 
 def history_rows(
-    source: Any, unit: Unit, sharing: Sequence[Unit], texts: Sequence[Texts]
+    source: Any, unit: Unit, sharing: Sequence[Unit], texts: Sequence[Texts], most: float
 ) -> Rows | None:
     """Return the rows of the unit and of those `sharing` its simulator, if the source is a history.
 
-    One that has been edited, or that lacks them, is a table like any other.
+    One that has been edited, that lacks them, or that is too large is a table like any other.
     """
-    if (table := _history(source)) is None:
+    if (table := _history(source)) is None or len(table) > most:
         return None
     rows: Rows = []
     layouts = {f"{each.name}.": each.simulator for each in sharing} | {"": unit.simulator}
@@ -66,7 +67,8 @@ def _history(source: Any) -> pd.DataFrame | None:
         path = Path(source).expanduser()
         read = partial(pd.read_csv, path, dtype=str, keep_default_na=False, compression=None)
         try:
-            return read() if _is_history(read(nrows=0).columns) else None
+            is_small = path.stat().st_size <= sources.MOST_BYTES
+            return read() if is_small and _is_history(read(nrows=0).columns) else None
         except (OSError, ValueError):  # the reader of tables will say what is wrong
             return None
     return source if isinstance(source, pd.DataFrame) and _is_history(source.columns) else None

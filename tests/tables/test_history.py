@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pysurrogate import BlackBox, Choice, Study
-from pysurrogate.errors import SurrogateWarning
+from pysurrogate.errors import DataError, SurrogateWarning
 from tests.helpers import box_model, periods, solve, tilted
 
 pytestmark = pytest.mark.filterwarnings("error::pysurrogate.errors.SurrogateWarning")
@@ -60,6 +60,16 @@ def test_a_summary_that_someone_has_added_is_no_run(tmp_path):
         study = Study(box_model(data=tmp_path / "history.csv"))
     with study:
         assert len(calls(study.run, "data")) == 5
+
+
+def test_the_limits_of_a_table_hold_for_a_history(tmp_path, monkeypatch):
+    run = solve(box_model(), max_evals=3).run
+    with pytest.raises(DataError, match="about 21,000 rows"):
+        box_model().unit.fit(model="rbf", data=run.history.iloc[[0, 1, 2] * 7000])
+    run.to_csv(tmp_path / "history.csv")
+    monkeypatch.setattr("pysurrogate._tables.sources.MOST_BYTES", 100)
+    with pytest.raises(DataError, match="has over"):
+        Study(box_model(data=tmp_path / "history.csv"))
 
 
 def test_several_units(tmp_path):
