@@ -42,6 +42,12 @@ def above(name: str, value: Any, least: float) -> float:
     return float(value)
 
 
+def share(name: str, value: Any) -> float:
+    if not _is_number(value) or not 0 < value < 1:
+        refuse(name, "a number between 0 and 1", value)
+    return float(value)
+
+
 def target(name: str, value: Any) -> float | str:
     if not (_is_number(value) or (isinstance(value, str) and value == "estimate")):
         refuse(name, "a number or 'estimate'", value)

@@ -1,26 +1,16 @@
 """Whether more simulations look worthwhile."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pysurrogate._problem.samples import objective_size
-from pysurrogate._runs.estimate import FEWEST_VALUES, Estimate, estimate_minimum
+from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
 from pysurrogate._runs.front import recent_gain
 from pysurrogate._runs.record import RunRecord
-from pysurrogate._types import Record
+from pysurrogate._types import Array
 
 _WORTHWHILE = 1e-4  # of the objective's size
 _WORTHWHILE_VOLUME = 5e-3  # of the box that a front spans
-_SETTLED = {"converged": "converged", "stall": "stalled"}  # by stop reason
-
-
-def estimate_from(points: Sequence[Record], sign: float) -> Estimate | None:
-    """Return the estimated minimum of `sign` times the objective, from space-filling points only."""
-    values = [
-        sign * p["objective"] for p in points if p.get("origin") == "design" and p["feasible"]
-    ]
-    return estimate_minimum(values) if len(set(values)) >= FEWEST_VALUES else None
+_CLOSING_POINTS = 2  # infeasible ones, as one alone shows no approach
 
 
 def advise(run: RunRecord) -> str:
@@ -48,38 +38,69 @@ def advise(run: RunRecord) -> str:
         return "Free some variables and add an objective to optimise from here."
     if run.has_front:
         return _on_front(run)
-    if reason in _SETTLED:
-        return (
-            f"More simulations are unlikely to refine this answer: the search has {_SETTLED[reason]}."
-            " They could still find another optimum."
-        )
-    best, recent = float(values.min()), max(1, len(values) // 4)
-    gain = values[:-recent].min(initial=np.inf) - best
-    if gain > _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist()):
-        change = (
-            f"improved the objective by {gain:.3g}"
-            if gain < np.inf
-            else "gave the first feasible one"
-        )
-        text = (
-            f"More simulations look worthwhile: the last {recent} of {len(values)} points {change}."
-        )
-    else:
-        text = (
-            f"More simulations are unlikely to refine this answer: the last {recent} of"
-            f" {len(values)} points gained next to nothing. They could still find another optimum."
-        )
-    if (estimate := estimate_from(points, sign)) is None:
-        return text
-    left = (
-        f"which leaves {best - estimate.value:.3g} to gain"
-        if estimate.value < best
-        else "which the answer has reached"
-    )
+    if reason == "converged":
+        beyond = " beyond the precision that you asked for" if run.precision else ""
+        return _unlikely("the search has converged", beyond)
+    return _on_search(run, values) + _rough_guide(run, float(values.min()))
+
+
+def _on_search(run: RunRecord, values: Array) -> str:
+    """Go by the method's own prospect or, if it gives none, by the last quarter of the points."""
+    recent, prospect = max(1, len(values) // 4), run.prospect
+    least_gain = _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist())
+    if (nearing := _nearing(run, recent, values.min() - least_gain)) is not None:
+        return _worthwhile(f"infeasible points are closing in on an objective near {nearing:.4g}")
+    if prospect.get("faint"):
+        return _unlikely("the steps round it promise next to nothing")
+    if prospect and prospect["gain"]:
+        return _worthwhile(f"the latest steps have promised or gained up to {prospect['gain']:.2g}")
+    if prospect:
+        return _worthwhile("the search round the best point has not ended")
+    if run.stop_reason == "stall":
+        return _unlikely("the search has stalled")
+    last = f"the last {recent} of {len(values)} points"
+    gain = values[:-recent].min(initial=np.inf) - values.min()
+    if gain == np.inf:
+        return _worthwhile(f"{last} gave the first feasible one")
+    if gain > least_gain:
+        return _worthwhile(f"{last} improved the objective by {gain:.3g}")
+    return _unlikely(f"{last} gained next to nothing")
+
+
+def _nearing(run: RunRecord, recent: int, level: float) -> float | None:
+    """Return the objective of the least violated point below the level, if that is a recent one."""
+    better = [
+        (point["violation"], place)
+        for place, point in enumerate(run.points)
+        if not point["feasible"] and None not in (point["objective"], point["violation"])
+        if run.sign * point["objective"] < level
+    ]
+    if len(better) < _CLOSING_POINTS or (place := min(better)[1]) < len(run.points) - recent:
+        return None
+    return run.points[place]["objective"]
+
+
+def _worthwhile(cause: str) -> str:
+    return f"More simulations look worthwhile: {cause}."
+
+
+def _unlikely(cause: str, beyond: str = "") -> str:
     return (
-        f"{text} The space-filling points suggest a best possible value near"
-        f" {sign * estimate.value:.4g}, {left}. Take that as a rough guide: such estimates are"
-        " often off by 5 to 25% of the objective's range."
+        f"More simulations are unlikely to refine this answer{beyond}: {cause}. They could still"
+        " find another optimum."
+    )
+
+
+def _rough_guide(run: RunRecord, best: float) -> str:
+    """Return Queipo's estimate from the space-filling points, unless the run has beaten it."""
+    designed = (p for p in run.points if p.get("origin") == "design" and p["feasible"])
+    values = [run.sign * point["objective"] for point in designed]
+    if len(set(values)) < FEWEST_VALUES or (least := estimate_minimum(values).value) >= best:
+        return ""
+    return (
+        f" The space-filling points suggest a best possible value near {run.sign * least:.4g}, which"
+        f" leaves {best - least:.3g} to gain. Take that as a rough guide: such estimates are often"
+        " off by 5 to 25% of the objective's range."
     )
 
 

@@ -68,6 +68,8 @@ class RunRecord:
     approximations: list[Record]  # how each has agreed with its simulator
     is_least_squares: bool
     estimates: Record  # of its parameters, if it has ended on an answer
+    precision: float | None  # that the user has asked for
+    prospect: Record  # the `gain` that the method holds to be left, and whether that is `faint`
     series: list[Record]  # the observations and the standard errors of each array
 
     @classmethod
@@ -101,6 +103,8 @@ class RunRecord:
             approximations=end.get("approximations", []),
             is_least_squares=opening.get("least_squares", False),
             estimates=end.get("estimates", {}),
+            precision=opening.get("precision"),
+            prospect=next((r["prospect"] for r in (end, *points[-1:]) if "prospect" in r), {}),
             series=end.get("series", []),
         )
 

@@ -34,6 +34,7 @@ def summarise(run: RunRecord) -> str:
         *_unmoved_lines(run),
         *(line for each in run.approximations for line in agreement_lines(each)),
         f"Stopped ({run.stop_reason}): {run.message}",
+        *_precision_lines(run),
         advise(run),
     ]
     return "\n".join(lines)
@@ -69,6 +70,15 @@ def agreement_lines(own: Record) -> list[str]:
     if (more := len(own["outputs"]) - _OUTPUTS) > 0:
         lines.append(f"  and {more} more outputs")
     return lines
+
+
+def _precision_lines(run: RunRecord) -> Iterator[str]:
+    gain = run.prospect.get("gain")
+    if run.precision and run.prospect.get("faint") and run.best and run.best.objective:
+        yield (
+            f"Left to gain near this answer: up to about {gain:.2g}, which is"
+            f" {gain / abs(run.best.objective):.1e} of the objective (an estimate)"
+        )
 
 
 def _unmoved_lines(run: RunRecord) -> Iterator[str]:

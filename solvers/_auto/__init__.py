@@ -25,8 +25,8 @@ from pysurrogate.solvers._auto.robust.rounds import under_uncertainty
 from pysurrogate.solvers._auto.shared import rounds
 from pysurrogate.solvers._auto.valleys import Valleys, window
 from pysurrogate.solvers._auto.zoom import Zoom
-from pysurrogate.solvers._search.method import EndDesign, Method, Proposal, Steps
-from pysurrogate.solvers._search.search import Search
+from pysurrogate.solvers._search.method import EndDesign, Method, Proposal, Prospect, Steps
+from pysurrogate.solvers._search.search import USUAL_BUDGET, Search
 
 DESIGN_PER_INPUT, DESIGN_EXTRA = 1.5, 2  # a little more than a linear model needs
 GLOBAL_SHARE = 0.25  # of the budget, at most, before the first descent; descents gain the digits
@@ -51,6 +51,8 @@ def _steps(search: Search) -> Steps:
     if strategy.traces_front(search):
         yield from _design(search, trust)
         return (yield from Tracer(search).run())
+    if strategy.descends(search):
+        yield Prospect(math.inf, math.inf, is_faint=False)
     # 1. Shared simulators are learnt by single calls. Others get a design and a global phase.
     is_shared = strategy.learns_first(search)
     optimum = (yield from rounds.learn_and_verify(search)) if is_shared else None
@@ -178,7 +180,10 @@ def _survey(search: Search, trust: Trust) -> Steps:
 
 def _global_phase(explorer: Explorer, ample: int) -> Steps:
     search = explorer.search
-    budget = min(search.budget.limit, GLOBAL_BUDGET_PER_INPUT * search.problem.most_inputs)
+    inputs = search.problem.most_inputs
+    budget = min(search.budget.own, GLOBAL_BUDGET_PER_INPUT * inputs)
+    if search.budget.may_finish:  # then a larger budget is only a cap
+        budget = min(budget, USUAL_BUDGET * (inputs + 1))
     while len(search.points) < GLOBAL_SHARE * budget:
         if is_parallel(search) and len(search.usable) >= ample and not explorer.is_rugged():
             break  # the points under way are enough of a global phase

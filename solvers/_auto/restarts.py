@@ -93,6 +93,11 @@ class Promise:
         self.explorer, self.search = explorer, explorer.search
         self._was_faint = False  # when last asked
 
+    @property
+    def _tolerated(self) -> float:
+        assert self.search.best is not None
+        return self.search.budget.tolerated(self.search.best.objective)
+
     def is_spent(self) -> Generator[Any, Any, bool]:
         """Return whether the run is done. A point that would say otherwise may be simulated first."""
         yield from self.search.finish()
@@ -125,7 +130,8 @@ class Promise:
     def _expects_no_gain(self) -> bool:
         """If some point seems to lie in another basin, the expectation must survive a descent there."""
         scales, was_faint = Scales(self.search), self._was_faint
-        self._was_faint = self.explorer.expected_gain() < FAINT_GAIN * scales.objective
+        faint = max(FAINT_GAIN * scales.objective, self._tolerated)
+        self._was_faint = self.explorer.expected_gain() < faint
         return self._was_faint and (was_faint or next_start(self.explorer, scales) is None)
 
     def _finds_no_other_optimum(self) -> Generator[Any, Any, bool]:
@@ -144,6 +150,8 @@ class Promise:
         incumbent = model.assessed(answer.assessment.values)
         found = model.best_of(incumbent, [other.values for other in chosen if other])
         if found.rank[0] or model.gain(answer.objective, found) < OTHER_GAIN:
+            return True
+        if answer.objective - found.objective < self._tolerated:
             return True
         known = len(search.points)
         yield Proposal(point_of(search, found.values), "search", found.values)

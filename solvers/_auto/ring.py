@@ -24,7 +24,7 @@ OPTIMUM_POINTS = 2  # the last so many are the predicted optimum
 def noisy_point(explorer: Explorer) -> Array | Proposal | None:
     """Return a global point or, in turn with those once they have found a valley, a ring's."""
     search = explorer.search
-    is_late = search.remaining < RING_SHARE * search.budget.limit
+    is_late = search.remaining < RING_SHARE * search.budget.own
     is_turn = len(search.points) % 2 or search.remaining <= OPTIMUM_POINTS
     return ring(explorer) if is_late and is_turn else explorer.propose()
 

@@ -122,12 +122,12 @@ class Valleys:
         return next_start(self.explorer, scales, [descent.best for descent in self._running])
 
     def _descent(self, scales: Scales, centre: Point) -> Descent:
-        search, precision = self.search, self.search.budget.precision * scales.objective
+        search, resolution = self.search, self.search.budget.resolution * scales.objective
         if strategy.descends_at_once(search):
             radius = FIRST_STRIDE * first_width(search)
-            return Strides(PricedRegion(search, scales, centre, radius), precision)
+            return Strides(PricedRegion(search, scales, centre, radius), resolution)
         box = TrustRegion(search, scales, centre, FIRST_RADIUS * first_width(search))
-        return Descent(box, self._geometry_steps, precision)
+        return Descent(box, self._geometry_steps, resolution)
 
     def _run(self, descent: Descent, spare: Callable[[], Steps]) -> Generator[Any, Any, Point]:
         known, is_first = len(descent.points), not (self.explorer.optima or self._running)

@@ -20,9 +20,17 @@ OPTIONS = (
         "max_evals",
         None,
         checks.whole_number,
-        "The most calls of each unit's function, failures and the journal's included. By default 20"
-        " x (inputs + 1) for the largest unit, or twice that under uncertainty, and `auto`"
+        "The most calls of each unit's function, failures and the journal's included. The default is"
+        " 20 x (inputs + 1) for the largest unit, or twice that under uncertainty. It counts only the"
+        " calls made for the model as it now stands, and `auto`"
         " [ends sooner if it is done](long-runs.md#when-a-run-is-done).",
+    ),
+    Option(
+        "precision",
+        None,
+        checks.share,
+        "End once less than this share of the objective is"
+        " [estimated to be left to gain](long-runs.md#enough-precision), such as 1e-3 for 0.1%.",
     ),
     Option("seed", 0, checks.count, "The same seed gives the same serial run. `None` draws one."),
     Option(
@@ -134,6 +142,8 @@ def check_settings(settings: Settings, problem: Problem) -> None:
         )
     if problem.roles:
         _check_uncertain(settings)
+    if settings.precision:
+        _check_precision(settings, problem)
     if problem.has_front and not method.fronts:
         able = [other.name for other in METHODS.values() if other.fronts]
         raise ModelError(
@@ -142,6 +152,22 @@ def check_settings(settings: Settings, problem: Problem) -> None:
         )
     if not problem.contradiction:  # which would be the better thing to say, if it is proved
         settings.check_method(problem)
+
+
+def _check_precision(settings: Settings, problem: Problem) -> None:
+    obstacle = ""
+    if settings.method is not AUTO:
+        obstacle = f"method '{settings.method.name}' runs as published. Method 'auto' takes it"
+    elif problem.has_front:
+        obstacle = f"the model has several objectives: {_objectives(problem)}"
+    elif problem.noisy and not problem.roles:
+        noisy = next(unit.name for unit in problem.units if unit.simulator.noisy)
+        obstacle = f"the noise of unit '{noisy}' hides how much is left to gain"
+    if obstacle:
+        raise OptionError(
+            f"The option precision cannot be used, as {obstacle}. Leave it out, and stop by `stall`"
+            " or `max_evals`."
+        )
 
 
 def _check_uncertain(settings: Settings) -> None:

@@ -23,16 +23,15 @@ from pysurrogate.solvers._front_end.options import settings_of
 from pysurrogate.solvers._loop.loop import Loop
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import WAIT, Proposal, Resize, Single, Steps, called
-from pysurrogate.solvers._search.search import Search
+from pysurrogate.solvers._search.search import USUAL_BUDGET, Search
 
 # Counts for each input are for one more than there are.
 CHECKS = 12  # places at which an approximation may fail before the run begins without it
-CALLS_PER_INPUT = 20  # at most, as in a run of the default budget
 COST_PER_INPUT = 0.45  # in simulations, at most: more saves no more, and is lost if it misleads
 COST_SHARE = 0.2  # of the budget, at most, so that little is lost if it misleads
 LEAST_CALLS_PER_INPUT = 3  # with fewer, it would get no further than its design
-PRECISION = 1e-3  # of the objective's scale; the true optimum lies further off
-FREE_PRECISION = 1e-7  # likewise, where further calls cost nothing
+RESOLUTION = 1e-3  # of the objective's scale; the true optimum lies further off
+FREE_RESOLUTION = 1e-7  # likewise, where further calls cost nothing
 
 
 def rehearse(twin: Algebra | None, search: Search) -> Generator[Any, Any, list[Proposal]]:
@@ -78,7 +77,7 @@ def _best_point(
     }
     options |= {"timelimit": max(seconds, 1e-9)} if seconds < np.inf else {}
     is_free = all(each.is_free for each in search.ledger.approximations.values())
-    settings = replace(settings_of(options), precision=FREE_PRECISION if is_free else PRECISION)
+    settings = replace(settings_of(options), resolution=FREE_RESOLUTION if is_free else RESOLUTION)
     loop = Loop(twin, settings, ByHand(), prelude)
     try:
         loop.open()
@@ -95,8 +94,8 @@ def _best_point(
 def _calls(search: Search, price: float) -> int:
     """Return the rehearsal's budget, or 0 if it would get no further than its design."""
     inputs = search.problem.most_inputs + 1
-    worth = min(COST_PER_INPUT * inputs, COST_SHARE * search.budget.limit)
-    calls = min(CALLS_PER_INPUT * inputs, worth / price if price else np.inf)
+    worth = min(COST_PER_INPUT * inputs, COST_SHARE * search.budget.own)
+    calls = min(USUAL_BUDGET * inputs, worth / price if price else np.inf)
     return int(calls) if calls >= LEAST_CALLS_PER_INPUT * inputs else 0
 
 

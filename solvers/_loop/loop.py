@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from pysurrogate._algebra.algebra import Algebra
 from pysurrogate._algebra.evaluation import Evaluation
 from pysurrogate._algebra.subsolvers.outcome import SubsolverFault, TimeUp
-from pysurrogate._problem.problem import Problem
 from pysurrogate._runs.run import Run
 from pysurrogate._simulation.dispatcher import Dispatcher, Request
 from pysurrogate._simulation.ledger import Ledger
@@ -17,6 +16,7 @@ from pysurrogate._types import Array, Record
 from pysurrogate.errors import _warn
 from pysurrogate.solvers._loop import last_points, noise, statistics
 from pysurrogate.solvers._loop.answer import as_sent, final_point, too_small
+from pysurrogate.solvers._loop.budget import budget_of
 from pysurrogate.solvers._loop.carrier import Carrier
 from pysurrogate.solvers._loop.process import computing, no_collection
 from pysurrogate.solvers._loop.progress import Transcript
@@ -53,12 +53,13 @@ from pysurrogate.solvers._search.method import (
     LearnSizes,
     MarkPoints,
     Proposal,
+    Prospect,
     Relay,
     Resize,
     Single,
     Steps,
 )
-from pysurrogate.solvers._search.search import Budget, Search
+from pysurrogate.solvers._search.search import Search
 
 _NUDGE = 20  # proposals in a row that need no simulation, after which the loop offers its own
 _GIVE_UP = 400  # such proposals, after which no new point is to be had
@@ -87,9 +88,8 @@ class Loop:
             self.ledger = Ledger(problem.units, settings.journal)
         self.transcript.begin()  # only now, as the journal's lock may show that the log is in use
         self.dispatcher = Dispatcher(self.ledger, runner)
-        self.search = search = Search(
-            algebra, self.ledger, _budget(problem, settings), settings.seed
-        )
+        budget = budget_of(problem, settings, self.ledger)
+        self.search = search = Search(algebra, self.ledger, budget, settings.seed)
         if problem.noisy or not settings.method.flowsheets:  # nothing would close an equality
             search.standings.concede(1.0)
         self.stop: Stop | None = None
@@ -277,7 +277,7 @@ class Loop:
             self._end(exhausted(search))
         elif search.remaining + search.budget.reserve <= 0:
             self._end(
-                Stop(Reason.BUDGET, f"The budget of {search.budget.limit} simulations is spent.")
+                Stop(Reason.BUDGET, f"The budget of {search.budget.own} simulations is spent.")
             )
         elif stop := runaway(search):
             self._end(stop)
@@ -330,6 +330,8 @@ class Loop:
                 history.mark(mark, points)
             case Estimate(point):
                 self._estimate(point)
+            case Prospect():
+                history.prospect = change
             case EndDesign():
                 history.end_design()
 
@@ -366,17 +368,3 @@ class Loop:
         self._log([point])
         stop = self._stopping.after(point)
         self.stop = self.stop or stop
-
-
-def _budget(problem: Problem, settings: Settings) -> Budget:
-    usual = (40 if problem.roles else 20) * (problem.most_inputs + 1)
-    budget = Budget(settings.max_evals or usual, precision=settings.precision)
-    if problem.noisy and not problem.has_front:
-        budget.reserve = noise.reserve(budget.limit)
-    if settings.target == "estimate":
-        budget.least_design = min(10 * problem.most_inputs, budget.limit // 2)
-    # A target says that better is to be had, and a space within the budget can be exhausted.
-    is_finite = problem.space.count <= budget.limit and not problem.roles
-    has_goal = settings.target not in (None, "estimate") or is_finite
-    budget.may_finish = bool(settings.precision) or (settings.max_evals is None and not has_goal)
-    return budget

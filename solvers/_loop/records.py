@@ -45,6 +45,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
         "method": settings.method.name,
         "max_evals": search.budget.limit,
         "may_finish": search.budget.may_finish,
+        "precision": settings.precision,
         "options": repr(shared | settings.own),
         "subsolver": str(getattr(settings.subsolver, "name", settings.subsolver) or ""),
     }
@@ -61,7 +62,7 @@ def point_record(search: Search, point: Point, feasible: bool) -> Record:
         "violation": _violation(search, point),
         "feasible": feasible,
     } | aim_field(search, point)
-    record |= statistics.stored_field(search, point)
+    record |= statistics.stored_field(search, point) | _prospect_field(search)
     if not search.ledger.journal:
         return record
     if point in search.front.points:
@@ -114,7 +115,7 @@ def end_record(
         message += statistics.unchecked(search, best)
     if reason != "error":
         message += search.algebra.remark(feasible)
-    record |= {"message": message, "answer": answer}
+    record |= {"message": message, "answer": answer} | _prospect_field(search)
     record |= calibration_fields(search, best) if feasible else {}
     if search.problem.has_front:
         points = search.front.points or ([best] if feasible else [])
@@ -123,6 +124,16 @@ def end_record(
             for point in points
         ]
     return record, best if feasible else None
+
+
+def _prospect_field(search: Search) -> Record:
+    """Return what the method holds to be left to gain, unless the run has since gained more."""
+    prospect, answer = search.history.prospect, search.answer
+    if prospect is None or answer is None:
+        return {}
+    if not abs(prospect.objective - answer.objective) <= prospect.gain:
+        return {"prospect": {"gain": None, "faint": False}}
+    return {"prospect": {"gain": finite(prospect.gain), "faint": prospect.is_faint}}
 
 
 def _locality(search: Search) -> str:

@@ -15,6 +15,7 @@ class Settings:
     own: dict[str, Any]  # the method's options
     methods: Sequence[Method]  # all that there are
     max_evals: int | None
+    precision: float | None
     seed: int | None
     timelimit: float | None
     target: Any
@@ -29,7 +30,8 @@ class Settings:
     journal: Any
     workers: int | None
     executor: Any
-    precision: float = 0.0  # as in `Budget`; with one, a run may end before its budget does
+    resolution: float = 0.0  # as in `Budget`; with one, a run may end before its budget does
+    is_swept: bool = False  # whether it is one row of a sweep, whose budget is its own
 
     def check_method(self, problem: Problem) -> None:
         """Raise if the method cannot take the problem, and name those that can."""

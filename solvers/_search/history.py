@@ -12,7 +12,7 @@ from pysurrogate._problem.bounds import FAR
 from pysurrogate._problem.problem import Problem
 from pysurrogate._risk.estimator import Estimated
 from pysurrogate._types import Array
-from pysurrogate.solvers._search.method import Mark, Single
+from pysurrogate.solvers._search.method import Mark, Prospect, Single
 
 
 @dataclass(eq=False)
@@ -75,6 +75,7 @@ class History:
         self.has_learnt = False  # whether a single call has given a result
         self.designed = False  # whether the first design has been proposed
         self.marked: dict[Mark, set[Point]] = {mark: set() for mark in Mark}
+        self.prospect: Prospect | None = None  # the method's latest
         self._by_values: dict[bytes, Point] = {}
         self._exact: list[dict[float, float]] = [{} for _ in range(problem.space.size)]
         self._taken = np.empty((64, problem.space.size))

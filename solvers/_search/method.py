@@ -98,6 +98,18 @@ class Estimate(Change):
     point: Any
 
 
+@dataclass(frozen=True)
+class Prospect(Change):
+    """Tell the user that about `gain` is left below `objective`, in the best point's valley.
+
+    It `is_faint` if that is not worth another simulation. An infinite gain is not known yet.
+    """
+
+    objective: float
+    gain: float
+    is_faint: bool
+
+
 class EndDesign(Change):
     """Take the first design for complete."""
 

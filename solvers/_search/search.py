@@ -1,7 +1,7 @@
 """What a method sees of a run. It reads all this, and changes none of it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Self
 
@@ -21,6 +21,8 @@ from pysurrogate.solvers._search.history import History, Point
 from pysurrogate.solvers._search.method import WAIT, EndDesign, Mark, Proposal, Steps
 from pysurrogate.solvers._search.standings import Standings
 
+USUAL_BUDGET = 20  # simulations, for each input and one more
+
 _ENUMERABLE = 200_000
 _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less has not moved it
 
@@ -29,12 +31,23 @@ _SOLVER_GAP = 1e-6  # in the unit cube: a subsolver that moves a point by less h
 class Budget:
     """What a method may spend, and when it should be content. It belongs to the loop."""
 
-    limit: int  # simulations of each unit
+    own: int  # simulations of each unit
+    earlier: Mapping[str, int] = field(default_factory=dict)  # by unit, those that do not count
     reserve: int = 0  # those of them that are kept back from the method
     least_design: int = 0
     may_finish: bool = False  # whether to end once converged, and not to spend them all
-    precision: float = 0.0  # the share of the objective's scale below which no gain is sought
+    precision: float = 0.0  # the share of the objective that may be left to gain
+    resolution: float = 0.0  # the share of its scale below which no step is taken
     target_met: bool = False  # by the best point, which would end the run if it were feasible
+
+    @property
+    def limit(self) -> int:
+        """The simulations that the busiest unit may have in all."""
+        return self.own + max(self.earlier.values(), default=0)
+
+    def tolerated(self, objective: float) -> float:
+        """Return the gain that the user is content to leave, at this objective."""
+        return self.precision * abs(objective)
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,7 @@ class Streams:
     shared: np.random.Generator
     rehearsal: np.random.Generator
     draws: np.random.Generator
+    remainder: np.random.Generator
 
     @classmethod
     def seeded(cls, seed: int | None) -> Self:
@@ -119,7 +133,7 @@ class Search:
         """Return the unit's simulations that are neither spent nor claimed by a pending point."""
         claimed = sum(unit not in point.simulations for point in self.pending)
         claimed += sum(single.unit.name == unit for single in self.history.singles)
-        return self.budget.limit - self.ledger.spent[unit] - claimed
+        return self.budget.own + self.budget.earlier.get(unit, 0) - self.ledger.spent[unit] - claimed
 
     @property
     def has_converged(self) -> bool:

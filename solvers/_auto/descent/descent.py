@@ -20,6 +20,7 @@ from pysurrogate.solvers._auto.descent.geometry import (
     missing_step,
     own_radius,
 )
+from pysurrogate.solvers._auto.descent.remainder import SAFETY, Remainder
 from pysurrogate.solvers._auto.descent.restoration import CLOSING_STEPS, close
 from pysurrogate.solvers._auto.descent.subproblem import Subproblem
 from pysurrogate.solvers._auto.descent.trust_region import (
@@ -31,7 +32,14 @@ from pysurrogate.solvers._auto.descent.trust_region import (
     TrustRegion,
 )
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import Mark, MarkPoints, Proposal, Steps, new_point
+from pysurrogate.solvers._search.method import (
+    Mark,
+    MarkPoints,
+    Proposal,
+    Prospect,
+    Steps,
+    new_point,
+)
 
 # Jumps
 JUMP_DISCOUNT = 0.5  # of a jump's predicted gain, for each recent miss
@@ -53,6 +61,7 @@ SAMPLE_SPREADS = (1, 3, 3)  # of sampled gradients, in standard errors, tried be
 RADIUS_ON_PIECES = 0.01  # at least, since misses at a kink have shrunk it for no fault of the fits
 UPHILL = 1e-3  # of the objective's scale: a solve that ends so far above the centre has failed
 UNSOLVED_STEPS = 2  # that are tried again in a smaller region, before a descent ends in doubt
+FAINT_GAIN = 1e-5  # of the local scale: steps that gain less are not worth advising
 MISSES_BEFORE_GEOMETRY = 3  # in a row, after which the samples are suspected, and not the radius
 MISSES_BEFORE_CHECK = 2  # likewise, the slopes that a simulator gives
 FITTED_RADII = 30  # within which samples count, or a fit would explain the near ones away as noise
@@ -65,22 +74,25 @@ CLOSABLE = 1e-3  # a larger violation is none that a simulator's rounding would 
 class Descent:
     """One local search, from the region's centre. It takes at most so many `geometry_steps`.
 
-    It seeks no gain below `precision`, if that is more than it could resolve.
+    It takes no step that promises less than `resolution`. With the user's precision, it ends once
+    its `Remainder` is below that.
     """
 
     def __init__(
         self,
         box: TrustRegion,
         geometry_steps: float = np.inf,
-        precision: float = 0.0,
+        resolution: float = 0.0,
         kind: Kind = smooth,
     ) -> None:
-        self._geometry_steps, self._precision = geometry_steps, precision
+        self._geometry_steps, self._resolution = geometry_steps, resolution
         self.search, self.scales, self.box = box.search, box.scales, box
         self.subproblem = Subproblem(self.search, self.scales, self.search.standings.aim, kind)
         self.points = [box.centre]
         self.samples = SampledSteps(box, self.subproblem)
         self._screen = Screen(self.subproblem.surrogates)
+        self.remainder = Remainder(box, self.subproblem)
+        self._left = np.inf  # its estimate, once that is within the user's precision
         self._trials: list[TrialStep] = []  # the steps under way
         self._closed: list[Point] = []  # the points that closing began with or made
         self._jump_pause = 0  # steps before the next search for a jump
@@ -125,7 +137,8 @@ class Descent:
             has_room = len(trials) < self._most_steps() and len(search.points) >= next_fit
             step, model_improving = None, False
             if not trials or (has_room and not is_pausing):
-                step, model_improving = self._next()
+                step, model_improving = self._next_within_precision()
+                yield from self._report(step)
                 next_fit = len(search.points) + batch_size(search) * is_parallel(search)
             if step and (yield from self._is_held_back(step)):
                 next_fit = 0
@@ -138,6 +151,7 @@ class Descent:
                     continue
                 if self.leads and (yield from self._finds_wrong_slopes()):
                     continue
+                yield from self._report_end()
                 return True
             if step is None:  # a worker is idle while our steps are under way
                 yield from spare() if is_pausing else self._sample(spare)
@@ -157,6 +171,41 @@ class Descent:
             box.widen_to(min(distance, FIRST_RADIUS))
             box.move_to(point)
             self.points.append(point)
+
+    @property
+    def _is_precise(self) -> bool:
+        return self._left < np.inf
+
+    def _next_within_precision(self) -> tuple[Step | None, bool]:
+        """Return the next step as `_next` does, but only a jump if little enough is left to gain."""
+        box, self._left = self.box, np.inf
+        step, model_improving = self._next()
+        best, tolerated = self.best, self.search.budget.tolerated(self.best.objective)
+        if not (tolerated and self.search.standings.is_feasible(best) and box.may_step):
+            return step, model_improving
+        if step and SAFETY * (best.objective - step.objective) > tolerated:
+            return step, model_improving
+        if (left := self.remainder.estimated(best, tolerated)) == np.inf:
+            return step, model_improving
+        self._left = min(max(left, self._least_gain()), tolerated)
+        box.move_to(best)
+        return self._next()
+
+    def _report(self, step: Step | None) -> Steps:
+        """Say what is left to gain, if this descent holds the best point."""
+        best = self.best
+        self.remainder.note(step, best)
+        if self.leads and not self.search.problem.has_front:
+            gain = min(self._left, self.remainder.recent)
+            is_faint = self._is_precise or gain < FAINT_GAIN * self._local_scale()
+            yield Prospect(best.objective, gain, is_faint)
+
+    def _report_end(self) -> Steps:
+        best = self.best
+        is_doubted = best in self.search.history.marked[Mark.DOUBTED]
+        if self.leads and not (self.search.problem.has_front or is_doubted):
+            gain = self._left if self._is_precise else SAFETY * self._least_gain()
+            yield Prospect(best.objective, gain, is_faint=True)
 
     def _most_steps(self) -> float:
         return most_steps(self.search)
@@ -340,7 +389,9 @@ class Descent:
         if squares := self.search.problem.squares:
             resolved = SQUARES_PRECISION * (value - squares.floor)
             least = min(max(resolved, LEAST_SQUARES * least), least)
-        least = max(least, ROUNDING * abs(value), self._precision)
+        least = max(least, ROUNDING * abs(value), self._resolution)
+        if self._is_precise:
+            least = max(least, self.search.budget.tolerated(value))
         if strategy.follows_start(self.search):
             least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
         if self.search.best is None or self.leads:

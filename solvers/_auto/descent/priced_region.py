@@ -34,11 +34,11 @@ class PricedRegion(TrustRegion):
 
     relative: Array | bool = False
 
-    def limits(self, jump: bool) -> StepLimits:
-        limits, space = super().limits(jump), self.space
+    def limits(self, jump: bool, radius: float | None = None) -> StepLimits:
+        limits, space = super().limits(jump, radius), self.space
         if not np.any(self.relative):
             return limits
-        folds = (self.jump_radius if jump else self.radius) * self._folds()
+        folds = (radius or (self.jump_radius if jump else self.radius)) * self._folds()
         low, high = (space.to_unit(self.centre.values * np.exp(side * folds)) for side in (-1, 1))
         low = np.where(self.relative, np.minimum(space.snap(low), self.centre.z), limits.low)
         high = np.where(self.relative, np.maximum(space.snap(high), self.centre.z), limits.high)

@@ -32,8 +32,8 @@ PRECISION = 1e-7  # the least gain, in the objective's scale, where a digit more
 class Strides(Descent):
     box: PricedRegion
 
-    def __init__(self, box: PricedRegion, precision: float = 0.0) -> None:
-        super().__init__(box, 0, precision, by_size)
+    def __init__(self, box: PricedRegion, resolution: float = 0.0) -> None:
+        super().__init__(box, 0, resolution, by_size)
         self._sweeps, self._is_due = 0, True
         self._steps = self._misses = 0  # since the last sweep
         self._first_gain, self._first_radius = 0.0, box.radius  # of the step after it
@@ -74,7 +74,9 @@ class Strides(Descent):
         return is_found
 
     def _steps_back(self) -> Steps:
-        return (yield from self._sweep(is_whole=True)) or (yield from super()._steps_back())
+        if not self._is_precise and (yield from self._sweep(is_whole=True)):
+            return True
+        return (yield from super()._steps_back())
 
     def _sweep(self, is_whole: bool) -> Steps:
         """Return whether any point was made. Variables on a bound wait for a sweep that `is_whole`."""

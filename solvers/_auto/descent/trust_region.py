@@ -171,9 +171,10 @@ class TrustRegion:
         allowed = JUMP_MISSES + JUMP_MISSES_PER_VARIABLE * count
         return count > 0 and self.jump_misses < allowed
 
-    def limits(self, jump: bool) -> StepLimits:
+    def limits(self, jump: bool, radius: float | None = None) -> StepLimits:
+        """Return those of a step or a jump, in its own radius unless another is given."""
         space, centre = self.space, self.centre
-        radius, ends = self.jump_radius if jump else self.radius, []
+        radius, ends = radius or (self.jump_radius if jump else self.radius), []
         for side in (-1, 1):
             end = space.snap(centre.z + side * np.maximum(radius, space.steps(centre.z)))
             if space.discrete.any():  # each may take at least one step

@@ -117,7 +117,7 @@ class Tracer:
         # Exact algebra can be trusted anywhere.
         radius = 1.0 if self._has_candidates and plan.is_known(own) else FIRST_RADIUS
         box = TrustRegion(search, Scales(search), start, radius, jump_radius=radius)
-        descent = Descent(box, geometry_steps=0, precision=precision)
+        descent = Descent(box, geometry_steps=0, resolution=precision)
         yield from descent.run(lambda: len(descent.points) > self._steps, self._inside)
         if (centre := descent.box.centre).objective < search.front.least(aim) - precision:
             yield from restored(descent.subproblem, centre, RESTORATION_STEPS)

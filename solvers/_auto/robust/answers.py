@@ -38,7 +38,7 @@ class Answers:
     def cost(self, errors: Errors) -> int:
         """Return the simulations that an answer takes, and one more for a second try."""
         deciding = Deciding(errors)
-        draws = min(len(deciding.draws()), math.ceil(DECIDING_SHARE * self.search.budget.limit))
+        draws = min(len(deciding.draws()), math.ceil(DECIDING_SHARE * self.search.budget.own))
         return draws + BLIND_DRAWS * deciding.is_blind + self._closings + 1
 
     def is_resolved(self, errors: Errors, safe: Design) -> bool:

@@ -131,5 +131,5 @@ def affordable(pool: Pool, singles: list[Single]) -> list[Single]:
         single
         for single in singles
         if single.unit.pool == pool.name and not pool.account.has(single.inputs)
-        if 2 * (search.room(single.unit.name) - 1) >= search.budget.limit
+        if 2 * (search.room(single.unit.name) - 1) >= search.budget.own
     ]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from pysurrogate._types import Array
+from pysurrogate.solvers._auto.descent.remainder import SAFETY
 from pysurrogate.solvers._auto.descent.trust_region import POOR_RATIO, RESTORING_FALL
 from pysurrogate.solvers._auto.shared.design import design, point_of
 from pysurrogate.solvers._auto.shared.learning import Learner
 from pysurrogate.solvers._auto.shared.model import EXACT, PooledModel, Solution
 from pysurrogate.solvers._search.history import Point
-from pysurrogate.solvers._search.method import Concede, Proposal, Steps
+from pysurrogate.solvers._search.method import Concede, Proposal, Prospect, Steps
 from pysurrogate.solvers._search.search import Search
 
 MISSES = 3  # of points, after which each member gets a local surrogate and a trust region
@@ -39,7 +40,10 @@ def learn_and_verify(search: Search) -> Generator[Any, Any, Point | None]:
         solution = yield from learner.learn(values, base)
         if base and not is_noisy and _is_optimum(model, base, solution):
             if base is search.answer:
-                return base if _is_trusted(model, solution) else None
+                if not _is_trusted(model, solution):
+                    return None
+                yield Prospect(base.objective, _left(base, solution), is_faint=True)
+                return base
             base = search.answer
             continue
         # 3. Simulate every member.
@@ -73,7 +77,12 @@ def _is_trusted(model: PooledModel, solution: Solution) -> bool:
 
 def _is_optimum(model: PooledModel, point: Point, solution: Solution) -> bool:
     promises_gain = model.gain(point.objective, solution) > model.least_gain
-    return model.search.standings.is_feasible(point) and not promises_gain
+    is_precise = _left(point, solution) < model.search.budget.tolerated(point.objective)
+    return model.search.standings.is_feasible(point) and (is_precise or not promises_gain)
+
+
+def _left(point: Point, solution: Solution) -> float:
+    return SAFETY * abs(point.objective - solution.objective)
 
 
 def _is_progress(
