@@ -10,6 +10,7 @@ from pysurrogate._types import Array
 
 _WORTHWHILE = 1e-4  # of the objective's size
 _WORTHWHILE_VOLUME = 5e-3  # of the box that a front spans
+_LATEST_POINTS = 3  # that show where a search with a prospect of its own now is
 _CLOSING_POINTS = 2  # infeasible ones, as one alone shows no approach
 
 
@@ -46,20 +47,22 @@ def advise(run: RunRecord) -> str:
 
 def _on_search(run: RunRecord, values: Array) -> str:
     """Go by the method's own prospect or, if it gives none, by the last quarter of the points."""
-    recent, prospect = max(1, len(values) // 4), run.prospect
+    quarter, prospect = max(1, len(values) // 4), run.prospect
     least_gain = _WORTHWHILE * objective_size(values[np.isfinite(values)].tolist())
-    if (nearing := _nearing(run, recent, values.min() - least_gain)) is not None:
+    nearing = _nearing(run, _LATEST_POINTS if prospect else quarter, values.min() - least_gain)
+    if nearing is not None:
         return _worthwhile(f"infeasible points are closing in on an objective near {nearing:.4g}")
-    if prospect.get("faint"):
-        return _unlikely("the steps round it promise next to nothing")
-    if prospect and prospect["gain"]:
-        return _worthwhile(f"the latest steps have promised or gained up to {prospect['gain']:.2g}")
-    if prospect:
+    if prospect and not prospect["faint"]:
+        if gain := prospect["gain"]:
+            return _worthwhile(f"the latest steps have promised or gained up to {gain:.2g}")
         return _worthwhile("the search round the best point has not ended")
+    # Among discrete values, a descent often ends a few steps short of a better point.
+    if prospect and not prospect["discrete"]:
+        return _unlikely("the steps round it promise next to nothing")
     if run.stop_reason == "stall":
         return _unlikely("the search has stalled")
-    last = f"the last {recent} of {len(values)} points"
-    gain = values[:-recent].min(initial=np.inf) - values.min()
+    last = f"the last {quarter} of {len(values)} points"
+    gain = values[:-quarter].min(initial=np.inf) - values.min()
     if gain == np.inf:
         return _worthwhile(f"{last} gave the first feasible one")
     if gain > least_gain:

@@ -133,7 +133,9 @@ def _prospect_field(search: Search) -> Record:
         return {}
     if not abs(prospect.objective - answer.objective) <= prospect.gain:
         return {"prospect": {"gain": None, "faint": False}}
-    return {"prospect": {"gain": finite(prospect.gain), "faint": prospect.is_faint}}
+    is_discrete = bool(search.space.discrete.any())
+    own = {"gain": finite(prospect.gain), "faint": prospect.is_faint, "discrete": is_discrete}
+    return {"prospect": own}
 
 
 def _locality(search: Search) -> str:

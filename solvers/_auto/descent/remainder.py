@@ -21,7 +21,7 @@ from pysurrogate.solvers._search.history import Point
 SPREADS = (0, 3, 3, 3)  # of the drawn slopes, in standard errors
 SAFETY = 10  # times the largest gain on those; with 3, one narrow valley in eight was left early
 AT_EDGE = 0.9  # of the radius: a step this long was cut short by the region
-EXTRA_STEPS = 2  # are remembered beyond one for each input, as each direction may hold a gain
+RECENT_STEPS = 5  # fewer often miss the way along a narrow valley
 
 
 class Remainder:
@@ -29,13 +29,13 @@ class Remainder:
 
     def __init__(self, box: TrustRegion, subproblem: Subproblem) -> None:
         self._box, self._subproblem, self._search = box, subproblem, box.search
-        self._gains: deque[float] = deque(maxlen=box.search.problem.most_inputs + EXTRA_STEPS)
+        self._gains: deque[float] = deque(maxlen=RECENT_STEPS)
         self._level = np.inf  # the best objective at the last step
 
     @property
     def recent(self) -> float:
         """The most that one of the latest steps has promised or gained. It takes no solve."""
-        return max(self._gains) if len(self._gains) == self._gains.maxlen else np.inf
+        return max(self._gains) if len(self._gains) == RECENT_STEPS else np.inf
 
     def note(self, step: Step | None, best: Point) -> None:
         gain = np.inf
