@@ -261,7 +261,7 @@ PAIRS = {
 }
 
 
-def truth(builder: Callable[[Declare], Any]) -> float:
+def truth(builder: Callable[[Declare], Any], starts: int = 6) -> float:
     """Return the optimum of the all-algebra model: by SCIP if it has choices, else by multistart."""
     import pyomo_pounce  # noqa: F401 - registers the solver
 
@@ -275,7 +275,7 @@ def truth(builder: Callable[[Declare], Any]) -> float:
     sizes = [None] if catalogue is None else list(catalogue.domain)
     discrete = any(not v.is_continuous() for v in variables)
     values, rng = [], np.random.default_rng(0)
-    for size in sizes if discrete else sizes * 6:
+    for size in sizes if discrete else sizes * starts:
         if catalogue is not None:
             catalogue.domain = pyo.Reals
             catalogue.fix(size)

@@ -29,7 +29,9 @@ if TYPE_CHECKING:  # without the case studies, which import this package as user
     from pysurrogate._runs.estimate import Estimate, estimate_minimum
     from pysurrogate._runs.record import Answer
     from pysurrogate._runs.run import Run, plot_runs
+    from pysurrogate._runs.sweeps import plot_sweep
     from pysurrogate.solvers._front_end.study import Study, Trial
+    from pysurrogate.solvers._front_end.sweep import sweep
 
 __all__ = [
     "FMU",
@@ -49,9 +51,11 @@ __all__ = [
     "misfit",
     "models",
     "plot_runs",
+    "plot_sweep",
     "risk",
     "sampling",
     "solvers",
+    "sweep",
     "validate",
 ]
 
@@ -67,8 +71,10 @@ _HOMES = {
     "FMU": "_programs.fmu",
     "misfit": "_declaration.misfit",
     "plot_runs": "_runs.run",
+    "plot_sweep": "_runs.sweeps",
     "Run": "_runs.run",
     "Study": "solvers._front_end.study",
+    "sweep": "solvers._front_end.sweep",
     "Trial": "solvers._front_end.study",
     "Uncertain": "_declaration.uncertain",
     "validate": "_risk.validation",

@@ -13,7 +13,7 @@ from pysurrogate._canvas import axes, label, legend
 from pysurrogate._declaration.choice import ChoiceData
 from pysurrogate._declaration.statistic import load_estimates
 from pysurrogate._problem.components import NESTED
-from pysurrogate._runs.record import RunRecord, minimised
+from pysurrogate._runs.record import Answer, RunRecord, minimised
 from pysurrogate._types import Array
 from pysurrogate.errors import DataError, ModelError, OptionError, _unknown
 
@@ -28,10 +28,17 @@ def table(run: RunRecord) -> pd.DataFrame:
     """Return the objectives, the design variables and then the others. A choice is one column."""
     rows = [answer.objectives | answer.variables for answer in run.front]
     names = [each["name"] for each in run.objectives]
-    names += [name for answer in run.front for name in (*answer._units, *answer.variables)]
-    known = dict.fromkeys(names)
-    binaries = {name for name in known if ".chosen[" in name and name.split(".chosen[")[0] in known}
-    return pd.DataFrame(rows, columns=[name for name in known if name not in binaries])
+    return pd.DataFrame(rows, columns=list(dict.fromkeys([*names, *variable_names(run.front)])))
+
+
+def variable_names(answers: Sequence[Answer]) -> list[str]:
+    """Return the design variables and then the others, without the binaries of a choice."""
+    known = dict.fromkeys(
+        name for answer in answers for name in (*answer._units, *answer.variables)
+    )
+    return [
+        name for name in known if not (".chosen[" in name and name.split(".chosen[")[0] in known)
+    ]
 
 
 def load(run: RunRecord, model: Any, row: Any) -> None:

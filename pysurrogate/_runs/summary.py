@@ -73,8 +73,8 @@ def agreement_lines(own: Record) -> list[str]:
 
 
 def _precision_lines(run: RunRecord) -> Iterator[str]:
-    gain = run.prospect.get("gain")
     if run.precision and run.prospect.get("faint") and run.best and run.best.objective:
+        gain = run.prospect["gain"]
         yield (
             f"Left to gain near this answer: up to about {gain:.2g}, which is"
             f" {gain / abs(run.best.objective):.1e} of the objective (an estimate)"

@@ -104,7 +104,8 @@ class Promise:
         if not self.search.has_converged:
             return False
         if strategy.begins_at_start(self.search):
-            return self._restarts_are_vain() and not self._has_untried_branch()
+            is_vain = self.search.budget.follows or self._restarts_are_vain()
+            return is_vain and not self._has_untried_branch()
         if strategy.scores_candidates(self.search):
             if not self._expects_no_gain():
                 return False
@@ -129,7 +130,7 @@ class Promise:
 
     def _expects_no_gain(self) -> bool:
         """If some point seems to lie in another basin, the expectation must survive a descent there."""
-        scales, was_faint = Scales(self.search), self._was_faint
+        scales, was_faint = Scales(self.search), self._was_faint or self.search.budget.follows
         faint = max(FAINT_GAIN * scales.objective, self._tolerated)
         self._was_faint = self.explorer.expected_gain() < faint
         return self._was_faint and (was_faint or next_start(self.explorer, scales) is None)
@@ -160,6 +161,8 @@ class Promise:
     def _has_untried_branch(self) -> bool:
         """Return whether some simulator in a disjunct works, but has had no part in any descent."""
         search = self.search
+        if search.budget.follows:
+            return False
         used = {name for point in search.history.marked[Mark.SETTLED] for name in point.simulations}
         tried = {unit.pool for unit in search.problem.units if unit.name in used}
         return any(a.successes and name not in tried for name, a in search.ledger.accounts.items())

@@ -9,6 +9,7 @@ from pysurrogate.solvers._auto import strategy
 from pysurrogate.solvers._auto.batches import Turns, batch_size, is_parallel, most_samples
 from pysurrogate.solvers._auto.descent.descent import Descent
 from pysurrogate.solvers._auto.descent.priced_region import FIRST_STRIDE, PricedRegion
+from pysurrogate.solvers._auto.descent.remainder import RECENT_STEPS
 from pysurrogate.solvers._auto.descent.strides import Strides
 from pysurrogate.solvers._auto.descent.trust_region import FIRST_RADIUS, TrustRegion
 from pysurrogate.solvers._auto.design import first_width
@@ -27,6 +28,7 @@ SIDE_SHARE = 0.75  # of the spare workers that may go to those; global points fi
 # Pauses. Gains are shares of the objective's scale, made in a window of the latest simulations.
 WINDOW_EXTRA = 4  # a window has so many more than there are inputs, to hold a gradient and a step
 SLOW_GAIN, SHORT_MOVE = 1e-3, 0.01  # a descent that gains and moves less is only polishing
+ROUGH_GAIN = 0.01  # once its latest steps promise less, other valleys come first
 RUGGED_GAIN = 0.03  # among ripples, other moves soon gain more than this
 CATCH_UP_WINDOWS = 3  # a descent that would need more to overtake the best point is given up
 PLATEAU_POINTS = 3  # equal to the best, beside it, mean a plateau, which only global points leave
@@ -179,6 +181,8 @@ class Valleys:
             return False
         if self.must_polish:
             return not descent.leads
+        if len(points) - known >= RECENT_STEPS and self._is_roughly_done(descent, known):
+            return True
         if len(points) - known < window(search) or not descent.box.centre.admissible:
             return False
         before, now = min(points[: -window(search)], key=descent.scales.rank), descent.best
@@ -194,6 +198,18 @@ class Valleys:
             return True
         is_polishing = share < SLOW_GAIN and move < SHORT_MOVE
         return is_polishing and (_is_at_edge(descent) or self._sees_more(descent, gain))
+
+    def _is_roughly_done(self, descent: Descent, known: int) -> bool:
+        """Return whether the leading descent has shown its valley's depth, and others may be deeper."""
+        search, left = self.search, descent.remainder.recent
+        is_leading = (
+            descent.leads and descent.box.centre.admissible and search.answer is search.best
+        )
+        if not is_leading or is_parallel(search):
+            return False
+        if descent.best is descent.points[known - 1] and self.explorer.is_rugged():
+            return True
+        return left < ROUGH_GAIN * descent.scales.objective and self._sees_more(descent, left)
 
     def _sees_more(self, descent: Descent, gain: float) -> bool:
         """Return whether a global point promises more than `gain`, or another valley shows."""

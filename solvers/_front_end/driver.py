@@ -32,7 +32,17 @@ from pysurrogate.solvers._search.search import Search
 def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None) -> Any:
     """Optimise the model, and return Pyomo's results object."""
     began, settings = time.monotonic(), settings_of(options)
-    algebra = analyse(model, settings)
+    return solve_analysed(model, analyse(model, settings), settings, started, began)
+
+
+def solve_analysed(
+    model: Any,
+    algebra: Algebra,
+    settings: Settings,
+    started: Workers | None = None,
+    began: float | None = None,
+) -> Any:
+    began = began or time.monotonic()
     runner = make_runner(algebra.problem.units, settings.workers, settings.executor, started)
     runner.has_deadline = bool(settings.timelimit)
     with contextlib.closing(runner):
@@ -43,9 +53,9 @@ def solve(model: Any, options: Mapping[str, Any], started: Workers | None = None
     run, answer = loop.close()
     loop.warn_of_tolerance()
     if run.stop_reason in ("error", "failures"):
-        _warn(run.message, stacklevel=3)
+        _warn(run.message, stacklevel=4)
     elif answer and (caveat := statistics.remark(answer)):
-        _warn(caveat.strip(), stacklevel=3)
+        _warn(caveat.strip(), stacklevel=4)
     with computing():
         results = pyomo_results(model, loop.search, run, answer)
     results.solver.wallclock_time = time.monotonic() - began
@@ -91,14 +101,14 @@ def prelude(model: Any, algebra: Algebra, settings: Settings) -> Callable[[Searc
         return None
     if algebra.problem.roles:
         message = f"Under uncertainty, the approximation of unit '{min(helped)}' is not used."
-        _warn(message, stacklevel=4)
+        _warn(message, stacklevel=5)
         return None
     if not settings.method.approximations:
         message = (
             f"Method '{settings.method.name}' runs as published, and so does not use the"
             f" approximation of unit '{min(helped)}'. Method 'auto' does."
         )
-        _warn(message, stacklevel=4)
+        _warn(message, stacklevel=5)
         return None
     is_whole = all(unit.pool in helped for unit in units)
     return partial(rehearse, analyse(model, settings) if is_whole else None)

@@ -12,12 +12,13 @@ from pysurrogate.solvers._search.search import USUAL_BUDGET, Budget
 
 def budget_of(problem: Problem, settings: Settings, ledger: Ledger) -> Budget:
     usual = USUAL_BUDGET * (problem.most_inputs + 1) * (2 if problem.roles else 1)
-    counts_all = settings.max_evals is not None and not settings.is_swept
+    counts_all = settings.max_evals is not None and not settings.row
     budget = Budget(
         settings.max_evals or usual,
         earlier={} if counts_all else _for_other_models(problem, ledger),
         precision=settings.precision or 0.0,
         resolution=settings.resolution,
+        follows=settings.follows and _is_known(problem, ledger),
     )
     if problem.noisy and not problem.has_front:
         budget.reserve = noise.reserve(budget.own)
@@ -28,6 +29,12 @@ def budget_of(problem: Problem, settings: Settings, ledger: Ledger) -> Budget:
     is_content = bool(settings.precision or settings.resolution) or not (counts_all or is_finite)
     budget.may_finish = is_content and settings.target in (None, "estimate")
     return budget
+
+
+def _is_known(problem: Problem, ledger: Ledger) -> bool:
+    """Return whether each unit that always runs has the results for a linear model."""
+    units = (unit for unit in problem.units if unit.guard is None)
+    return all(len(ledger[unit].successes) > len(unit.varying) for unit in units)
 
 
 def _for_other_models(problem: Problem, ledger: Ledger) -> Counter[str]:

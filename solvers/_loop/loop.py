@@ -207,9 +207,9 @@ class Loop:
             self._reports.log(point)
 
     def _open(self) -> None:
-        before, points, _ = latest = latest_run(self.ledger.records)
+        stored = list(self.ledger.records)
+        before, points, _ = latest_run(stored)
         opening = opening_record(self.search, self.settings)
-        ending = same_ending(self.search, self.settings, opening, latest)
         self.ledger.log(opening)
         self._reports = Reports(self.search)
         self.ledger.warn_of_contradictions()
@@ -246,9 +246,9 @@ class Loop:
         restore(self.search)
         for point in unrecorded:
             self._reports.log(point)
-        if remark := unsuited(self.search):
+        if not self.settings.row and (remark := unsuited(self.search)):
             _warn(remark)
-        if ending:
+        if ending := same_ending(self.search, self.settings, opening, stored):
             self.stop = Stop(Reason(ending), "The journal's run had already ended for this reason.")
 
     def _proposals(self) -> Steps:

@@ -127,6 +127,7 @@ class Transcript:
 
     def __init__(self, settings: Settings) -> None:
         self._tee, self._log = settings.tee, settings.logfile and Path(settings.logfile)
+        self._row = settings.row
         self.is_wanted = bool(self._tee or self._log)
         taken = {Path(settings.journal).resolve(): "journal"} if settings.journal else {}
         for option in ("logfile", "solnfile"):
@@ -138,7 +139,10 @@ class Transcript:
                 check_target(path, option)
 
     def begin(self) -> None:
-        if self._log:
+        """Empty the log, unless it may hold the earlier rows of a sweep."""
+        if self._row:
+            self.say(f"\nAt {self._row}")
+        elif self._log:
             self._log.write_text("")
 
     def say(self, text: Any) -> None:

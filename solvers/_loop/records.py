@@ -43,7 +43,7 @@ def opening_record(search: Search, settings: Settings) -> Record:
         **({"objectives": objectives} if search.problem.has_front else {}),
         **({"least_squares": True} if search.problem.squares else {}),
         "method": settings.method.name,
-        "max_evals": search.budget.limit,
+        "max_evals": search.budget.own,
         "may_finish": search.budget.may_finish,
         "precision": settings.precision,
         "options": repr(shared | settings.own),

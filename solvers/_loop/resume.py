@@ -19,6 +19,8 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._problem.space import Space, size_of
+from pysurrogate._simulation.records import latest_run
+from pysurrogate._spacing import distances, farthest_rows
 from pysurrogate._types import Array, Record
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.history import Point
@@ -26,6 +28,7 @@ from pysurrogate.solvers._search.method import Proposal
 from pysurrogate.solvers._search.search import Search
 
 _SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
+_NO_GAIN = 1e-6  # of the objective's size
 _TYPED = 1e-9  # in the unit cube: a start this near the known constraints was meant to be inside
 
 
@@ -43,14 +46,13 @@ def is_direct(problem: Problem) -> bool:
     return is_plain and set(problem.plan.searched) <= set(unit.inputs)
 
 
-def same_ending(
-    search: Search, settings: Settings, opening: Record, latest: tuple[Record, list[Record], Record]
-) -> str:
-    """Return why the journal's run ended, if nothing has changed and only its method could tell.
+def same_ending(search: Search, settings: Settings, opening: Record, records: list[Record]) -> str:
+    """Return why the last run of this model among the records ended, if that still holds.
 
-    Whether a fixed target is met, or a finite space exhausted, the loop sees for itself.
+    It must be a reason that only its method could tell. Whether a fixed target is met, or a finite
+    space exhausted, the loop sees for itself.
     """
-    before, points, end = latest
+    before, points, end = _last_run(records, opening["signature"])
     is_fixed = settings.target != "estimate" and not search.problem.noisy
     reasons = ("converged", "stall") if is_fixed else ("converged", "stall", "target")
     # Under uncertainty a run may leave a few simulations, as too few to check another design.
@@ -58,9 +60,34 @@ def same_ending(
         return ""
     if not search.ledger.signature and any(point.get("origin") == "data" for point in points):
         return ""  # its data are gone, which the signature of release 0.1.0 does not show
-    since = takewhile(lambda record: record is not end, reversed(search.ledger.records))
-    is_same = all(before.get(key, value) == value for key, value in opening.items())
-    return end["reason"] if is_same and all(r["kind"] != "simulation" for r in since) else ""
+    if any(before.get(key, value) != value for key, value in opening.items()):
+        return ""
+    since = takewhile(lambda record: record is not end, reversed(records))
+    is_last = all(record["kind"] != "simulation" for record in since)
+    return end["reason"] if is_last or _still_leads(search, end["answer"]) else ""
+
+
+def _last_run(records: list[Record], signature: str) -> tuple[Record, list[Record], Record]:
+    """Return what `latest_run` does, of the last run with this signature that has done anything."""
+    is_ours, length = False, 0
+    for place, record in enumerate(records):
+        if record["kind"] == "run":
+            is_ours = record["signature"] == signature
+        elif is_ours and record["kind"] in ("simulation", "end"):
+            length = place + 1
+    return latest_run(records[:length])
+
+
+def _still_leads(search: Search, stored: Record | None) -> bool:
+    """Return whether the simulations that were made since then show nothing better than that answer."""
+    problem, answer = search.problem, search.answer
+    if not (answer and stored and stored["feasible"]) or problem.has_front or problem.noisy:
+        return False
+    gain = problem.working.objective.sign * (stored["objective"] or 0.0) - answer.objective
+    least = max(
+        _NO_GAIN * search.standings.objective_size, search.budget.tolerated(answer.objective)
+    )
+    return abs(gain) <= least
 
 
 def asked_record(search: Search, point: Point) -> Record:
@@ -93,6 +120,9 @@ def recalled(
 ) -> Iterator[tuple[Array, Array, Aim | None, Evaluation | _Ended]]:
     """Yield the values, the place in the cube, the aim and the evaluation of each point to be added."""
     table, sources = _earlier_points(search)
+    if search.budget.follows and not search.problem.explicit:
+        kept = _telling(search, table)
+        table, sources = table[kept], [sources[row] for row in kept]
     rows = [source if isinstance(source, Simulation) else None for source in sources]
     for values, z, source, ended in zip(
         table, search.history.locate(table), sources, _ended(search, table, rows)
@@ -105,8 +135,30 @@ def recalled(
             yield values, z, aim, evaluation
 
 
+def _telling(search: Search, table: Array) -> list[int]:
+    """Return the rows that a sweep assesses again, where each takes a subsolver.
+
+    They are the nearest to the start and to this model's last answer, and some far apart. The other
+    simulations still shape the surrogates, and none is repeated.
+    """
+    space, count = search.space, search.problem.most_inputs + 2
+    if len(table) <= 2 * count:
+        return list(range(len(table)))
+    z = space.to_unit(table)
+    start = space.to_unit(np.array([v.start for v in space.variables], dtype=float))
+    near = np.argsort(np.nansum((z - start) ** 2, axis=1), kind="stable")[:count].tolist()
+    _, _, end = _last_run(search.ledger.records, search.problem.signature + search.ledger.signature)
+    stored = (end.get("answer") or {}).get("variables", {}) | (end.get("answer") or {}).get(
+        "hidden", {}
+    )
+    own = np.array([stored.get(v.name, np.nan) for v in space.variables], dtype=float)
+    if np.isfinite(own).any():
+        near.append(int(np.nansum((z - space.to_unit(own)) ** 2, axis=1).argmin()))
+    return sorted({*near, *farthest_rows(z, distances(z, z[near]), count)})
+
+
 def unsuited(search: Search) -> str:
-    """Return what must be said if the journal has spent some of the budget on no point of today's."""
+    """Return what must be said if the journal's simulations make no point of today's model."""
     ledger, space = search.ledger, search.space
     had_points = any(r["kind"] == "point" and "line" in r for r in ledger.records)
     if search.usable or search.pending or search.history.draws or not had_points:
@@ -118,9 +170,10 @@ def unsuited(search: Search) -> str:
         v.name for j, v in enumerate(space.variables) if not Space([v]).allows(table[:, [j]]).any()
     ]
     cause = f": none has a value of {', '.join(off)} that it allows" if off and len(table) else ""
+    counted = "" if search.budget.earlier else ", and count against max_evals"
     return (
         f"No point in the journal suits the changed model{cause}. Its {sum(ledger.spent.values())}"
-        " simulations still guide the search, and count against max_evals."
+        f" simulations still guide the search{counted}."
     )
 
 

@@ -31,7 +31,8 @@ class Settings:
     workers: int | None
     executor: Any
     resolution: float = 0.0  # as in `Budget`; with one, a run may end before its budget does
-    is_swept: bool = False  # whether it is one row of a sweep, whose budget is its own
+    row: str = ""  # the swept values in words, if the run is one row of a sweep
+    follows: bool = False  # whether it starts at the answer of another row
 
     def check_method(self, problem: Problem) -> None:
         """Raise if the method cannot take the problem, and name those that can."""

@@ -38,6 +38,7 @@ class Budget:
     may_finish: bool = False  # whether to end once converged, and not to spend them all
     precision: float = 0.0  # the share of the objective that may be left to gain
     resolution: float = 0.0  # the share of its scale below which no step is taken
+    follows: bool = False  # whether a sweep's earlier rows have surveyed the simulators
     target_met: bool = False  # by the best point, which would end the run if it were feasible
 
     @property
@@ -133,7 +134,9 @@ class Search:
         """Return the unit's simulations that are neither spent nor claimed by a pending point."""
         claimed = sum(unit not in point.simulations for point in self.pending)
         claimed += sum(single.unit.name == unit for single in self.history.singles)
-        return self.budget.own + self.budget.earlier.get(unit, 0) - self.ledger.spent[unit] - claimed
+        return (
+            self.budget.own + self.budget.earlier.get(unit, 0) - self.ledger.spent[unit] - claimed
+        )
 
     @property
     def has_converged(self) -> bool:

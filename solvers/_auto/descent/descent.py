@@ -48,6 +48,7 @@ JUMP_PAUSE = 2  # steps after a fruitless search for a jump, which takes long
 # Which steps are worth a simulation
 PRECISION = 1e-8  # the least gain, in the objective's local scale; a fit resolves no more
 FLOWSHEET_PRECISION = 1e-7  # likewise in a flowsheet's own scale; a subsolver resolves no more
+SWEEP_PRECISION = 1e-5  # likewise in a sweep's later rows, which places an optimum to about 2e-4
 SQUARES_PRECISION = 1e-4  # of a sum of squares that is less, as its residuals resolve more,
 LEAST_SQUARES = 1e-6  # down to this share of the usual least gain
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
@@ -308,7 +309,8 @@ class Descent:
             drawn = fit.drawn(spread, self.search.streams.steps)
             if step := self._step_or_jump(drawn, is_jumps_turn):
                 return step, spread > usual
-        return self._geometry_step() if self.leads or not box.centre.admissible else None, True
+        is_checked = self.leads and not self.search.budget.follows
+        return self._geometry_step() if is_checked or not box.centre.admissible else None, True
 
     def _is_held_back(self, step: Step) -> Generator[Any, Any, bool]:
         """A geometry step is for the simulator's slope, which no approximation can tell."""
@@ -394,6 +396,9 @@ class Descent:
             least = max(least, self.search.budget.tolerated(value))
         if strategy.follows_start(self.search):
             least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
+        if self.search.budget.follows:
+            swept = SWEEP_PRECISION * self._local_scale(), PRECISION * self.scales.objective
+            least = max(least, *swept)
         if self.search.best is None or self.leads:
             return least
         # A second basin is followed only while it might overtake the first.

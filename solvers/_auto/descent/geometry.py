@@ -104,7 +104,8 @@ def own_radius(search: Search, point: Point) -> float:
     sizes = np.abs(point.values)
     tells = ~space.discrete & ~space.log & (sizes > ZERO_SHARE * space.width)
     is_small = _usual(sizes[tells] / ranges[tells]) < SMALL_SHARE
-    if not (is_small or search.budget.may_finish or strategy.only_descends(search)):
+    is_verdict = search.budget.may_finish and not search.budget.follows
+    if not (is_small or is_verdict or strategy.only_descends(search)):
         return np.inf
     return OWN_RADIUS * _usual(sizes[tells] / space.width[tells])
 
