@@ -42,6 +42,7 @@ class Ledger:
             if any(member.simulator.approximation for member in account.members)
         }
         self._by_pool = self.accounts | {a.unit.pool: a for a in self.approximations.values()}
+        self._widened: dict[str, Account] = {}  # by pool
         self.spent = {unit.name: 0 for unit in units}
         self._lock = threading.RLock()
         self._doubts: dict[str, bool] = {}  # and whether the user has been told
@@ -74,6 +75,32 @@ class Ledger:
     def take(self, unit: Unit, inputs: Inputs) -> Simulation | None:
         """Return an earlier result of the unit's simulator, if there is one to be had."""
         return self[unit].take(unit, inputs)
+
+    def to_learn(self, unit: Unit) -> Account:
+        """Return the account that the unit's surrogates are fitted to."""
+        return self._widened.get(unit.pool) or self[unit]
+
+    def widen(self) -> None:
+        """Let the surrogates also learn from the journal's results at other numbers for constants.
+
+        Those then count as inputs that vary. An approximation or a Jacobian serves better than that.
+        """
+        records = [r for r in self.records if r["kind"] == "simulation" and r["outputs"]]
+        for pool, account in self.accounts.items():
+            named = {member.name: member for member in account.members}
+            rows = [(m, from_record(r, m)) for r in records if (m := named.get(r["unit"]))]
+            rows = [(member, row) for member, row in rows if not account.unit.matches(row)]
+            moved = [_moved_to(member, row) for member, row in rows]
+            others = {(m.name, *m.constants.values()): m for m in moved}
+            if not others or pool in self.approximations or account.unit.simulator.jacobian:
+                continue
+            wide = Account([*account.members, *others.values()])
+            if rows := [(member, row) for member, row in rows if wide.unit.matches(row)]:
+                self._widened[pool] = wide
+                for member, row in rows:
+                    wide.add(member, account.markers.judged(row))
+                for simulation in account.successes:
+                    wide.add(account.members[0], simulation)
 
     def totals(self) -> dict[str, int]:
         """Return what the members of each pool have spent together."""
@@ -180,6 +207,8 @@ class Ledger:
         self.spent[unit.name] += unit.matches(simulation)
         if is_of_use := account.unit.matches(simulation):
             account.add(unit, simulation, reusable)
+            if unit.pool in self._widened:
+                self._widened[unit.pool].add(unit, simulation)
         return is_of_use
 
     def _enter_stored(self, units: Sequence[Unit]) -> None:
@@ -233,3 +262,12 @@ class Ledger:
                     read.add(key)
                     rows[unit.name] += read_results(table, unit, self[unit], most)
         return rows
+
+
+def _moved_to(unit: Unit, row: Simulation) -> Unit:
+    """Return the unit with the row's numbers for its constants. Labels have no order, and stay."""
+    constants = {
+        i: own if i in unit.labels or str in (type(own), type(row.inputs[i])) else row.inputs[i]
+        for i, own in unit.constants.items()
+    }
+    return replace(unit, constants=constants)

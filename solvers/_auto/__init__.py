@@ -136,7 +136,7 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
         return ample
     unbounded = strategy.only_descends(search)
     is_coupled = strategy.restores_first(search)
-    least = unbounded or is_coupled
+    least = unbounded or is_coupled or search.budget.follows
     count = inputs + 1 if least else max(inputs + 1, ample)
     yield from trust.until_earned(design(search, count + spent))
     yield from probes.resize(search, probed)
@@ -145,7 +145,7 @@ def _design(search: Search, trust: Trust) -> Generator[Any, Any, int]:
         return ample  # a descent from there closes the recycles where it matters
     if is_coupled:  # its steps take the place of the rest of the design
         yield from restore(search)
-    if is_coupled and not unbounded:
+    if is_coupled and not (unbounded or search.budget.follows):
         yield from trust.until_earned(design(search, ample + spent))
     return ample
 
@@ -174,7 +174,8 @@ def _survey(search: Search, trust: Trust) -> Steps:
     if strategy.scores_candidates(search) and not strategy.only_descends(search):
         while not strategy.descends(search):  # to the end
             yield from explorer.screen.passed(partial(noisy_point, explorer))
-        yield from trust.until_earned(_global_phase(explorer, ample))
+        if not search.budget.follows:
+            yield from trust.until_earned(_global_phase(explorer, ample))
     return explorer
 
 

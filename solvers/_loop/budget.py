@@ -34,7 +34,7 @@ def budget_of(problem: Problem, settings: Settings, ledger: Ledger) -> Budget:
 def _is_known(problem: Problem, ledger: Ledger) -> bool:
     """Return whether each unit that always runs has the results for a linear model."""
     units = (unit for unit in problem.units if unit.guard is None)
-    return all(len(ledger[unit].successes) > len(unit.varying) for unit in units)
+    return all(len(ledger.to_learn(unit).successes) > len(unit.varying) for unit in units)
 
 
 def _for_other_models(problem: Problem, ledger: Ledger) -> Counter[str]:

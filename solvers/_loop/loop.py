@@ -88,6 +88,8 @@ class Loop:
             self.ledger = Ledger(problem.units, settings.journal)
         self.transcript.begin()  # only now, as the journal's lock may show that the log is in use
         self.dispatcher = Dispatcher(self.ledger, runner)
+        if settings.follows and not problem.roles:
+            self.ledger.widen()
         budget = budget_of(problem, settings, self.ledger)
         self.search = search = Search(algebra, self.ledger, budget, settings.seed)
         if problem.noisy or not settings.method.flowsheets:  # nothing would close an equality

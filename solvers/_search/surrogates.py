@@ -50,7 +50,7 @@ class Surrogates:
                 if other in self.cheap:
                     self.cheap[name] = self.cheap[other]
                 continue
-            cube = Cube.of(search.ledger[unit], unit, search.problem)
+            cube = Cube.of(search.ledger.to_learn(unit), unit, search.problem)
             approximation = search.ledger.approximations.get(unit.pool)
             if approximation and approximation.successes and kind in (smooth, calibrating):
                 self.cheap[name] = Cheap(approximation, cube, local, check_time)
