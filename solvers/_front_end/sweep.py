@@ -129,7 +129,7 @@ class _Sweep:
         return row
 
     def _start_at(self, place: Place) -> bool:
-        """Give the model the row's values, and the nearest other answer. Return whether there is one."""
+        """Load the row's values, and the nearest other answer. Return whether there is one."""
         self._restore()
         if others := [other for other in reversed(self._answers) if other != place]:
             nearest = min(others, key=lambda other: self._grid.distance(other, place))

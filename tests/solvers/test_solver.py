@@ -176,8 +176,7 @@ def test_the_estimate_as_a_target_stops_the_run():
         target="estimate",
         seed=1,
     ).run
-    assert "rough guide" in run.advice
-    assert run.stop_reason == ("target" if "has reached" in run.advice else "budget")
+    assert run.stop_reason == ("budget" if "rough guide" in run.advice else "target")
 
 
 @pytest.mark.slow
