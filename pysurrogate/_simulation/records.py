@@ -174,6 +174,17 @@ def latest_run(records: Sequence[Record]) -> tuple[Record, list[Record], Record]
     return opening, points, end
 
 
+def run_of(records: Sequence[Record], signature: str) -> tuple[Record, list[Record], Record]:
+    """Likewise return the last run with this signature that has simulated or ended."""
+    is_ours, length = False, 0
+    for place, record in enumerate(records, start=1):
+        if record["kind"] == "run":
+            is_ours = record["signature"] == signature
+        elif is_ours and record["kind"] in ("simulation", "end"):
+            length = place
+    return latest_run(records[:length])
+
+
 def members_by_pool(outlines: Sequence[Record]) -> dict[str, list[Record]]:
     members: dict[str, list[Record]] = {}
     for outline in outlines:

@@ -207,7 +207,7 @@ class Valleys:
         )
         if not is_leading or is_parallel(search):
             return False
-        if descent.best is descent.points[known - 1] and self.explorer.is_rugged():
+        if descent.best in descent.points[:known] and self.explorer.is_rugged():
             return True
         return left < ROUGH_GAIN * descent.scales.objective and self._sees_more(descent, left)
 

@@ -14,14 +14,14 @@ import pyomo.environ as pyo
 from pysurrogate._platform import terminate_as_interrupt
 from pysurrogate._runs.run import Run
 from pysurrogate._runs.sweeps import Row, sweep_table
-from pysurrogate.errors import ModelError, OptionError, SurrogateError, _warn
+from pysurrogate.errors import ModelError, OptionError, SurrogateError, _counted, _warn
 from pysurrogate.solvers._front_end import driver
 from pysurrogate.solvers._front_end.options import settings_of
 from pysurrogate.solvers._front_end.swept import Grid, Place
 from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._loop.stopping import Reason
 
-_CUT_OFF = (Reason.INTERRUPT, Reason.CALLBACK, Reason.TIME, Reason.ERROR)
+_CUT_OFF = (Reason.INTERRUPT, Reason.CALLBACK, Reason.ERROR)
 
 
 def sweep(model: Any, values: Any, **options: Any) -> pd.DataFrame:
@@ -41,6 +41,9 @@ def sweep(model: Any, values: Any, **options: Any) -> pd.DataFrame:
         if cause := work.run():
             count = f"{len(work.rows)} of its {len(grid.places)} rows"
             _warn(f"The sweep has ended after {count}. {cause}")
+    if refused := [place for place, row in work.rows.items() if row.stop_reason == Reason.ERROR]:
+        first = f"At {grid.title(refused[0])}: {work.rows[refused[0]].message}"
+        _warn(f"The model could not be read for {_counted(len(refused), 'row')}. {first}")
     return sweep_table(grid.names, [work.rows[each] for each in grid.places if each in work.rows])
 
 
@@ -117,6 +120,8 @@ class _Sweep:
         if constants in self._broken:
             return replace(self._broken[constants], values=values, simulations=0)
         run = driver.solve_analysed(self._model, algebra, settings).run
+        if run.stop_reason == Reason.TIME:
+            raise self._out_of_time()
         if run.stop_reason in _CUT_OFF:
             raise _CutOff(f"At {settings.row}: {run.message}")
         row = Row.of(values, run._record)
@@ -141,8 +146,11 @@ class _Sweep:
         if not (limit := self._settings.timelimit):
             return None
         if (left := limit - (time.monotonic() - self._began)) <= 0:
-            raise _CutOff(f"The time limit of {limit:g} s has passed.")
+            raise self._out_of_time()
         return left
+
+    def _out_of_time(self) -> _CutOff:
+        return _CutOff(f"The time limit of {self._settings.timelimit:g} s has passed.")
 
     def _warn_if_same(self, signature: str, place: Place) -> None:
         first = self._signatures.setdefault(signature, place)

@@ -6,6 +6,7 @@ from pysurrogate._algebra.feasibility import Breach
 from pysurrogate._algebra.region import is_known
 from pysurrogate._certificate import TOLERANCE
 from pysurrogate._declaration.rounding import SAME
+from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING
 from pysurrogate._problem.working_model import Rule
 from pysurrogate._types import Array
@@ -165,7 +166,7 @@ def _bounds_met(search: Search, point: Point) -> list[str]:
     for unit in problem.units:
         for number in unit.inputs if unit.name in point.simulations else ():
             variables.setdefault(number, problem.working.variables[number])
-    for number in problem.decisions if problem.state else ():
+    for number in problem.decisions if problem.state else _hidden_ranges(problem):
         variables.setdefault(number, problem.working.variables[number])
     for number, variable in variables.items():
         if number in problem.traces or number in problem.working.uncertain:
@@ -177,6 +178,13 @@ def _bounds_met(search: Search, point: Point) -> list[str]:
             if is_free and abs(values[number] - bound) <= gap:
                 names.append(f"{side} bound of {variable.name}")
     return names
+
+
+def _hidden_ranges(problem: Problem) -> list[int]:
+    """Return the user's real variables that a subsolver chooses between two bounds."""
+    working = problem.working
+    own = (number for number in problem.plan.hidden if working.sources[number] is not None)
+    return [n for n in own if working.variables[n].bounded and not working.variables[n].discrete]
 
 
 def too_small(search: Search, only_known: bool) -> list[str]:

@@ -27,7 +27,6 @@ from pysurrogate.solvers._loop.resume import (
     key,
     recalled,
     restore,
-    same_ending,
     start_proposal,
     unsuited,
 )
@@ -40,6 +39,7 @@ from pysurrogate.solvers._loop.stopping import (
     converged,
     exhausted,
     runaway,
+    same_ending,
 )
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import (
@@ -250,8 +250,7 @@ class Loop:
             self._reports.log(point)
         if not self.settings.row and (remark := unsuited(self.search)):
             _warn(remark)
-        if ending := same_ending(self.search, self.settings, opening, stored):
-            self.stop = Stop(Reason(ending), "The journal's run had already ended for this reason.")
+        self.stop = self.stop or same_ending(self.search, self.settings, opening, stored)
 
     def _proposals(self) -> Steps:
         """The start values, then the method, then replicates if a unit is noisy."""

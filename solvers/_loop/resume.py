@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import compress, takewhile
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +19,14 @@ from pysurrogate._declaration.unit import Unit
 from pysurrogate._problem.problem import Problem
 from pysurrogate._problem.sizes import ROUNDING, TOLERANCE
 from pysurrogate._problem.space import Space, size_of
-from pysurrogate._simulation.records import latest_run
+from pysurrogate._simulation.records import run_of
 from pysurrogate._spacing import distances, farthest_rows
 from pysurrogate._types import Array, Record
-from pysurrogate.solvers._loop.settings import Settings
 from pysurrogate.solvers._search.history import Point
 from pysurrogate.solvers._search.method import Proposal
 from pysurrogate.solvers._search.search import Search
 
 _SAME = 1e-12  # of an input, which the algebra may compute a little differently from a row
-_NO_GAIN = 1e-6  # of the objective's size
 _TYPED = 1e-9  # in the unit cube: a start this near the known constraints was meant to be inside
 
 
@@ -44,50 +42,6 @@ def is_direct(problem: Problem) -> bool:
     unit = problem.units[0]
     is_plain = len(problem.units) == 1 and not problem.roles
     return is_plain and set(problem.plan.searched) <= set(unit.inputs)
-
-
-def same_ending(search: Search, settings: Settings, opening: Record, records: list[Record]) -> str:
-    """Return why the last run of this model among the records ended, if that still holds.
-
-    It must be a reason that only its method could tell. Whether a fixed target is met, or a finite
-    space exhausted, the loop sees for itself.
-    """
-    before, points, end = _last_run(records, opening["signature"])
-    is_fixed = settings.target != "estimate" and not search.problem.noisy
-    reasons = ("converged", "stall") if is_fixed else ("converged", "stall", "target")
-    # Under uncertainty a run may leave a few simulations, as too few to check another design.
-    if end.get("reason") not in (*reasons, *(["budget"] if search.problem.roles else [])):
-        return ""
-    if not search.ledger.signature and any(point.get("origin") == "data" for point in points):
-        return ""  # its data are gone, which the signature of release 0.1.0 does not show
-    if any(before.get(key, value) != value for key, value in opening.items()):
-        return ""
-    since = takewhile(lambda record: record is not end, reversed(records))
-    is_last = all(record["kind"] != "simulation" for record in since)
-    return end["reason"] if is_last or _still_leads(search, end["answer"]) else ""
-
-
-def _last_run(records: list[Record], signature: str) -> tuple[Record, list[Record], Record]:
-    """Return what `latest_run` does, of the last run with this signature that has done anything."""
-    is_ours, length = False, 0
-    for place, record in enumerate(records):
-        if record["kind"] == "run":
-            is_ours = record["signature"] == signature
-        elif is_ours and record["kind"] in ("simulation", "end"):
-            length = place + 1
-    return latest_run(records[:length])
-
-
-def _still_leads(search: Search, stored: Record | None) -> bool:
-    """Return whether the simulations that were made since then show nothing better than that answer."""
-    problem, answer = search.problem, search.answer
-    if not (answer and stored and stored["feasible"]) or problem.has_front or problem.noisy:
-        return False
-    gain = problem.working.objective.sign * (stored["objective"] or 0.0) - answer.objective
-    least = max(
-        _NO_GAIN * search.standings.objective_size, search.budget.tolerated(answer.objective)
-    )
-    return abs(gain) <= least
 
 
 def asked_record(search: Search, point: Point) -> Record:
@@ -145,15 +99,16 @@ def _telling(search: Search, table: Array) -> list[int]:
     if len(table) <= 2 * count:
         return list(range(len(table)))
     z = space.to_unit(table)
-    start = space.to_unit(np.array([v.start for v in space.variables], dtype=float))
-    near = np.argsort(np.nansum((z - start) ** 2, axis=1), kind="stable")[:count].tolist()
-    _, _, end = _last_run(search.ledger.records, search.problem.signature + search.ledger.signature)
-    stored = (end.get("answer") or {}).get("variables", {}) | (end.get("answer") or {}).get(
-        "hidden", {}
-    )
-    own = np.array([stored.get(v.name, np.nan) for v in space.variables], dtype=float)
-    if np.isfinite(own).any():
-        near.append(int(np.nansum((z - space.to_unit(own)) ** 2, axis=1).argmin()))
+
+    def nearest(values: list[float | None]) -> list[int]:
+        offsets = z - space.to_unit(np.array(values, dtype=float))
+        return np.argsort(np.nansum(offsets**2, axis=1), kind="stable").tolist()
+
+    near = nearest([variable.start for variable in space.variables])[:count]
+    signature = search.problem.signature + search.ledger.signature
+    if answer := run_of(search.ledger.records, signature)[2].get("answer"):
+        stored = answer.get("hidden", {}) | answer["variables"]
+        near += nearest([stored.get(variable.name) for variable in space.variables])[:1]
     return sorted({*near, *farthest_rows(z, distances(z, z[near]), count)})
 
 

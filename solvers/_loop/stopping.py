@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 from pyomo.core.expr import polynomial_degree
@@ -13,6 +14,8 @@ from pysurrogate._declaration.simulator import Simulation
 from pysurrogate._problem.bounds import TINY, loosened
 from pysurrogate._problem.walks import Walk
 from pysurrogate._runs.estimate import FEWEST_VALUES, estimate_minimum
+from pysurrogate._simulation.records import run_of
+from pysurrogate._types import Record
 from pysurrogate.solvers._loop import noise
 from pysurrogate.solvers._loop.answer import refusal
 from pysurrogate.solvers._loop.progress import Transcript, learning_line, progress_at
@@ -177,6 +180,41 @@ def converged(search: Search, message: str) -> Stop:
                     " its best value. Give it narrower bounds, or use method 'auto'.",
                 )
     return Stop(Reason.CONVERGED, message)
+
+
+def same_ending(
+    search: Search, settings: Settings, opening: Record, records: list[Record]
+) -> Stop | None:
+    """Return how the last run of this model among the records ended, if that still holds.
+
+    It must be for a reason that only its method could tell. Whether a fixed target is met, or a finite
+    space exhausted, the loop sees for itself.
+    """
+    before, points, end = run_of(records, opening["signature"])
+    is_fixed = settings.target != "estimate" and not search.problem.noisy
+    reasons = ("converged", "stall") if is_fixed else ("converged", "stall", "target")
+    # Under uncertainty a run may leave a few simulations, as too few to check another design.
+    if end.get("reason") not in (*reasons, *(["budget"] if search.problem.roles else [])):
+        return None
+    if not search.ledger.signature and any(point.get("origin") == "data" for point in points):
+        return None  # its data are gone, which the signature of release 0.1.0 does not show
+    if any(before.get(key, value) != value for key, value in opening.items()):
+        return None
+    since = takewhile(lambda record: record is not end, reversed(records))
+    is_last = not any(record["kind"] in ("simulation", "run") for record in since)
+    if not (is_last or _still_leads(search, end.get("answer"))):
+        return None
+    return Stop(Reason(end["reason"]), "The journal's run had already ended for this reason.")
+
+
+def _still_leads(search: Search, stored: Record | None) -> bool:
+    """Return whether today's answer is as good as the stored one, and no better."""
+    problem, answer = search.problem, search.answer
+    if not (answer and stored and stored["feasible"]) or problem.has_front or problem.noisy:
+        return False
+    gain = problem.working.objective.sign * (stored["objective"] or 0.0) - answer.objective
+    least = _IMPROVEMENT * search.standings.objective_size
+    return abs(gain) <= max(least, search.budget.tolerated(answer.objective))
 
 
 def runaway(search: Search) -> Stop | None:

@@ -11,7 +11,7 @@ from pysurrogate import Study
 from pysurrogate.casestudies import styrene_plant
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._search.method import Mark
-from tests.helpers import Counted, Ending, box_model, solve
+from tests.helpers import Counted, Ending, box_model, recycle, solve
 
 
 def test_without_max_evals_a_solved_bowl_ends_as_locally_optimal():
@@ -98,3 +98,8 @@ def test_restoration_leaves_the_scales_of_the_design():
     equalities = slice(len(search.algebra.rules.inequalities), None)
     usual = np.median(design, axis=0)[equalities]
     assert Scales(search).constraints[equalities][usual > 0] == pytest.approx(usual[usual > 0])
+
+
+@pytest.mark.slow
+def test_a_bound_binds_also_where_a_subsolver_chooses_the_variable():
+    assert solve(recycle(), precision=1e-2).run.best.active == ["lower bound of purge"]

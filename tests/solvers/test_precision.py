@@ -115,16 +115,3 @@ def test_the_default_budget_keeps_each_model_s_own_count(tmp_path):
 def test_the_samples_of_a_fit_do_not_use_up_the_default_budget(tmp_path):
     priced(2).unit.fit(samples=6, journal=tmp_path / "j", model="rbf")
     assert len(solve(priced(2), journal=tmp_path / "j", method="dds").run.history) == 6 + 40
-
-
-def test_an_earlier_price_is_not_simulated_again(tmp_path):
-    simulator = Counted(bowl)
-
-    def best(price):
-        m = box_model(simulator, size=3)
-        m.cost.expr += price * m.x[0]
-        assert solve(m, journal=tmp_path / "j").run.stop_reason == "converged"
-        return m.x[0].value, len(simulator.calls)
-
-    _, (_, spent) = best(0.2), best(1)
-    assert best(0.2) == (pytest.approx(0.2, abs=1e-3), spent)

@@ -139,6 +139,14 @@ def test_an_interrupted_sweep_keeps_its_finished_rows_and_the_model_s_values():
     assert values_of(m) == before
 
 
+def test_a_value_at_which_the_model_cannot_be_read_costs_only_its_own_row():
+    m = plant()
+    m.x.setub(m.most)
+    with pytest.warns(SurrogateWarning, match="not be read for 1 row. At most = -1: .*'x'"):
+        table = sweep(m, [(m.most, [-1, 1])])
+    assert table["stop_reason"].tolist() == ["error", "converged"] and table["x"][1] == 1
+
+
 def test_a_broken_simulator_is_not_called_again_for_each_price():
     m = plant(simulator := Counted(lambda x, rate: None))
     with pytest.warns(SurrogateWarning, match="All 12 simulations"):

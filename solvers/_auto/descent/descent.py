@@ -196,10 +196,14 @@ class Descent:
         """Say what is left to gain, if this descent holds the best point."""
         best = self.best
         self.remainder.note(step, best)
-        if self.leads and not self.search.problem.has_front:
-            gain = min(self._left, self.remainder.recent)
-            is_faint = self._is_precise or gain < FAINT_GAIN * self._local_scale()
-            yield Prospect(best.objective, gain, is_faint)
+        if not self.leads or self.search.problem.has_front:
+            return
+        if self._is_precise:
+            yield Prospect(best.objective, self._left, is_faint=True)
+        elif (recent := self.remainder.recent) < FAINT_GAIN * self._local_scale():
+            yield Prospect(best.objective, SAFETY * recent, is_faint=True)
+        else:
+            yield Prospect(best.objective, recent, is_faint=False)
 
     def _report_end(self) -> Steps:
         best = self.best
