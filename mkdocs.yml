@@ -3,39 +3,42 @@ exclude_docs: "*.py"
 theme:
   name: readthedocs
 nav:
-  - index.md
-  - flowsheets.md
-  - idaes.md
-  - calibration.md
-  - large-designs.md
-  - uncertainty.md
-  - trade-offs.md
-  - shared.md
-  - approximations.md
-  - subsolvers.md
-  - scaling.md
-  - verdicts.md
-  - fitting.md
-  - scikit-learn.md
-  - tables.md
-  - programs.md
-  - fmu.md
-  - long-runs.md
-  - workers.md
-  - results.md
-  - methods.md
-  - auto.md
-  - case-studies.md
-  - migrating.md
-  - limits.md
+  - Tutorial:
+      - index.md
+  - Tasks:
+      - flowsheets.md
+      - idaes.md
+      - calibration.md
+      - large-designs.md
+      - uncertainty.md
+      - trade-offs.md
+      - shared.md
+      - approximations.md
+      - sweeps.md
+      - long-runs.md
+      - workers.md
+      - programs.md
+      - fmu.md
+      - tables.md
+      - fitting.md
+      - scikit-learn.md
+      - results.md
+      - migrating.md
   - Reference:
+      - glossary.md
       - options.md
       - api.md
+      - limits.md
+      - verdicts.md
+      - scaling.md
+      - subsolvers.md
+      - methods.md
+      - auto.md
+      - case-studies.md
       - formats.md
-  - Evidence:
-      - benchmarks.md
-      - papers.md
-      - measurements.md
-  - Developing:
       - architecture.md
       - extending.md
+  - Evidence:
+      - benchmarks.md
+      - measurements.md
+      - papers.md

@@ -1,13 +1,18 @@
 """Write the reference pages, and with `pictures` the pictures and the notebook."""
 
+import ast
 import importlib
 import inspect
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 DOCS = Path(__file__).parent
+VALUES = "The constants are:"
+ROOMS = ("solvers/_auto", "solvers/_front_end", "solvers/_search", "pysurrogate/_emulators")
+ROOMS += ("pysurrogate/_surrogates", "pysurrogate/_risk", "pysurrogate/_simulation")
 CASES = (
     "styrene",
     "styrene_plant",
@@ -118,6 +123,39 @@ def api_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def constants() -> dict[str, dict[str, str]]:
+    """Return the code of each constant that `auto` may use, by its name and then by its file."""
+    found: dict[str, dict[str, str]] = {}
+    for path in sorted(path for room in ROOMS for path in (DOCS.parent / room).rglob("*.py")):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.Assign):
+                names, values = node.targets[0], node.value
+                pairs = (
+                    zip(names.elts, values.elts)
+                    if isinstance(names, ast.Tuple) and isinstance(values, ast.Tuple)
+                    else [(names, values)]
+                )
+                for name, value in pairs:
+                    found.setdefault(ast.unparse(name), {})[path.name] = ast.unparse(value)
+    return found
+
+
+def auto_page() -> str:
+    """Return the page, in which each section ends with the values of the constants that it names."""
+    text = re.sub(rf"^{VALUES} .*\n\n", "", (DOCS / "auto.md").read_text(), flags=re.MULTILINE)
+    known, sections = constants(), []
+    for section in re.split(r"^(?=##+ )", text, flags=re.MULTILINE):
+        values = []
+        for name in dict.fromkeys(re.findall(r"\b[A-Z][A-Z_]{2,}\b", section)):
+            own = known.get(name, {})
+            own = {file: value for file, value in own.items() if file in section} or own
+            is_clear = len(set(own.values())) == 1
+            parts = (value if is_clear else f"{value} in {file}" for file, value in own.items())
+            values += [f"`{name}` {' and '.join(dict.fromkeys(parts))}"] if own else []
+        sections.append(section + (f"{VALUES} {'; '.join(values)}.\n\n" if values else ""))
+    return "".join(sections)
+
+
 def pictures() -> None:
     import nbclient
     import nbformat
@@ -140,5 +178,6 @@ def pictures() -> None:
 if __name__ == "__main__":
     (DOCS / "options.md").write_text(options_page(), encoding="utf-8")
     (DOCS / "api.md").write_text(api_page(), encoding="utf-8")
+    (DOCS / "auto.md").write_text(auto_page(), encoding="utf-8")
     if "pictures" in sys.argv:
         pictures()

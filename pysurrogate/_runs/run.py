@@ -66,9 +66,9 @@ class Run:
 
     @cached_property
     def front(self) -> pd.DataFrame:
-        """The simulated, feasible designs than which no other is as good in every objective.
+        """The simulated designs that cannot gain in one objective without losing in another.
 
-        It has a column for each objective and each variable, by their names in the model, and runs
+        All are feasible. It has a column for each objective and each variable, by their names in the model, and runs
         from the best in the first objective on. With one objective, a run that has ended has its
         answer as the only row.
         """

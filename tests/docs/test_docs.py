@@ -33,6 +33,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 def test_the_reference_pages_are_current():
     assert (ROOT / "docs/options.md").read_text() == generate.options_page()
     assert (ROOT / "docs/api.md").read_text() == generate.api_page()
+    assert (ROOT / "docs/auto.md").read_text() == generate.auto_page()
 
 
 @pytest.mark.slow
