@@ -68,9 +68,9 @@ class Run:
     def front(self) -> pd.DataFrame:
         """The simulated designs that cannot gain in one objective without losing in another.
 
-        All are feasible. It has a column for each objective and each variable, by their names in the model, and runs
-        from the best in the first objective on. With one objective, a run that has ended has its
-        answer as the only row.
+        All are feasible. There is a column for each objective and each variable, by their names in the
+        model, and the best in the first objective comes first. With one objective, a run that has
+        ended has its answer as the only row.
         """
         return front.table(self._record)
 
