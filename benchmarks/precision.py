@@ -35,7 +35,7 @@ def summary(runs: dict[Key, Row]) -> str:
         own = [runs[name, seed] for name in names for seed in SEEDS]
         near = [row for row in own if row["first"]]
         medians = (
-            np.median([read(row) for row in near] or [np.nan])
+            float(np.median([read(row) for row in near])) if near else ""
             for read in (
                 lambda r: r["first"],
                 lambda r: r["calls"],
@@ -43,7 +43,7 @@ def summary(runs: dict[Key, Row]) -> str:
             )
         )
         ended = sum(row["ending"] == "converged" for row in own)
-        rows.append([title, f"{len(near)} of {len(own)}", ended, *map(float, medians)])
+        rows.append([title, f"{len(near)} of {len(own)}", ended, *medians])
     header = ["problem", "ended within 2e-3", "ended by themselves", "first that near"]
     return table([*header, "simulations at the end", "ratio"], rows)
 

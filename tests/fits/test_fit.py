@@ -21,7 +21,7 @@ def test_an_ordinary_solver_finds_the_styrene_optimum_from_15_samples(name):
     m = styrene.create_model()
     assert "styrene" in str(m.reactor.fit(samples=15))
     assert_units_consistent(m)
-    pyo.SolverFactory(name).solve(m, **({"timelimit": 10} if name == "scip_direct" else {}))
+    pyo.SolverFactory(name).solve(m, **({"timelimit": 3} if name == "scip_direct" else {}))
     gaps = m.reactor.verify()
     assert gaps.loc["styrene", "simulated"] == pytest.approx(40.425, rel=1e-3)
     assert abs(gaps.loc["styrene", "relative_gap"]) < 0.01

@@ -54,6 +54,11 @@ def test_a_narrow_valley_is_not_left_for_its_faint_promises():
     assert solve(m, precision=1e-3, max_evals=150).run.best.objective < 1.002
 
 
+def test_a_precision_may_ask_for_more_than_a_steep_function_usually_gets():
+    m = box_model(lambda x: 1 + 1e5 * (np.cosh(x[0] - 0.3) - 1 + (x[0] - 0.3) ** 3 / 9), size=1)
+    assert solve(m, precision=1e-11).run.best.objective <= 1 + 1e-11
+
+
 def test_an_objective_that_tends_to_zero_is_resolved_as_without_a_precision():
     run = solve(box_model(size=1), precision=0.1).run
     assert run.stop_reason == "converged" and run.best.objective < 1e-8

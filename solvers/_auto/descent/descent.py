@@ -53,6 +53,7 @@ SQUARES_PRECISION = 1e-4  # of a sum of squares that is less, as its residuals r
 LEAST_SQUARES = 1e-6  # down to this share of the usual least gain
 AWAY = 0.05  # from the centre, for a point to give that scale, which a steep function's design inflates
 LEAST_SCALE = 1e-9  # of the design's scale; a point that differs by less is an equal optimum
+NONZERO = 100  # least gains, beyond which an objective does not merely tend to zero
 TIE = 1e3  # least gains within which a second basin counts as the same optimum
 CATCH_UP_STEPS = 100  # a second basin is left if it needs more such steps to overtake the first
 RESTORING_SHARE = 0.99  # from an infeasible centre, a step must promise less than this share of it
@@ -395,9 +396,12 @@ class Descent:
         if squares := self.search.problem.squares:
             resolved = SQUARES_PRECISION * (value - squares.floor)
             least = min(max(resolved, LEAST_SQUARES * least), least)
+        tolerated = self.search.budget.tolerated(value)
+        if tolerated and abs(value) > NONZERO * least:  # beside steep walls, the user may want more
+            least = min(least, tolerated / SAFETY)
         least = max(least, ROUNDING * abs(value), self._resolution)
         if self._is_precise:
-            least = max(least, self.search.budget.tolerated(value))
+            least = max(least, tolerated)
         if strategy.follows_start(self.search):
             least = max(least, FLOWSHEET_PRECISION * self.scales.objective)
         if self.search.budget.follows:
