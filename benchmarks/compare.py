@@ -79,7 +79,10 @@ def by_algebra(scores: Scores) -> str:
         return float(np.median(calls))
 
     rows = [[name, needed("auto", name), needed("auto-hidden", name)] for name in KINDS["grey-box"]]
-    return table(["simulations to an error of 1e-6", "algebra kept", "algebra hidden"], rows)
+    return table(
+        ["simulations to an error of 1e-6", "algebra in Pyomo", "algebra inside the simulator"],
+        rows,
+    )
 
 
 def run_timed(name: str) -> Row:

@@ -67,7 +67,7 @@ def summary(runs: dict[Key, Row]) -> str:
     header = [
         "flowsheet",
         "variables",
-        "hidden",
+        "black box",
         "inputs",
         "first feasible",
         "at the optimum",
