@@ -60,6 +60,8 @@ class Valleys:
         self._zoom, self._geometry_steps = zoom, geometry_steps
         self._first = first  # where the first descent begins, if not at the best point
         self._pause: _Pause | None = None
+        self._paused_at = np.inf  # the best objective when the latest pause began
+        self._turn = RECENT_STEPS  # the steps that the leading descent takes before it may pause
         self._next_look = 0  # the number of points from which to look elsewhere again
         self.sides = Turns()
         self._running: list[Descent] = []
@@ -139,14 +141,22 @@ class Valleys:
                 self._follow_design(descent)
             return self._zoom.is_due() or self._should_pause(descent, known)
 
+        if descent.leads:
+            self._size_turn(descent)
         self._running.append(descent)
         has_converged = (yield from descent.run(should_pause, spare)) or _is_on_plateau(descent)
         self._running.remove(descent)
         if descent.leads and not has_converged:
             until = (1 + LONGEST_PAUSE) * len(self.search.points)
             self._pause = _Pause(descent, descent.best, until)
+            self._paused_at = descent.best.objective
         yield from self.note(descent.best, descent.points + descent.samples.ended, has_converged)
         return descent.best
+
+    def _size_turn(self, descent: Descent) -> None:
+        """Double it after a pause that found nothing much deeper, or a long valley would starve."""
+        was_vain = self._paused_at - descent.best.objective < ROUGH_GAIN * descent.scales.objective
+        self._turn = 2 * self._turn if was_vain else RECENT_STEPS
 
     def _follow_design(self, descent: Descent) -> None:
         """The first descent has begun before most of the design had ended, so it moves to the best."""
@@ -181,7 +191,9 @@ class Valleys:
             return False
         if self.must_polish:
             return not descent.leads
-        if len(points) - known >= RECENT_STEPS and self._is_roughly_done(descent, known):
+        if descent.leads and len(points) - known < self._turn:
+            return False
+        if self._is_roughly_done(descent, known):
             return True
         if len(points) - known < window(search) or not descent.box.centre.admissible:
             return False

@@ -8,6 +8,7 @@ from pysurrogate.solvers._auto.descent.trust_region import TrustRegion
 from pysurrogate.solvers._auto.explorer import Explorer
 from pysurrogate.solvers._auto.scales import Scales
 from pysurrogate.solvers._auto.valleys import Valleys
+from pysurrogate.solvers._auto.zoom import Zoom
 from tests.helpers import solve
 from tests.solvers.auto.helpers import searched, simulated, square
 
@@ -47,6 +48,34 @@ def test_the_rules_for_a_pause(case, pauses, monkeypatch):
         descent.points.append(simulated(search, [0.4]))
     explorer.visited.update(search.points[:1] if "other" not in case else ())
     assert Valleys(explorer, None, np.inf)._should_pause(descent, known=1) == pauses
+
+
+@pytest.mark.parametrize(("pause_gains", "turns"), [(0, [5, 10, 20]), (1, [5, 5, 5])])
+def test_a_descent_s_turn_doubles_after_each_vain_pause(pause_gains, turns, monkeypatch):
+    def falling(x):
+        level[0] -= 1e-6
+        return level[0]
+
+    def run(self, should_pause, spare):
+        while not should_pause():
+            self.points.append(simulated(search, [0.5 + 1e-4 * len(search.points)]))
+        return False
+        yield
+
+    level, taken = [0], []
+    search = searched(square(falling, 1), [[0.5]], 100)
+    explorer, scales = Explorer(search), Scales(search)
+    scales.objective = 1.0
+    monkeypatch.setattr(explorer, "is_rugged", lambda: True)
+    monkeypatch.setattr(Descent, "run", run)
+    valleys = Valleys(explorer, Zoom(search), np.inf)
+    for turn in range(3):
+        descent = Descent(TrustRegion(search, scales, search.best))
+        list(valleys._run(descent, None))
+        taken.append(len(descent.points) - 1)
+        level[0] -= pause_gains
+        simulated(search, [0.1 * turn])
+    assert taken == turns
 
 
 def test_the_deepest_of_many_valleys_is_found_and_polished():
