@@ -32,10 +32,13 @@ _DIFFERENCE = 1e-7
 
 
 class Boxes:
-    """Adds a model's black boxes, each a simulator of its own, and keeps their distinct calls."""
+    """Adds a model's black boxes, each a simulator of its own, and keeps their distinct calls.
 
-    def __init__(self, model: Any) -> None:
-        self._model, self._calls = model, []
+    With `differences` they have a gradient, which `trustregion` needs and we would take as free.
+    """
+
+    def __init__(self, model: Any, differences: bool = False) -> None:
+        self._model, self._calls, self._differences = model, [], differences
 
     @property
     def calls(self) -> int:
@@ -52,7 +55,7 @@ class Boxes:
             ahead = [function(*row) for row in (values + np.diag(steps)).tolist()]
             return ((np.array(ahead) - function(*values)) / steps).tolist()
 
-        external = pyo.ExternalFunction(function, gradient)
+        external = pyo.ExternalFunction(function, gradient if self._differences else None)
         self._model.add_component(f"box{len(self._calls)}", external)
         return external(*variables)
 
@@ -79,7 +82,7 @@ def run_ours(name: str, seed: int) -> Row:
 
 
 def run_trustregion(name: str) -> Row:
-    boxes = Boxes(m := pyo.ConcreteModel())
+    boxes = Boxes(m := pyo.ConcreteModel(), differences=True)
     decisions = PROBLEMS[name].build(m, boxes)
     seen = ComponentSet(x for rule in m.rules.values() for x in identify_variables(rule.body))
     for unseen in (x for x in decisions if x not in seen):  # it counts only those in constraints
