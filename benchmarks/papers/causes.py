@@ -89,7 +89,7 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
         {
             "R-s": ("shekel-7", "shekel-10", "ackley-15", "rastrigin-30"),
             "RM-s": ("rastrigin-30",),
-            "Gutmann": ("shekel-5", "shekel-7", "rastrigin-30"),
+            "Gutmann": ("shekel-5", "shekel-7", "shekel-10", "rastrigin-30"),
         },
     ),
     "the function as printed": (
@@ -113,7 +113,7 @@ EXPERIMENTS: dict[str, tuple[Experiment, dict[str, tuple[str, ...]]]] = {
     "no logarithm": (_without_logarithm, {"kriging-gradient": ("wood",)}),
     "`barrier_evals=300`": (
         _options(barrier_evals=300),
-        {"so-mi": ("mueller-c7", "mueller-c16", "truss")},
+        {"so-mi": ("mueller-c2", "mueller-c7", "mueller-c16", "truss")},
     ),
     "the best of five feasible starts": (_better_start, {"so-mi": ("mueller-c16",)}),
     '`step_range="own"`': (_options(step_range="own"), {"so-mi": ("truss", "truss-dome")}),
