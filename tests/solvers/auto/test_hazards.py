@@ -114,7 +114,8 @@ def test_an_optimum_at_the_edge_of_a_flag_is_found(rule):
     model = square(lambda x: (np.sum((x - 0.9) ** 2), float(x.sum() > 1.2)), limited=True)
     g = model.unit.outputs["g"]
     model.limit.set_value({"g <= 0": g <= 0, "g == 0": g == 0, "g <= 1/2": g <= 0.5}[rule])
-    found = [solve(model.clone(), max_evals=45, seed=seed).run.best for seed in range(3)]
+    seeds = range(7)  # as one run in eight stops short
+    found = [solve(model.clone(), max_evals=45, seed=seed).run.best for seed in seeds]
     assert all(best.feasible for best in found)
     assert np.median([best.objective for best in found]) == pytest.approx(2 * 0.3**2, abs=3e-3)
 
