@@ -34,7 +34,7 @@ _DIFFERENCE = 1e-7
 class Boxes:
     """Adds a model's black boxes, each a simulator of its own, and keeps their distinct calls.
 
-    With `differences` they have a gradient, which `trustregion` needs and we would take as free.
+    With `differences` they have the gradient that `trustregion` needs. We would ask it at each point.
     """
 
     def __init__(self, model: Any, differences: bool = False) -> None:
